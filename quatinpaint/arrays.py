@@ -1,0 +1,40 @@
+"""Array types, and the scaling between stored samples and the unit range."""
+
+from typing import Any
+
+import cv2
+import numpy as np
+from numpy.typing import NDArray
+
+Array = NDArray[Any]
+Floats = NDArray[np.floating[Any]]
+Mask = NDArray[np.bool_]
+
+# RGB with room from -2 to 2, for the colours of YUV video that lie beyond black and white.
+WIDE = np.dtype(np.int16)
+
+
+def white_of(dtype: np.dtype[Any]) -> float:
+    """The value that stands for 1.0."""
+    if dtype == WIDE:
+        return 16384.0
+    return float(np.iinfo(dtype).max) if np.issubdtype(dtype, np.integer) else 1.0
+
+
+def to_unit(samples: Array) -> Floats:
+    """A C-contiguous float32 copy, scaled so that white is 1."""
+    scale = np.float32(1 / white_of(samples.dtype))
+    return np.multiply(samples, scale, dtype=np.float32, order="C")
+
+
+def from_unit(values: Floats, dtype: np.dtype[Any]) -> Array:
+    """Unit-range values scaled, rounded and clipped to an integer type of up to 16 bits."""
+    limits = np.iinfo(dtype)
+    scaled = values * np.float32(white_of(dtype))
+    np.clip(np.rint(scaled, out=scaled), limits.min, limits.max, out=scaled)
+    return scaled.astype(dtype)
+
+
+def to_bytes(frame: Array) -> Array:
+    """A frame of any type as 8-bit samples."""
+    return cv2.addWeighted(frame, 255 / white_of(frame.dtype), frame, 0, 0, dtype=cv2.CV_8U)

@@ -1,0 +1,30 @@
+"""The errors a caller can expect. Each message is one line that says what to do."""
+
+import math
+
+
+class QuatinpaintError(Exception):
+    """The job could not be done."""
+
+
+class InputError(QuatinpaintError, ValueError):
+    """A file or an array cannot be used."""
+
+
+class OptionError(InputError):
+    """An option has an impossible value, or contradicts another."""
+
+
+class QuatinpaintWarning(UserWarning):
+    """The job goes on, but its result deserves a look."""
+
+
+def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    if value not in choices:
+        raise OptionError(f"--{name} takes {', '.join(choices)}, not {value!r}")
+
+
+def check_range(name: str, value: float | None, least: float, most: float = math.inf) -> None:
+    if value is not None and not (least <= value <= most and math.isfinite(value)):
+        bounds = f"be at least {least:g}" if math.isinf(most) else f"lie between {least:g} and {most:g}"
+        raise OptionError(f"--{name} must {bounds}, not {value:g}")
