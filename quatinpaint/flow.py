@@ -1,0 +1,47 @@
+"""Optical flow between two frames, and warping along it."""
+
+import functools
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array, Floats, Mask
+
+_SMALLEST = 48  # DIS needs a few levels of 8-pixel patches.
+
+
+def grey_bytes(frame: Floats) -> Array:
+    """A unit-range RGB frame as the 8-bit brightness that flow is computed on."""
+    return cv2.convertScaleAbs(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), alpha=255)
+
+
+def find_flow(here: Array, there: Array, fine: bool = False) -> Floats:
+    """For each pixel of `here`, the (x, y) step to its place in `there`. Both are 8-bit grey."""
+    height, width = here.shape
+    if min(height, width) < _SMALLEST or max(height, width) > 8 * min(height, width):
+        side = max(_SMALLEST, max(height, width) // 4)
+        padding = (0, max(side - height, 0)), (0, max(side - width, 0))
+        here, there = np.pad(here, padding, "edge"), np.pad(there, padding, "edge")
+    finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
+    finder.setFinestScale(1)
+    finder.setVariationalRefinementIterations(5 if fine else 0)
+    finder.setGradientDescentIterations(16 if fine else 8)
+    return np.ascontiguousarray(finder.calc(here, there, None)[:height, :width])  # type: ignore[call-overload]
+
+
+@functools.lru_cache(maxsize=4)
+def pixel_grid(height: int, width: int) -> Floats:
+    """Each pixel's own (x, y)."""
+    return np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1).astype(np.float32)
+
+
+def warp(image: Array, flow: Floats, interpolation: int = cv2.INTER_LINEAR) -> Array:
+    """`image` sampled where the flow points."""
+    places = pixel_grid(*flow.shape[:2]) + flow
+    return cv2.remap(image, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, no-any-return]
+
+
+def stays_inside(flow: Floats, slack: float = 0.5) -> Mask:
+    height, width = flow.shape[:2]
+    places = pixel_grid(height, width) + flow
+    return np.asarray(cv2.inRange(places, (-slack, -slack), (width - 1 + slack, height - 1 + slack)) > 0)  # type: ignore[call-overload]

@@ -1,0 +1,78 @@
+"""The tuned solver from end to end: size up the damage, guess, then refine."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quatinpaint.arrays import Floats, Mask
+from quatinpaint.solvers.lrl.sparse import lonely_pixels
+from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
+from quatinpaint.solvers.lrl.tuning import Tuning, for_holes, for_scattered
+from quatinpaint.solvers.result import Completion
+from quatinpaint.solvers.reveal import reveal
+from quatinpaint.solvers.settings import Settings
+from quatinpaint.solvers.smooth import fill_smoothly
+from quatinpaint.solvers.survey import depth, lumps, scattered_share
+
+_GUESS_DEPTH = 4  # Pixels this far from anything seen are beyond what similar patches can tell.
+
+
+def _overridden(tuning: Tuning, settings: Settings) -> Tuning:
+    changes = {
+        "patches": settings.patch and (settings.patch,),
+        "radius": settings.window and max((settings.window - (settings.patch or tuning.patches[0])) // 2, 1),
+        "iterations": settings.iterations,
+        "tolerance": settings.tolerance,
+        "threshold": tuple(level / settings.sensitivity for level in tuning.threshold),
+        "quaternion": settings.weights == "quaternion",
+    }
+    return replace(tuning, **{name: value for name, value in changes.items() if value})  # type: ignore[arg-type]
+
+
+def _first_guess(video: Floats, unknown: Mask, luma: KnownLuma | None) -> None:
+    fill_smoothly(video, unknown)
+    if luma:
+        places = np.flatnonzero(unknown | luma.mask)
+        pixels = video.reshape(-1, 3)
+        brightness = pixels[places] @ luma.weights
+        fill_smoothly(video, unknown | luma.mask)
+        pixels[places] += (brightness - pixels[places] @ luma.weights)[:, None]
+
+
+def complete(
+    video: Floats,
+    missing: Mask,
+    settings: Settings,
+    noisy: bool,
+    luma: KnownLuma | None = None,
+    brief: bool = False,
+) -> Completion:
+    """Restore a float32 video in place.
+
+    `noisy` adds the sparse part. `brief` says that the holes are small and short-lived, as dust
+    is, so that no first guess from the motion is needed.
+    """
+    frames = len(video)
+    share = scattered_share(missing)
+    holes = lumps(missing, share) if share else missing
+    noise = None
+    if noisy:
+        video[missing] = 0
+        noise = Noise(video.copy(), lonely_pixels(video, missing, 1 if frames > 2 and share < 0.3 else 2))
+    _first_guess(video, missing | noise.distrusted if noise else missing, luma)
+
+    radius, guessed = 0.0, 0
+    if holes.any():
+        hidden = holes if brief or frames == 1 else reveal(video, holes)
+        radius = 0.0 if brief else max(float(depth(mask).max()) for mask in holes if mask.any())
+        if radius > _GUESS_DEPTH:
+            guessed = sum(int(np.count_nonzero(depth(mask) > _GUESS_DEPTH)) for mask in hidden if mask.any())
+
+    history = [np.zeros((0, 2))]
+    if share or noise:
+        tuning = _overridden(for_scattered(settings.preset, frames, share), settings)
+        history.append(refine(video, missing, tuning, noise, luma))
+    if holes.any():
+        tuning = _overridden(for_holes(settings.preset, frames, radius), settings)
+        history.append(refine(video, holes, tuning, luma=None if share else luma))
+    return Completion(noise.distrusted if noise else None, np.concatenate(history), guessed)

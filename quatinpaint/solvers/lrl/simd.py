@@ -1,0 +1,195 @@
+"""Explicit float32 vectors for numba, which cannot block a matrix product in registers itself.
+
+The operations are portable LLVM IR. They take C-contiguous float32 arrays and a flat offset,
+and check no bounds. numba's cache does not see edits to this file: delete `__pycache__`.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from llvmlite import binding, ir
+from numba import types
+from numba.core import cgutils, config
+from numba.extending import intrinsic, models, register_model
+
+from quatinpaint.jit import inlined
+
+
+def _has_wide_registers() -> bool:
+    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
+
+
+LANES = 16 if _has_wide_registers() else 8
+_FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
+_VECTOR = ir.VectorType(_FLOAT, LANES)
+_intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
+
+
+class _VectorType(types.Type):
+    pass
+
+
+_vector = _VectorType("float32 vector")
+
+
+@register_model(_VectorType)
+class _VectorModel(models.PrimitiveModel):
+    def __init__(self, manager: Any, front_end_type: Any) -> None:
+        super().__init__(manager, front_end_type, _VECTOR)
+
+
+def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any, lanes: int) -> Any:
+    data = context.make_array(kind)(context, builder, array).data
+    return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(_FLOAT, lanes).as_pointer())
+
+
+def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
+
+
+def _spread(builder: Any, scalar: Any) -> Any:
+    one = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.Constant(_INDEX, 0))
+    return _shuffle(builder, one, one, [0] * LANES)
+
+
+@_intrinsic
+def load(_: Any, array: Any, offset: Any) -> Any:
+    """The vector at `offset`."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        return builder.load(_pointer(context, builder, array, args[0], args[1], LANES), align=4)
+
+    return _vector(array, types.intp), emit
+
+
+@_intrinsic
+def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
+    """Write a vector at `offset`."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        builder.store(args[2], _pointer(context, builder, array, args[0], args[1], LANES), align=4)
+
+    return types.void(array, types.intp, _vector), emit
+
+
+@_intrinsic
+def splat(_: Any, value: Any) -> Any:
+    """A vector with `value` in every lane."""
+    return _vector(types.float32), lambda _, builder, __, args: _spread(builder, args[0])
+
+
+@_intrinsic
+def load_splat(_: Any, array: Any, offset: Any) -> Any:
+    """A vector with the element at `offset` in every lane."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+        data = context.make_array(array)(context, builder, args[0]).data
+        return _spread(builder, builder.load(builder.gep(data, [args[1]])))
+
+    return _vector(array, types.intp), emit
+
+
+@_intrinsic
+def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
+    """a * b + c."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
+        name = f"llvm.fmuladd.v{LANES}f32"
+        return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
+
+    return _vector(_vector, _vector, _vector), emit
+
+
+def _lanewise(instruction: str) -> Callable[..., Any]:
+    def operation(_: Any, a: Any, b: Any) -> Any:
+        return _vector(_vector, _vector), lambda _, b, __, args: getattr(b, instruction)(*args)
+
+    return _intrinsic(operation)
+
+
+add, subtract, multiply = _lanewise("fadd"), _lanewise("fsub"), _lanewise("fmul")
+
+
+@_intrinsic
+def any_below(_: Any, a: Any, b: Any) -> Any:
+    """Whether a < b in some lane."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
+        return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
+
+    return types.boolean(_vector, _vector), emit
+
+
+@_intrinsic
+def store_sums(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any) -> Any:
+    """Write the sums of four vectors' lanes to four consecutive elements."""
+
+    def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+        def pair(x: Any, y: Any) -> Any:
+            even, odd = (_shuffle(builder, x, y, list(range(s, 2 * LANES, 2))) for s in (0, 1))
+            return builder.fadd(even, odd)
+
+        sums = pair(pair(args[2], args[3]), pair(args[4], args[5]))
+        for _step in range(LANES.bit_length() - 3):
+            sums = pair(sums, sums)
+        target = _pointer(context, builder, array, args[0], args[1], 4)
+        builder.store(_shuffle(builder, sums, sums, [0, 1, 2, 3]), target, align=4)
+
+    return types.void(array, types.intp, _vector, _vector, _vector, _vector), emit
+
+
+def _run_mover(lanes: int, accumulate: bool) -> Callable[..., Any]:
+    def move(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
+            place = _pointer(context, builder, target, args[0], args[1], lanes)
+            value = builder.load(_pointer(context, builder, source, args[2], args[3], lanes), align=4)
+            if accumulate:
+                value = builder.fadd(value, builder.load(place, align=4))
+            builder.store(value, place, align=4)
+
+        return types.void(target, types.intp, source, types.intp), emit
+
+    return _intrinsic(move)
+
+
+def _block_mover(accumulate: bool) -> Callable[..., None]:
+    wide, narrow, single = (_run_mover(lanes, accumulate) for lanes in (LANES, 4, 1))
+
+    def move(
+        target: Any, to: int, to_step: int, source: Any, start: int, step: int, rows: int, width: int
+    ) -> None:
+        done = 0
+        while done + LANES <= width:
+            for row in range(rows):
+                wide(target, to + row * to_step + done, source, start + row * step + done)
+            done += LANES
+        while done + 4 <= width:
+            for row in range(rows):
+                narrow(target, to + row * to_step + done, source, start + row * step + done)
+            done += 4
+        while done < width:
+            for row in range(rows):
+                single(target, to + row * to_step + done, source, start + row * step + done)
+            done += 1
+
+    return inlined(move)
+
+
+copy_block, add_block = _block_mover(accumulate=False), _block_mover(accumulate=True)
+
+
+def padded(count: int) -> int:
+    """`count` rounded up to whole pairs of vectors."""
+    return -(-count // (2 * LANES)) * 2 * LANES
+
+
+def aligned_zeros(*shape: int) -> Any:
+    """A float32 array that starts on a cache line."""
+    size = int(np.prod(shape))
+    raw = np.zeros(size + 16, np.float32)
+    skip = -raw.ctypes.data % 64 // 4
+    return raw[skip : skip + size].reshape(shape)

@@ -1,0 +1,30 @@
+"""What a solver returns."""
+
+from dataclasses import dataclass
+
+from quatinpaint.arrays import Floats, Mask
+
+
+@dataclass(frozen=True)
+class Solution:
+    """A split of the observed entries into L + S.
+
+    Attributes:
+        low_rank: L, the restored data, shaped like the input.
+        sparse: S, what was taken for noise; zero at missing entries, and where none was expected.
+        residuals: one row an iteration. ADMM gives the relative primal and dual residuals; the
+            tuned solver gives the root mean square of its correction and of its step.
+    """
+
+    low_rank: Floats
+    sparse: Floats
+    residuals: Floats
+
+
+@dataclass(frozen=True)
+class Completion:
+    """What is left to tell after a video was restored in place."""
+
+    noise: Mask | None  # the observed pixels that were replaced
+    residuals: Floats
+    guessed: int = 0  # pixels deep inside holes that no frame reveals

@@ -1,0 +1,62 @@
+"""The user's choice of solver, checked. Imports nothing heavy, so that --help stays quick."""
+
+import math
+from dataclasses import dataclass
+
+from quatinpaint.errors import OptionError, check_choice, check_range
+
+METHODS = ("lrl", "rqtc", "qmc")
+PRESETS = ("fast", "balanced", "best", "paper")
+WEIGHTS = ("quaternion", "scalar")
+LARGEST_PATCH = 64
+
+
+def normalised_alpha(alpha: tuple[float, ...], modes: int) -> tuple[float, ...]:
+    if len(alpha) != modes or not all(0 <= a < math.inf for a in alpha) or not sum(alpha):
+        raise OptionError(f"--alpha takes {modes} weights, none negative and not all zero, not {alpha}")
+    return tuple(float(a / sum(alpha)) for a in alpha)
+
+
+@dataclass(frozen=True)
+class Settings:
+    """A method, its preset, and any overrides. `alpha` is in the paper's order: rows, columns, time."""
+
+    method: str = "lrl"
+    preset: str = "balanced"
+    weights: str | None = None
+    alpha: tuple[float, ...] | None = None
+    lam: float | None = None
+    patch: int | None = None
+    window: int | None = None
+    iterations: int | None = None
+    tolerance: float | None = None
+    sensitivity: float = 1.0
+
+    @property
+    def is_tuned(self) -> bool:
+        return self.method == "lrl" and self.preset != "paper"
+
+    def __post_init__(self) -> None:
+        check_choice("method", self.method, METHODS)
+        check_choice("preset", self.preset, PRESETS)
+        check_choice("weights", self.weights or "scalar", WEIGHTS)
+        misplaced = {
+            "weights scalar": self.weights == "scalar" and not self.is_tuned,
+            "alpha": self.alpha is not None and (self.is_tuned or self.method == "qmc"),
+            "lambda": self.lam is not None and self.is_tuned,
+            "patch": self.patch is not None and self.method != "lrl",
+            "window": self.window is not None and self.method != "lrl",
+        }
+        for name, refused in misplaced.items():
+            if refused:
+                raise OptionError(
+                    f"--{name} does not apply to --method {self.method} --preset {self.preset}: drop it"
+                )
+        if self.alpha is not None:
+            normalised_alpha(self.alpha, 3)
+        check_range("sensitivity", self.sensitivity, 0.1, 10)
+        check_range("lambda", self.lam, 1e-12)
+        check_range("patch", self.patch, 2, LARGEST_PATCH)
+        check_range("window", self.window, (self.patch or (12 if self.is_tuned else 11)) + 1, 256)
+        check_range("iterations", self.iterations, 1, 100_000)
+        check_range("tolerance", self.tolerance, 0, 1)
