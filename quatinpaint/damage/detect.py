@@ -1,0 +1,77 @@
+"""Finding unmarked damage of all kinds in a run of frames."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array, Mask, to_bytes
+from quatinpaint.damage.blotches import Blotch, find_blotches, is_moving_object
+from quatinpaint.damage.masks import grow
+from quatinpaint.damage.neighbours import neighbours
+from quatinpaint.damage.scratches import find_scratches
+from quatinpaint.damage.specks import find_impulses, find_stuck
+
+_NOISY = 0.001  # From this share of obvious impulses on, there are faint ones too.
+_SMALLEST = 8
+
+
+@dataclass(frozen=True)
+class Findings:
+    mask: Mask
+    noisy: bool  # Impulses are so many that they are left to the solver's sparse part.
+
+
+def _as_bytes(video: Array, known: Mask) -> Array:
+    """An 8-bit copy in which the values under `known` play no part."""
+    frames = np.stack([to_bytes(frame) for frame in video])
+    for frame, mask in zip(frames, known, strict=True):
+        if mask.any():
+            weight = (~mask).astype(np.float32)
+            sums = cv2.blur(frame * weight[..., None], (7, 7))[mask]
+            frame[mask] = np.clip(sums / (cv2.blur(weight, (7, 7))[mask][:, None] + 1e-3), 0, 255)
+    return frames
+
+
+def _transient(frames: Array, known: Mask, kinds: Collection[str], sensitivity: float, scale: float) -> Mask:
+    """The kinds that are found by comparing a frame with its neighbours."""
+    grey = np.stack([cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames])
+    found, suspects = np.zeros_like(known), np.zeros_like(known)
+    blotches: list[Blotch] = []
+    for t, others in enumerate(neighbours(frames, grey)):
+        skip = grow(known[t], 1) if known[t].any() else known[t]
+        if "scratches" in kinds:
+            found[t] = find_scratches(grey[t], others, sensitivity)
+        if others and ("dust" in kinds or "dropouts" in kinds):
+            for blotch in find_blotches(frames, grey, t, others, skip | found[t], sensitivity, scale):
+                suspects[t][blotch.box] |= blotch.inside
+                blotches.append(blotch)
+    for blotch in blotches:
+        wanted = ("dropouts" if blotch.is_streak else "dust") in kinds
+        if wanted and not is_moving_object(blotch, suspects):
+            found[blotch.t][blotch.box] |= grow(blotch.inside, 1)
+    return found
+
+
+def detect(
+    video: Array, known: Mask, kinds: Collection[str], sensitivity: float, scale: float = 1
+) -> Findings:
+    """Look for these kinds of damage outside `known`. `scale` enlarges the largest blotch."""
+    found, noisy = np.zeros_like(known), False
+    if min(known.shape[1:]) < _SMALLEST:
+        return Findings(found, noisy)
+    frames = _as_bytes(video, known)
+    if "impulses" in kinds or "stuck" in kinds:
+        medians = np.stack([cv2.medianBlur(frame, 3) for frame in frames])
+        if "impulses" in kinds:
+            impulses = find_impulses(frames, medians, sensitivity) & ~known
+            noisy = bool(np.count_nonzero(impulses) > _NOISY * found.size)
+            found = found if noisy else impulses
+        if "stuck" in kinds:
+            found |= find_stuck(frames, medians, sensitivity)
+        for frame, median, mask in zip(frames, medians, found, strict=True):
+            cv2.copyTo(median, None if noisy else mask.view(np.uint8), frame)
+    if {"dust", "dropouts", "scratches"} & set(kinds):
+        found |= _transient(frames, known, kinds, sensitivity, scale)
+    return Findings(found & ~known, noisy)

@@ -1,0 +1,104 @@
+"""The HTML report: one file that loads nothing."""
+
+from html import escape
+from pathlib import Path
+
+import quatinpaint
+from quatinpaint.quality.plots import Series, figure
+from quatinpaint.quality.report import FORMAT_VERSION, Report, Snapshot
+from quatinpaint.quality.snapshots import most_damaged, worst_scoring
+
+GENERATOR = '<meta name="generator" content="quatinpaint">'
+_STYLE = """
+body { font: 15px/1.5 system-ui, sans-serif; max-width: 760px; margin: 2em auto; padding: 0 1em;
+  color: #222; background: #fff; overflow-wrap: anywhere }
+table { border-collapse: collapse } th, td { padding: .2em 1.5em .2em 0; text-align: left }
+tr + tr { border-top: 1px solid #ddd } figure { margin: 1.5em 0 } .warning { color: #9a3c00 }
+.stack { position: relative; line-height: 0 } .stack img { width: 100%; image-rendering: pixelated }
+.before, .mask { position: absolute; inset: 0 } .mask { display: none }
+.before { clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
+.stack::after { content: ""; position: absolute; top: 0; bottom: 0; left: var(--at, 50%); border-left: 1px solid #fff }
+figure:has(:checked) .mask { display: block }
+.controls { display: flex; gap: 1em; white-space: nowrap } .controls > input { flex: 1 }
+"""
+_SCRIPT = """
+for (const slider of document.querySelectorAll("input[type=range]"))
+  slider.addEventListener("input", () => slider.closest("figure").style.setProperty("--at", slider.value + "%"));
+"""
+_STAGES = {"restored": "", "damaged": "damaged_", "as encoded": "encoded_"}
+
+
+def _table(rows: list[list[object]]) -> str:
+    cells = (
+        f"<th>{escape(str(head))}</th>" + "".join(f"<td>{escape(str(c))}</td>" for c in rest)
+        for head, *rest in rows
+    )
+    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+
+
+def _summary(report: Report) -> str:
+    summary = report.summary
+    facts: list[list[object]] = [
+        ["Input", report.input],
+        ["Output", report.output],
+        ["Frames", summary["frames"]],
+        ["Repaired", f"{summary['repaired_share']:.3%} of the pixels"],
+        ["Time", f"{report.seconds:.1f} s"],
+    ]
+    for stage, key in _STAGES.items():
+        if summary[f"{key}psnr"] is not None:
+            facts.append(
+                [stage.capitalize(), f"PSNR {summary[f'{key}psnr']:.2f} dB, SSIM {summary[f'{key}ssim']:.4f}"]
+            )
+    if summary["psnr"] is None:
+        facts.append(["Scores", "none: there was no clean video to compare with"])
+    elif report.settings["seed"] is not None:
+        facts.append(["Damage", "simulated on a clean input"])
+    return _table(facts) + "".join(
+        f'<p class="warning">Warning: {escape(text)}</p>' for text in report.warnings
+    )
+
+
+def _plots(report: Report) -> str:
+    rows, axis = report.frames, "time (s)"
+    times = [row.time for row in rows]
+    plots: list[tuple[str, str, dict[str, Series]]] = []
+    for title, score in (("PSNR (dB)", "psnr"), ("SSIM", "ssim")):
+        columns = {stage: [getattr(row, key + score) for row in rows] for stage, key in _STAGES.items()}
+        if series := {stage: (times, values) for stage, values in columns.items() if None not in values}:
+            plots.append((title, axis, dict(series)))
+    plots.append(
+        ("Repaired share (%)", axis, {"repaired": (times, [100 * row.repaired_share for row in rows])})
+    )
+    return figure(plots)
+
+
+def _slider(shot: Snapshot) -> str:
+    score = "" if shot.psnr is None else f", {shot.psnr:.2f} dB"
+    return f"""<figure><figcaption>Frame {shot.index}: {shot.repaired_share:.3%} repaired{score}</figcaption>
+<div class="stack"><img src="{shot.after}" alt="after"><img class="before" src="{shot.before}" alt="before">
+<img class="mask" src="{shot.mask}" alt="mask"></div><div class="controls">before
+<input type="range" aria-label="boundary between before and after"> after
+<label><input type="checkbox"> show mask</label></div></figure>"""
+
+
+def render_page(report: Report, snapshots: list[Snapshot]) -> str:
+    galleries = {
+        "Most damaged frames": most_damaged(snapshots),
+        "Worst-scoring frames": worst_scoring(snapshots),
+    }
+    sections = "".join(
+        f"<h2>{title}</h2>" + "".join(map(_slider, shots)) for title, shots in galleries.items() if shots
+    )
+    settings: list[list[object]] = [
+        [name, value] for name, value in report.settings.items() if value not in (None, [])
+    ]
+    title = escape(Path(report.input).name)
+    return f"""<!doctype html>
+<html lang="en" data-format-version="{FORMAT_VERSION}"><head><meta charset="utf-8">{GENERATOR}
+<meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
+<title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
+<h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}{sections}
+<h2>Settings</h2>{_table(settings)}<p>Made by quatinpaint {quatinpaint.__version__}.</p>
+<script>{_SCRIPT}</script></body></html>
+"""

@@ -1,0 +1,68 @@
+"""What a finished job reports."""
+
+from dataclasses import dataclass, fields
+from statistics import fmean
+from typing import Any
+
+import quatinpaint
+
+FORMAT_VERSION = 1
+
+
+@dataclass(frozen=True, slots=True)
+class FrameScores:
+    """One frame. The scores are None where there was nothing to score against."""
+
+    index: int
+    time: float
+    repaired_share: float
+    psnr: float | None = None
+    ssim: float | None = None
+    damaged_psnr: float | None = None
+    damaged_ssim: float | None = None
+    encoded_psnr: float | None = None
+    encoded_ssim: float | None = None
+
+
+COLUMNS = tuple(field.name for field in fields(FrameScores))
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """A frame for the HTML report. The pictures are data URLs."""
+
+    index: int
+    repaired_share: float
+    psnr: float | None
+    before: str
+    after: str
+    mask: str
+
+
+@dataclass(frozen=True)
+class Report:
+    """The outcome of `restore_file`, with the fields of the JSON report."""
+
+    input: str
+    output: str
+    settings: dict[str, Any]
+    seconds: float
+    frames: list[FrameScores]
+    warnings: list[str]
+    problems: list[dict[str, Any]]
+
+    @property
+    def summary(self) -> dict[str, Any]:
+        """The number of frames, and the mean over them of the repaired share and of each score."""
+        columns = {name: [getattr(row, name) for row in self.frames] for name in COLUMNS[2:]}
+        means = {name: None if None in values else fmean(values) for name, values in columns.items()}
+        return {"frames": len(self.frames), **means}
+
+    def as_dict(self, with_frames: bool = True) -> dict[str, Any]:
+        """The JSON report."""
+        head = {"format_version": FORMAT_VERSION, "tool": "quatinpaint", "version": quatinpaint.__version__}
+        own = {name: value for name, value in vars(self).items() if name != "frames"}
+        rows = (
+            [{name: getattr(row, name) for name in COLUMNS} for row in self.frames] if with_frames else None
+        )
+        return {**head, **own, "summary": self.summary, **({"frames": rows} if with_frames else {})}
