@@ -1,0 +1,198 @@
+"""Which codec and pixel format keep most of a video in a given container."""
+
+from dataclasses import dataclass
+
+import av
+
+from quatinpaint.errors import OptionError
+from quatinpaint.media.pixels import PixelFormat, describe
+from quatinpaint.media.source import Source
+
+_DEEP_YUV = [f"yuv{cells}p{bits}" for cells in (420, 422, 444) for bits in ("", "10le", "12le")]
+_Y4M = [
+    *(f"yuv{cells}p{bits}le" for cells in (420, 422, 444) for bits in (9, 10, 12, 14, 16)),
+    *(f"gray{bits}le" for bits in (9, 10, 12, 16)),
+    *("yuv420p", "yuv422p", "yuv444p", "yuv411p", "yuva444p", "gray"),
+]
+
+
+@dataclass(frozen=True)
+class Codec:
+    """An encoder, and what it can hold."""
+
+    encoder: str
+    formats: tuple[str, ...] | None = None  # None: all that the encoder lists
+    exact: bool = True  # whether it has a lossless mode
+    crf: tuple[int, int] | None = None  # the default and the largest
+    fields: bool = True
+    whole_cells: bool = False  # whether the size must be a multiple of the chroma cell
+
+
+CODECS = {
+    # ffmpeg decodes grey H.264 as 4:2:0, so grey is not listed.
+    "h264": Codec("libx264", tuple(f for f in _DEEP_YUV if "12" not in f), crf=(12, 51), whole_cells=True),
+    "hevc": Codec("libx265", crf=(12, 51), fields=False, whole_cells=True),
+    "vp9": Codec("libvpx-vp9", (*_DEEP_YUV, "yuv440p", "yuva420p", "gbrp"), crf=(12, 63), fields=False),
+    "prores": Codec("prores_ks", exact=False),
+    "ffv1": Codec("ffv1"),
+    "raw": Codec("rawvideo", tuple(_Y4M)),
+    "gif": Codec("ffv1", ("bgr0", "bgra"), exact=False, fields=False),  # given its palette when joined
+    "png": Codec("png"),
+    "tiff": Codec("tiff", ("rgb24", "rgba", "rgb48le", "rgba64le", "gray", "gray16le", "ya8", "ya16le")),
+    "dpx": Codec("dpx"),
+    "bmp": Codec("bmp", ("bgr24", "bgra")),
+    "jpeg": Codec("mjpeg", ("yuvj420p", "yuvj422p", "yuvj444p"), exact=False),
+}
+_RGB_H264 = Codec("libx264rgb", ("bgr0",))
+
+
+@dataclass(frozen=True)
+class Container:
+    """A kind of output file."""
+
+    muxer: str
+    codecs: tuple[str, ...]  # tried in this order
+    on_request: tuple[str, ...] = ()  # only with --codec or --lossless
+    part: str | None = None  # the muxer of unfinished parts; None for images
+    turns: bool = False  # whether it can tell a player to rotate
+
+
+_MP4 = Container("mp4", ("h264", "hevc", "vp9"), part="mp4", turns=True)
+_TS = Container("mpegts", ("h264", "hevc"), part="mp4")
+CONTAINERS = {
+    ".mp4": _MP4,
+    ".m4v": _MP4,
+    ".mov": Container("mov", ("h264", "hevc", "prores"), ("ffv1",), "mov", turns=True),
+    ".mkv": Container("matroska", ("h264", "hevc", "ffv1"), ("vp9", "prores"), "matroska", turns=True),
+    ".webm": Container("webm", ("vp9",), part="webm", turns=True),
+    ".avi": Container("avi", ("h264", "ffv1"), ("vp9",), "avi"),
+    ".ts": _TS,
+    ".mts": _TS,
+    ".m2ts": _TS,
+    ".y4m": Container("yuv4mpegpipe", ("raw",), part="yuv4mpegpipe"),
+    ".gif": Container("gif", ("gif",), part="matroska"),
+    **{f".{name}": Container("image", (name,)) for name in ("png", "tiff", "dpx", "bmp", "jpeg")},
+    ".tif": Container("image", ("tiff",)),
+    ".jpg": Container("image", ("jpeg",)),
+}
+
+
+@dataclass(frozen=True)
+class Encoding:
+    """The outcome of `choose_encoding`."""
+
+    codec: str
+    encoder: str
+    pixel_name: str
+    options: dict[str, str]
+    losses: tuple[str, ...]
+
+
+def _losses(source: Source, codec: Codec, held: PixelFormat) -> tuple[str, ...]:
+    has = source.pixels
+    coarser = held.cell[0] > has.cell[0] or held.cell[1] > has.cell[1]
+    found = {
+        "colour": held.family == "grey" != has.family,
+        "alpha": has.alpha and not held.alpha,
+        f"{has.bits}-bit depth": held.bits < has.bits,
+        "the field order": source.interlaced and not codec.fields,
+        "chroma resolution": coarser and has.family != "grey",
+    }
+    return tuple(name for name, lost in found.items() if lost)
+
+
+def _formats(source: Source, codec: Codec) -> list[str]:
+    listed = codec.formats or [layout.name for layout in av.Codec(codec.encoder, "w").video_formats or ()]
+    names = [n for n in listed if not any(odd in n for odd in ("f16", "f32", "bayer", "pal8", "mono"))]
+    if codec.encoder == "libx265":
+        names = [name for name in names if not name.startswith(("yuvj", "yuva"))]
+    if codec.whole_cells:
+        # An interlaced picture is two fields, each made of whole cells.
+        rows = 2 if source.interlaced and codec.fields else 1
+        cells = {name: describe(name).cell for name in names}
+        names = [
+            n for n, (x, y) in cells.items() if source.width % x == 0 and source.height % (y * rows) == 0
+        ]
+    return names
+
+
+def _options(name: str, source: Source, pixel_name: str, crf: float | None, lossless: bool) -> dict[str, str]:
+    # No B-frames: parts then join with their timestamps exactly as they are.
+    if name == "h264":
+        rate = {"qp": "0"} if lossless else {"crf": str(crf)}
+        # Lookahead is the encoder's largest use of memory.
+        return {"preset": "veryfast", "bf": "0", "rc-lookahead": "6", "x264-params": "stitchable=1", **rate}
+    if name == "hevc":
+        settings = ["log-level=none", "bframes=0", "rc-lookahead=6", "info=0", "frame-threads=1"]
+        settings += ["lossless=1" if lossless else f"crf={crf}"]
+        if source.colour.mastering_display:
+            settings += [f"master-display={source.colour.mastering_display}"]
+        if source.colour.content_light:
+            settings += [f"max-cll={source.colour.content_light}"]
+        return {"preset": "veryfast", "x265-params": ":".join(settings)}
+    if name == "vp9":
+        rate = {"lossless": "1"} if lossless else {"crf": str(round(crf or 0)), "b": "0"}
+        return {"cpu-used": "4", "row-mt": "1", "lag-in-frames": "0", "auto-alt-ref": "0", **rate}
+    if name == "prores":
+        return {"profile": "4444" if "444" in pixel_name else "hq"}
+    if name == "jpeg":
+        return {"qmin": "1", "qmax": "1"}
+    # Version 3 has checksums, but needs room for its slices.
+    roomy = min(source.width, source.height) >= 16
+    return {"level": "3" if roomy else "1", "g": "1"} if CODECS[name].encoder == "ffv1" else {}
+
+
+def _candidates(
+    source: Source, suffix: str, codec: str | None, crf: float | None, lossless: bool
+) -> list[str]:
+    container = CONTAINERS[suffix]
+    allowed = (*container.codecs, *container.on_request)
+    if codec and codec not in allowed:
+        raise OptionError(f"a {suffix} file cannot hold {codec}: use --codec {' or '.join(allowed)}, or .mkv")
+    if lossless and crf is not None:
+        raise OptionError("--crf and --lossless contradict each other: drop one")
+    first = "ffv1" if lossless else source.codec
+    names = (
+        [codec] if codec else [first] * (first in allowed) + list(allowed if lossless else container.codecs)
+    )
+    if lossless and not (names := [name for name in names if CODECS[name].exact]):
+        raise OptionError(f"{codec or suffix} cannot be lossless: write .mkv with ffv1, or drop --lossless")
+    if crf is not None and not (names := [n for n in names if 0 <= crf <= (CODECS[n].crf or (0, -1))[1]]):
+        raise OptionError(
+            f"--crf {crf:g} does not apply to {codec or suffix}: it is 0..51 for h264 and hevc, 0..63 for vp9"
+        )
+    return names
+
+
+def choose_encoding(
+    source: Source, suffix: str, codec: str | None, crf: float | None, lossless: bool
+) -> Encoding:
+    """The codec and pixel format that lose least and, after that, change least."""
+    has, ranked = source.pixels, []
+    for order, name in enumerate(_candidates(source, suffix, codec, crf, lossless)):
+        spec = _RGB_H264 if name == "h264" and lossless and has.family == "rgb" else CODECS[name]
+        lossy = not lossless and CODECS[name].crf is not None
+        # Players expect YUV from a lossy codec.
+        family = "yuv" if has.family == "rgb" and (lossy or name == "prores") else has.family
+        for pixel_name in _formats(source, spec):
+            held = describe(pixel_name)
+            losses = _losses(source, spec, held)
+            same = (held.family, held.bits, held.cell, held.alpha) == (family, has.bits, has.cell, has.alpha)
+            rare = name == "h264" and held.bits > 8 and name != source.codec  # Few players decode it.
+            growth = (held.family != family, held.alpha, held.bits, -held.cell[0] * held.cell[1])
+            cost = ("colour" in losses, "alpha" in losses, max(has.bits - held.bits, 0), len(losses))
+            rank = (*cost, not same, rare, order, growth, pixel_name != source.pixel_name)
+            ranked.append((rank, name, spec.encoder, pixel_name, losses, same))
+    _, name, encoder, pixel_name, losses, same = min(ranked)
+    if (
+        lossless
+        and not same
+        and not (CONTAINERS[suffix].part is None and (source.is_still or has.family != "yuv"))
+    ):
+        if name != "ffv1" or losses:
+            raise OptionError(
+                f"{name} in {suffix} cannot hold this {source.width}x{source.height} {source.pixel_name} video "
+                "exactly: write .mkv with ffv1, or drop --lossless"
+            )
+    crf = (CODECS[name].crf or (0, 0))[0] if crf is None else crf
+    return Encoding(name, encoder, pixel_name, _options(name, source, pixel_name, crf, lossless), losses)

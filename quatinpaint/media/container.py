@@ -1,0 +1,109 @@
+"""Opening a local file with PyAV, and hearing what ffmpeg's libraries complain of."""
+
+import functools
+import logging
+import re
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+import av
+import av.logging
+from av.container import InputContainer
+
+from quatinpaint.errors import InputError
+from quatinpaint.media.source import PIPE
+
+LARGEST_SIDE = 8192
+# The libraries count a row's padding against this limit.
+DECODER_LIMITS = {"max_pixels": str((LARGEST_SIDE + 128) ** 2)}
+# Demuxers that would draw any text or binary file as a picture.
+_NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}
+
+
+def file_url(path: Path) -> str:
+    """A name that ffmpeg takes for a local file, whatever colons or dashes it holds."""
+    return f"file:{path.absolute()}"
+
+
+@contextmanager
+def complaints() -> Iterator[list[tuple[int, str, str]]]:
+    """Collect errors logged on this thread: many faults in a file raise nothing."""
+    if av.logging.get_level() is None:
+        av.logging.set_level(av.logging.ERROR)
+        av.logging.set_skip_repeated(False)
+        logging.getLogger("libav").addHandler(logging.NullHandler())
+    with av.logging.Capture() as records:
+        yield records
+
+
+def check_size(name: object, width: int, height: int) -> None:
+    if max(width, height) > LARGEST_SIDE:
+        raise InputError(
+            f"{name} has {width}x{height} frames, beyond the limit of {LARGEST_SIDE} pixels a side (8K): "
+            "scale or crop it first"
+        )
+
+
+@functools.cache
+def _standard_input() -> InputContainer:
+    if sys.stdin.isatty():
+        raise InputError("'-' reads a Y4M stream, but nothing is piped in")
+    try:
+        return av.open("pipe:0", format="yuv4mpegpipe", options=DECODER_LIMITS)
+    except av.FFmpegError:
+        raise InputError("standard input is not a Y4M stream: make one with ffmpeg -f yuv4mpegpipe") from None
+
+
+def _open_file(path: Path) -> InputContainer:
+    if not path.exists():
+        raise InputError(f"{path} does not exist: check the name")
+    if not path.is_file():
+        raise InputError(f"{path} is not a regular file: to read a pipe, pass '-' and a Y4M stream")
+    if not path.stat().st_size:
+        raise InputError(f"{path} is empty: check that it was copied whole")
+    options = {"protocol_whitelist": "file", "pattern_type": "none", **DECODER_LIMITS}
+    with complaints() as heard:
+        try:
+            container = av.open(file_url(path), options=options, metadata_errors="replace")
+        except av.FFmpegError as error:
+            container, reason = None, error.strerror
+    said = " ".join(message for *_, message in heard)
+    if size := re.search(r"Picture size (\d+)x(\d+)", said):
+        check_size(path, int(size[1]), int(size[2]))
+    if "not on whitelist" in said:
+        raise InputError(
+            f"{path} points to a network address, and only local files are read: download it first"
+        )
+    if "moov atom not found" in said:
+        raise InputError(
+            f"{path} is not a video, or is cut short before its index (moov atom): check the file"
+        )
+    if container is None:
+        raise InputError(f"{path} is not a video or image that can be read ({reason}): check the file")
+    return container
+
+
+@contextmanager
+def open_input(path: Path) -> Iterator[InputContainer]:
+    """The file, or the Y4M stream on standard input, which stays open from one use to the next."""
+    if path == PIPE:
+        yield _standard_input()
+        return
+    with _open_file(path) as container:
+        if container.format.name in _NOT_VIDEO:
+            raise InputError(f"{path} is not a video or image: check the file")
+        yield container
+
+
+def decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
+    """The stream's decoder, on one thread so that its complaints reach `complaints`."""
+    decoder = stream.codec_context
+    tags = {key.lower(): value for key, value in stream.metadata.items()}
+    if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):
+        # ffmpeg's own decoders skip the alpha layer of WebM.
+        decoder = av.CodecContext.create("libvpx-vp9" if decoder.name == "vp9" else "libvpx", "r")  # type: ignore[assignment]
+    decoder.thread_count = 1
+    decoder.options = dict(DECODER_LIMITS)
+    return decoder

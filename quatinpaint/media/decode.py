@@ -1,0 +1,168 @@
+"""Decoding every frame with its timestamp, and noting where a file is broken."""
+
+import itertools
+from collections.abc import Generator, Iterator
+from dataclasses import dataclass, field
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.video.reformatter import VideoReformatter
+
+from quatinpaint.errors import InputError
+from quatinpaint.media.container import complaints, decoder_for, open_input
+from quatinpaint.media.picture import Picture
+from quatinpaint.media.pixels import describe
+from quatinpaint.media.sequence import number_of
+from quatinpaint.media.source import Source
+
+_MOST_PROBLEMS = 20
+_Timed = tuple[av.VideoFrame, Fraction | None, Fraction | None]  # with its time and duration
+
+
+@dataclass(frozen=True)
+class Problem:
+    """A place where the input is broken."""
+
+    kind: str  # truncated, corrupt, size_change, timestamps or gap
+    frame: int
+    seconds: float
+    message: str
+
+
+@dataclass
+class Reader:
+    """Reads a source once. With `strict`, the first problem is an error."""
+
+    source: Source
+    strict: bool = False
+    problems: list[Problem] = field(default_factory=list)
+    _index: int = 0
+    _seconds: float = 0.0
+
+    def _note(self, kind: str, what: str) -> None:
+        last = self.problems[-1] if self.problems else None
+        if (
+            kind == "corrupt"
+            and last
+            and (self._index - last.frame < 10 or len(self.problems) >= _MOST_PROBLEMS)
+        ):
+            return
+        message = f"{self.source.name} {what} at frame {self._index} ({self._seconds:.2f} s)"
+        if self.strict:
+            raise InputError(f"{message}: drop --strict to restore what can be read")
+        self.problems.append(Problem(kind, self._index, round(self._seconds, 6), message))
+
+    def _decode(self, path: Path, skip: int) -> Iterator[_Timed]:
+        with open_input(path) as container:
+            stream = next(s for s in container.streams.video if s.index == self.source.track)
+            decoder, tick = decoder_for(stream), stream.time_base or 1 / self.source.rate
+            packets = itertools.islice(container.demux(stream), skip, None)
+            more = True
+            while more:
+                frames: list[av.VideoFrame] = []
+                with complaints() as heard:
+                    try:
+                        packet = next(packets, None)
+                    except (av.FFmpegError, IndexError):  # IndexError: a stream that appears midway
+                        packet = None
+                        heard.append((0, "", "unreadable packet"))
+                    more = (
+                        (packet is not None
+                        and packet.size > 0)
+                        or (packet is not None
+                        and packet.dts is not None)
+                    )
+                    try:
+                        if packet is None or packet.size or not more:
+                            frames = decoder.decode(packet if more else None)
+                    except av.FFmpegError as error:
+                        heard.append((0, "", error.strerror or "undecodable"))
+                errors = [text.strip() for level, _, text in heard if level <= av.logging.ERROR]
+                if errors and not more:
+                    yield from self._timed(frames, tick)
+                    self._note("truncated", "is truncated: it breaks off")
+                    return
+                if errors or any(frame.is_corrupt for frame in frames) or (packet and packet.is_corrupt):
+                    self._note("corrupt", f"is corrupt ({errors[0] if errors else 'damaged data'})")
+                yield from self._timed(frames, tick)
+        if self.source.cut_short:
+            self._note("truncated", "is truncated: it breaks off")
+
+    @staticmethod
+    def _timed(frames: list[av.VideoFrame], tick: Fraction) -> Iterator[_Timed]:
+        for frame in frames:
+            stamp = frame.best_effort_timestamp
+            yield frame, None if stamp is None else stamp * tick, frame.duration * tick or None
+
+    def _sequence(self, skip: int) -> Iterator[_Timed]:
+        files = self.source.files
+        for index in range(skip, len(files)):
+            before, number = number_of(files[max(index - 1, 0)]), number_of(files[index])
+            if before is not None and number is not None and number > before + 1:
+                self._note("gap", f"jumps from {files[index - 1].name} to {files[index].name}")
+            try:
+                image = next(self._decode(files[index], 0), None)
+            except (InputError, StopIteration, RuntimeError):
+                image = None
+            if image is None:
+                self._note("corrupt", f"has an unreadable image, {files[index].name},")
+            else:
+                yield image[0], index / self.source.rate, None
+
+    def _snapped(self, time: Fraction) -> Fraction:
+        """Undo a rounding to milliseconds, so that 29.97 stays regular in another container."""
+        exact = round(time * self.source.rate) / self.source.rate
+        rounded = Fraction(int(exact * 1000 + Fraction(1, 2)), 1000)
+        return exact if rounded == time and (exact * self.source.timescale).denominator == 1 else time
+
+    def pictures(self, start: int = 0, stop: int | None = None) -> Generator[Picture]:
+        """Frames `start` to `stop` - 1, with strictly rising times."""
+        source = self.source
+        self._index = start if source.files or (source.all_keyframes and source.frames) else 0
+        timed = self._sequence(self._index) if source.files else self._decode(source.path, self._index)
+        converters = VideoReformatter(), VideoReformatter()
+        last: Fraction | None = None
+        shift = step = Fraction(0)
+        for frame, time, duration in timed:
+            if (frame.width, frame.height) != (source.width, source.height):
+                sizes = f"from {source.width}x{source.height} to {frame.width}x{frame.height}"
+                self._note("size_change", f"changes size {sizes}, and is read only up to the change")
+                return
+            expected = Fraction(0) if last is None else last + step
+            time = expected if time is None else self._snapped(time) + shift
+            if last is not None and time <= last:
+                if last - time > 1:
+                    self._note("timestamps", "has timestamps that jump back, so the sound may drift,")
+                    shift += expected - time
+                    time = expected
+                else:
+                    time = last + max(Fraction(1, 1000), Fraction(1, source.timescale))
+            regular = (
+                duration is None or source.is_still or abs(duration - 1 / source.rate) < Fraction(1, 1000)
+            )
+            last, step = time, 1 / source.rate if regular or not duration else duration
+            if self._index >= start:
+                ticks = round(time * source.timescale), max(round(step * source.timescale), 1)
+                yield Picture(_working(frame, source, converters), source, *ticks)
+            self._index += 1
+            self._seconds = float(time + step)
+            if self._index == stop:
+                return
+
+
+def _working(frame: av.VideoFrame, source: Source, converters: tuple[VideoReformatter, ...]) -> av.VideoFrame:
+    """The frame's samples, unchanged in value, in the source's working format."""
+    wanted = source.pixels.working_name
+    if frame.format.name.replace("yuvj", "yuv") == wanted:
+        return frame
+    if frame.format.has_palette:  # swscale would reach planar RGB by way of YUV
+        frame = converters[0].reformat(frame, format="rgba" if source.pixels.alpha else "rgb24", threads=1)
+    if describe(frame.format.name).family == "rgb":
+        frame.colorspace = 0
+    return converters[1].reformat(frame, format=wanted, threads=1)
+
+
+def count_frames(source: Source) -> int:
+    """The number of frames that really decode."""
+    return sum(1 for _ in Reader(source).pictures())
