@@ -1,0 +1,1 @@
+"""The public functions. Import them from `quatinpaint`, not from here."""

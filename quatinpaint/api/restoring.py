@@ -1,0 +1,125 @@
+"""The whole pipeline, for an array or a file."""
+
+import os
+from collections.abc import Sequence
+from contextlib import closing
+from fractions import Fraction
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
+from quatinpaint.arrays import Array
+from quatinpaint.pipeline.blocks import Recipe, dust_scale, pack
+from quatinpaint.pipeline.budget import Footprint, choose_layout, workers_that_fit
+from quatinpaint.pipeline.cutting import Frame, part_of
+from quatinpaint.pipeline.executors import Engine, one_thread_each
+from quatinpaint.pipeline.job import run_job
+from quatinpaint.pipeline.listener import Listener
+from quatinpaint.pipeline.options import make_request, parse_kinds
+from quatinpaint.pipeline.plan import make_plan
+from quatinpaint.pipeline.stream import GUESS_WARNING, repair_stream
+from quatinpaint.quality.report import Report
+from quatinpaint.solvers.settings import Settings
+
+Name = str | os.PathLike[str]
+
+
+def restore(
+    video: Array,
+    mask: Array | None = None,
+    *,
+    method: str = "lrl",
+    preset: str = "balanced",
+    weights: str | None = None,
+    detect: str | Sequence[str] | None = None,
+    sensitivity: float = 1.0,
+    workers: int | None = None,
+) -> Array:
+    """A repaired copy of `video`, in its shape and type.
+
+    Args:
+        video: RGB, `(frames, height, width, 3)` or `(height, width, 3)`; integers, or floats in [0, 1].
+        mask: True where a pixel is damaged; `(frames, height, width)`, or one picture for all frames.
+        detect: the kinds of damage to look for: by default all without a mask, and none with one.
+
+    The other arguments are those of `quatinpaint restore`.
+    """
+    video = np.asarray(video)
+    frames = as_video(video)
+    count, height, width, _ = frames.shape
+    masks, marked = as_mask(mask, frames.shape[:-1]), mask is not None
+    settings = Settings(method, preset, weights, sensitivity=sensitivity)
+    recipe = Recipe(
+        settings, parse_kinds(detect, marked, None), marked=marked, scale=dust_scale(height, width)
+    )
+    native = video.dtype in (np.uint8, np.uint16)
+    footprint = Footprint(recipe, height * width * (5 * video.itemsize if native else 18))
+    layout = choose_layout(height, width, footprint)
+
+    def frame(index: int) -> Frame[None]:
+        rgb = frames[index] if native else unit_values(frames[index], masks[index]).astype(np.float32)
+        return Frame(index, partial(part_of, rgb), pack(masks[index]), None)
+
+    restored, guessed = frames.copy(), False
+    with closing(Engine(workers)) as engine, one_thread_each():
+        blocks = layout.count_windows(count) * len(layout.tiles())
+        executor = engine.executor(workers_that_fit(layout, footprint, engine.workers, None), blocks)
+        for done in repair_stream(map(frame, range(count)), layout, recipe, executor):
+            values = done.rgb[done.mask]
+            restored[done.frame.index][done.mask] = values if native else in_type(values, video.dtype)
+            guessed |= done.guessed
+    if guessed:
+        Listener().warn(GUESS_WARNING)
+    return restored.reshape(video.shape)
+
+
+def restore_file(
+    input: Name,
+    output: Name | None = None,
+    *,
+    method: str = "lrl",
+    preset: str = "balanced",
+    weights: str | None = None,
+    alpha: tuple[float, float, float] | None = None,
+    lam: float | None = None,
+    patch: int | None = None,
+    window: int | None = None,
+    iterations: int | None = None,
+    tolerance: float | None = None,
+    missing: float | None = None,
+    noise: float | None = None,
+    seed: int = 0,
+    mask: Name | None = None,
+    invert_mask: bool = False,
+    grow: int = 0,
+    region: str | Sequence[str] = (),
+    mask_color: str | None = None,
+    detect: str | Sequence[str] | None = None,
+    sensitivity: float = 1.0,
+    reference: Name | None = None,
+    frames: str | tuple[int, int | None] | None = None,
+    stream: int | None = None,
+    fps: str | float | Fraction | None = None,
+    strict: bool = False,
+    codec: str | None = None,
+    crf: float | None = None,
+    lossless: bool = False,
+    overwrite: bool = False,
+    report: Name | Sequence[Name] = (),
+    save_mask: Name | None = None,
+    save_sparse: Name | None = None,
+    compare: Name | None = None,
+    workers: int | None = None,
+    max_memory: str | int | None = None,
+    scheduler: str | None = None,
+) -> Report:
+    """Do what `quatinpaint restore` does for one input, and return its report.
+
+    Each argument is the option of the same name, but `lam` is `--lambda`. Failures raise
+    `QuatinpaintError`, and warnings are issued as `QuatinpaintWarning`.
+    """
+    request = make_request("restore", locals())
+    with closing(Engine(workers, scheduler)) as engine:
+        return run_job(make_plan(Path(input), request), engine, Listener())

@@ -1,0 +1,27 @@
+"""quatinpaint detect"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from quatinpaint.cli import options as shared
+from quatinpaint.cli.single import run_single
+
+_EXAMPLES = """\b
+Examples:
+  quatinpaint detect old_film.mp4
+  quatinpaint detect old_film.mp4 --detect dust --sensitivity 1.5 -o masks/
+  quatinpaint restore old_film.mp4 --mask masks/
+"""
+
+
+@click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
+@click.argument("input", type=shared.INPUT)
+@shared.section("Output", shared.output("NAME.mask.mkv"), shared.overwrite)
+@shared.finding
+@shared.reading
+@shared.section("Running", *shared.running)
+def detect(input: Path, **options: Any) -> None:
+    """Write a mask of the damage, to inspect, edit and pass to restore."""
+    run_single("detect", input, options)

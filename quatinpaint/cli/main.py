@@ -1,0 +1,89 @@
+"""The `quatinpaint` command: its exit statuses, signals and errors."""
+
+import os
+import signal
+import sys
+from collections.abc import Sequence
+from types import FrameType
+from typing import NoReturn
+
+import click
+
+import quatinpaint
+from quatinpaint.cli.analyze import analyze
+from quatinpaint.cli.console import complain
+from quatinpaint.cli.damage import damage
+from quatinpaint.cli.detect import detect
+from quatinpaint.cli.info import info
+from quatinpaint.cli.restore import restore
+from quatinpaint.cli.score import score
+from quatinpaint.cli.status import FAILED, INTERRUPTED, USAGE, status_of
+from quatinpaint.errors import QuatinpaintError
+
+_EXAMPLES = """\b
+Examples:
+  quatinpaint restore old_film.mp4
+  quatinpaint restore tape.mkv --mask logo.png --lossless
+  quatinpaint restore in.mp4 --missing 0.5 --method lrl
+
+\b
+Exit status: 0 done, 1 failed, 2 wrong usage,
+3 below --min-psnr or --min-ssim, 130 interrupted.
+"""
+
+
+@click.group(
+    commands=[restore, detect, damage, score, info, analyze],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
+    epilog=_EXAMPLES,
+)
+@click.version_option(quatinpaint.__version__, prog_name="quatinpaint", message="%(prog)s %(version)s")
+def command() -> None:
+    """Repair colour video: missing pixels, noise, dust, dropouts, scratches and overlaid text."""
+
+
+def _stop(number: int, frame: FrameType | None) -> NoReturn:
+    """The first signal unwinds and cleans up; the second ends the process, and its workers follow."""
+    for stopping in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stopping, lambda *_: os._exit(INTERRUPTED))
+    raise SystemExit(INTERRUPTED)
+
+
+def _with_dashed_files(arguments: Sequence[str]) -> list[str]:
+    """Let `-clip.mp4` be a file if there is one by that name, as after a shell's `*.mp4`."""
+    return [f"./{a}" if a.startswith("-") and "." in a and os.path.exists(a) else a for a in arguments]
+
+
+def _run(arguments: Sequence[str]) -> int:
+    try:
+        return int(command.main(_with_dashed_files(arguments), "quatinpaint", standalone_mode=False) or 0)
+    except click.exceptions.NoArgsIsHelpError as error:
+        error.show()
+        return USAGE
+    except click.ClickException as error:
+        context = getattr(error, "ctx", None)
+        complain(
+            f"{error.format_message()} See '{context.command_path if context else 'quatinpaint'} --help'."
+        )
+        return USAGE
+    except QuatinpaintError as error:
+        complain(str(error))
+        return status_of(error)
+    except MemoryError:
+        complain("out of memory: lower --max-memory or --workers")
+    except OSError as error:
+        complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except SystemExit as stop:
+        if stop.code == INTERRUPTED:
+            complain("interrupted; run the same command again to resume", "stopped")
+        raise
+    return FAILED
+
+
+def main() -> NoReturn:
+    for stopping in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stopping, _stop)
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.
+            stream.reconfigure(errors="backslashreplace")
+    sys.exit(_run(sys.argv[1:]))

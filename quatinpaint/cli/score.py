@@ -1,0 +1,34 @@
+"""quatinpaint score"""
+
+from pathlib import Path
+from typing import Any
+
+import click
+
+from quatinpaint.cli import options as shared
+from quatinpaint.cli.console import complain, print_json, print_table
+from quatinpaint.cli.status import BELOW_MINIMUM, DONE, shortfall
+from quatinpaint.pipeline.options import make_request
+
+
+@click.command(
+    cls=shared.Sectioned, epilog="\b\nExample:\n  quatinpaint score restored.mp4 clean.mp4 --min-psnr 40"
+)
+@click.argument("a", type=shared.INPUT)
+@click.argument("b", type=shared.NAME)
+@shared.section("Options", shared.frames, shared.stream, *shared.minimums, shared.as_json)
+def score(a: Path, b: str, **options: Any) -> int:
+    """Print the mean PSNR and SSIM of A against B. An exact frame counts as 100 dB."""
+    from quatinpaint.pipeline.inspection import score_files
+
+    scores = score_files(a, b, make_request("score", options).reading)
+    if options["as_json"]:
+        print_json(scores)
+    else:
+        print_table(
+            ("frames", "PSNR (dB)", "SSIM"),
+            [(scores["frames"], f"{scores['psnr']:.2f}", f"{scores['ssim']:.4f}")],
+        )
+    if below := shortfall(scores, options["min_psnr"], options["min_ssim"]):
+        complain(below)
+    return BELOW_MINIMUM if below else DONE

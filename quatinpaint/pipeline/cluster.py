@@ -1,0 +1,120 @@
+"""Sending blocks to a Dask cluster. Blocks carry their pixels, so workers need no shared disk."""
+
+import logging
+import time
+import warnings
+from dataclasses import dataclass
+from typing import Any
+
+import cv2
+from threadpoolctl import threadpool_limits
+
+import quatinpaint
+from quatinpaint.errors import OptionError, QuatinpaintError
+from quatinpaint.pipeline.blocks import Block, Repair, repair_block
+
+CONNECT_SECONDS = 10
+WORKER_SECONDS = 60  # to wait when the cluster has no worker
+_MOST_IN_FLIGHT = 256
+
+
+def _other_version(worker: str, theirs: str) -> QuatinpaintError:
+    return QuatinpaintError(
+        f"{worker} has quatinpaint version {theirs}, and this is {quatinpaint.__version__}: install the same on both"
+    )
+
+
+def _solve(block: Block, version: str) -> Repair | str:
+    if version != quatinpaint.__version__:  # a worker that joined after the check
+        return quatinpaint.__version__
+    cv2.setNumThreads(1)
+    threadpool_limits(1)  # and left so: other threads of this worker are solving too
+    return repair_block(block)
+
+
+@dataclass(frozen=True)
+class _Remote:
+    future: Any
+    cluster: "Cluster"
+
+    def done(self) -> bool:
+        return bool(self.future.done())
+
+    def result(self) -> Repair:
+        while True:
+            try:
+                answer: Repair | str = self.future.result(timeout=5)
+            except TimeoutError:
+                self.cluster.await_workers()
+                continue
+            except Exception as error:
+                raise self.cluster.failure(error) from None
+            if isinstance(answer, str):
+                raise _other_version("a worker", answer)
+            return answer
+
+
+class Cluster:
+    def __init__(self, address: str) -> None:
+        try:
+            from distributed import Client
+        except ImportError:
+            raise OptionError(
+                "--scheduler needs Dask: install quatinpaint with its [cluster] extra"
+            ) from None
+        logging.getLogger("distributed").setLevel(logging.CRITICAL)
+        self._address, self.capacity = address, 2
+        try:
+            self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
+        except (OSError, ValueError, RuntimeError):
+            raise QuatinpaintError(
+                f"cannot reach a Dask scheduler at {address}: start `dask scheduler`, and give its tcp://HOST:PORT"
+            ) from None
+        try:
+            self.await_workers()
+            self._check_versions()
+        except BaseException:
+            self.close()
+            raise
+
+    def failure(self, error: Exception) -> QuatinpaintError:
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        return QuatinpaintError(
+            f"the cluster at {self._address} failed ({cause}): check its scheduler and workers"
+        )
+
+    def await_workers(self) -> None:
+        deadline = time.monotonic() + WORKER_SECONDS
+        try:
+            while not (threads := sum(self._client.nthreads().values())) and time.monotonic() < deadline:
+                time.sleep(0.2)
+        except Exception as error:
+            raise self.failure(error) from None
+        if not threads:
+            raise QuatinpaintError(
+                f"the scheduler at {self._address} has no workers: start `dask worker` for it"
+            )
+        self.capacity = min(2 * threads, _MOST_IN_FLIGHT)
+
+    def _check_versions(self) -> None:
+        def version() -> str:  # Nested, so that it travels by value to a worker without the package.
+            try:
+                return str(__import__("quatinpaint").__version__)
+            except ImportError:
+                return "none at all"
+
+        for worker, theirs in self._client.run(version, on_error="ignore").items():
+            if theirs != quatinpaint.__version__:
+                raise _other_version(f"the worker at {worker}", theirs)
+
+    def submit(self, block: Block) -> _Remote:
+        # Passed in the task, not scattered: the scheduler can then resend it if a worker dies.
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "Sending large graph")
+            try:
+                return _Remote(self._client.submit(_solve, block, quatinpaint.__version__, pure=False), self)
+            except Exception as error:
+                raise self.failure(error) from None
+
+    def close(self) -> None:
+        self._client.close()
