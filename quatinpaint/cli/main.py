@@ -54,7 +54,8 @@ def _with_dashed_files(arguments: Sequence[str]) -> list[str]:
     return [f"./{a}" if a.startswith("-") and "." in a and os.path.exists(a) else a for a in arguments]
 
 
-def _run(arguments: Sequence[str]) -> int:
+def run_command(arguments: Sequence[str]) -> int:
+    """Run one command line, and return its exit status."""
     try:
         return int(command.main(_with_dashed_files(arguments), "quatinpaint", standalone_mode=False) or 0)
     except click.exceptions.NoArgsIsHelpError as error:
@@ -86,4 +87,4 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(_run(sys.argv[1:]))
+    sys.exit(run_command(sys.argv[1:]))

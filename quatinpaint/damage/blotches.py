@@ -15,10 +15,11 @@ from quatinpaint.damage.neighbours import Neighbour
 from quatinpaint.damage.search import Match, search
 
 # Levels are of 255, at sensitivity 1.
-_SEED, _RIM = 20, 9
+_SEED, _RIM = 15, 8
 _EVIDENCE = 50
+FAINTEST = 0.55  # evidence that can ever be enough
 _GRAIN_FACTOR = 3.5
-_USUAL_AREA, _LARGEST_AREA = 120, 900  # pixels, in a frame up to 576 lines high
+USUAL_AREA, _LARGEST_AREA = 120, 900  # pixels, in a frame up to 576 lines high
 _MOST = 300  # in one frame of a block; more than that is texture, not damage
 _SQUARE = np.ones((3, 3), np.uint8)
 _BORDER = 8
@@ -33,7 +34,9 @@ class Blotch:
     t: int
     box: Box  # with a border around the area
     inside: Mask
+    colour: Array
     contrast: float
+    evidence: float  # 1 is enough in an otherwise clean film
     matches: list[Match]
 
     @property
@@ -82,57 +85,51 @@ def _suspects(
     return found
 
 
-def _whole(frame: Array, warped: list[Array], inside: Mask, contrast: float) -> Mask:
-    """Add the parts of the same colour that one neighbour seemed to explain, as its own dust can."""
-    colour = np.median(frame[inside], axis=0)
-    alike = cv2.inRange(frame, colour - contrast / 5, colour + contrast / 5) > 0
+def _whole(frame: Array, warped: list[Array], inside: Mask, colour: Array, contrast: float) -> tuple[Mask, float]:
+    """Add the parts of the same colour that one neighbour seemed to explain, as its own dust can.
+
+    Also returns the share of the result's outline that has that colour too.
+    """
+    same_colour = cv2.inRange(frame, colour - contrast / 5, colour + contrast / 5) > 0
     differences = [_strongest(cv2.absdiff(frame, other)) for other in warped]
-    alike &= np.maximum(*differences) > contrast / 4
+    alike = same_colour & (np.maximum(*differences) > contrast / 4)
     # A blotch's faint rim differs from both.
     allowed = (alike | inside | (grow(inside, 1) & (np.minimum(*differences) > _RIM))).view(np.uint8)
     labels = cv2.connectedComponents(allowed)[1]
-    return np.asarray(labels == labels[inside][0])
+    whole = labels == labels[inside][0]
+    outline = grow(whole, 1) & ~whole
+    return whole, np.count_nonzero(same_colour & outline) / max(np.count_nonzero(outline), 1)
 
 
 def find_blotches(
     frames: Array, grey: Array, t: int, others: list[Neighbour], skip: Mask, sensitivity: float, scale: float
 ) -> list[Blotch]:
-    """The suspects of frame t whose surroundings are found in a neighbour, but not they themselves."""
+    """The suspects of frame t. Evidence is high where a neighbour shows their surroundings but not them."""
     found = []
     for box, inside, contrast in _suspects(frames[t], others, skip, sensitivity):
         rows = np.count_nonzero(inside.any(axis=1))
         area = np.count_nonzero(inside) / scale**2 if rows > 4 else 0
         warped = [others[0].warped[box], others[-1].warped[box]]
         disagreement = cv2.mean(_strongest(cv2.absdiff(*warped)), inside.view(np.uint8))[0]
-        weight = contrast / (disagreement + 2) ** 0.35 / max(area / _USUAL_AREA, 1) ** 0.5
+        weight = contrast / (disagreement + 2) ** 0.35 / max(area / USUAL_AREA, 1) ** 0.5
         needed = _EVIDENCE / sensitivity
+        if area > _LARGEST_AREA or weight < needed / 10:
+            continue
+        colours = frames[t][box][inside]
+        colour = np.sort(colours, axis=0)[len(colours) // 2].astype(np.float64)
         if others[0].later == others[-1].later:
             # Seen from one side only, whatever has just appeared is suspect. Dust, at least, is plain.
-            colours = frames[t][box][inside]
             needed *= (
-                1.8 + 12 * np.median(np.abs(colours - np.median(colours, axis=0)).max(axis=1)) / contrast
+                1.8 + 12 * np.median(np.abs(colours - colour).max(axis=1)) / contrast
             )
-        if area > _LARGEST_AREA or weight < needed / 8:
-            continue
         matches = search(grey, t, box, inside, others)
         unexplained = (min(m.whole for m in matches) + 2) / (min(m.around for m in matches) + 2)
-        if weight * unexplained**0.8 > needed:
-            found.append(Blotch(t, box, _whole(frames[t][box], warped, inside, contrast), contrast, matches))
+        # A gap or a glint that only changes its shape is still close by in both neighbours.
+        novelty = min((max(m.nearby for m in matches) + 2) / (0.6 * contrast), 1)
+        evidence = float(weight * unexplained**0.8 * novelty / needed)
+        if evidence > FAINTEST:
+            inside, spill = _whole(frames[t][box], warped, inside, colour, contrast)
+            # A large area whose colour carries on outside it is the edge of something bigger.
+            evidence /= 1 + 8 * spill * min(np.count_nonzero(inside) / scale**2 / USUAL_AREA, 1) ** 2
+        found.append(Blotch(t, box, inside, colour, contrast, evidence, matches))
     return found
-
-
-def is_moving_object(blotch: Blotch, suspects: Mask) -> bool:
-    """Whether a neighbour shows the blotch where nothing is suspected, or both show it on one path."""
-    height, width = suspects.shape[1:]
-    ys, xs = np.nonzero(blotch.inside)
-    speeds = []
-    # A tiny detail changes its look as it slides between pixels.
-    alike = blotch.contrast * min(0.12 + 2 / len(ys), 0.5)
-    for match in blotch.matches:
-        if match.whole < alike:
-            rows = np.clip(ys + blotch.box[0].start + match.shift[0], 0, height - 1)
-            columns = np.clip(xs + blotch.box[1].start + match.shift[1], 0, width - 1)
-            if suspects[match.index, rows, columns].mean() < 0.25:
-                return True
-            speeds.append(np.array(match.shift) / (match.index - blotch.t))
-    return len(speeds) == 2 and bool(np.abs(speeds[0] - speeds[1]).max() <= 2 + np.abs(speeds).max() / 2)

@@ -7,11 +7,12 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask, to_bytes
-from quatinpaint.damage.blotches import Blotch, find_blotches, is_moving_object
+from quatinpaint.damage.blotches import Blotch, find_blotches
 from quatinpaint.damage.masks import grow
 from quatinpaint.damage.neighbours import neighbours
 from quatinpaint.damage.scratches import find_scratches
 from quatinpaint.damage.specks import find_impulses, find_stuck
+from quatinpaint.damage.verdict import confirmed
 
 _NOISY = 0.001  # From this share of obvious impulses on, there are faint ones too.
 _SMALLEST = 8
@@ -37,19 +38,16 @@ def _as_bytes(video: Array, known: Mask) -> Array:
 def _transient(frames: Array, known: Mask, kinds: Collection[str], sensitivity: float, scale: float) -> Mask:
     """The kinds that are found by comparing a frame with its neighbours."""
     grey = np.stack([cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames])
-    found, suspects = np.zeros_like(known), np.zeros_like(known)
+    found = np.zeros_like(known)
     blotches: list[Blotch] = []
     for t, others in enumerate(neighbours(frames, grey)):
         skip = grow(known[t], 1) if known[t].any() else known[t]
         if "scratches" in kinds:
             found[t] = find_scratches(grey[t], others, sensitivity)
         if others and ("dust" in kinds or "dropouts" in kinds):
-            for blotch in find_blotches(frames, grey, t, others, skip | found[t], sensitivity, scale):
-                suspects[t][blotch.box] |= blotch.inside
-                blotches.append(blotch)
-    for blotch in blotches:
-        wanted = ("dropouts" if blotch.is_streak else "dust") in kinds
-        if wanted and not is_moving_object(blotch, suspects):
+            blotches += find_blotches(frames, grey, t, others, skip | found[t], sensitivity, scale)
+    for blotch in confirmed(blotches, known.shape, scale):
+        if ("dropouts" if blotch.is_streak else "dust") in kinds:
             found[blotch.t][blotch.box] |= grow(blotch.inside, 1)
     return found
 

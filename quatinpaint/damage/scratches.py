@@ -8,6 +8,7 @@ from quatinpaint.damage.neighbours import Neighbour
 
 _LEVEL = 12  # of 255, by which a scratch differs from both its sides
 _RUN = 81  # the shortest scratch, in lines
+_DRIFT = 12  # columns by which flow may misplace a real line
 _EDGE = 3  # columns at each side, where lines belong to the frame's border
 _ACROSS = np.ones((1, 4), np.uint8)  # wider than the widest scratch
 
@@ -23,6 +24,16 @@ def _crosses_the_scene(grey: Array, x: int, rows: Mask) -> bool:
     """Whether a varied picture carries on behind the column, and shows through it or is cut by it."""
     left, right = (grey[rows, x + step].astype(np.float32) for step in (-_EDGE, _EDGE))
     return bool((left + right).std() > max(16, 2 * (left - right).std()))
+
+
+def _is_new(others: list[Neighbour], x: int, rows: Mask, strength: float, bright: bool) -> bool:
+    """Whether no neighbour has such a line anywhere near, even a leaning one."""
+    for other in others:
+        strip = cv2.cvtColor(other.warped[:, max(x - _DRIFT, 0) : x + _DRIFT + 1], cv2.COLOR_RGB2GRAY)
+        ridges = cv2.dilate(_ridges(strip, bright), np.ones((1, 5), np.uint8))
+        if np.median(ridges[rows], axis=0).max() > strength / 3:
+            return False
+    return bool(others)
 
 
 def find_scratches(grey: Array, others: list[Neighbour], sensitivity: float) -> Mask:
@@ -47,13 +58,10 @@ def find_scratches(grey: Array, others: list[Neighbour], sensitivity: float) -> 
             ):
                 rows[:] = True
             else:
-                strength = np.median(ridges[rows, x])
-                theirs = [_ridges(cv2.cvtColor(n.warped[strip], cv2.COLOR_RGB2GRAY), bright) for n in others]
-                if (
-                    not theirs
-                    or min(np.median(r[rows, _EDGE - 1 : _EDGE + 2].max(axis=1)) for r in theirs)
-                    > strength / 3
-                ):
+                strength = float(np.median(ridges[rows, x]))
+                # A line between two different surfaces is the edge of a thing.
+                on_an_edge = np.median(cv2.absdiff(grey[rows, x - _EDGE], grey[rows, x + _EDGE])) > strength / 3
+                if on_an_edge or not _is_new(others, x, rows, strength, bright):
                     continue
             found[rows, x] = True
             for side in (x - 1, x + 1):  # Scanning and compression soften its edges.

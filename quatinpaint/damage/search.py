@@ -11,6 +11,7 @@ from quatinpaint.jit import compiled
 
 _REACH = 24  # pixels each way from where the flow points
 _RING = 4
+_NEARBY = 3
 _AROUND, _INSIDE = 1, 2
 
 
@@ -22,10 +23,11 @@ class Match:
     around: float  # of the surroundings alone, at their best shift
     whole: float  # of the area or its surroundings, whichever is worse, at `shift`
     shift: tuple[int, int]
+    nearby: float  # of the area alone, within a few pixels of where its surroundings fit best
 
 
 @compiled
-def _best(other: Array, top: int, left: int, template: Array, zones: Array) -> tuple[float, float, int, int]:
+def _best(other: Array, top: int, left: int, template: Array, zones: Array) -> tuple[float, float, int, int, float]:
     side, (height, width) = 2 * _REACH, template.shape
     area = np.empty((side + height, side + width), np.int16)
     for y in range(side + height):
@@ -47,15 +49,20 @@ def _best(other: Array, top: int, left: int, template: Array, zones: Array) -> t
                 for n in range(span):
                     sums[n] += abs(np.int32(np.int32(moved[n]) - value))
     around = whole = np.inf
-    best_y = best_x = 0
+    best_y = best_x = ring_y = ring_x = 0
     for y in range(side):
         for x in range(side):
             ring = errors[_AROUND, y * (side + width) + x] / max(counts[_AROUND], 1)
             both = max(ring, errors[_INSIDE, y * (side + width) + x] / counts[_INSIDE])
-            around = min(around, ring)
+            if ring < around:
+                around, ring_y, ring_x = ring, y, x
             if both < whole:
                 whole, best_y, best_x = both, y, x
-    return around, whole, best_y, best_x
+    nearby = np.inf
+    for y in range(max(ring_y - _NEARBY, 0), min(ring_y + _NEARBY + 1, side)):
+        for x in range(max(ring_x - _NEARBY, 0), min(ring_x + _NEARBY + 1, side)):
+            nearby = min(nearby, errors[_INSIDE, y * (side + width) + x] / counts[_INSIDE])
+    return around, whole, best_y, best_x, nearby
 
 
 def search(
@@ -67,6 +74,6 @@ def search(
     top, left = box[0].start, box[1].start
     for other in others:
         dx, dy = (round(step) - _REACH for step in other.flow[top, left].tolist())
-        around, whole, y, x = _best(grey[other.index], top + dy, left + dx, template, zones)
-        matches.append(Match(other.index, around, whole, (dy + y, dx + x)))
+        around, whole, y, x, nearby = _best(grey[other.index], top + dy, left + dx, template, zones)
+        matches.append(Match(other.index, around, whole, (dy + y, dx + x), nearby))
     return matches

@@ -69,14 +69,12 @@ def _picture_arguments(target: Target, parts: list[Part]) -> list[str]:
         return ["-map", "0:0", "-vf", palette, *timing]
     arguments = ["-map", "0:0", "-c:0", "copy", "-disposition:0", "default"]
     if target.aspect:
-        shape = target.aspect * target.size[0] / target.size[1]
-        arguments += ["-aspect:0", f"{shape.numerator}:{shape.denominator}"]
+        arguments += ["-sar:0", str(target.aspect)]  # -aspect would round it to terms below 256.
     if source.interlaced:
         arguments += ["-field_order:0", FIELD_ORDERS[source.field_order]]
     if muxer in ("mp4", "mov"):
-        scale = str(source.timescale)
         flags = "+faststart" + "+use_metadata_tags" * has_custom_tags(target)
-        arguments += ["-video_track_timescale", scale, "-movie_timescale", scale, "-movflags", flags]
+        arguments += ["-movie_timescale", str(source.timescale), "-movflags", flags]
         arguments += ["-tag:0", "hvc1"] * (target.encoding.codec == "hevc")  # as Apple's players need
     elif muxer == "mpegts":
         arguments += ["-mpegts_copyts", "1"]

@@ -120,8 +120,9 @@ def _options(name: str, source: Source, pixel_name: str, crf: float | None, loss
     # No B-frames: parts then join with their timestamps exactly as they are.
     if name == "h264":
         rate = {"qp": "0"} if lossless else {"crf": str(crf)}
+        fields = (":tff=1" if source.top_first else ":bff=1") * source.interlaced
         # Lookahead is the encoder's largest use of memory.
-        return {"preset": "veryfast", "bf": "0", "rc-lookahead": "6", "x264-params": "stitchable=1", **rate}
+        return {"preset": "veryfast", "bf": "0", "rc-lookahead": "6", "x264-params": f"stitchable=1{fields}", **rate}
     if name == "hevc":
         settings = ["log-level=none", "bframes=0", "rc-lookahead=6", "info=0", "frame-threads=1"]
         settings += ["lossless=1" if lossless else f"crf={crf}"]
@@ -178,10 +179,11 @@ def choose_encoding(
             held = describe(pixel_name)
             losses = _losses(source, spec, held)
             same = (held.family, held.bits, held.cell, held.alpha) == (family, has.bits, has.cell, has.alpha)
+            same |= pixel_name == source.pixel_name and family == has.family
             rare = name == "h264" and held.bits > 8 and name != source.codec  # Few players decode it.
             growth = (held.family != family, held.alpha, held.bits, -held.cell[0] * held.cell[1])
             cost = ("colour" in losses, "alpha" in losses, max(has.bits - held.bits, 0), len(losses))
-            rank = (*cost, not same, rare, order, growth, pixel_name != source.pixel_name)
+            rank = (*cost, not same, rare, order, pixel_name != source.pixel_name, growth)
             ranked.append((rank, name, spec.encoder, pixel_name, losses, same))
     _, name, encoder, pixel_name, losses, same = min(ranked)
     if (

@@ -19,10 +19,10 @@ from quatinpaint.solvers.settings import Settings, normalised_alpha
 
 # The paper's settings for completion, and for robust recovery: patch side, then window size.
 _SIZES = {False: (8, (36, 44)), True: (11, (27, 32))}
-_ITERATIONS, _TOLERANCE = 100, 1e-4
+_ITERATIONS, _TOLERANCE = 100, 1e-3
 _DIRECTIONS = 3
-STRIDE = 2
-LAMBDA_SCALE = 1.0
+_STRIDE = 3  # between patches
+_LAMBDA_SCALE = 1.5  # The theorem's own λ takes fine detail for noise.
 
 
 def _starts(length: int, size: int, step: int) -> list[int]:
@@ -54,7 +54,7 @@ def classes(window: Floats, patch: int) -> Iterator[Array]:
         return np.array([(t * rows + y) * columns + x for t, y, x in corners])[:, None, None] + shape
 
     exemplars = grid(range(slices // 2, slices // 2 + 1), down, across)
-    members = grid(range(slices), min(STRIDE, down), min(STRIDE, across))
+    members = grid(range(slices), min(_STRIDE, down), min(_STRIDE, across))
     labels = classify(pixels[members], pixels[exemplars])
     for label in np.unique(labels):
         yield members[labels == label].reshape(-1, down * across).T
@@ -67,7 +67,7 @@ def _solve_window(
     total, count, histories = np.zeros_like(pixels), np.zeros(len(pixels), np.float32), []
     for indices in classes(data, patch):
         gaps = flags[indices]
-        lam = settings.lam or LAMBDA_SCALE * default_lambda(
+        lam = settings.lam or _LAMBDA_SCALE * default_lambda(
             gaps.shape, (0.5, 0.5), max(1 - gaps.mean(), 0.01)
         )
         tolerance = _TOLERANCE if settings.tolerance is None else settings.tolerance

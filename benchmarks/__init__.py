@@ -1,0 +1,1 @@
+"""The scripts behind every published figure. `python -m benchmarks --help` lists them."""

@@ -1,0 +1,116 @@
+"""Real kinds of damage, beside ffmpeg's filters and OpenCV's inpainting."""
+
+import tempfile
+import warnings
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+import quatinpaint
+from benchmarks.harness import damaged, decibels, ffmpeg, read, table, write
+
+_PAIR = ("foreman", "news")
+_KINDS = {
+    "Dust, 25 specks a frame": {"dust": 25},
+    "Impulses, 2%": {"noise": 0.02},
+    "Dropouts, 10 a frame": {"dropouts": 10},
+    "Stuck pixels, 30": {"stuck": 30},
+    "Scratches, 3": {"scratches": 3},
+}
+_FILTERS = ("tmedian=1", "tmedian=2", "median=1", "median=2", "median=1:radiusV=0", "removegrain=1", "removegrain=2")
+_CLEAN = ("foreman", "news", "suzie", "akiyo_cif.mkv", "two_cuts_cif.mkv", "flower_540p.mp4")
+
+
+def _filtered(video, graph, folder, layout="gbrp"):
+    """Through an ffmpeg filter. `tmedian` drops frames at the ends, so those are mirrored first."""
+    reach = int(graph[-1]) if graph.startswith("tmedian") else 0
+    clip = write(folder / "in.mkv", np.pad(video, [(reach, reach), (0, 0), (0, 0), (0, 0)], "reflect"))
+    options = "-vf", f"format={layout},{graph}", "-fps_mode", "passthrough", "-pix_fmt", "rgb24", "-f", "rawvideo", "-"
+    return np.frombuffer(ffmpeg("-i", clip, *options, cwd=folder), np.uint8).reshape(video.shape)
+
+
+def _capped(video, clean):
+    return float(np.mean([min(decibels(a, b), 100) for a, b in zip(video, clean, strict=True)]))
+
+
+def unmarked_psnr(bench, kind, clip):
+    clean = bench.load(clip)
+    video = damaged(clean, **_KINDS[kind])[0]
+    with tempfile.TemporaryDirectory() as folder:
+        best, graph = max((_capped(_filtered(video, graph, Path(folder)), clean), graph) for graph in _FILTERS)
+    return [_capped(video, clean), f"{best:.1f} (`{graph}`)", _capped(quatinpaint.restore(video, workers=1), clean)]
+
+
+def compressed_psnr(bench, clip):
+    clean, x264 = bench.load(clip), ("-crf", 16, "-pix_fmt", "yuv420p", "-threads", 1)
+    dusty = write(bench.out / f"dusty-{clip}.mp4", damaged(clean, dust=25)[0], *x264)
+    restored = quatinpaint.restore_file(dusty, lossless=True, overwrite=True, workers=1).output
+    alike = write(bench.out / f"clean-{clip}.mp4", clean, *x264)
+    before, ceiling, after = (quatinpaint.psnr(read(path), clean) for path in (dusty, alike, restored))
+    return [before, f"{ceiling:.1f} (the clean clip, encoded alike)", after]
+
+
+def unmarked(bench):
+    found = bench.each(unmarked_psnr, [(kind, clip) for kind in _KINDS for clip in _PAIR])
+    compressed = bench.each(compressed_psnr, [(clip,) for clip in _PAIR])
+    rows = [[*case, *row] for case, row in found.items()]
+    rows[2:2] = [["The same after x264 at CRF 16", *clip, *row] for clip, row in compressed.items()]
+    return table(["Damage", "Clip", "Damaged", "Best ffmpeg filter", "quatinpaint"], rows)
+
+
+def clean_changes(bench, clip):
+    clean = bench.load(clip)
+    restored = quatinpaint.restore(clean, workers=1)
+    changed = (restored != clean).any(axis=-1).mean()
+    return [f"{changed:.4%}", decibels(restored, clean) if changed else "exact"]
+
+
+def clean_clips(bench):
+    found = bench.each(clean_changes, [(clip,) for clip in _CLEAN])
+    return table(["Clean clip", "Pixels changed", "PSNR of the whole"], [[Path(c).stem, *row] for (c,), row in found.items()])
+
+
+def moving_blobs(shape):
+    """Twelve discs of 2 to 11 pixels' radius, each moving up to 6 pixels a frame each way."""
+    rng, mask, size = np.random.default_rng(0), np.zeros(shape, np.uint8), np.array(shape[:0:-1])
+    for _ in range(12):
+        start, speed, radius = rng.random(2) * size, rng.uniform(-6, 6, 2), int(rng.integers(2, 12))
+        for t, frame in enumerate(mask):
+            cv2.circle(frame, ((start + speed * t) % size).astype(int).tolist(), radius, 1, -1)
+    return mask > 0
+
+
+def fixed_text(shape):
+    """A title across the middle, and a timecode below it."""
+    mask, (height, width) = np.zeros(shape[1:], np.uint8), shape[1:]
+    for text, x, y, size in (("ARCHIVE 1987", 0.114, 0.521, 1), ("00:12:34:05", 0.256, 0.869, 0.8)):
+        cv2.putText(mask, text, (int(x * width), int(y * height)), cv2.FONT_HERSHEY_SIMPLEX, size * width / 352, 255, 2)
+    return np.broadcast_to(mask > 127, shape)
+
+
+_HOLES = {"Moving blobs": moving_blobs, "Fixed text": fixed_text}
+
+
+def hole_psnr(bench, kind, clip):
+    clean = bench.load(clip)
+    mask = _HOLES[kind](clean.shape[:3])
+    video = np.where(mask[..., None], np.uint8(255), clean)
+    opencv = [
+        np.stack([cv2.inpaint(f, m.astype(np.uint8), 3, method) for f, m in zip(video, mask, strict=True)])
+        for method in (cv2.INPAINT_NS, cv2.INPAINT_TELEA)
+    ]
+    removelogo = "takes no moving mask"
+    if (mask == mask[0]).all():
+        with tempfile.TemporaryDirectory() as folder:
+            cv2.imwrite(f"{folder}/logo.png", mask[0] * np.uint8(255))
+            removelogo = decibels(_filtered(video, "removelogo=logo.png", Path(folder), "yuv420p"), clean, mask)
+    with warnings.catch_warnings(action="ignore"):
+        ours = [quatinpaint.restore(video, mask, preset=preset, workers=1) for preset in ("fast", "balanced", "best")]
+    return [max(decibels(o, clean, mask) for o in opencv), removelogo, *(decibels(o, clean, mask) for o in ours)]
+
+
+def holes(bench):
+    found = bench.each(hole_psnr, [(kind, clip) for kind in _HOLES for clip in _PAIR])
+    header = ["Mask", "Clip", "OpenCV, the better of two", "`removelogo`", "`fast`", "`balanced`", "`best`"]
+    return table(header, [[*case, *row] for case, row in found.items()])

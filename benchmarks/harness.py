@@ -1,0 +1,132 @@
+"""What all benchmarks share: footage, remembered results, and tables."""
+
+import itertools
+import json
+import multiprocessing
+import os
+import subprocess
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import av
+import imageio_ffmpeg
+import numpy as np
+
+from quatinpaint.damage.kinds import Simulation
+from quatinpaint.damage.simulate import damage_frame
+from quatinpaint.pipeline.executors import one_thread_each
+
+COMMAND = [sys.executable, "-m", "quatinpaint"]
+CLIPS = {"foreman": "foreman_cif.mkv", "news": "news_cif.mkv", "suzie": "suzie_qcif.mkv"}
+RATES = {"50% missing": (0.5, 0), "80% missing": (0.8, 0), "10% + 10% noise": (0.1, 0.1)}
+
+
+def _call(function, bench, arguments):
+    with one_thread_each():
+        return function(bench, *arguments)
+
+
+@dataclass
+class Bench:
+    data: Path
+    out: Path  # results, and files made on the way
+    pictures: Path
+    quick: bool
+    peers_python: str
+    results: dict = field(default_factory=dict)
+
+    def path(self, name):
+        return self.data / (name if "/" in name else f"clips/{CLIPS.get(name, name)}")
+
+    def load(self, name):
+        """A clip or still as RGB; in quick mode only a small part of it."""
+        video = read(self.path(name), 6 if self.quick else None)
+        return centre(video, 96, 128) if self.quick else video
+
+    def _remember(self, key, value):
+        self.results[key] = value
+        (self.out / "results.tmp").write_text(json.dumps(self.results, indent=1))
+        os.replace(self.out / "results.tmp", self.out / "results.json")
+        print(key, value, file=sys.stderr, flush=True)
+
+    def timed(self, function, *arguments):
+        """`function(bench, *arguments)`, run alone, unless its result is remembered."""
+        if (key := f"{function.__name__}{arguments}") not in self.results:
+            self._remember(key, _call(function, self, arguments))
+        return self.results[key]
+
+    def each(self, function, cases):
+        """The same for many cases on all cores, so not for times. Returns results by case."""
+        keys = {case: f"{function.__name__}{case}" for case in cases}
+        with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+            running = {k: pool.submit(_call, function, self, c) for c, k in keys.items() if k not in self.results}
+            for key, future in running.items():
+                self._remember(key, future.result())
+        return {case: self.results[key] for case, key in keys.items()}
+
+
+def read(path, limit=None):
+    with av.open(str(path)) as container:
+        frames = (frame.to_ndarray(format="rgb24") for frame in container.decode(video=0))
+        return np.stack(list(itertools.islice(frames, limit)))
+
+
+def write(path, video, *options):
+    """Exact RGB, unless ffmpeg options say otherwise."""
+    layout = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{video.shape[2]}x{video.shape[1]}", "-r", "25"]
+    ffmpeg(*layout, "-i", "-", *(options or ("-c:v", "ffv1")), path, stdin=video.tobytes())
+    return path
+
+
+def ffmpeg(*arguments, stdin=b"", cwd=None):
+    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", *map(str, arguments)]
+    return subprocess.run(command, input=stdin, stdout=subprocess.PIPE, check=True, cwd=cwd).stdout
+
+
+def centre(video, height, width):
+    top, left = (max(have - want, 0) // 2 for have, want in zip(video.shape[1:3], (height, width), strict=True))
+    return np.ascontiguousarray(video[:, top : top + height, left : left + width])
+
+
+def lengthened(video, frames):
+    """Played forwards and backwards until it has that many frames."""
+    return video[np.pad(np.arange(len(video)), (0, max(frames - len(video), 0)), "reflect")[:frames]]
+
+
+def damaged(video, *rates, **amounts):
+    """The damaged video, its missing pixels and all its touched pixels, from seed 0."""
+    frames = (damage_frame(frame, t, Simulation(*rates, **amounts)) for t, frame in enumerate(video))
+    return tuple(map(np.stack, zip(*frames, strict=True)))
+
+
+def decibels(a, b, where=...):
+    """PSNR of all the chosen pixels together."""
+    return float(10 * np.log10(255**2 / max(np.mean((a[where].astype(np.float32) - b[where]) ** 2), 1e-6)))
+
+
+def start(clip, output, *options, core=None):
+    """Start `quatinpaint restore`, pinned to one of the usable cores if `core` says which."""
+    command = [*COMMAND, "restore", clip, "-o", output, "--overwrite", "--quiet", *options]
+    cores = sorted(os.sched_getaffinity(0))
+    pin = None if core is None else lambda: os.sched_setaffinity(0, {cores[core % len(cores)]})
+    return subprocess.Popen(list(map(str, command)), preexec_fn=pin)
+
+
+def seconds(*launchers, repeats=1):
+    """The least wall time for the processes that these functions start, side by side."""
+    found = []
+    for _ in range(repeats):
+        began = time.perf_counter()
+        if any([process.wait() for process in [launch() for launch in launchers]]):  # noqa: C419 (wait for all)
+            raise RuntimeError("a benchmarked command failed")
+        found.append(time.perf_counter() - began)
+    return min(found)
+
+
+def table(header, rows):
+    lines = [header, ["---"] * len(header), *rows]
+    cells = ([f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in line] for line in lines)
+    return "\n".join(f"| {' | '.join(line)} |" for line in cells)

@@ -1,0 +1,46 @@
+"""Peak memory of all of a job's processes together, with two workers."""
+
+import contextlib
+import json
+import time
+
+import psutil
+
+from benchmarks.harness import ffmpeg, start, table
+
+_HALF = ("--missing", 0.5)
+_FAST = (*_HALF, "--preset", "fast")
+# Memory does not depend on the number of iterations, so the largest frames get few.
+_JOBS = {
+    "352×288, 80 frames, 50% missing, `fast`": ("352x288", 80, _FAST),
+    "The same, 800 frames": ("352x288", 800, _FAST),
+    "The flower clip, 50% missing, `balanced`": (None, 150, _HALF),
+    "1080p, 90 frames, default options": ("1920x1080", 90, ()),
+    "1080p, 90 frames, 50% missing, 2 iterations": ("1920x1080", 90, (*_HALF, "--iterations", 2)),
+    "The same with `--max-memory 1G`": ("1920x1080", 90, (*_HALF, "--iterations", 2, "--max-memory", "1G")),
+    "4K, 60 frames, 50% missing, 2 iterations": ("3840x2160", 60, (*_HALF, "--iterations", 2)),
+}
+
+
+def peak(bench, job):
+    size, frames, options = _JOBS[job]
+    clip, output = bench.path("flower_540p.mp4"), bench.out / "measured.mp4"
+    if size or bench.quick:
+        size, frames = ("128x96", 6) if bench.quick else (size, frames)
+        looped, clip = ("-stream_loop", -1, "-i", clip), bench.out / "sized.mp4"
+        ffmpeg(*looped, "-an", "-s", size, "-frames:v", frames, "-preset", "veryfast", "-crf", 16, clip)
+    began, most = time.perf_counter(), 0
+    process = start(clip, output, *options, "--workers", 2)
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            parent = psutil.Process(process.pid)
+            most = max(most, sum(p.memory_info().rss for p in (parent, *parent.children(recursive=True))))
+        time.sleep(0.05)
+    if process.returncode:
+        raise RuntimeError(f"{job} failed")
+    psnr = None if size else json.loads(output.with_suffix(".json").read_text())["summary"]["psnr"]
+    return f"{most / 1e9:.2f}", time.perf_counter() - began, psnr or ""
+
+
+def peaks(bench):
+    return table(["Job", "Peak GB", "Seconds", "PSNR"], [[job, *bench.timed(peak, job)] for job in _JOBS])

@@ -1,0 +1,150 @@
+"""Times of whole commands, beside peers in the same run."""
+
+import json
+import os
+import pickle
+import subprocess
+import sys
+import tempfile
+import time
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import cv2
+import numpy as np
+from matplotlib.figure import Figure
+
+import quatinpaint
+from benchmarks.harness import centre, damaged, lengthened, seconds, start, table, write
+from benchmarks.peer import PEERS
+from quatinpaint.pipeline import executors
+
+_HALF = ("--missing", 0.5)
+_X264 = ("-crf", 16, "-pix_fmt", "yuv420p")
+
+
+def long_foreman(bench, frames=101):
+    return write(bench.out / f"foreman-{frames}.mkv", lengthened(bench.load("foreman"), 8 if bench.quick else frames))
+
+
+def resized(bench, name, size, frames):
+    """A clip at another size and length."""
+    size, frames = ((size[0] // 8 * 2, size[1] // 8 * 2), 6) if bench.quick else (size, frames)
+    clip = bench.load(name)[:frames]
+    return lengthened(np.stack([cv2.resize(frame, size, interpolation=cv2.INTER_CUBIC) for frame in clip]), frames)
+
+
+def against_peers(bench):
+    """Seconds a frame and PSNR. Scored frames lie mid-way, out of reach of the lengthening's repeats."""
+    clean, scored = bench.load("foreman"), slice(2, 4) if bench.quick else slice(8, 13)
+    video, missing, _ = damaged(clean, 0.5)
+    problem, result, found = bench.out / "problem.npz", bench.out / "result.npy", {}
+    np.savez(problem, video=video[scored], missing=missing[scored])
+    for name in PEERS:
+        python = bench.peers_python if "FSR" in name else sys.executable
+        command = [python, Path(__file__).with_name("peer.py"), name, problem, result]
+        done = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        found[name] = float(done.stdout), quatinpaint.psnr(np.load(result), clean[scored])
+    clip, output = long_foreman(bench), bench.out / "timed.mkv"
+    for preset, repeats in (("fast", 3), ("balanced", 1), ("best", 1)):
+        launch = partial(start, clip, output, *_HALF, "--preset", preset, "--workers", 1, core=0)
+        taken = seconds(launch, repeats=repeats)
+        rows = json.loads(output.with_suffix(".json").read_text())["frames"]
+        found[f"quatinpaint {preset}"] = taken / len(rows), np.mean([row["psnr"] for row in rows[scored]])
+    return found
+
+
+def peers(bench):
+    found = bench.timed(against_peers)
+    unit = found["OpenCV INPAINT_NS"][0]
+    figure = Figure((7, 4), layout="constrained")
+    axes = figure.subplots()
+    for name, (taken, psnr) in found.items():
+        axes.plot(taken / unit, psnr, "o", color="#d55e00" if "quatinpaint" in name else "#0072b2")
+        axes.annotate(name, (taken / unit, psnr), (6, -3), textcoords="offset points", fontsize=9)
+    axes.set(xscale="log", xlim=(0.5, 300), xlabel="time, as a multiple of INPAINT_NS", ylabel="PSNR (dB)")
+    axes.grid(alpha=0.3)
+    figure.savefig(bench.pictures / "quality_against_time.png", dpi=100)
+    rows = [[name, f"{1000 * taken:.0f}", f"{taken / unit:.2f}", psnr] for name, (taken, psnr) in found.items()]
+    return table(["Method", "ms a frame", "× `INPAINT_NS`", "PSNR"], rows) + "\n\n![Quality against time](quality_against_time.png)"
+
+
+def two_workers(bench):
+    clip, options = long_foreman(bench), (*_HALF, "--workers")
+    apart = seconds(*(partial(start, clip, bench.out / f"timed-{core}.mkv", *options, 1, core=core) for core in (0, 1)))
+    together = seconds(partial(start, clip, bench.out / "timed.mkv", *options, 2))
+    return f"{apart / 2 / together:.0%}"
+
+
+def large_frames(bench):
+    costs = []
+    for size, frames in (((352, 288), 101), ((1920, 1080), 43)):
+        video = resized(bench, "foreman", size, frames)
+        clip = write(bench.out / "sized.mp4", video, *_X264)
+        launch = partial(start, clip, bench.out / "timed.mp4", *_HALF, "--preset", "fast", "--workers", 1, core=0)
+        costs.append(seconds(launch) / video.size)
+    return f"{costs[1] / costs[0]:.2f}×"
+
+
+def dusty_clip(bench, size=(720, 576), frames=250):
+    return write(bench.out / "dusty.mp4", damaged(resized(bench, "foreman", size, frames), dust=25)[0], *_X264)
+
+
+def dust_rate(bench):
+    taken = seconds(partial(start, dusty_clip(bench), bench.out / "timed.mp4", "--workers", 2), repeats=2)
+    return f"{json.loads((bench.out / 'timed.json').read_text())['summary']['frames'] / taken:.1f} frames a second"
+
+
+def small_mask(bench):
+    clip, output = long_foreman(bench), bench.out / "timed.mkv"
+    region = "40,40,12,10" if bench.quick else "160,128,32,32"
+    masked, half = (seconds(partial(start, clip, output, *o, "--workers", 1, core=0)) for o in (("--region", region), _HALF))
+    return f"{masked / half:.2f}×"
+
+
+def tiny_clip(bench):
+    clip = write(bench.out / "tiny.mp4", centre(bench.load("foreman")[:6], 48, 64), *_X264)
+    launch = partial(start, clip, bench.out / "timed.mp4", *_HALF)
+    with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
+        first, later = seconds(launch), seconds(launch, repeats=3)
+    return f"{later:.1f} s; {first:.0f} s the first time"
+
+
+def pipeline(bench):
+    measures = {
+        "Throughput of two workers, against two one-worker runs (`balanced`)": two_workers,
+        "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
+        "Dust removal with default options at 720×576, 25 specks a frame, two cores": dust_rate,
+        "Time with 1% masked in one region, against 50% missing": small_mask,
+        "Start to finish on six frames of 64×48": tiny_clip,
+    }
+    return table(["Measure", "Result"], [[name, bench.timed(measure)] for name, measure in measures.items()])
+
+
+def block_costs(bench, job):
+    """Bytes each way, and CPU seconds inside and outside `repair_block`, for the mean block."""
+    clip, options = (dusty_clip(bench, frames=100), {}) if job == "dust" else (long_foreman(bench), {"missing": 0.5, "preset": job})
+    costs, solve = [], executors.repair_block
+
+    def measured(block):
+        began = time.process_time()
+        repair = solve(block)
+        costs.append((time.process_time() - began, len(pickle.dumps(block)), len(pickle.dumps(repair))))
+        return repair
+
+    began = time.process_time()
+    with mock.patch.object(executors, "repair_block", measured):
+        quatinpaint.restore_file(clip, bench.out / "timed.mp4", overwrite=True, workers=1, **options)
+    solving, sent, returned = np.mean(costs, axis=0)
+    return sent, returned, solving, (time.process_time() - began) / len(costs) - solving
+
+
+def coordinator(bench):
+    rows = []
+    for job, name in (("dust", "Dust at 720×576"), ("fast", "50% missing, `fast`"), ("balanced", "50% missing, `balanced`")):
+        sent, returned, solving, own = bench.timed(block_costs, job)
+        limits = f"{solving / own:.0f}", f"{solving / (max(sent, returned) / 110e6):.0f}"
+        rows.append([name, sent / 1e6, returned / 1e6, f"{solving:.2f}", f"{own:.2f}", *limits])
+    header = ["A block of", "MB out", "MB back", "Worker s", "Coordinator s", "Workers one core feeds", "Workers 1 Gbit/s feeds"]
+    return table(header, rows)

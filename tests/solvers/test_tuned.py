@@ -1,0 +1,108 @@
+import cv2
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import quatinpaint
+from tests.support import DATA, damaged, decibels, needs_data, pan, read_video
+
+SOLVERS = {
+    "lrl": (quatinpaint.lrl_rqtc, {}, 40),
+    "lrl quaternion": (quatinpaint.lrl_rqtc, {"weights": "quaternion"}, 40),
+    "rqtc": (quatinpaint.rqtc, {}, 27),
+    "qmc": (quatinpaint.qmc, {}, 24),
+}
+
+
+@pytest.mark.parametrize("noise", [False, True])
+@pytest.mark.parametrize(("solver", "options", "floor"), SOLVERS.values(), ids=SOLVERS)
+def test_solvers_restore_and_never_look_under_the_mask(solver, options, floor, noise):
+    clean = pan(6, 48, 56)
+    video, missing, _ = damaged(clean, missing=0.1 if noise else 0.5, noise=0.1 * noise)
+    solved = solver(video, missing, noise=noise, preset="fast", **options)
+    assert quatinpaint.psnr(solved.low_rank, clean) > floor
+    kept = ~missing & ~solved.sparse.any(axis=-1)
+    assert_array_equal(solved.low_rank[kept], video[kept])
+    assert solved.sparse.any() == noise
+    video[missing] = 255 - clean[missing]
+    assert_array_equal(solver(video, missing, noise=noise, preset="fast", **options).low_rank, solved.low_rank)
+
+
+def test_slower_presets_score_higher_and_all_beat_opencv():
+    clean = pan(8, 48, 48)
+    video, missing, _ = damaged(clean, missing=0.8)
+    scores = [decibels(quatinpaint.lrl_rqtc(video, missing, preset=p).low_rank, clean) for p in ("fast", "balanced", "best")]
+    opencv = np.stack([cv2.inpaint(f, m.view(np.uint8), 3, cv2.INPAINT_NS) for f, m in zip(video, missing, strict=True)])
+    assert decibels(opencv, clean) + 5 < scores[0] < scores[1] < scores[2]
+
+
+def test_a_thin_line_is_not_taken_for_noise():
+    clean = pan(1)[0].copy()
+    clean[0], clean[:, 40] = (0, 0, 0), (0, 255, 0)
+    video, missing, touched = damaged(clean[None], missing=0.1, noise=0.1)
+    restored = quatinpaint.lrl_rqtc(video[0], missing[0], noise=True).low_rank
+    intact = (restored == clean).all(axis=-1) | touched[0]
+    assert intact[0].mean() > 0.9 and intact[:, 40].mean() > 0.9
+    assert decibels(restored[5:, :35], clean[5:, :35]) > 34
+
+
+def test_motion_reveals_what_lies_behind_a_large_fixed_mask():
+    clean = pan(24, 96, 128, speed=3)
+    mask = np.zeros((96, 128), bool)
+    mask[30:62, 50:82] = True
+    restored = quatinpaint.restore(clean * ~mask[..., None], mask, workers=1)
+    assert decibels(restored, clean, np.s_[:, mask]) > 33
+
+
+def test_a_hole_that_is_never_revealed_is_filled_smoothly_with_a_warning():
+    ramp = np.broadcast_to(np.linspace(40, 200, 96).astype(np.uint8)[:, None], (4, 96, 96, 3))
+    mask = np.zeros((96, 96), bool)
+    mask[25:70, 25:70] = True
+    with pytest.warns(quatinpaint.QuatinpaintWarning, match="guess"):
+        restored = quatinpaint.restore(ramp * ~mask[..., None], mask, workers=1)
+    assert decibels(restored, ramp, np.s_[:, mask]) > 30
+
+
+@pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
+def test_a_frame_that_is_lost_whole_comes_from_its_neighbours():
+    clean, mask = pan(), np.zeros((8, 64, 80), bool)
+    mask[3] = True
+    assert decibels(quatinpaint.restore(clean * ~mask[..., None], mask)[3], clean[3]) > 30
+
+
+@pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
+@pytest.mark.parametrize("shape", [(1, 1, 2), (1, 3, 3), (2, 1, 40), (5, 40, 1), (3, 7, 9), (30, 2, 2)])
+@pytest.mark.parametrize("method", ["lrl", "rqtc", "qmc"])
+def test_tiny_videos_of_one_colour_keep_it(shape, method):
+    video = np.full((*shape, 3), (10, 120, 240), np.uint8)
+    mask = np.arange(np.prod(shape)).reshape(shape) % 7 == 1
+    restored = quatinpaint.restore(video * ~mask[..., None], mask, method=method)
+    # The nuclear norm of a single row or column prefers zero.
+    assert restored.shape == video.shape and (method != "lrl" or np.abs(restored - video.astype(int)).max() <= 1)
+
+
+@needs_data
+@pytest.mark.parametrize(
+    ("options", "amounts", "floor"),
+    [
+        ({"preset": "fast"}, {"missing": 0.5}, 45.7),
+        ({"preset": "fast"}, {"missing": 0.8}, 38.4),
+        ({"preset": "fast"}, {"missing": 0.1, "noise": 0.1}, 49.4),
+        ({}, {"missing": 0.5}, 46.7),
+        ({}, {"missing": 0.8}, 41.0),
+        ({}, {"missing": 0.1, "noise": 0.1}, 51.2),
+        ({"method": "rqtc"}, {"missing": 0.5}, 33.8),
+        ({"method": "rqtc"}, {"missing": 0.1, "noise": 0.1}, 33.5),
+    ],
+)
+def test_floors_on_suzie(options, amounts, floor, tmp_path):
+    report = quatinpaint.restore_file(DATA / "clips/suzie_qcif.mkv", tmp_path / "out.mkv", **options, **amounts)
+    assert report.summary["psnr"] > floor
+
+
+@needs_data
+def test_cuts_cost_little():
+    clean = read_video(DATA / "clips/two_cuts_cif.mkv")[:, 80:208, 100:260]
+    video, missing, _ = damaged(clean, missing=0.5)
+    apart = np.concatenate([quatinpaint.restore(video[t : t + 7], missing[t : t + 7]) for t in (0, 7, 14)])
+    assert quatinpaint.psnr(quatinpaint.restore(video, missing), clean) > quatinpaint.psnr(apart, clean) - 0.3
