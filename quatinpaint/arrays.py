@@ -38,3 +38,9 @@ def from_unit(values: Floats, dtype: np.dtype[Any]) -> Array:
 def to_bytes(frame: Array) -> Array:
     """A frame of any type as 8-bit samples."""
     return cv2.addWeighted(frame, 255 / white_of(frame.dtype), frame, 0, 0, dtype=cv2.CV_8U)
+
+
+def strongest_channel(image: Array) -> Array:
+    """Each pixel's largest of three values. Many times faster than `image.max(axis=-1)`."""
+    red, green, blue = cv2.split(image)
+    return cv2.max(cv2.max(red, green), blue)

@@ -5,7 +5,7 @@ import functools
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.arrays import Array, Floats
 
 _SMALLEST = 48  # DIS needs a few levels of 8-pixel patches.
 
@@ -35,13 +35,7 @@ def pixel_grid(height: int, width: int) -> Floats:
     return np.stack(np.meshgrid(np.arange(width), np.arange(height)), axis=-1).astype(np.float32)
 
 
-def warp(image: Array, flow: Floats, interpolation: int = cv2.INTER_LINEAR) -> Array:
+def warp(image: Array, flow: Array) -> Array:
     """`image` sampled where the flow points."""
     places = pixel_grid(*flow.shape[:2]) + flow
-    return cv2.remap(image, places, None, interpolation, borderMode=cv2.BORDER_REPLICATE)  # type: ignore[call-overload, no-any-return]
-
-
-def stays_inside(flow: Floats, slack: float = 0.5) -> Mask:
-    height, width = flow.shape[:2]
-    places = pixel_grid(height, width) + flow
-    return np.asarray(cv2.inRange(places, (-slack, -slack), (width - 1 + slack, height - 1 + slack)) > 0)  # type: ignore[call-overload]
+    return cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)

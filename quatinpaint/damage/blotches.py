@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Mask
+from quatinpaint.arrays import Array, Mask, strongest_channel
 from quatinpaint.damage.masks import grow
 from quatinpaint.damage.neighbours import Neighbour
 from quatinpaint.damage.search import Match, search
@@ -45,13 +45,8 @@ class Blotch:
         return bool(rows <= 4 and columns >= 3 * rows)
 
 
-def _strongest(image: Array) -> Array:
-    red, green, blue = cv2.split(image)
-    return cv2.max(cv2.max(red, green), blue)
-
-
 def _beyond(frame: Array, low: Array, high: Array) -> Array:
-    return _strongest(cv2.max(cv2.subtract(frame, high), cv2.subtract(low, frame)))
+    return strongest_channel(cv2.max(cv2.subtract(frame, high), cv2.subtract(low, frame)))
 
 
 def _suspects(
@@ -75,7 +70,7 @@ def _suspects(
             continue
         peak = int(excess[y, x])
         floor = min(max(_RIM / sensitivity, 1.5 * grain, 0.25 * peak), peak)
-        left, top, across, down = cv2.floodFill(excess, visited, (x, y), 0, peak - floor, 255, flags)[3]  # type: ignore[call-overload]
+        left, top, across, down = cv2.floodFill(excess, visited, (x, y), 0, peak - floor, 255, flags)[3]
         rows = slice(max(top - _BORDER, 0), min(top + down + _BORDER, height))
         box = rows, slice(max(left - _BORDER, 0), min(left + across + _BORDER, width))
         marks = visited[1:-1, 1:-1][box]
@@ -91,14 +86,14 @@ def _whole(frame: Array, warped: list[Array], inside: Mask, colour: Array, contr
     Also returns the share of the result's outline that has that colour too.
     """
     same_colour = cv2.inRange(frame, colour - contrast / 5, colour + contrast / 5) > 0
-    differences = [_strongest(cv2.absdiff(frame, other)) for other in warped]
+    differences = [strongest_channel(cv2.absdiff(frame, other)) for other in warped]
     alike = same_colour & (np.maximum(*differences) > contrast / 4)
     # A blotch's faint rim differs from both.
     allowed = (alike | inside | (grow(inside, 1) & (np.minimum(*differences) > _RIM))).view(np.uint8)
     labels = cv2.connectedComponents(allowed)[1]
     whole = labels == labels[inside][0]
     outline = grow(whole, 1) & ~whole
-    return whole, np.count_nonzero(same_colour & outline) / max(np.count_nonzero(outline), 1)
+    return whole, float(same_colour[outline].mean()) if outline.any() else 1.0
 
 
 def find_blotches(
@@ -110,7 +105,7 @@ def find_blotches(
         rows = np.count_nonzero(inside.any(axis=1))
         area = np.count_nonzero(inside) / scale**2 if rows > 4 else 0
         warped = [others[0].warped[box], others[-1].warped[box]]
-        disagreement = cv2.mean(_strongest(cv2.absdiff(*warped)), inside.view(np.uint8))[0]
+        disagreement = cv2.mean(strongest_channel(cv2.absdiff(*warped)), inside.view(np.uint8))[0]
         weight = contrast / (disagreement + 2) ** 0.35 / max(area / USUAL_AREA, 1) ** 0.5
         needed = _EVIDENCE / sensitivity
         if area > _LARGEST_AREA or weight < needed / 10:

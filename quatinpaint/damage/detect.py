@@ -11,7 +11,7 @@ from quatinpaint.damage.blotches import Blotch, find_blotches
 from quatinpaint.damage.masks import grow
 from quatinpaint.damage.neighbours import neighbours
 from quatinpaint.damage.scratches import find_scratches
-from quatinpaint.damage.specks import find_impulses, find_stuck
+from quatinpaint.damage.specks import find_impulses, find_stuck, median_gaps
 from quatinpaint.damage.verdict import confirmed
 
 _NOISY = 0.001  # From this share of obvious impulses on, there are faint ones too.
@@ -61,15 +61,15 @@ def detect(
         return Findings(found, noisy)
     frames = _as_bytes(video, known)
     if "impulses" in kinds or "stuck" in kinds:
-        medians = np.stack([cv2.medianBlur(frame, 3) for frame in frames])
+        medians, gaps = median_gaps(frames)
         if "impulses" in kinds:
-            impulses = find_impulses(frames, medians, sensitivity) & ~known
+            impulses = find_impulses(frames, medians, gaps, sensitivity) & ~known
             noisy = bool(np.count_nonzero(impulses) > _NOISY * found.size)
             found = found if noisy else impulses
         if "stuck" in kinds:
-            found |= find_stuck(frames, medians, sensitivity)
+            found |= find_stuck(frames, gaps, sensitivity)
         for frame, median, mask in zip(frames, medians, found, strict=True):
-            cv2.copyTo(median, None if noisy else mask.view(np.uint8), frame)
+            cv2.copyTo(median, (mask | noisy).view(np.uint8), frame)
     if {"dust", "dropouts", "scratches"} & set(kinds):
         found |= _transient(frames, known, kinds, sensitivity, scale)
     return Findings(found & ~known, noisy)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask, to_unit
+from quatinpaint.arrays import Array, Floats, Mask, strongest_channel, to_unit
 from quatinpaint.errors import OptionError
 
 _NAMED_COLOURS = {
@@ -61,11 +61,9 @@ def from_drawing(rgb: Array, alpha: Floats | None, exact: bool) -> Mask:
         two_tone = 0.05 < colours[painted].mean() < 0.95 if painted.mean() > 0.5 else False
         return colours if two_tone else painted
     colour = to_unit(rgb)
-    red, green, blue = cv2.split(colour)
-    strength = np.maximum(np.maximum(red, green), blue)
-    weakest = np.minimum(np.minimum(red, green), blue)
-    if strength.min() > 0.5 and weakest.min() < 0.25 and weakest.max() > 0.75:  # colour on white
-        return np.asarray(weakest > 0.5)
+    strength = strongest_channel(colour)
+    if strength.min() > 0.5 and (weakest := colour.min(axis=-1)).min() < 0.25 < 0.75 < weakest.max():
+        return np.asarray(weakest > 0.5)  # colour on white
     if exact:
         return from_levels(strength, 1.0)
     strong = strength > max(strength.max() / 2, 2 * _FAINT)
@@ -75,7 +73,7 @@ def from_drawing(rgb: Array, alpha: Floats | None, exact: bool) -> Mask:
     luma = cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY)
     solid = ~grow(~strong, 1)
     level = np.median(luma[solid if solid.any() else strong])
-    return np.asarray((luma > level / 2) & (strength > _FAINT) | ~grow(~strong, 2))
+    return np.asarray((luma > 0.6 * level) & (strength > _FAINT) | ~grow(~strong, 2))
 
 
 @dataclass(frozen=True)

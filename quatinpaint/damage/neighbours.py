@@ -1,5 +1,6 @@
 """For each frame, two others that show the same scene, warped to match it."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -24,7 +25,7 @@ class Neighbour:
 def _repeats(grey: Array) -> list[bool]:
     """Whether each frame copies the one before, dust and all, as frame-rate conversion makes it."""
     small = [cv2.resize(g, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for g in grey]
-    changes = [cv2.absdiff(a, b) for a, b in zip(small, small[1:], strict=False)]
+    changes = [cv2.absdiff(a, b) for a, b in itertools.pairwise(small)]
     means = [cv2.mean(change)[0] for change in changes]
     return [False] + [
         change.max() <= 8 or means[t] < 0.25 * min(means[max(t - 1, 0) : t] + means[t + 1 : t + 2], default=0)
@@ -64,7 +65,8 @@ def neighbours(frames: Array, grey: Array) -> Iterator[list[Neighbour]]:
     repeats = _repeats(grey)
     smooth = np.stack([cv2.medianBlur(g, 5) for g in grey])  # Flow should not follow the damage.
     for t in range(len(frames)):
-        sides, found = [_others(t, -1, repeats), _others(t, 1, repeats)], []
+        sides = [_others(t, -1, repeats), _others(t, 1, repeats)]
+        found: list[Neighbour] = []
         while sides and len(found) < 2:
             side = sides.pop(0)
             s = next(side, None)

@@ -3,60 +3,58 @@
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Mask
-from quatinpaint.jit import compiled
+from quatinpaint.arrays import Array, Mask, strongest_channel
+from quatinpaint.jit import compiled, inlined
 
 _IMPULSE, _STUCK, _STEADY = 48, 40, 20  # levels of 255
 _FEWEST_FRAMES = 4  # to tell that a pixel is stuck
 
 
+@inlined
+def _distance(a: Array, b: Array) -> float:
+    return max(abs(float(a[0]) - float(b[0])), abs(float(a[1]) - float(b[1])), abs(float(a[2]) - float(b[2])))
+
+
 @compiled
-def _isolated(frames: Array, medians: Array, level: int, reach: int) -> Mask:
-    """Pixels far from their median, which at most one neighbour within `reach` frames resembles."""
+def _isolated(frames: Array, medians: Array, places: Array, reach: int) -> Mask:
+    """Whether at most `reach` neighbours, within that many frames, resemble each listed pixel."""
     count, height, width, _ = frames.shape
-    found = np.zeros((count, height, width), np.bool_)
-    for t in range(count):
-        for y in range(height):
-            line, middle = frames[t, y].reshape(-1), medians[t, y].reshape(-1)
-            for x in range(width):
-                gap = 0
-                for i in range(3 * x, 3 * x + 3):
-                    gap = max(gap, abs(np.int64(line[i]) - np.int64(middle[i])))
-                if gap <= level:
-                    continue
-                alike, seen, roughness = -1, 0, 0
-                for s in range(max(t - reach, 0), min(t + reach + 1, count)):
-                    for v in range(max(y - 1, 0), min(y + 2, height)):
-                        for u in range(max(x - 1, 0), min(x + 2, width)):
-                            distance = spread = 0
-                            for c in range(3):
-                                value = np.int64(frames[s, v, u, c])
-                                distance = max(distance, abs(value - np.int64(line[3 * x + c])))
-                                spread = max(spread, abs(value - np.int64(middle[3 * x + c])))
-                            alike += 3 * distance < 2 * gap
-                            if s == t:
-                                seen += 1
-                                roughness += 3 * spread > gap
-                # In rough texture or heavy grain, a pixel that stands out proves nothing.
-                found[t, y, x] = alike <= reach and 2 * roughness <= seen
+    found = np.zeros(len(places), np.bool_)
+    for n in range(len(places)):
+        t, y, x = places[n] // (height * width), places[n] // width % height, places[n] % width
+        gap = _distance(frames[t, y, x], medians[t, y, x])
+        alike, seen, rough = -1, 0, 0
+        for s in range(max(t - reach, 0), min(t + reach + 1, count)):
+            for v in range(max(y - 1, 0), min(y + 2, height)):
+                for u in range(max(x - 1, 0), min(x + 2, width)):
+                    alike += 3 * _distance(frames[s, v, u], frames[t, y, x]) < 2 * gap
+                    if s == t:
+                        seen += 1
+                        rough += 3 * _distance(frames[s, v, u], medians[t, y, x]) > gap
+        # In rough texture or heavy grain, a pixel that stands out proves nothing.
+        found[n] = alike <= reach and 2 * rough <= seen
     return found
 
 
-def find_impulses(frames: Array, medians: Array, sensitivity: float) -> Mask:
-    """`medians` are the 8-bit frames after a 3x3 median filter."""
-    return _isolated(frames, medians, round(_IMPULSE / sensitivity), 1 if len(frames) > 1 else 0)
+def median_gaps(frames: Array) -> tuple[Array, Array]:
+    """8-bit frames after a 3x3 median filter, and each pixel's distance from that."""
+    medians = np.stack([cv2.medianBlur(frame, 3) for frame in frames])
+    return medians, np.stack([strongest_channel(cv2.absdiff(*pair)) for pair in zip(frames, medians, strict=True)])
 
 
-def find_stuck(frames: Array, medians: Array, sensitivity: float) -> Mask:
+def find_impulses(frames: Array, medians: Array, gaps: Array, sensitivity: float) -> Mask:
+    found = gaps > min(round(_IMPULSE / sensitivity), 254)
+    places = np.flatnonzero(found)
+    found.flat[places] = _isolated(frames, medians, places, 1 if len(frames) > 1 else 0)
+    return found
+
+
+def find_stuck(frames: Array, gaps: Array, sensitivity: float) -> Mask:
     """A 2-D mask of pixels, alone or in tiny clusters, that keep one value unlike their surroundings."""
     found = np.zeros(frames.shape[1:3], np.bool_)
     if len(frames) < _FEWEST_FRAMES:
         return found
-    total = np.zeros(frames.shape[1:], np.float32)
-    for frame, median in zip(frames, medians, strict=True):
-        cv2.accumulate(cv2.absdiff(frame, median), total)
-    red, green, blue = cv2.split(total)
-    gap = np.maximum(np.maximum(red, green), blue) / len(frames)
+    gap = gaps.sum(axis=0, dtype=np.uint32) / len(frames)
     _, labels, boxes, _ = cv2.connectedComponentsWithStats((gap > _STUCK / sensitivity / 2).view(np.uint8))
     for label in np.flatnonzero((boxes[:, 2:4] <= 2).all(axis=1)):
         left, top, across, down, _ = boxes[label]

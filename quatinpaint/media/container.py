@@ -103,7 +103,7 @@ def decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):
         # ffmpeg's own decoders skip the alpha layer of WebM.
-        decoder = av.CodecContext.create("libvpx-vp9" if decoder.name == "vp9" else "libvpx", "r")  # type: ignore[assignment]
+        decoder = av.CodecContext.create("libvpx-vp9" if decoder.name == "vp9" else "libvpx", "r")
         for tag in ("color_range", "colorspace", "color_primaries", "color_trc"):
             setattr(decoder, tag, getattr(stream.codec_context, tag))
     decoder.thread_count = 1

@@ -101,7 +101,9 @@ def _is_cut_short(container: InputContainer, stream: av.VideoStream, scan: _Scan
 
 
 def _side_data(frame: av.VideoFrame, kind: str, layout: str) -> tuple[int, ...] | None:
-    data = frame.side_data.get(kind)
+    # PyAV frees the name of a PNG's ICC profile twice if it lists that side data, so drop it first.
+    safe = make_filter(frame, [("sidedata", "delete:type=ICC_PROFILE")])(frame)
+    data = safe.side_data.get(kind) if safe else None
     return struct.unpack_from(layout, bytes(data)) if data is not None else None
 
 

@@ -94,7 +94,7 @@ class Checkpoints:
         """The finished parts, up to the first that is absent or damaged. The rest are removed."""
         parts: list[PartRecord] = []
         while isinstance(stored := _read_json(self.folder / f"part-{len(parts)}.json"), dict):
-            record = stored.get("record")
+            record = stored.get("record", {})
             if stored.get("checksum") != _checksum([record, self._files_digest(len(parts))]):
                 break
             rows, snapshots = (

@@ -35,8 +35,8 @@ def _widened(extent: slice, margin: int, length: int) -> slice:
     return slice(max(start // ALIGNMENT * ALIGNMENT, 0), min(-(-stop // ALIGNMENT) * ALIGNMENT, length))
 
 
-def _occupied(flags: Mask, offset: int) -> slice:
-    places = np.flatnonzero(flags)
+def _occupied(mask: Mask, axis: int, offset: int) -> slice:
+    places = np.flatnonzero(mask.any(axis=1 - axis))
     return slice(offset + int(places[0]), offset + int(places[-1]) + 1)
 
 
@@ -49,8 +49,8 @@ def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout) -> Ar
         return tile
     anywhere = unpack(np.bitwise_or.reduce(bits), width)
     rows, columns = (
-        _occupied(anywhere.any(axis=1), tile[0].start),
-        _occupied(anywhere.any(axis=0), tile[1].start),
+        _occupied(anywhere, 0, tile[0].start),
+        _occupied(anywhere, 1, tile[1].start),
     )
     margin = HOLE_MARGIN
     while True:

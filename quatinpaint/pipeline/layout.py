@@ -86,7 +86,8 @@ class Layout:
 
     def windows(self, items: Iterable[Item], first: int = 0) -> Iterator[Window[Item]]:
         """Cut a stream, of unknown length, that starts with window number `first`."""
-        stream, held = iter(items), []
+        stream = iter(items)
+        held: list[Item] = []
         for number in itertools.count(first):
             held += itertools.islice(stream, self.longest_window + 1 - len(held))
             if len(held) <= self.longest_window:

@@ -154,7 +154,7 @@ def make_request(action: str, given: Mapping[str, Any]) -> Request:
 
     def several(name: str) -> tuple[str, ...]:
         values = options.get(name, ())
-        return tuple(map(os.fspath, [values] if isinstance(values, str | os.PathLike) else values))
+        return tuple(os.fspath(v) for v in ([values] if isinstance(values, str | os.PathLike) else values))
 
     amounts = pick("missing", "noise", "dust", "dropouts", "stuck", "scratches")
     simulation = Simulation(**amounts, **pick("seed")) if amounts else None
@@ -165,12 +165,16 @@ def make_request(action: str, given: Mapping[str, Any]) -> Request:
         several("region"),
         options.get("mask_color"),
     )
+    kinds = () if action == "damage" else parse_kinds(options.get("detect"), bool(marking), simulation)
+    settings = Settings(**pick(*(field.name for field in fields(Settings))))
+    if settings.lam is not None and "impulses" not in kinds:
+        raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")
     return Request(
         action,
-        Settings(**pick(*(field.name for field in fields(Settings)))),
+        settings,
         simulation,
         marking,
-        () if action == "damage" else parse_kinds(options.get("detect"), bool(marking), simulation),
+        kinds,
         path("reference"),
         Reading(
             *_parse_frames(options.get("frames")),

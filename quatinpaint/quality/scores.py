@@ -75,7 +75,7 @@ def frame_ssim(a: Array, b: Array, precision: type[np.floating] = np.float32) ->
     taps = np.exp(-0.5 * (np.arange(-_RADIUS, _RADIUS + 1) / _SIGMA) ** 2)
     rows = [np.ascontiguousarray(x).reshape(height, -1) for x in (a, b)]
     total = _ssim_sum(rows[0], rows[1], 1 / white_of(a.dtype), (taps / taps.sum()).astype(precision))
-    return total / (3 * (height - 2 * _RADIUS) * (width - 2 * _RADIUS))
+    return float(total / (3 * (height - 2 * _RADIUS) * (width - 2 * _RADIUS)))
 
 
 def frame_scores(frame: Array, reference: Array) -> tuple[float, float]:

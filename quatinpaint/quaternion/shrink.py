@@ -23,7 +23,7 @@ def shrink_entries(q: Floats, threshold: float) -> Floats:
     """Shorten each entry by `threshold`: the minimiser of ½‖X - Q‖² + threshold·‖X‖₁."""
     q = as_quaternions(q)
     size = modulus(q)[..., None]
-    return q * (np.maximum(size - threshold, 0) / np.where(size > 0, size, 1))
+    return np.asarray(q * (np.maximum(size - threshold, 0) / np.where(size > 0, size, 1)))
 
 
 def shrink_singular_values(a: Floats, threshold: float) -> Floats:

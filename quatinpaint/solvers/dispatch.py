@@ -15,7 +15,7 @@ from quatinpaint.solvers.smooth import fill_smoothly
 # Iterations and tolerance.
 _EFFORT = {"fast": (15, 2e-2), "balanced": (60, 3e-3), "best": (200, 5e-4), "paper": (100, 1e-4)}
 # Pictures are only nearly low-rank, so the theorem's λ would take fine detail for noise.
-_LAMBDA_SCALE = 1.4
+_LAMBDA_SCALE = 1.6
 _LEAST_NOISE = 1e-4  # Below this, S is rounding error.
 
 

@@ -13,7 +13,7 @@ _MISMATCH = 24  # grey levels around a hole, beyond which the other frame shows 
 _MASK_STEP = 2  # Flow is smooth, so it is completed at a smaller size.
 
 
-def _hole_flow(grey: Array, holes: Mask, t: int, s: int) -> Floats | None:
+def _hole_flow(grey: Array, holes: Mask, t: int, s: int) -> Array | None:
     """Flow from frame t to s, continued smoothly through their holes; None across a cut."""
     flow = find_flow(grey[t], grey[s], fine=True)
     either = (holes[t] | holes[s]).view(np.uint8)
@@ -75,7 +75,7 @@ def reveal(video: Floats, holes: Mask) -> Mask:
     flows = np.zeros((*holes.shape, 2), np.float32)
     for direction in (-1, 1):
         linked = np.zeros(len(video), np.bool_)
-        for t in np.flatnonzero(holes.any(axis=(1, 2))):
+        for t in np.flatnonzero(holes.any(axis=(1, 2))).tolist():
             if (
                 0 <= t + direction < len(video)
                 and (flow := _hole_flow(grey, holes, t, t + direction)) is not None

@@ -8,19 +8,19 @@ from quatinpaint.arrays import Floats, Mask
 
 def scattered_share(missing: Mask) -> float:
     """The rate at which single pixels are missing, or 0 if the damage comes in lumps."""
-    total = np.count_nonzero(missing)
+    total = int(np.count_nonzero(missing))
     starts = min(
         np.count_nonzero(missing[:, 1:] > missing[:, :-1]),
         np.count_nonzero(missing[..., 1:] > missing[..., :-1]),
     )
     # Beside a known pixel, a scattered one is as likely as anywhere; a lump's is not.
     rate = starts / max(missing.size - total, 1)
-    return min(rate, 1.0) if rate > 0.6 * total / missing.size else 0.0
+    return min(float(rate), 1.0) if rate > 0.6 * total / missing.size else 0.0
 
 
 def depth(mask: Mask) -> Floats:
     """Each pixel's distance to the nearest one outside a 2-D mask."""
-    return np.minimum(cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3), max(mask.shape))
+    return np.asarray(np.minimum(cv2.distanceTransform(mask.view(np.uint8), cv2.DIST_L2, 3), max(mask.shape)))
 
 
 def lumps(missing: Mask, share: float) -> Mask:
@@ -29,5 +29,5 @@ def lumps(missing: Mask, share: float) -> Mask:
     square = np.ones((side, side), np.uint8)
     solid = [
         cv2.erode(m.view(np.uint8), square, borderType=cv2.BORDER_CONSTANT, borderValue=0) for m in missing
-    ]  # type: ignore[call-overload]
+    ]
     return np.stack([cv2.dilate(core, square) for core in solid]).view(np.bool_)

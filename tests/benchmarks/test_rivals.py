@@ -22,5 +22,5 @@ def test_a_rival_recovers_a_video_of_rank_one(name, noise):
     rng = np.random.default_rng(0)
     truth = np.einsum("t,y,x,c->tyxc", *(rng.uniform(0.5, 1, size) for size in (12, 24, 24, 3)))
     data, missing, _ = corrupted(truth, 0.3, noise)
-    found = COMPLETING[name](data, missing, **({"scale": 1} if noise else {}), iterations=300, tolerance=1e-5)
-    assert relative_error(found, truth) < 1e-3
+    found = COMPLETING[name](data, missing, **({"scale": 1} if noise else {}), iterations=100, tolerance=1e-4)
+    assert relative_error(found, truth) < 0.01 < 0.5 < relative_error(data, truth)

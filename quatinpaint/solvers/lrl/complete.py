@@ -7,7 +7,7 @@ import numpy as np
 from quatinpaint.arrays import Floats, Mask
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
-from quatinpaint.solvers.lrl.tuning import Tuning, for_holes, for_scattered
+from quatinpaint.solvers.lrl.tuning import SPECKS, Tuning, for_holes, for_scattered
 from quatinpaint.solvers.result import Completion
 from quatinpaint.solvers.reveal import reveal
 from quatinpaint.solvers.settings import Settings
@@ -68,11 +68,11 @@ def complete(
         if radius > _GUESS_DEPTH:
             guessed = sum(int(np.count_nonzero(depth(mask) > _GUESS_DEPTH)) for mask in hidden if mask.any())
 
-    history = [np.zeros((0, 2))]
+    history: list[Floats] = [np.zeros((0, 2))]
     if share or noise:
         tuning = _overridden(for_scattered(settings.preset, frames, share), settings)
         history.append(refine(video, missing, tuning, noise, luma))
     if holes.any():
-        tuning = _overridden(for_holes(settings.preset, frames, radius), settings)
+        tuning = _overridden(SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius), settings)
         history.append(refine(video, holes, tuning, luma=None if share else luma))
     return Completion(noise.distrusted if noise else None, np.concatenate(history), guessed)

@@ -71,7 +71,7 @@ def damped_inverse(matrix: Floats, damping: float) -> None:
     for i in range(size):
         trace += matrix[i, i]
     # Below this, float32 rounding could make a pivot negative.
-    scale = splat(1 / max(damping, 2e-6 * trace))
+    scale = splat(1 / max(damping, 2e-6 * float(trace)))
     for at in range(0, size * width, LANES):
         store(matrix, at, multiply(load(matrix, at), scale))
     for i in range(size):

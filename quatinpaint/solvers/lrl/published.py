@@ -51,7 +51,7 @@ def classes(window: Floats, patch: int) -> Iterator[Array]:
         corners = itertools.product(
             which, _starts(rows, down, step_down), _starts(columns, across, step_across)
         )
-        return np.array([(t * rows + y) * columns + x for t, y, x in corners])[:, None, None] + shape
+        return np.asarray(np.add.outer([(t * rows + y) * columns + x for t, y, x in corners], shape))
 
     exemplars = grid(range(slices // 2, slices // 2 + 1), down, across)
     members = grid(range(slices), min(_STRIDE, down), min(_STRIDE, across))
@@ -98,7 +98,8 @@ def solve_published(video: Floats, missing: Mask, settings: Settings, noisy: boo
     for axis, weight in zip((1, 2, 0), normalised_alpha(settings.alpha or (0, 0, 1), 3), strict=True):
         if not weight:
             continue
-        values, gaps, sums = (np.moveaxis(array, axis, 0) for array in (data, missing, low_rank))
+        values, sums = np.moveaxis(data, axis, 0), np.moveaxis(low_rank, axis, 0)
+        gaps = np.moveaxis(missing, axis, 0)
         cuts = [
             np.linspace(0, n, max(round(n / w), 1) + 1).astype(int)
             for n, w in zip(gaps.shape[1:], window, strict=True)

@@ -17,7 +17,7 @@ from quatinpaint.jit import inlined
 
 
 def _has_wide_registers() -> bool:
-    features = config.CPU_FEATURES  # type: ignore[attr-defined]
+    features = config.CPU_FEATURES
     return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
 
 

@@ -55,8 +55,8 @@ def _step(
             estimate[i, c], previous[n, c] = value + push * step, value
             corrected += correction * correction
             stepped += step * step
-        corrections += corrected
-        steps += stepped
+        corrections += float(corrected)
+        steps += float(stepped)
     return corrections, steps
 
 

@@ -36,11 +36,19 @@ STILL = {
     "balanced": _STILL,
     "best": replace(_STILL, patches=(6, 8), group=64, spacing=0.5, iterations=40, regroup=2),
 }
-_HOLES = Tuning(patches=(16,), group=16, spacing=0.5, frame_step=1, regroup=4, sigma=(0.05, 0.004))
+# Momentum must carry what is known far into a hole, so these runs are long and start coarse.
+_HOLES = Tuning(frame_step=1, iterations=48, sigma=(0.15, 0.002), momentum=0.9)
 HOLES = {
-    "fast": replace(_HOLES, spacing=1.0, iterations=8, momentum=0.6),
-    "balanced": replace(_HOLES, iterations=16, momentum=0.75),
-    "best": replace(_HOLES, group=32, iterations=40, regroup=2),
+    "fast": replace(_HOLES, group=16, iterations=16, regroup=4, sigma=(0.1, 0.004), momentum=0.8),
+    "balanced": _HOLES,
+    "best": replace(_HOLES, group=48, spacing=0.5, iterations=80, regroup=2),
+}
+# Dust: the frames before and after show what it hides, and little more is needed.
+_SPECKS = Tuning(patches=(16,), group=12, frame_step=1, reach=2, iterations=6, sigma=(0.06, 0.006), momentum=0.5)
+SPECKS = {
+    "fast": replace(_SPECKS, group=8, iterations=4, regroup=2),
+    "balanced": _SPECKS,
+    "best": replace(_SPECKS, group=32, spacing=0.5, reach=6, iterations=24, momentum=0.8),
 }
 
 

@@ -1,0 +1,47 @@
+PYTHON ?= python3
+# The folder of test footage for benchmarks; docs/benchmarks.md lists what it holds.
+DATA ?= ../shared/data
+BIN := .venv/bin
+BENCH := $(BIN)/python -m benchmarks "$(DATA)" --peers-python .venv-peers/bin/python $(if $(QUICK),--quick)
+
+.PHONY: demo test lint bench reproduce samples
+
+demo: .venv/.runs
+	$(BIN)/quatinpaint restore sample_videos/dusty_cat.mp4 --output-dir demo --overwrite \
+		--compare demo/before_after.mp4 --report html
+	@echo "Play demo/before_after.mp4, and open demo/dusty_cat.restored.html in a browser."
+
+test: .venv/.develops
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: .venv/.develops
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+bench: .venv/.develops .venv-peers/.ready
+	$(BENCH) peers pipeline kernels
+
+reproduce: .venv/.develops .venv-peers/.ready
+	$(BENCH)
+
+samples: .venv/.develops
+	$(BIN)/python sample_videos/make_samples.py
+
+$(BIN)/python:
+	$(PYTHON) -m venv .venv
+
+.venv/.runs: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.develops: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.runs
+
+# opencv-contrib and our OpenCV both provide cv2, so FSR gets an environment of its own.
+.venv-peers/.ready:
+	$(PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet opencv-contrib-python-headless
+	touch $@
