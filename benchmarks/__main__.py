@@ -46,9 +46,13 @@ def main():
     parser = argparse.ArgumentParser(prog="python -m benchmarks", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of test footage")
     parser.add_argument("sections", nargs="*", help=f"default: all of {', '.join(SECTIONS)}")
-    parser.add_argument("--quick", action="store_true", help="small crops, printed only: a check that all runs")
+    parser.add_argument(
+        "--quick", action="store_true", help="small crops, printed only: a check that all runs"
+    )
     parser.add_argument("--keep", action="store_true", help="reuse results although the code has changed")
-    parser.add_argument("--peers-python", default=sys.executable, help="a Python with opencv-contrib, for FSR")
+    parser.add_argument(
+        "--peers-python", default=sys.executable, help="a Python with opencv-contrib, for FSR"
+    )
     given = parser.parse_intermixed_args()
     if not (given.data / "clips").is_dir():
         parser.error(f"{given.data} has no clips folder: see docs/benchmarks.md for the footage")
@@ -57,7 +61,9 @@ def main():
     out = ROOT / "benchmarks/out" / ("quick" if given.quick else "full")
     out.mkdir(parents=True, exist_ok=True)
     pictures, page = out if given.quick else ROOT / "docs", ROOT / "docs/benchmarks.md"
-    bench = Bench(given.data.absolute(), out, pictures, given.quick, given.peers_python, remembered(out, given.keep))
+    bench = Bench(
+        given.data.absolute(), out, pictures, given.quick, given.peers_python, remembered(out, given.keep)
+    )
     for name in given.sections or SECTIONS:
         text = SECTIONS[name](bench)
         print(f"\n{name}\n\n{text}", flush=True)

@@ -37,8 +37,14 @@ def group_kernel(bench):
     ours = len(groups) * (size**2 * rows + 2 * size**2 * rows + size**3) / taken / 1e9
     square = np.ones((1500, 1500), np.float32)
     blas = 2 * 1500**3 / _clock(lambda: square @ square, 5)[0] / 1e9
-    core = next((library.get("architecture") for library in threadpool_info() if library["user_api"] == "blas"), "?")
-    return f"{ours:.0f} GFLOP/s, gather and scatter included", f"`sgemm` ({core}): {blas:.0f} GFLOP/s", f"{ours / blas:.2f}"
+    core = next(
+        (library.get("architecture") for library in threadpool_info() if library["user_api"] == "blas"), "?"
+    )
+    return (
+        f"{ours:.0f} GFLOP/s, gather and scatter included",
+        f"`sgemm` ({core}): {blas:.0f} GFLOP/s",
+        f"{ours / blas:.2f}",
+    )
 
 
 def _decaying(side, ratio):
@@ -47,7 +53,11 @@ def _decaying(side, ratio):
 
     def unitary():
         turns = rng.standard_normal((side, 1, 4))
-        return np.linalg.qr(rng.standard_normal((side, side)))[0][..., None] * turns / quaternion.modulus(turns)[..., None]
+        return (
+            np.linalg.qr(rng.standard_normal((side, side)))[0][..., None]
+            * turns
+            / quaternion.modulus(turns)[..., None]
+        )
 
     u, v = quaternion.matmul(unitary(), unitary()), quaternion.matmul(unitary(), unitary())
     return quaternion.matmul(u * (ratio ** np.arange(side))[:, None], quaternion.conjugate_transpose(v))
@@ -58,13 +68,19 @@ def lanczos(bench):
     ours, (_, values, _) = _clock(lambda: quaternion.partial_svd(matrix, 10), 3)
     theirs, (_, expected, _) = _clock(lambda: np.linalg.svd(complex_adjoint(matrix), full_matrices=False))
     error = np.abs(values - expected[:20:2]).max()
-    return f"{ours:.2f} s, values within {error:.0e}", f"LAPACK on the adjoint: {theirs:.1f} s", f"{theirs / ours:.0f}× faster"
+    return (
+        f"{ours:.2f} s, values within {error:.0e}",
+        f"LAPACK on the adjoint: {theirs:.1f} s",
+        f"{theirs / ours:.0f}× faster",
+    )
 
 
 def lanczos_in_solvers(_bench):
     rank = int(LANCZOS_SHARE * LANCZOS_SIDE) - 2
     matrix, threshold = _decaying(LANCZOS_SIDE, 0.9).astype(np.float32), 0.9 ** (rank - 0.5)
-    ours, theirs = (_clock(lambda hint=hint: shrink_with_rank(matrix, threshold, hint), 3)[0] for hint in (rank, None))
+    ours, theirs = (
+        _clock(lambda hint=hint: shrink_with_rank(matrix, threshold, hint), 3)[0] for hint in (rank, None)
+    )
     return f"{ours:.2f} s", f"the Gram matrix: {theirs:.2f} s", f"{theirs / ours:.1f}× faster"
 
 
@@ -76,12 +92,20 @@ def against_tensorly(bench):
     observed = np.broadcast_to(~missing[..., None], video.shape).astype(float)
 
     def run(lam, iterations):
-        options = {"reg_E": lam, "mu_init": 0.02, "learning_rate": 1.25, "n_iter_max": iterations, "verbose": 0}
+        options = {
+            "reg_E": lam,
+            "mu_init": 0.02,
+            "learning_rate": 1.25,
+            "n_iter_max": iterations,
+            "verbose": 0,
+        }
         taken, (low_rank, _) = _clock(lambda: robust_pca(video / 255, observed, **options))
         return quatinpaint.psnr(np.clip(low_rank, 0, 1), clean), taken, lam
 
     best = max(run(lam, 30) for lam in (0.025, 0.04, 0.06))
-    psnr, theirs, _ = next((found for n in (10, 15, 20) if (found := run(best[2], n))[0] > best[0] - 0.1), best)
+    psnr, theirs, _ = next(
+        (found for n in (10, 15, 20) if (found := run(best[2], n))[0] > best[0] - 0.1), best
+    )
     own = f"{ours:.1f} s to {quatinpaint.psnr(solved.low_rank, clean):.1f} dB"
     return own, f"`robust_pca`: {theirs:.1f} s to {psnr:.1f} dB", f"{theirs / ours:.1f}× faster"
 
@@ -93,4 +117,6 @@ def kernels(bench):
         "Shrinkage at the size where solvers switch to Lanczos": lanczos_in_solvers,
         "`rqtc` on suzie, 10% missing + 10% noise": against_tensorly,
     }
-    return table(["Kernel", "Ours", "Peer", "Ratio"], [[name, *bench.timed(m)] for name, m in measures.items()])
+    return table(
+        ["Kernel", "Ours", "Peer", "Ratio"], [[name, *bench.timed(m)] for name, m in measures.items()]
+    )

@@ -22,7 +22,9 @@ def restored_psnr(bench, clip, solver, rate):
     name = bench.out / f"{clip}-{list(_SOLVERS).index(solver)}-{list(RATES).index(rate)}"
     source = write(name.with_suffix(".mkv"), bench.load(clip))
     missing, noise = RATES[rate]
-    report = quatinpaint.restore_file(source, missing=missing, noise=noise, workers=1, overwrite=True, **_SOLVERS[solver])
+    report = quatinpaint.restore_file(
+        source, missing=missing, noise=noise, workers=1, overwrite=True, **_SOLVERS[solver]
+    )
     return report.summary["psnr"]
 
 
@@ -34,8 +36,14 @@ def quality(bench):
 
 def _grainy(bench):
     clean = bench.load("akiyo_cif.mkv")
-    grainy = np.clip(clean + np.random.default_rng(0).normal(0, 5, (*clean.shape[:3], 1)), 0, 255).astype(np.uint8)
-    return read(write(bench.out / f"grainy-{os.getpid()}.mp4", grainy, "-crf", 20, "-pix_fmt", "yuv420p", "-threads", 1))
+    grainy = np.clip(clean + np.random.default_rng(0).normal(0, 5, (*clean.shape[:3], 1)), 0, 255).astype(
+        np.uint8
+    )
+    return read(
+        write(
+            bench.out / f"grainy-{os.getpid()}.mp4", grainy, "-crf", 20, "-pix_fmt", "yuv420p", "-threads", 1
+        )
+    )
 
 
 def _fast_pan(bench):
@@ -55,14 +63,18 @@ _FOOTAGE = {
 def footage_psnr(bench, name):
     clean = _FOOTAGE[name](bench)
     video, missing, _ = damaged(clean, 0.5)
-    opencv = np.stack([cv2.inpaint(f, m.view(np.uint8), 3, cv2.INPAINT_NS) for f, m in zip(video, missing, strict=True)])
+    opencv = np.stack(
+        [cv2.inpaint(f, m.view(np.uint8), 3, cv2.INPAINT_NS) for f, m in zip(video, missing, strict=True)]
+    )
     ours = [quatinpaint.restore(video, missing, preset=preset, workers=1) for preset in ("fast", "balanced")]
     return [quatinpaint.psnr(result, clean) for result in (opencv, *ours)]
 
 
 def other_footage(bench):
     found = bench.each(footage_psnr, [(name,) for name in _FOOTAGE])
-    return table(["Footage", "`INPAINT_NS`", "`fast`", "`balanced`"], [[*name, *row] for name, row in found.items()])
+    return table(
+        ["Footage", "`INPAINT_NS`", "`fast`", "`balanced`"], [[*name, *row] for name, row in found.items()]
+    )
 
 
 def seam_loss(bench, kind):
@@ -79,6 +91,11 @@ def seam_loss(bench, kind):
 
 
 def seams(bench):
-    names = {"blocks": "60 frames of foreman in blocks, against one piece", "cuts": "two_cuts whole, against its shots apart"}
+    names = {
+        "blocks": "60 frames of foreman in blocks, against one piece",
+        "cuts": "two_cuts whole, against its shots apart",
+    }
     found = bench.each(seam_loss, [(kind,) for kind in names])
-    return table(["Difference in dB", "Mean", "Worst frame"], [[name, *found[kind,]] for kind, name in names.items()])
+    return table(
+        ["Difference in dB", "Mean", "Worst frame"], [[name, *found[kind,]] for kind, name in names.items()]
+    )

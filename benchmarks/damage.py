@@ -18,7 +18,15 @@ _KINDS = {
     "Stuck pixels, 30": {"stuck": 30},
     "Scratches, 3": {"scratches": 3},
 }
-_FILTERS = ("tmedian=1", "tmedian=2", "median=1", "median=2", "median=1:radiusV=0", "removegrain=1", "removegrain=2")
+_FILTERS = (
+    "tmedian=1",
+    "tmedian=2",
+    "median=1",
+    "median=2",
+    "median=1:radiusV=0",
+    "removegrain=1",
+    "removegrain=2",
+)
 _CLEAN = ("foreman", "news", "suzie", "akiyo_cif.mkv", "two_cuts_cif.mkv", "flower_540p.mp4")
 
 
@@ -26,7 +34,17 @@ def _filtered(video, graph, folder, layout="gbrp"):
     """Through an ffmpeg filter. `tmedian` drops frames at the ends, so those are mirrored first."""
     reach = int(graph[-1]) if graph.startswith("tmedian") else 0
     clip = write(folder / "in.mkv", np.pad(video, [(reach, reach), (0, 0), (0, 0), (0, 0)], "reflect"))
-    options = "-vf", f"format={layout},{graph}", "-fps_mode", "passthrough", "-pix_fmt", "rgb24", "-f", "rawvideo", "-"
+    options = (
+        "-vf",
+        f"format={layout},{graph}",
+        "-fps_mode",
+        "passthrough",
+        "-pix_fmt",
+        "rgb24",
+        "-f",
+        "rawvideo",
+        "-",
+    )
     return np.frombuffer(ffmpeg("-i", clip, *options, cwd=folder), np.uint8).reshape(video.shape)
 
 
@@ -38,8 +56,14 @@ def unmarked_psnr(bench, kind, clip):
     clean = bench.load(clip)
     video = damaged(clean, **_KINDS[kind])[0]
     with tempfile.TemporaryDirectory() as folder:
-        best, graph = max((_capped(_filtered(video, graph, Path(folder)), clean), graph) for graph in _FILTERS)
-    return [_capped(video, clean), f"{best:.1f} (`{graph}`)", _capped(quatinpaint.restore(video, workers=1), clean)]
+        best, graph = max(
+            (_capped(_filtered(video, graph, Path(folder)), clean), graph) for graph in _FILTERS
+        )
+    return [
+        _capped(video, clean),
+        f"{best:.1f} (`{graph}`)",
+        _capped(quatinpaint.restore(video, workers=1), clean),
+    ]
 
 
 def compressed_psnr(bench, clip):
@@ -68,7 +92,10 @@ def clean_changes(bench, clip):
 
 def clean_clips(bench):
     found = bench.each(clean_changes, [(clip,) for clip in _CLEAN])
-    return table(["Clean clip", "Pixels changed", "PSNR of the whole"], [[Path(c).stem, *row] for (c,), row in found.items()])
+    return table(
+        ["Clean clip", "Pixels changed", "PSNR of the whole"],
+        [[Path(c).stem, *row] for (c,), row in found.items()],
+    )
 
 
 def moving_blobs(shape):
@@ -85,7 +112,15 @@ def fixed_text(shape):
     """A title across the middle, and a timecode below it."""
     mask, (height, width) = np.zeros(shape[1:], np.uint8), shape[1:]
     for text, x, y, size in (("ARCHIVE 1987", 0.114, 0.521, 1), ("00:12:34:05", 0.256, 0.869, 0.8)):
-        cv2.putText(mask, text, (int(x * width), int(y * height)), cv2.FONT_HERSHEY_SIMPLEX, size * width / 352, 255, 2)
+        cv2.putText(
+            mask,
+            text,
+            (int(x * width), int(y * height)),
+            cv2.FONT_HERSHEY_SIMPLEX,
+            size * width / 352,
+            255,
+            2,
+        )
     return np.broadcast_to(mask > 127, shape)
 
 
@@ -104,10 +139,19 @@ def hole_psnr(bench, kind, clip):
     if (mask == mask[0]).all():
         with tempfile.TemporaryDirectory() as folder:
             cv2.imwrite(f"{folder}/logo.png", mask[0] * np.uint8(255))
-            removelogo = decibels(_filtered(video, "removelogo=logo.png", Path(folder), "yuv420p"), clean, mask)
+            removelogo = decibels(
+                _filtered(video, "removelogo=logo.png", Path(folder), "yuv420p"), clean, mask
+            )
     with warnings.catch_warnings(action="ignore"):
-        ours = [quatinpaint.restore(video, mask, preset=preset, workers=1) for preset in ("fast", "balanced", "best")]
-    return [max(decibels(o, clean, mask) for o in opencv), removelogo, *(decibels(o, clean, mask) for o in ours)]
+        ours = [
+            quatinpaint.restore(video, mask, preset=preset, workers=1)
+            for preset in ("fast", "balanced", "best")
+        ]
+    return [
+        max(decibels(o, clean, mask) for o in opencv),
+        removelogo,
+        *(decibels(o, clean, mask) for o in ours),
+    ]
 
 
 def holes(bench):

@@ -62,7 +62,9 @@ class Bench:
         """The same for many cases on all cores, so not for times. Returns results by case."""
         keys = {case: f"{function.__name__}{case}" for case in cases}
         with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-            running = {k: pool.submit(_call, function, self, c) for c, k in keys.items() if k not in self.results}
+            running = {
+                k: pool.submit(_call, function, self, c) for c, k in keys.items() if k not in self.results
+            }
             for key, future in running.items():
                 self._remember(key, future.result())
         return {case: self.results[key] for case, key in keys.items()}
@@ -87,7 +89,9 @@ def ffmpeg(*arguments, stdin=b"", cwd=None):
 
 
 def centre(video, height, width):
-    top, left = (max(have - want, 0) // 2 for have, want in zip(video.shape[1:3], (height, width), strict=True))
+    top, left = (
+        max(have - want, 0) // 2 for have, want in zip(video.shape[1:3], (height, width), strict=True)
+    )
     return np.ascontiguousarray(video[:, top : top + height, left : left + width])
 
 

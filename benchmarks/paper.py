@@ -32,7 +32,9 @@ def still_scores(bench, name, missing, noise):
 
 def table_one(bench):
     found = bench.each(still_scores, _TABLE_ONE)
-    rows = [[name, f"{m:.0%}, {n:.0%}", theirs, found[name, m, n]] for (name, m, n), theirs in _TABLE_ONE.items()]
+    rows = [
+        [name, f"{m:.0%}, {n:.0%}", theirs, found[name, m, n]] for (name, m, n), theirs in _TABLE_ONE.items()
+    ]
     return table(["Image", "Missing, noise", "The paper's PSNR, SSIM", "Defaults"], rows)
 
 
@@ -50,7 +52,10 @@ def _rival(solver, completing, robust):
     def results(video, missing, noisy):
         guess = (video / 255).astype(np.float32)
         fill_smoothly(guess, missing)
-        return [np.clip(solver(guess, missing, **settings), 0, 1) for settings in (robust if noisy else completing)]
+        return [
+            np.clip(solver(guess, missing, **settings), 0, 1)
+            for settings in (robust if noisy else completing)
+        ]
 
     return results
 
@@ -80,7 +85,9 @@ def method_scores(bench, method, clip, missing_share, noise):
 
 
 def video_experiments(bench):
-    found = bench.each(method_scores, [(m, clip, *rate) for m in _METHODS for clip in CLIPS for rate in _PAPER_RATES])
+    found = bench.each(
+        method_scores, [(m, clip, *rate) for m in _METHODS for clip in CLIPS for rate in _PAPER_RATES]
+    )
 
     def cell(method, rate):
         scores = [found[method, clip, *rate] for clip in CLIPS]
@@ -113,7 +120,9 @@ def _channels_apart(video, missing):
 
 
 def _with_directions(count):
-    return mock.patch.dict(tuning.SCATTERED, balanced=replace(tuning.SCATTERED["balanced"], directions=count))(partial(_lrl))
+    return mock.patch.dict(
+        tuning.SCATTERED, balanced=replace(tuning.SCATTERED["balanced"], directions=count)
+    )(partial(_lrl))
 
 
 _VARIANTS = {
@@ -135,13 +144,17 @@ def variant_psnr(bench, variant, clip):
 
 def ablations(bench):
     found = bench.each(variant_psnr, [(variant, clip) for variant in _VARIANTS for clip in CLIPS])
-    return table(["At 50% missing", *CLIPS], [[v, *(f"{found[v, clip]:.2f}" for clip in CLIPS)] for v in _VARIANTS])
+    return table(
+        ["At 50% missing", *CLIPS], [[v, *(f"{found[v, clip]:.2f}" for clip in CLIPS)] for v in _VARIANTS]
+    )
 
 
 def recovery_error(_bench, rank, noise):
     truth = low_rank_tensor((30, 30, 30), rank)
     data, missing, _ = corrupted(truth, 0.2, noise)
-    return relative_error(quatinpaint.rqtc(data, missing, noise=True, tolerance=1e-5, iterations=200).low_rank, truth)
+    return relative_error(
+        quatinpaint.rqtc(data, missing, noise=True, tolerance=1e-5, iterations=200).low_rank, truth
+    )
 
 
 def phase_diagram(bench):
@@ -154,5 +167,8 @@ def phase_diagram(bench):
     axes.set(xlabel="rank of each unfolding", ylabel="share of observed entries corrupted")
     figure.colorbar(shading, label="log10 relative error")
     figure.savefig(bench.pictures / "phase_diagram.png", dpi=100)
-    exact = f"{np.count_nonzero(errors < 1e-3)} of the {errors.size} problems are recovered to a relative error below 0.001."
+    exact = (
+        f"{np.count_nonzero(errors < 1e-3)} of the {errors.size} problems are recovered to a "
+        "relative error below 0.001."
+    )
     return f"![Relative error by rank and corruption](phase_diagram.png)\n\n{exact}"

@@ -12,7 +12,9 @@ import numpy as np
 
 def fsr(frame, mask):
     restored = np.zeros_like(frame)
-    cv2.xphoto.inpaint(frame[..., ::-1].copy(), (~mask).astype(np.uint8), restored, cv2.xphoto.INPAINT_FSR_FAST)
+    cv2.xphoto.inpaint(
+        frame[..., ::-1].copy(), (~mask).astype(np.uint8), restored, cv2.xphoto.INPAINT_FSR_FAST
+    )
     return restored[..., ::-1]
 
 

@@ -24,7 +24,9 @@ def _tubal(tensor, threshold, transform=None):
     """The proximal map of the tubal nuclear norm, with the tubes along the first axis."""
     if transform is None:
         return np.fft.irfft(_shrunk(np.fft.rfft(tensor, axis=0), threshold), len(tensor), axis=0)
-    return np.tensordot(transform, _shrunk(np.tensordot(transform.T, tensor, 1), threshold / len(tensor) ** 0.5), 1)
+    return np.tensordot(
+        transform, _shrunk(np.tensordot(transform.T, tensor, 1), threshold / len(tensor) ** 0.5), 1
+    )
 
 
 def _admm(data, missing, proximals, lam, latent=False, iterations=ITERATIONS, tolerance=TOLERANCE):
@@ -62,7 +64,9 @@ def tubal(video, missing, scale=None, learned=False, **effort):
     if learned:
         rows = found.reshape(len(data), -1)
         transform = np.linalg.eigh(rows @ rows.T)[1]
-        found = _admm(np.where(gaps, found, data), gaps, [lambda x, t: _tubal(x, t, transform)], lam, **effort)
+        found = _admm(
+            np.where(gaps, found, data), gaps, [lambda x, t: _tubal(x, t, transform)], lam, **effort
+        )
     return found.reshape(len(video), 3, *video.shape[1:3]).transpose(0, 2, 3, 1)
 
 
@@ -94,7 +98,9 @@ def lrqtc(video, missing, weights=(1, 1, 1), **effort):
 
     def proximal(mode):
         def shrink(x, step):
-            shrunk = quaternion.shrink_singular_values(quaternion.unfold(x, mode), step * weights[mode] / sum(weights))
+            shrunk = quaternion.shrink_singular_values(
+                quaternion.unfold(x, mode), step * weights[mode] / sum(weights)
+            )
             return quaternion.fold(shrunk, mode, missing.shape)
 
         return shrink

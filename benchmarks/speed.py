@@ -25,14 +25,18 @@ _X264 = ("-crf", 16, "-pix_fmt", "yuv420p")
 
 
 def long_foreman(bench, frames=101):
-    return write(bench.out / f"foreman-{frames}.mkv", lengthened(bench.load("foreman"), 8 if bench.quick else frames))
+    return write(
+        bench.out / f"foreman-{frames}.mkv", lengthened(bench.load("foreman"), 8 if bench.quick else frames)
+    )
 
 
 def resized(bench, name, size, frames):
     """A clip at another size and length."""
     size, frames = ((size[0] // 8 * 2, size[1] // 8 * 2), 6) if bench.quick else (size, frames)
     clip = bench.load(name)[:frames]
-    return lengthened(np.stack([cv2.resize(frame, size, interpolation=cv2.INTER_CUBIC) for frame in clip]), frames)
+    return lengthened(
+        np.stack([cv2.resize(frame, size, interpolation=cv2.INTER_CUBIC) for frame in clip]), frames
+    )
 
 
 def against_peers(bench):
@@ -44,7 +48,9 @@ def against_peers(bench):
     for name in PEERS:
         python = bench.peers_python if "FSR" in name else sys.executable
         command = [python, Path(__file__).with_name("peer.py"), name, problem, result]
-        done = subprocess.run(command, stdout=subprocess.PIPE, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"})
+        done = subprocess.run(
+            command, stdout=subprocess.PIPE, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        )
         found[name] = float(done.stdout), quatinpaint.psnr(np.load(result), clean[scored])
     clip, output = long_foreman(bench), bench.out / "timed.mkv"
     for preset, repeats in (("fast", 3), ("balanced", 1), ("best", 1)):
@@ -66,13 +72,20 @@ def peers(bench):
     axes.set(xscale="log", xlim=(0.5, 300), xlabel="time, as a multiple of INPAINT_NS", ylabel="PSNR (dB)")
     axes.grid(alpha=0.3)
     figure.savefig(bench.pictures / "quality_against_time.png", dpi=100)
-    rows = [[name, f"{1000 * taken:.0f}", f"{taken / unit:.2f}", psnr] for name, (taken, psnr) in found.items()]
-    return table(["Method", "ms a frame", "× `INPAINT_NS`", "PSNR"], rows) + "\n\n![Quality against time](quality_against_time.png)"
+    rows = [
+        [name, f"{1000 * taken:.0f}", f"{taken / unit:.2f}", psnr] for name, (taken, psnr) in found.items()
+    ]
+    return (
+        table(["Method", "ms a frame", "× `INPAINT_NS`", "PSNR"], rows)
+        + "\n\n![Quality against time](quality_against_time.png)"
+    )
 
 
 def two_workers(bench):
     clip, options = long_foreman(bench), (*_HALF, "--workers")
-    apart = seconds(*(partial(start, clip, bench.out / f"timed-{core}.mkv", *options, 1, core=core) for core in (0, 1)))
+    apart = seconds(
+        *(partial(start, clip, bench.out / f"timed-{core}.mkv", *options, 1, core=core) for core in (0, 1))
+    )
     together = seconds(partial(start, clip, bench.out / "timed.mkv", *options, 2))
     return f"{apart / 2 / together:.0%}"
 
@@ -82,24 +95,34 @@ def large_frames(bench):
     for size, frames in (((352, 288), 101), ((1920, 1080), 43)):
         video = resized(bench, "foreman", size, frames)
         clip = write(bench.out / "sized.mp4", video, *_X264)
-        launch = partial(start, clip, bench.out / "timed.mp4", *_HALF, "--preset", "fast", "--workers", 1, core=0)
+        launch = partial(
+            start, clip, bench.out / "timed.mp4", *_HALF, "--preset", "fast", "--workers", 1, core=0
+        )
         costs.append(seconds(launch) / video.size)
     return f"{costs[1] / costs[0]:.2f}×"
 
 
 def dusty_clip(bench, size=(720, 576), frames=250):
-    return write(bench.out / "dusty.mp4", damaged(resized(bench, "foreman", size, frames), dust=25)[0], *_X264)
+    return write(
+        bench.out / "dusty.mp4", damaged(resized(bench, "foreman", size, frames), dust=25)[0], *_X264
+    )
 
 
 def dust_rate(bench):
     taken = seconds(partial(start, dusty_clip(bench), bench.out / "timed.mp4", "--workers", 2), repeats=2)
-    return f"{json.loads((bench.out / 'timed.json').read_text())['summary']['frames'] / taken:.1f} frames a second"
+    return (
+        f"{json.loads((bench.out / 'timed.json').read_text())['summary']['frames'] / taken:.1f} "
+        "frames a second"
+    )
 
 
 def small_mask(bench):
     clip, output = long_foreman(bench), bench.out / "timed.mkv"
     region = "40,40,12,10" if bench.quick else "160,128,32,32"
-    masked, half = (seconds(partial(start, clip, output, *o, "--workers", 1, core=0)) for o in (("--region", region), _HALF))
+    masked, half = (
+        seconds(partial(start, clip, output, *o, "--workers", 1, core=0))
+        for o in (("--region", region), _HALF)
+    )
     return f"{masked / half:.2f}×"
 
 
@@ -124,7 +147,11 @@ def pipeline(bench):
 
 def block_costs(bench, job):
     """Bytes each way, and CPU seconds inside and outside `repair_block`, for the mean block."""
-    clip, options = (dusty_clip(bench, frames=100), {}) if job == "dust" else (long_foreman(bench), {"missing": 0.5, "preset": job})
+    clip, options = (
+        (dusty_clip(bench, frames=100), {})
+        if job == "dust"
+        else (long_foreman(bench), {"missing": 0.5, "preset": job})
+    )
     costs, solve = [], executors.repair_block
 
     def measured(block):
@@ -142,9 +169,21 @@ def block_costs(bench, job):
 
 def coordinator(bench):
     rows = []
-    for job, name in (("dust", "Dust at 720×576"), ("fast", "50% missing, `fast`"), ("balanced", "50% missing, `balanced`")):
+    for job, name in (
+        ("dust", "Dust at 720×576"),
+        ("fast", "50% missing, `fast`"),
+        ("balanced", "50% missing, `balanced`"),
+    ):
         sent, returned, solving, own = bench.timed(block_costs, job)
         limits = f"{solving / own:.0f}", f"{solving / (max(sent, returned) / 110e6):.0f}"
         rows.append([name, sent / 1e6, returned / 1e6, f"{solving:.2f}", f"{own:.2f}", *limits])
-    header = ["A block of", "MB out", "MB back", "Worker s", "Coordinator s", "Workers one core feeds", "Workers 1 Gbit/s feeds"]
+    header = [
+        "A block of",
+        "MB out",
+        "MB back",
+        "Worker s",
+        "Coordinator s",
+        "Workers one core feeds",
+        "Workers 1 Gbit/s feeds",
+    ]
     return table(header, rows)

@@ -16,16 +16,20 @@ def grey_bytes(frame: Floats) -> Array:
 
 
 def find_flow(here: Array, there: Array, fine: bool = False) -> Floats:
-    """For each pixel of `here`, the (x, y) step to its place in `there`. Both are 8-bit grey."""
+    """For each pixel of `here`, the (x, y) step to its place in `there`. Both are 8-bit grey.
+
+    Unless `fine`, patches do not overlap, which suits frames that were already reduced.
+    """
     height, width = here.shape
     if min(height, width) < _SMALLEST or max(height, width) > 8 * min(height, width):
         side = max(_SMALLEST, max(height, width) // 4)
         padding = (0, max(side - height, 0)), (0, max(side - width, 0))
         here, there = np.pad(here, padding, "edge"), np.pad(there, padding, "edge")
     finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    finder.setFinestScale(1)
+    finder.setFinestScale(1 if fine else 0)
+    finder.setPatchStride(4 if fine else 8)
     finder.setVariationalRefinementIterations(5 if fine else 0)
-    finder.setGradientDescentIterations(16 if fine else 8)
+    finder.setGradientDescentIterations(16 if fine else 6)
     return np.ascontiguousarray(finder.calc(here, there, None)[:height, :width])  # type: ignore[call-overload]
 
 

@@ -23,7 +23,9 @@ def camera(photo, centre, zoom, degrees):
     """A view of `photo`, drawn at twice the size and reduced, as a lens and a sensor would."""
     matrix = cv2.getRotationMatrix2D(centre, degrees, 2 * zoom)
     matrix[:, 2] += np.array([WIDTH, HEIGHT]) - centre
-    large = cv2.warpAffine(photo, matrix, (2 * WIDTH, 2 * HEIGHT), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
+    large = cv2.warpAffine(
+        photo, matrix, (2 * WIDTH, 2 * HEIGHT), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT
+    )
     return cv2.resize(large, (WIDTH, HEIGHT), interpolation=cv2.INTER_AREA)
 
 
@@ -65,7 +67,11 @@ def write(name, frames, sound=False):
 def picture(pairs):
     """Damaged frames above their repairs."""
     columns = [np.vstack([before[FRAMES // 2], after[FRAMES // 2]]) for before, after in pairs]
-    cv2.imwrite(str(HERE.parent / "docs/before_after.jpg"), np.hstack(columns)[..., ::-1], [cv2.IMWRITE_JPEG_QUALITY, 92])
+    cv2.imwrite(
+        str(HERE.parent / "docs/before_after.jpg"),
+        np.hstack(columns)[..., ::-1],
+        [cv2.IMWRITE_JPEG_QUALITY, 92],
+    )
 
 
 def main():
@@ -84,8 +90,15 @@ def main():
     mask = cv2.dilate((mask > 127) * np.uint8(255), np.ones((3, 3), np.uint8))
     cv2.imwrite(str(HERE / "title_mask.png"), mask)
 
-    holed, missing, _ = map(np.stack, zip(*(damage_frame(f, t, Simulation(0.8)) for t, f in enumerate(coffee)), strict=True))
-    picture([(video, quatinpaint.restore(video, known)) for video, known in ((holed, missing), (dusty, None), (titled, mask))])
+    holed, missing, _ = map(
+        np.stack, zip(*(damage_frame(f, t, Simulation(0.8)) for t, f in enumerate(coffee)), strict=True)
+    )
+    picture(
+        [
+            (video, quatinpaint.restore(video, known))
+            for video, known in ((holed, missing), (dusty, None), (titled, mask))
+        ]
+    )
 
 
 if __name__ == "__main__":

@@ -20,7 +20,9 @@ from quatinpaint.damage.simulate import damage_frame
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_videos"
 DATA = Path(os.environ.get("QUATINPAINT_DATA", ROOT.parent / "shared" / "data"))
-needs_data = pytest.mark.skipif(not DATA.is_dir(), reason="no real footage: set QUATINPAINT_DATA to its folder")
+needs_data = pytest.mark.skipif(
+    not DATA.is_dir(), reason="no real footage: set QUATINPAINT_DATA to its folder"
+)
 COMMAND = [sys.executable, "-m", "quatinpaint"]
 QUICK = {"preset": "fast", "workers": 1}
 UNTOUCHED = {"detect": "none", "workers": 1}
@@ -60,14 +62,27 @@ def write_video(path, video, *options, rate=25):
     if video.ndim == 3:
         video = np.repeat((video * np.uint8(255))[..., None], 3, axis=3)
     layout = "rgb24" if video.dtype == np.uint8 else "rgb48le"
-    source = ["-f", "rawvideo", "-pix_fmt", layout, "-s", f"{video.shape[2]}x{video.shape[1]}", "-r", rate, "-i", "-"]
+    source = [
+        "-f",
+        "rawvideo",
+        "-pix_fmt",
+        layout,
+        "-s",
+        f"{video.shape[2]}x{video.shape[1]}",
+        "-r",
+        rate,
+        "-i",
+        "-",
+    ]
     ffmpeg(*source, *(options or ("-c:v", "ffv1")), f"file:{path}", stdin=video.tobytes())
     return path
 
 
 def raw(path, *options):
     """Every frame's samples in the file's own format, as ffmpeg decodes and turns them."""
-    return ffmpeg("-i", f"file:{path}", "-map", "0:v:0", "-fps_mode", "passthrough", *options, "-f", "rawvideo", "-")
+    return ffmpeg(
+        "-i", f"file:{path}", "-map", "0:v:0", "-fps_mode", "passthrough", *options, "-f", "rawvideo", "-"
+    )
 
 
 def read_video(path, layout="rgb24"):

@@ -11,7 +11,9 @@ from quatinpaint.cli.restore import restore as restore_command
 from tests.support import QUICK, damaged, pan, read_video, write_video
 
 
-@pytest.mark.parametrize(("dtype", "white"), [("uint16", 65535), ("int16", 32767), ("float32", 1), ("float64", 1)])
+@pytest.mark.parametrize(
+    ("dtype", "white"), [("uint16", 65535), ("int16", 32767), ("float32", 1), ("float64", 1)]
+)
 @pytest.mark.parametrize("still", [False, True])
 def test_the_result_has_the_inputs_type_and_its_trusted_values(dtype, white, still):
     clean = (pan(4, 40, 40) / 255 * white).astype(dtype)[0 if still else ...]
@@ -28,7 +30,9 @@ def test_the_result_has_the_inputs_type_and_its_trusted_values(dtype, white, sti
 def test_any_memory_layout_gives_the_same():
     video, mask, _ = damaged(pan(4, 40, 40), missing=0.3)
     expected = quatinpaint.restore(video, mask, **QUICK)
-    assert_array_equal(quatinpaint.restore(np.asfortranarray(video), np.asfortranarray(mask), **QUICK), expected)
+    assert_array_equal(
+        quatinpaint.restore(np.asfortranarray(video), np.asfortranarray(mask), **QUICK), expected
+    )
 
 
 def test_arrays_and_files_give_the_same_pixels(tmp_path):
@@ -63,7 +67,16 @@ def test_overrides_change_the_tuned_solver(override):
 
 
 def test_restore_file_takes_every_option_of_a_single_run():
-    only_for_commands = {"inputs", "output_dir", "skip_existing", "min_psnr", "min_ssim", "as_json", "quiet", "dry_run"}
+    only_for_commands = {
+        "inputs",
+        "output_dir",
+        "skip_existing",
+        "min_psnr",
+        "min_ssim",
+        "as_json",
+        "quiet",
+        "dry_run",
+    }
     options = {parameter.name for parameter in restore_command.params} - only_for_commands
     assert options == set(inspect.signature(quatinpaint.restore_file).parameters) - {"input"}
 

@@ -27,7 +27,9 @@ def test_an_example_runs(language, code, tmp_path):
     path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
     where = tmp_path if "sample_videos" in code else folder
-    done = subprocess.run([*command, code], cwd=where, env=os.environ | {"PATH": path}, capture_output=True, text=True)
+    done = subprocess.run(
+        [*command, code], cwd=where, env=os.environ | {"PATH": path}, capture_output=True, text=True
+    )
     assert done.returncode == 0, done.stderr
 
 

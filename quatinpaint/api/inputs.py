@@ -10,7 +10,8 @@ def as_video(video: Array) -> Array:
     """A `(frames, height, width, 3)` view of a video or of one image."""
     if video.ndim not in (3, 4) or video.shape[-1] != 3 or not video.size or video.dtype.kind not in "uif":
         raise InputError(
-            f"expected RGB numbers shaped (frames, height, width, 3) or (height, width, 3), got {video.dtype} {video.shape}"
+            "expected RGB numbers shaped (frames, height, width, 3) or (height, width, 3), "
+            f"got {video.dtype} {video.shape}"
         )
     return video if video.ndim == 4 else video[None]
 

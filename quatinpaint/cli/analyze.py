@@ -70,7 +70,8 @@ def analyze(input: Path, plot: str | None, delta: float | None, **options: Any) 
         f"mutual incoherence {found.mu_mutual:.1f}; the lower a rank or a mu, the fewer pixels recovery needs"
     )
     say(
-        f"from half the pixels: {found.trial_psnr:.1f} dB, against {found.smooth_psnr:.1f} dB by smooth interpolation"
+        f"from half the pixels: {found.trial_psnr:.1f} dB, against {found.smooth_psnr:.1f} dB "
+        "by smooth interpolation"
     )
     say(f"{input} {_VERDICTS[found.verdict]}")
     say(f"wrote {written}")

@@ -17,7 +17,7 @@ from quatinpaint.damage.search import Match, search
 # Levels are of 255, at sensitivity 1.
 _SEED, _RIM = 15, 8
 _EVIDENCE = 50
-FAINTEST = 0.55  # evidence that can ever be enough
+FAINTEST = 0.3  # evidence that can ever be enough
 _GRAIN_FACTOR = 3.5
 USUAL_AREA, _LARGEST_AREA = 120, 900  # pixels, in a frame up to 576 lines high
 _MOST = 300  # in one frame of a block; more than that is texture, not damage
@@ -80,7 +80,9 @@ def _suspects(
     return found
 
 
-def _whole(frame: Array, warped: list[Array], inside: Mask, colour: Array, contrast: float) -> tuple[Mask, float]:
+def _whole(
+    frame: Array, warped: list[Array], inside: Mask, colour: Array, contrast: float
+) -> tuple[Mask, float]:
     """Add the parts of the same colour that one neighbour seemed to explain, as its own dust can.
 
     Also returns the share of the result's outline that has that colour too.
@@ -114,9 +116,7 @@ def find_blotches(
         colour = np.sort(colours, axis=0)[len(colours) // 2].astype(np.float64)
         if others[0].later == others[-1].later:
             # Seen from one side only, whatever has just appeared is suspect. Dust, at least, is plain.
-            needed *= (
-                1.8 + 12 * np.median(np.abs(colours - colour).max(axis=1)) / contrast
-            )
+            needed *= 1.8 + 12 * np.median(np.abs(colours - colour).max(axis=1)) / contrast
         matches = search(grey, t, box, inside, others)
         unexplained = (min(m.whole for m in matches) + 2) / (min(m.around for m in matches) + 2)
         # A gap or a glint that only changes its shape is still close by in both neighbours.

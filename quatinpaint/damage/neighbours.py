@@ -1,5 +1,6 @@
 """For each frame, two others that show the same scene, warped to match it."""
 
+import functools
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -22,9 +23,8 @@ class Neighbour:
     flow: Array
 
 
-def _repeats(grey: Array) -> list[bool]:
+def _repeats(small: list[Array]) -> list[bool]:
     """Whether each frame copies the one before, dust and all, as frame-rate conversion makes it."""
-    small = [cv2.resize(g, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for g in grey]
     changes = [cv2.absdiff(a, b) for a, b in itertools.pairwise(small)]
     means = [cv2.mean(change)[0] for change in changes]
     return [False] + [
@@ -42,11 +42,17 @@ def _others(t: int, direction: int, repeats: list[bool]) -> Iterator[int]:
             yield s
 
 
-def _aligned(frames: Array, smooth: Array, t: int, s: int) -> Neighbour | None:
-    height, width = smooth[t].shape
-    small = max(width // 8, 1), max(height // 8, 1)
-    # Left alone, flow would pull one frame's speck onto another's.
-    flow = cv2.resize(cv2.medianBlur(cv2.resize(find_flow(smooth[t], smooth[s]), small), 5), (width, height))
+def _coarse_flow(here: Array, there: Array) -> Array:
+    """From frames at half size: flow in full-size pixels, at an eighth of the size."""
+    small = max(here.shape[1] // 4, 1), max(here.shape[0] // 4, 1)
+    # Without the median, flow would pull one frame's speck onto another's.
+    return cv2.medianBlur(cv2.resize(find_flow(here, there), small), 5) * 2
+
+
+def _aligned(frames: Array, coarse: Array, t: int, s: int) -> Neighbour | None:
+    height, width, _ = frames[t].shape
+    small = coarse.shape[1::-1]
+    flow = cv2.resize(coarse, (width, height))
     warped = warp(frames[s], flow)
     here, there = cv2.resize(frames[t], small), cv2.resize(warped, small)
     # Flicker and flashes change brightness over large areas; a median of the difference ignores dust.
@@ -62,15 +68,24 @@ def _aligned(frames: Array, smooth: Array, t: int, s: int) -> Neighbour | None:
 
 def neighbours(frames: Array, grey: Array) -> Iterator[list[Neighbour]]:
     """One from each side where possible; at a cut or an end, two from one side; or fewer."""
-    repeats = _repeats(grey)
-    smooth = np.stack([cv2.medianBlur(g, 5) for g in grey])  # Flow should not follow the damage.
+    halves = [cv2.resize(g, None, fx=0.5, fy=0.5, interpolation=cv2.INTER_AREA) for g in grey]
+    repeats = _repeats(halves)
+    smooth = [cv2.medianBlur(half, 3) for half in halves]  # Flow should not follow the damage.
+
+    @functools.cache
+    def flow(t: int, s: int) -> Array:
+        if t < s:
+            return _coarse_flow(smooth[t], smooth[s])
+        # The way back is the way there, reversed, as seen from where it ends.
+        return -warp(flow(s, t), flow(s, t) / -8)
+
     for t in range(len(frames)):
         sides = [_others(t, -1, repeats), _others(t, 1, repeats)]
         found: list[Neighbour] = []
         while sides and len(found) < 2:
             side = sides.pop(0)
             s = next(side, None)
-            if s is not None and (neighbour := _aligned(frames, smooth, t, s)):
+            if s is not None and (neighbour := _aligned(frames, flow(t, s), t, s)):
                 found.append(neighbour)
                 sides.append(side)
         yield found

@@ -35,7 +35,7 @@ def _strongest_column(other: Neighbour, x: int, drift: int, rows: Mask, bright: 
 
 
 def find_scratches(grey: Array, others: list[Neighbour], sensitivity: float) -> Mask:
-    """Exactly vertical ridges: of the whole height and no part of the scene, or long and in one frame only."""
+    """Vertical ridges of the whole height that are no part of the scene, or long ones in one frame only."""
     height, width = grey.shape
     found = np.zeros(grey.shape, np.bool_)
     if height < _RUN or width <= 2 * _EDGE:

@@ -27,7 +27,9 @@ class Match:
 
 
 @compiled
-def _best(other: Array, top: int, left: int, template: Array, zones: Array) -> tuple[float, float, int, int, float]:
+def _best(
+    other: Array, top: int, left: int, template: Array, zones: Array
+) -> tuple[float, float, int, int, float]:
     side, (height, width) = 2 * _REACH, template.shape
     area = np.empty((side + height, side + width), np.int16)
     for y in range(side + height):

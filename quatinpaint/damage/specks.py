@@ -39,7 +39,9 @@ def _isolated(frames: Array, medians: Array, places: Array, reach: int) -> Mask:
 def median_gaps(frames: Array) -> tuple[Array, Array]:
     """8-bit frames after a 3x3 median filter, and each pixel's distance from that."""
     medians = np.stack([cv2.medianBlur(frame, 3) for frame in frames])
-    return medians, np.stack([strongest_channel(cv2.absdiff(*pair)) for pair in zip(frames, medians, strict=True)])
+    return medians, np.stack(
+        [strongest_channel(cv2.absdiff(*pair)) for pair in zip(frames, medians, strict=True)]
+    )
 
 
 def find_impulses(frames: Array, medians: Array, gaps: Array, sensitivity: float) -> Mask:

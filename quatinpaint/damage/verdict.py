@@ -1,27 +1,30 @@
 """Deciding which suspects are damage, and which are real things that move too fast for the flow."""
 
-import itertools
 from collections import defaultdict
 
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
+from quatinpaint.arrays import Array, Mask
 from quatinpaint.damage.blotches import FAINTEST, USUAL_AREA, Blotch
 
-_DUSTY_RATE = 2e-6  # sure blotches a pixel, from which a film counts as dusty
+_CLEAN_RATE = 8e-7  # sure blotches a pixel, up to which a film counts as clean
 _FASTEST = 80  # pixels a frame
 
 
 def _has_a_double(blotch: Blotch, suspects: Mask) -> bool:
-    """Whether a neighbour shows the blotch, surroundings and all, where nothing is suspected."""
+    """Whether a neighbour shows the blotch, surroundings and all, where nothing is suspected.
+
+    A tiny, faint one's double counts even if it is suspected too: the flow misses it in every frame.
+    """
     height, width = suspects.shape[1:]
     ys, xs = np.nonzero(blotch.inside)
     # A tiny detail changes its look as it slides between pixels.
-    alike = min(0.12 * blotch.contrast, 8) + 10 * min(8 / len(ys), 1)
+    alike = min(0.12 * blotch.contrast, 8) + 13 * min(8 / len(ys), 1)
+    glint = len(ys) < 10 and blotch.contrast < 100
     for match in blotch.matches:
         rows = np.clip(ys + blotch.box[0].start + match.shift[0], 0, height - 1)
         columns = np.clip(xs + blotch.box[1].start + match.shift[1], 0, width - 1)
-        if match.whole < alike and suspects[match.index, rows, columns].mean() < 0.25:
+        if match.whole < alike and (glint or suspects[match.index, rows, columns].mean() < 0.25):
             return True
     return False
 
@@ -33,29 +36,49 @@ def _traits(blotch: Blotch) -> list[float]:
     return [*centre, np.sqrt(len(ys) / np.pi), *blotch.colour]
 
 
-def _is_on_a_path(blotch: Blotch, traits: dict[int, Floats]) -> bool:
-    """Whether both neighbours have a suspect just like it, and the three lie on one steady path."""
-    own, speeds = np.array(_traits(blotch)), []
-    for match in blotch.matches:
-        gaps = traits.get(match.index, np.zeros((0, 6))) - own
-        speed = gaps[:, :2] / (match.index - blotch.t)
-        alike = (np.abs(gaps[:, 2]) < 0.5 + own[2] / 6) & (np.abs(gaps[:, 3:]).max(axis=1) < 20)
-        speeds.append(speed[alike & (np.abs(speed).max(axis=1) < _FASTEST)])
-    pairs = itertools.product(*speeds) if len(speeds) == 2 else ()
-    return any(np.abs(a - b).max() < 1.5 + np.abs(a).max() / 10 for a, b in pairs)
+def _travellers(blotches: list[Blotch]) -> set[int]:
+    """The suspects that, with others just like them, form a steady path through four frames or more."""
+    traits = np.array([_traits(blotch) for blotch in blotches])
+    by_frame = defaultdict(list)
+    for number, blotch in enumerate(blotches):
+        by_frame[blotch.t].append(number)
+
+    def look_alikes(t: int, s: int) -> list[Array]:
+        """For each suspect of frame t, those of frame s that resemble it."""
+        ours, theirs = traits[by_frame[t]], np.array(by_frame.get(s, []), int)
+        gaps = np.abs(ours[:, None] - traits[theirs])
+        alike = (gaps[..., 2] < 0.5 + ours[:, 2:3] / 6) & (gaps[..., 3:].max(axis=2) < 20)
+        return [theirs[row] for row in alike & (gaps[..., :2].max(axis=2) < _FASTEST)]
+
+    triples = []
+    for t, numbers in by_frame.items():
+        others = [match.index for match in blotches[numbers[0]].matches]
+        if not min(others) < t < max(others):
+            continue
+        for own, earlier, later in zip(numbers, *(look_alikes(t, s) for s in sorted(others)), strict=True):
+            if len(earlier) and len(later):
+                came, goes = traits[own, :2] - traits[earlier, None, :2], traits[later, :2] - traits[own, :2]
+                steady = np.abs(came - goes).max(axis=2) < 1.5 + np.abs(came).max(axis=2) / 8
+                triples += [(earlier[i], own, later[j]) for i, j in np.argwhere(steady)]
+    # Three specks in a row happen by chance; two overlapping triples hardly do.
+    starts, ends = {triple[:2] for triple in triples}, {triple[1:] for triple in triples}
+    return {int(n) for triple in triples if triple[1:] in starts or triple[:2] in ends for n in triple}
 
 
 def confirmed(blotches: list[Blotch], shape: tuple[int, ...], scale: float) -> list[Blotch]:
-    """Those of a block's suspects that are damage. Where much is certain, a faint speck is likelier too."""
-    suspects, by_frame = np.zeros(shape, np.bool_), defaultdict(list)
-    for blotch in blotches:
-        by_frame[blotch.t].append(_traits(blotch))
-    traits = {t: np.array(rows) for t, rows in by_frame.items()}
-    likely = [blotch for blotch in blotches if blotch.evidence > FAINTEST]
-    for blotch in likely:
+    """Those of a block's suspects that are damage."""
+    travellers, suspects = _travellers(blotches), np.zeros(shape, np.bool_)
+    likely = {number: blotch for number, blotch in enumerate(blotches) if blotch.evidence > FAINTEST}
+    for blotch in likely.values():
         suspects[blotch.t][blotch.box] |= blotch.inside
-    standing = [b for b in likely if not (_has_a_double(b, suspects) or _is_on_a_path(b, traits))]
+    standing = [
+        b for number, b in likely.items() if number not in travellers and not _has_a_double(b, suspects)
+    ]
+    # The more dust is certain, the likelier it is that a doubtful speck is dust too.
     sure = sum(blotch.evidence > 1.5 for blotch in standing)
-    dusty = sure > max(_DUSTY_RATE * suspects.size / scale**2, 4)
+    rate = sure * scale**2 / suspects.size if sure > 4 else 0
+    enough = max((_CLEAN_RATE / max(rate, _CLEAN_RATE)) ** 0.2, FAINTEST)
     small = USUAL_AREA * scale**2 / 3
-    return [b for b in standing if b.evidence > 1 or (dusty and np.count_nonzero(b.inside) < small)]
+    return [
+        b for b in standing if b.evidence > (enough if np.count_nonzero(b.inside) < small else enough**0.6)
+    ]

@@ -64,7 +64,7 @@ CONTAINERS = {
     ".m4v": _MP4,
     ".mov": Container("mov", ("h264", "hevc", "prores"), ("ffv1",), "mov", turns=True),
     ".mkv": Container("matroska", ("h264", "hevc", "ffv1"), ("vp9", "prores"), "matroska", turns=True),
-    ".webm": Container("webm", ("vp9",), part="webm", turns=True),
+    ".webm": Container("webm", ("vp9",), part="matroska", turns=True),
     ".avi": Container("avi", ("h264", "ffv1"), ("vp9",), "avi"),
     ".ts": _TS,
     ".mts": _TS,
@@ -105,7 +105,7 @@ def _formats(source: Source, codec: Codec) -> list[str]:
     listed = codec.formats or [layout.name for layout in av.Codec(codec.encoder, "w").video_formats or ()]
     names = [n for n in listed if not any(odd in n for odd in ("f16", "f32", "bayer", "pal8", "mono"))]
     if codec.encoder == "libx265":
-        names = [name for name in names if not name.startswith(("yuvj", "yuva"))]
+        names = [name for name in names if not name.startswith(("yuvj", "yuva")) and source.width > 16]
     if codec.whole_cells:
         # An interlaced picture is two fields, each made of whole cells.
         rows = 2 if source.interlaced and codec.fields else 1
@@ -122,9 +122,17 @@ def _options(name: str, source: Source, pixel_name: str, crf: float | None, loss
         rate = {"qp": "0"} if lossless else {"crf": str(crf)}
         fields = (":tff=1" if source.top_first else ":bff=1") * source.interlaced
         # Lookahead is the encoder's largest use of memory.
-        return {"preset": "veryfast", "bf": "0", "rc-lookahead": "6", "x264-params": f"stitchable=1{fields}", **rate}
+        return {
+            "preset": "veryfast",
+            "bf": "0",
+            "rc-lookahead": "6",
+            "x264-params": f"stitchable=1{fields}",
+            **rate,
+        }
     if name == "hevc":
         settings = ["log-level=none", "bframes=0", "rc-lookahead=6", "info=0", "frame-threads=1"]
+        # x265 drifts from its decoders if the picture is only one coding unit wide.
+        settings += [f"ctu={next(side for side in (64, 32, 16) if side < source.width)}"]
         settings += ["lossless=1" if lossless else f"crf={crf}"]
         if source.colour.mastering_display:
             settings += [f"master-display={source.colour.mastering_display}"]
@@ -175,7 +183,9 @@ def choose_encoding(
         lossy = not lossless and CODECS[name].crf is not None
         # Players expect YUV from a lossy codec.
         family = "yuv" if has.family == "rgb" and (lossy or name == "prores") else has.family
-        for pixel_name in _formats(source, spec):
+        # Only Matroska and WebM have a place for VP9's alpha.
+        no_alpha = name == "vp9" and CONTAINERS[suffix].part != "matroska"
+        for pixel_name in (n for n in _formats(source, spec) if not (no_alpha and describe(n).alpha)):
             held = describe(pixel_name)
             losses = _losses(source, spec, held)
             same = (held.family, held.bits, held.cell, held.alpha) == (family, has.bits, has.cell, has.alpha)
@@ -185,16 +195,15 @@ def choose_encoding(
             cost = ("colour" in losses, "alpha" in losses, max(has.bits - held.bits, 0), len(losses))
             rank = (*cost, not same, rare, order, pixel_name != source.pixel_name, growth)
             ranked.append((rank, name, spec.encoder, pixel_name, losses, same))
+    if not ranked:
+        raise OptionError(f"{codec} cannot hold {source.width}x{source.height} video: choose another --codec")
     _, name, encoder, pixel_name, losses, same = min(ranked)
-    if (
-        lossless
-        and not same
-        and not (CONTAINERS[suffix].part is None and (source.is_still or has.family != "yuv"))
-    ):
-        if name != "ffv1" or losses:
-            raise OptionError(
-                f"{name} in {suffix} cannot hold this {source.width}x{source.height} {source.pixel_name} video "
-                "exactly: write .mkv with ffv1, or drop --lossless"
-            )
+    # An image may hold the same values in a roomier format, and a still may hold its decoded RGB.
+    roomier = name == "ffv1" or (CONTAINERS[suffix].part is None and (source.is_still or has.family != "yuv"))
+    if lossless and not same and (losses or not roomier):
+        raise OptionError(
+            f"{name} in {suffix} cannot hold this {source.width}x{source.height} {source.pixel_name} video "
+            "exactly: write .mkv with ffv1, or drop --lossless"
+        )
     crf = (CODECS[name].crf or (0, 0))[0] if crf is None else crf
     return Encoding(name, encoder, pixel_name, _options(name, source, pixel_name, crf, lossless), losses)

@@ -67,11 +67,8 @@ class Reader:
                     except (av.FFmpegError, IndexError):  # IndexError: a stream that appears midway
                         packet = None
                         heard.append((0, "", "unreadable packet"))
-                    more = (
-                        (packet is not None
-                        and packet.size > 0)
-                        or (packet is not None
-                        and packet.dts is not None)
+                    more = (packet is not None and packet.size > 0) or (
+                        packet is not None and packet.dts is not None
                     )
                     try:
                         if packet is None or packet.size or not more:

@@ -37,6 +37,7 @@ class _Scan:
     frames: int = 0
     packets: int = 0
     keyframes: int = 0
+    bytes_read: int = 0
     end: float = 0.0
     end_of_file: float = 0.0
 
@@ -56,7 +57,8 @@ def _choose(container: InputContainer, name: Path, number: int | None) -> av.Vid
         raise InputError(f"{name} has no picture, no video track at all (it holds {kinds}): choose a video")
     if number is not None and not 0 <= number < len(videos):
         raise OptionError(
-            f"{name} has {len(videos)} video track(s), counted from 0: --stream must lie in 0..{len(videos) - 1}"
+            f"{name} has {len(videos)} video track(s), counted from 0: --stream must lie in "
+            f"0..{len(videos) - 1}"
         )
     default = next((s for s in videos if s.disposition & Disposition.default), videos[0])
     stream = default if number is None else videos[number]
@@ -78,6 +80,7 @@ def _scan(container: InputContainer, stream: av.VideoStream) -> _Scan:
                 scan.end = max(scan.end, end) if mine else scan.end
             if mine and packet.size:
                 scan.packets += 1
+                scan.bytes_read = (packet.pos or 0) + packet.size
                 scan.frames += not packet.is_discard
                 scan.keyframes += packet.is_keyframe
             if mine and scan.first is None:
@@ -95,6 +98,8 @@ def _is_cut_short(container: InputContainer, stream: av.VideoStream, scan: _Scan
     name, slack = container.format.name, max(2 / float(rate), 0.1)
     if name.startswith("mov"):
         return scan.packets < sum(entry.size > 0 for entry in stream.index_entries)
+    if name == "yuv4mpegpipe":  # Its demuxer ends quietly at half a frame.
+        return scan.bytes_read < (container.size or 0)
     if name == "avi":
         return scan.end < float(stream.frames * (stream.time_base or 0)) - slack
     return name.startswith("matroska") and scan.end_of_file < (container.duration or 0) / 1e6 - slack - 0.5

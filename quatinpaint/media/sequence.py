@@ -47,7 +47,8 @@ def images_in(folder: Path) -> list[Path]:
     suffixes = Counter(image.suffix.lower() for image in images).most_common(2)
     if len(suffixes) == 2 and suffixes[0][1] == suffixes[1][1]:
         raise InputError(
-            f"{folder} holds as many {suffixes[0][0]} as {suffixes[1][0]} images: name one set with a %d pattern"
+            f"{folder} holds as many {suffixes[0][0]} as {suffixes[1][0]} images: name one "
+            "set with a %d pattern"
         )
     return sorted((image for image in images if image.suffix.lower() == suffixes[0][0]), key=_natural)
 

@@ -11,7 +11,41 @@ _STALE = re.compile(
 )
 # What the MP4 muxer writes, or rewrites, without being told to use its general tag scheme.
 _MP4_TAGS = frozenset(
-    ["title", "artist", "album_artist", "composer", "album", "date", "encoder", "comment", "genre", "copyright", "grouping", "lyrics", "description", "synopsis", "show", "episode_id", "network", "keywords", "episode_sort", "season_number", "media_type", "hd_video", "gapless_playback", "compilation", "track", "disc", "creation_time", "timecode", "major_brand", "minor_version", "compatible_brands", "location", "location-eng"]
+    [
+        "title",
+        "artist",
+        "album_artist",
+        "composer",
+        "album",
+        "date",
+        "encoder",
+        "comment",
+        "genre",
+        "copyright",
+        "grouping",
+        "lyrics",
+        "description",
+        "synopsis",
+        "show",
+        "episode_id",
+        "network",
+        "keywords",
+        "episode_sort",
+        "season_number",
+        "media_type",
+        "hd_video",
+        "gapless_playback",
+        "compilation",
+        "track",
+        "disc",
+        "creation_time",
+        "timecode",
+        "major_brand",
+        "minor_version",
+        "compatible_brands",
+        "location",
+        "location-eng",
+    ]
 )
 
 

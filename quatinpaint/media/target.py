@@ -45,7 +45,7 @@ class Target:
     def tick(self) -> Fraction:
         if self.is_regular:
             return 1 / self.source.rate
-        return Fraction(1, 1000 if self.container.part in ("matroska", "webm") else self.source.timescale)
+        return Fraction(1, 1000 if self.container.part == "matroska" else self.source.timescale)
 
     @property
     def shown_path(self) -> Path:
@@ -85,7 +85,11 @@ def default_path(source: Source, label: str, lossless: bool = False, codec: str 
     if source.is_still and not codec:
         if container is None or container.part or (lossless and "jpeg" in container.codecs):
             suffix = ".png"
-    elif container is None or container.part is None or (codec not in (*container.codecs, *container.on_request) if codec else lossless):
+    elif (
+        container is None
+        or container.part is None
+        or (codec not in (*container.codecs, *container.on_request) if codec else lossless)
+    ):
         suffix = ".mkv"
     return str(source.path.with_name(f"{source.path.stem}.{label}{suffix}"))
 

@@ -42,7 +42,8 @@ def _check_batch(inputs: Sequence[Path], request: Request, skip_existing: bool) 
         if name is not None:
             advice = {"-o": "use --output-dir", "--report": "give a bare format, such as --report html"}
             raise OptionError(
-                f"{option} {name} is one file for {len(inputs)} inputs: {advice.get(option, 'run them one by one')}"
+                f"{option} {name} is one file for {len(inputs)} inputs: "
+                f"{advice.get(option, 'run them one by one')}"
             )
     if PIPE in inputs:
         raise OptionError("standard input cannot be part of a batch: run it alone")

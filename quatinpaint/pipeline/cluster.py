@@ -20,7 +20,8 @@ _MOST_IN_FLIGHT = 256
 
 def _other_version(worker: str, theirs: str) -> QuatinpaintError:
     return QuatinpaintError(
-        f"{worker} has quatinpaint version {theirs}, and this is {quatinpaint.__version__}: install the same on both"
+        f"{worker} has quatinpaint version {theirs}, and this is {quatinpaint.__version__}: "
+        "install the same on both"
     )
 
 

@@ -117,7 +117,8 @@ def check_destinations(
     for path, existing, is_sequence in places:
         if any(_identity(file) in protected for file in existing):
             raise OptionError(
-                f"the output {path} is an input of this job, and inputs are never overwritten: choose another name"
+                f"the output {path} is an input of this job, and inputs are never "
+                "overwritten: choose another name"
             )
         if _identity(path) in seen:
             raise OptionError(f"two outputs are both named {path}: rename one")

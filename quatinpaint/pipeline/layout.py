@@ -16,7 +16,7 @@ ALIGNMENT = 8  # Tiles start on whole chroma cells, in both fields.
 
 
 def _ramp(length: int) -> Floats:
-    """Rises from 0 to 1, and adds up to 1 with its reverse. A block's edge, its weakest part, counts little."""
+    """Rises from 0 to 1, and adds up to 1 with its reverse. A block's weak edge counts little."""
     return np.sin(np.pi / 2 * (np.arange(length) + 0.5) / length) ** 2
 
 

@@ -99,9 +99,9 @@ class Marks:
             yield picture, mask
             index += 1
         # A pipe's length is known only now.
-        if self.source.frames is None and self.offset is not None and reading.stop is None:
-            if extra := sum(1 for _ in masks):
-                raise mismatch("mask", self.marking.mask, index + extra, index)
+        unchecked = self.source.frames is None and self.offset is not None and reading.stop is None
+        if unchecked and (extra := sum(1 for _ in masks)):
+            raise mismatch("mask", self.marking.mask, index + extra, index)
 
 
 def plan_marks(marking: Marking, source: Source, reading: Reading) -> Marks:
@@ -148,9 +148,7 @@ def coverage_warnings(marks: Marks, reading: Reading, count: int | None) -> list
     advice = "drop --invert-mask" if marks.marking.invert else "if black marks the damage, add --invert-mask"
     if all(share == 1 for share in itertools.chain(first, shares)):
         advice = advice if marks.file else "mark less"
-        raise InputError(
-            f"the mask covers everything, every pixel of every frame, and leaves nothing to repair from: {advice}"
-        )
+        raise InputError(f"the mask covers everything, and leaves nothing to repair from: {advice}")
     if marks.file and min(first, default=0) > 0.55:
         return [f"the mask covers {min(first):.0%} of the frame, and white means damaged: {advice}"]
     if marks.file and not changing and not marks.paint and first == [0]:

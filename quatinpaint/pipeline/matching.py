@@ -16,7 +16,8 @@ def refuse_size(role: str, name: object, size: tuple[int, int], source: Source) 
     width, height = source.shown_size
     turned = " as a player turns it" if source.orientation.transpose else ""
     return InputError(
-        f"the {role} {name} is {size[0]}x{size[1]}, but the video is {width}x{height}{turned}: make them match"
+        f"the {role} {name} is {size[0]}x{size[1]}, but the video is "
+        f"{width}x{height}{turned}: make them match"
     )
 
 

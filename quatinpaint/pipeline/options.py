@@ -76,15 +76,15 @@ class Writing:
 class Request:
     """One command's options. `action` is restore, detect or damage."""
 
-    action: str = "restore"
-    settings: Settings = Settings()
-    simulation: Simulation | None = None
-    marking: Marking = Marking()
-    kinds: tuple[str, ...] = ()
-    reference: str | None = None
-    reading: Reading = Reading()
-    writing: Writing = Writing()
-    max_memory: int | None = None
+    action: str
+    settings: Settings
+    simulation: Simulation | None
+    marking: Marking
+    kinds: tuple[str, ...]
+    reference: str | None
+    reading: Reading
+    writing: Writing
+    max_memory: int | None
 
 
 def parse_kinds(

@@ -8,6 +8,7 @@ from quatinpaint.errors import QuatinpaintError
 from quatinpaint.media.assemble import Part, assemble
 from quatinpaint.media.companions import Companions
 from quatinpaint.media.decode import Reader
+from quatinpaint.media.pixels import PixelFormat
 from quatinpaint.media.probe import probe
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.target import Target
@@ -17,6 +18,8 @@ from quatinpaint.pipeline.matching import Reference
 from quatinpaint.pipeline.plan import Plan
 from quatinpaint.quality.report import FrameScores
 from quatinpaint.quality.scores import frame_scores
+
+_PLAIN_RGB = PixelFormat("rgb", 8)
 
 
 def build_outputs(
@@ -45,6 +48,13 @@ def with_encoded_scores(rows: list[FrameScores], plan: Plan, file: Path | None) 
     """Read the finished file back, and score what a viewer will get."""
     if not plan.is_scored or file is None or (plan.reference is None and plan.source.path == PIPE):
         return rows
+    encoding = plan.main.encoding
+    if (encoding.codec, encoding.pixel_name) == (
+        "ffv1",
+        plan.source.pixel_name,
+    ) and plan.source.pixels == _PLAIN_RGB:
+        # The file holds the very samples that were scored.
+        return [replace(row, encoded_psnr=row.psnr, encoded_ssim=row.ssim) for row in rows]
     clean = (plan.reference or Reference(plan.source, 0)).frames(rows[0].index, plan.request.reading.stop)
     encoded = probe(file, 0)
     scored = []

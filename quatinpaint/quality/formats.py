@@ -14,7 +14,7 @@ _CSV_HEADER = (*COLUMNS, "input", "format_version")
 
 
 def _as_text(value: str) -> str:
-    """A spreadsheet would run a cell that starts like a formula, and reinterpret one that is a number or date."""
+    """A spreadsheet would run a cell that looks like a formula, and rewrite a number or a date."""
     return f"'{value}" if re.match(r"\s*[=+\-@]|[\t\r\n]|[\d\s.,:/eE-]+$", value) else value
 
 

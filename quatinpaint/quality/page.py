@@ -17,13 +17,15 @@ tr + tr { border-top: 1px solid #ddd } figure { margin: 1.5em 0 } .warning { col
 .stack { position: relative; line-height: 0 } .stack img { width: 100%; image-rendering: pixelated }
 .before, .mask { position: absolute; inset: 0 } .mask { display: none }
 .before { clip-path: inset(0 calc(100% - var(--at, 50%)) 0 0) }
-.stack::after { content: ""; position: absolute; top: 0; bottom: 0; left: var(--at, 50%); border-left: 1px solid #fff }
+.stack::after { content: ""; position: absolute; top: 0; bottom: 0; left: var(--at, 50%);
+  border-left: 1px solid #fff }
 figure:has(:checked) .mask { display: block }
 .controls { display: flex; gap: 1em; white-space: nowrap } .controls > input { flex: 1 }
 """
 _SCRIPT = """
 for (const slider of document.querySelectorAll("input[type=range]"))
-  slider.addEventListener("input", () => slider.closest("figure").style.setProperty("--at", slider.value + "%"));
+  slider.addEventListener("input", () =>
+    slider.closest("figure").style.setProperty("--at", slider.value + "%"));
 """
 _STAGES = {"restored": "", "damaged": "damaged_", "as encoded": "encoded_"}
 

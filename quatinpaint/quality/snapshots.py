@@ -33,7 +33,8 @@ def is_notable(row: FrameScores, shots: list[Snapshot]) -> bool:
 
 def _data_url(picture: Array, kind: str) -> str:
     settings = [cv2.IMWRITE_JPEG_QUALITY, 90] if kind == "jpeg" else [cv2.IMWRITE_PNG_COMPRESSION, 9]
-    return f"data:image/{kind};base64,{base64.b64encode(cv2.imencode(f'.{kind}', picture, settings)[1].data).decode()}"
+    data = cv2.imencode(f".{kind}", picture, settings)[1].data
+    return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
 
 
 def take_snapshot(row: FrameScores, before: Array, after: Array, mask: Mask) -> Snapshot:

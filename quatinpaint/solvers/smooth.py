@@ -99,7 +99,10 @@ def fill_smoothly(video: Floats, missing: Mask, sweeps: int = _SWEEPS) -> None:
     video.reshape(-1, 3)[np.flatnonzero(missing)] = 0
     unknown = missing.copy()
     time_weights = _time_weights(video, unknown)
-    for _ in range(_LAYERS):
+    for layer in range(4 * _LAYERS):
+        # A few more layers are cheaper than a smaller copy of everything.
+        if not len(waiting) or (layer >= _LAYERS and len(waiting) > missing.size / 2000):
+            break
         reached = _sweep(video, unknown, waiting, time_weights)
         unknown[tuple(waiting[reached].T)] = False
         waiting = waiting[~reached]

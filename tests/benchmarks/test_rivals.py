@@ -17,7 +17,9 @@ COMPLETING = {
 }
 
 
-@pytest.mark.parametrize(("name", "noise"), [*((name, 0) for name in COMPLETING), *((name, 0.03) for name in list(COMPLETING)[:4])])
+@pytest.mark.parametrize(
+    ("name", "noise"), [*((name, 0) for name in COMPLETING), *((name, 0.03) for name in list(COMPLETING)[:4])]
+)
 def test_a_rival_recovers_a_video_of_rank_one(name, noise):
     rng = np.random.default_rng(0)
     truth = np.einsum("t,y,x,c->tyxc", *(rng.uniform(0.5, 1, size) for size in (12, 24, 24, 3)))

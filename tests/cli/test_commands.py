@@ -46,14 +46,25 @@ def test_help_loads_nothing_heavy():
     command = [sys.executable, "-X", "importtime", "-m", "quatinpaint", "restore", "--help"]
     done = subprocess.run(command, capture_output=True, text=True)
     assert "Examples:" in done.stdout
-    assert not {line.split()[-1] for line in done.stderr.splitlines()} & {"numpy", "numba", "av", "cv2", "rich"}
+    assert not {line.split()[-1] for line in done.stderr.splitlines()} & {
+        "numpy",
+        "numba",
+        "av",
+        "cv2",
+        "rich",
+    }
     assert run("--version").stdout == f"quatinpaint {quatinpaint.__version__}\n"
 
 
 def test_a_terminal_gets_a_progress_bar(clip):
     ours, theirs = pty.openpty()
     termios.tcsetwinsize(theirs, (24, 100))
-    subprocess.run([*COMMAND, "restore", clip, "--missing", "0.5", *FAST], stderr=theirs, stdout=subprocess.DEVNULL, check=True)
+    subprocess.run(
+        [*COMMAND, "restore", clip, "--missing", "0.5", *FAST],
+        stderr=theirs,
+        stdout=subprocess.DEVNULL,
+        check=True,
+    )
     shown = os.read(ours, 65536).decode()
     assert "0/8" in shown and "frames/s" in shown and "\r" in shown
 
@@ -113,7 +124,10 @@ def test_bad_input_gets_one_line_and_leaves_nothing(arguments, status, words, ca
 
 def test_a_score_below_the_minimum_exits_3_and_keeps_the_output(call, clip):
     call("restore", clip, "--missing", 0.5, "--min-psnr", 30, "--min-ssim", 0.9, *FAST)
-    assert "below --min-psnr" in call("restore", clip, "--missing", 0.5, "--min-psnr", 90, "-o", "b.mkv", *FAST, status=3).err
+    assert (
+        "below --min-psnr"
+        in call("restore", clip, "--missing", 0.5, "--min-psnr", 90, "-o", "b.mkv", *FAST, status=3).err
+    )
     call("score", "b.mkv", clip, "--min-ssim", 0.99999, status=3)
 
 
@@ -124,7 +138,9 @@ def test_damage_then_restore_then_score(call, tmp_path):
     assert mask.mean() == 0.5 and not read_video(tmp_path / "clip.damaged.mkv")[mask].any()
     options = "--mask", "clip.mask.mkv", "--reference", "clip.mp4", "--json"
     by_files = json.loads(call("restore", "clip.damaged.mkv", *options, *FAST).out)["summary"]["psnr"]
-    simulated = json.loads(call("restore", "clip.mp4", "--missing", 0.5, "--seed", 3, "--json", *FAST).out)["summary"]["psnr"]
+    simulated = json.loads(call("restore", "clip.mp4", "--missing", 0.5, "--seed", 3, "--json", *FAST).out)[
+        "summary"
+    ]["psnr"]
     scored = json.loads(call("score", "clip.damaged.restored.mkv", "clip.mp4", "--json").out)["psnr"]
     assert by_files == simulated == scored > 38
 
@@ -143,7 +159,13 @@ def test_detect_writes_the_mask_that_restore_uses_and_the_side_outputs_agree(cal
 
 def test_info(call):
     facts = json.loads(call("info", SAMPLES / "coffee.mp4", "--json").out)
-    assert [facts[key] for key in ("width", "height", "frames", "fps", "color_matrix")] == [320, 240, 36, "24", "smpte170m"]
+    assert [facts[key] for key in ("width", "height", "frames", "fps", "color_matrix")] == [
+        320,
+        240,
+        36,
+        "24",
+        "smpte170m",
+    ]
     assert [track["type"] for track in facts["tracks"]] == ["video", "audio"]
     assert "320x240" in call("info", SAMPLES / "coffee.mp4").out
 
@@ -153,7 +175,9 @@ def test_analyze_tells_footage_from_noise(call, clip, tmp_path):
     ranks = {spectrum["name"]: spectrum["delta_rank"] for spectrum in found["spectra"]}
     assert found["verdict"] == "good" and ranks["learned groups"] < 0.7 * ranks["random groups"]
     assert (tmp_path / "clip.analysis.svg").read_text().count("<polyline") == 8
-    write_video(tmp_path / "noise.mkv", np.random.default_rng(0).integers(256, size=(4, 40, 40, 3), dtype=np.uint8))
+    write_video(
+        tmp_path / "noise.mkv", np.random.default_rng(0).integers(256, size=(4, 40, 40, 3), dtype=np.uint8)
+    )
     assert "poorly" in call("analyze", "noise.mkv").out
 
 
@@ -162,7 +186,11 @@ def test_a_batch_goes_past_a_bad_file_and_can_be_run_again(call, clip, tmp_path)
     (tmp_path / "bad.mkv").write_text("junk")
     arguments = "restore", "clip.mkv", "bad.mkv", "other.mkv", "--output-dir", "out", "--missing", 0.2, *FAST
     table = call(*arguments, status=1).out.splitlines()[-3:]
-    assert [line.split()[:2] for line in table] == [["clip.mkv", "done"], ["bad.mkv", "failed"], ["other.mkv", "done"]]
+    assert [line.split()[:2] for line in table] == [
+        ["clip.mkv", "done"],
+        ["bad.mkv", "failed"],
+        ["other.mkv", "done"],
+    ]
     assert len(names_in(tmp_path / "out")) == 4
     (tmp_path / "out/other.restored.mkv").unlink()
     lines = call(*arguments, "--skip-existing", "--json", status=1).out.splitlines()

@@ -28,7 +28,12 @@ def test_simulated_rates_are_exact_and_seeded():
     assert (damaged(pan(), missing=0.5, seed=1)[1] != missing).any() and (missing[0] != missing[1]).any()
 
 
-AMOUNTS = {"dust": {"dust": 6}, "dropouts": {"dropouts": 3}, "stuck": {"stuck": 20}, "scratches": {"scratches": 2}}
+AMOUNTS = {
+    "dust": {"dust": 6},
+    "dropouts": {"dropouts": 3},
+    "stuck": {"stuck": 20},
+    "scratches": {"scratches": 2},
+}
 
 
 @pytest.mark.parametrize("amounts", [*AMOUNTS.values(), {"noise": 0.0005}, {"noise": 0.05}], ids=str)
@@ -38,7 +43,10 @@ def test_each_kind_is_removed_with_no_options(amounts):
     assert decibels(quatinpaint.restore(video, preset="fast"), clean) > decibels(video, clean) + 10
 
 
-@pytest.mark.parametrize(("kind", "other"), [("dust", "scratches"), ("dropouts", "dust"), ("scratches", "stuck"), ("stuck", "dropouts")])
+@pytest.mark.parametrize(
+    ("kind", "other"),
+    [("dust", "scratches"), ("dropouts", "dust"), ("scratches", "stuck"), ("stuck", "dropouts")],
+)
 def test_a_list_of_kinds_leaves_the_others(kind, other):
     clean = pan(*SIZE)
     video = damaged(clean, **AMOUNTS[kind])[0]
@@ -114,7 +122,10 @@ def test_detection_works_beside_a_mask_and_ignores_what_it_covers():
     clean, mask = pan(*SIZE), np.zeros(SIZE[1:], bool)
     mask[60:66, 40:90] = True
     video = damaged(clean, dust=6)[0]
-    results = [quatinpaint.restore(np.where(mask[..., None], np.uint8(v), video), mask, detect="dust") for v in (0, 255)]
+    results = [
+        quatinpaint.restore(np.where(mask[..., None], np.uint8(v), video), mask, detect="dust")
+        for v in (0, 255)
+    ]
     assert_array_equal(*results)
     assert decibels(results[0], clean) > 38
 

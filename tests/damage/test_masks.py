@@ -128,7 +128,12 @@ def test_paint_is_found_through_compression(tmp_path):
 
 @pytest.mark.parametrize(
     ("mask", "message"),
-    [(MOVING[:, :32], "80x32.*80x64"), (MOVING, "12 frames.* 8"), (MOVING[:1], "1 frames.* 8"), (MOVING[:8] | True, "everything")],
+    [
+        (MOVING[:, :32], "80x32.*80x64"),
+        (MOVING, "12 frames.* 8"),
+        (MOVING[:1], "1 frames.* 8"),
+        (MOVING[:8] | True, "everything"),
+    ],
 )
 def test_masks_that_do_not_fit_are_refused_with_both_figures(mask, message, clip):
     with pytest.raises(quatinpaint.InputError, match=message):

@@ -10,7 +10,17 @@ import pytest
 import quatinpaint
 from tests.support import UNTOUCHED, names_in, pan, raw, read_video, run, write_video
 
-NAMES = ["a b.mkv", "it's \"x\".mkv", "été 映画.mkv", "50%d%s.mkv", "http:x.mkv", "UP.MKV", "$(x);`y`.mkv", "a\nb.mkv", "noext"]
+NAMES = [
+    "a b.mkv",
+    'it\'s "x".mkv',
+    "été 映画.mkv",
+    "50%d%s.mkv",
+    "http:x.mkv",
+    "UP.MKV",
+    "$(x);`y`.mkv",
+    "a\nb.mkv",
+    "noext",
+]
 
 
 @pytest.mark.parametrize("name", [*NAMES, os.fsdecode(b"caf\xe9.mkv"), "n" * 230 + ".mkv"], ids=ascii)
@@ -29,7 +39,12 @@ def test_a_name_may_start_with_a_dash(clip):
 
 
 @pytest.mark.parametrize(
-    "text", ["#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{}\n#EXT-X-ENDLIST\n", "ffconcat version 1.0\nfile '{}'\n", None]
+    "text",
+    [
+        "#EXTM3U\n#EXT-X-TARGETDURATION:1\n#EXTINF:1,\n{}\n#EXT-X-ENDLIST\n",
+        "ffconcat version 1.0\nfile '{}'\n",
+        None,
+    ],
 )
 def test_nothing_opens_a_network_address(text, tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as server:
@@ -45,7 +60,12 @@ def test_nothing_opens_a_network_address(text, tmp_path):
 
 @pytest.mark.parametrize(
     ("name", "options"),
-    [("a.mkv", ()), ("a.avi", ()), ("a.mp4", ("-movflags", "faststart", "-g", 1)), ("a.y4m", ("-pix_fmt", "yuv420p"))],
+    [
+        ("a.mkv", ()),
+        ("a.avi", ()),
+        ("a.mp4", ("-movflags", "faststart", "-g", 1)),
+        ("a.y4m", ("-pix_fmt", "yuv420p")),
+    ],
 )
 def test_a_truncated_file_is_restored_as_far_as_it_goes(name, options, tmp_path):
     clip = write_video(tmp_path / name, pan(30), *options)
@@ -80,7 +100,12 @@ def huge_png(side):
         return struct.pack(">I", len(body)) + kind + body + struct.pack(">I", zlib.crc32(kind + body))
 
     header = struct.pack(">IIBBBBB", side, side, 8, 2, 0, 0, 0)
-    return b"\x89PNG\r\n\x1a\n" + chunk(b"IHDR", header) + chunk(b"IDAT", zlib.compress(bytes(99))) + chunk(b"IEND", b"")
+    return (
+        b"\x89PNG\r\n\x1a\n"
+        + chunk(b"IHDR", header)
+        + chunk(b"IDAT", zlib.compress(bytes(99)))
+        + chunk(b"IEND", b"")
+    )
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,19 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
 import quatinpaint
-from tests.support import COMMAND, QUICK, UNTOUCHED, decibels, ffmpeg, names_in, pan, raw, run, times, write_video
+from tests.support import (
+    COMMAND,
+    QUICK,
+    UNTOUCHED,
+    decibels,
+    ffmpeg,
+    names_in,
+    pan,
+    raw,
+    run,
+    times,
+    write_video,
+)
 
 
 @pytest.mark.parametrize("name", ["still.png", "still.JPG"])
@@ -33,7 +45,15 @@ def test_a_photo_is_shown_the_same_way_up(orientation, name, tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("suffix", "layout"), [("png", "rgb24"), ("png", "rgb48be"), ("tif", "rgb48le"), ("tif", "gray"), ("dpx", "gbrp10le"), ("dpx", "rgb48le")]
+    ("suffix", "layout"),
+    [
+        ("png", "rgb24"),
+        ("png", "rgb48be"),
+        ("tif", "rgb48le"),
+        ("tif", "gray"),
+        ("dpx", "gbrp10le"),
+        ("dpx", "rgb48le"),
+    ],
 )
 @pytest.mark.parametrize("by_pattern", [False, True])
 def test_a_scan_comes_back_with_its_names_and_samples(suffix, layout, by_pattern, tmp_path):
@@ -50,7 +70,9 @@ def test_a_scan_comes_back_with_its_names_and_samples(suffix, layout, by_pattern
 def test_video_to_images_and_back_at_a_given_rate(clip, tmp_path):
     quatinpaint.restore_file(clip, tmp_path / "frames" / "%d.png", **UNTOUCHED)
     assert_array_equal(Image.open(tmp_path / "frames/7.png"), pan()[7])
-    output = quatinpaint.restore_file(tmp_path / "frames", tmp_path / "out.mp4", fps="23.976", **UNTOUCHED).output
+    output = quatinpaint.restore_file(
+        tmp_path / "frames", tmp_path / "out.mp4", fps="23.976", **UNTOUCHED
+    ).output
     assert_allclose(times(output), np.arange(8) * 1001 / 24000)
 
 
@@ -70,7 +92,9 @@ def test_a_sequence_is_never_written_over_itself(tmp_path):
 
 @pytest.mark.parametrize("layout", ["yuv420p", "yuv422p10le"])
 def test_a_pipe_gives_what_a_file_gives(layout, tmp_path):
-    clip = write_video(tmp_path / "clip.y4m", pan(50, 32, 48), "-pix_fmt", layout, "-strict", -1, rate="30000/1001")
+    clip = write_video(
+        tmp_path / "clip.y4m", pan(50, 32, 48), "-pix_fmt", layout, "-strict", -1, rate="30000/1001"
+    )
     quatinpaint.restore_file(clip, missing=0.3, **QUICK)
     arguments = "restore", "-", "-o", "-", "--missing", 0.3, "--preset", "fast", "--workers", 1
     piped = run(*arguments, input=clip.read_bytes(), text=False, cwd=tmp_path).stdout

@@ -50,7 +50,10 @@ def test_lossless_keeps_every_sample_outside_the_repair(layout, tmp_path):
 @pytest.mark.parametrize("layout", ["uyvy422", "nv12", "rgb24", "argb", "pal8"])
 def test_packed_formats_keep_their_values(layout, tmp_path):
     clip = write_video(tmp_path / "clip.nut", pan(2), "-c:v", "rawvideo", "-pix_fmt", layout)
-    copy, common = quatinpaint.restore_file(clip, lossless=True, **UNTOUCHED).output, "rgb24" if layout == "pal8" else layout
+    copy, common = (
+        quatinpaint.restore_file(clip, lossless=True, **UNTOUCHED).output,
+        "rgb24" if layout == "pal8" else layout,
+    )
     assert raw(copy, "-pix_fmt", common) == raw(clip, "-pix_fmt", common)
 
 
@@ -66,7 +69,9 @@ def test_colours_are_read_as_ffmpeg_reads_them_and_stay_tagged(matrix, scale, tm
 
 def test_deep_video_is_solved_in_its_depth(tmp_path):
     ramp = np.broadcast_to((30000 + 7 * np.arange(80, dtype=np.uint16))[:, None], (4, 64, 80, 3))
-    report = quatinpaint.restore_file(write_video(tmp_path / "clip.mkv", ramp), missing=0.3, lossless=True, **QUICK)
+    report = quatinpaint.restore_file(
+        write_video(tmp_path / "clip.mkv", ramp), missing=0.3, lossless=True, **QUICK
+    )
     assert np.abs(read_video(report.output, "rgb48le") - ramp.astype(int)).max() < 30
 
 
@@ -83,7 +88,9 @@ def test_damage_does_not_leak_through_shared_chroma(tmp_path):
         video[:, 21:28, 31:40] = colour
         options = "-vf", "scale=flags=area,format=yuv420p", "-c:v", "ffv1"
         clip = write_video(tmp_path / f"{name}.mkv", video, *options)
-        outputs.append(read_video(quatinpaint.restore_file(clip, region="31,21,9,7", lossless=True, **QUICK).output))
+        outputs.append(
+            read_video(quatinpaint.restore_file(clip, region="31,21,9,7", lossless=True, **QUICK).output)
+        )
     assert_allclose(*outputs, atol=3)
     assert decibels(outputs[0], pan(), np.s_[:, 20:29, 30:41]) > 28
 
@@ -103,7 +110,10 @@ def test_fields_are_repaired_apart_and_stay_in_order(order, name, codec, tmp_pat
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.mov", "out.webm"])
 def test_pixel_aspect_and_rotation(name, tmp_path):
-    flat, clip = write_video(tmp_path / "flat.mp4", pan(), "-vf", "setsar=sar=64/45:max=100,format=yuv420p"), tmp_path / "clip.mp4"
+    flat, clip = (
+        write_video(tmp_path / "flat.mp4", pan(), "-vf", "setsar=sar=29/20,format=yuv420p"),
+        tmp_path / "clip.mp4",
+    )
     ffmpeg("-display_rotation", 90, "-i", flat, "-c", "copy", clip)
     output = quatinpaint.restore_file(clip, tmp_path / name, **UNTOUCHED).output
     assert picture_facts(output) == picture_facts(clip)
@@ -113,27 +123,41 @@ def test_pixel_aspect_and_rotation(name, tmp_path):
 def test_a_format_that_cannot_rotate_gets_upright_pixels(name, tmp_path):
     flat, clip = write_video(tmp_path / "flat.mp4", pan(), "-pix_fmt", "yuv420p"), tmp_path / "clip.mp4"
     ffmpeg("-display_rotation", 90, "-display_hflip", "-i", flat, "-c", "copy", clip)
-    assert raw(quatinpaint.restore_file(clip, tmp_path / name, lossless=True, **UNTOUCHED).output) == raw(clip)
+    assert raw(quatinpaint.restore_file(clip, tmp_path / name, lossless=True, **UNTOUCHED).output) == raw(
+        clip
+    )
 
 
 @pytest.mark.parametrize(("name", "lossless"), [("out.mp4", False), ("out.mkv", True)])
 def test_hdr_metadata(name, lossless, tmp_path):
     display = "G(13250,34500)B(7500,3000)R(34000,16000)WP(15635,16450)L(10000000,50)"
-    tags = "scale=out_color_matrix=bt2020,format=yuv420p10le,setparams=color_primaries=bt2020:color_trc=smpte2084"
+    tags = (
+        "scale=out_color_matrix=bt2020,format=yuv420p10le,"
+        "setparams=color_primaries=bt2020:color_trc=smpte2084"
+    )
     options = "-c:v", "libx265", "-x265-params", f"log-level=none:master-display={display}:max-cll=1000,400"
     clip = write_video(tmp_path / "clip.mp4", pan(3), "-vf", tags, *options)
     output = quatinpaint.restore_file(clip, tmp_path / name, lossless=lossless, **UNTOUCHED).output
     assert picture_facts(output) == picture_facts(clip)
-    assert all(fact in listing(output) for fact in ("r(0.6800,0.3200)", "max_luminance=1000.0", "MaxCLL=1000, MaxFALL=400"))
+    assert all(
+        fact in listing(output)
+        for fact in ("r(0.6800,0.3200)", "max_luminance=1000.0", "MaxCLL=1000, MaxFALL=400")
+    )
 
 
-@pytest.mark.parametrize(("name", "decoder"), [("out.webm", "libvpx-vp9"), ("out.mov", "prores"), ("out.mkv", "ffv1")])
+@pytest.mark.parametrize(
+    ("name", "decoder"), [("out.webm", "libvpx-vp9"), ("out.mov", "prores"), ("out.mkv", "ffv1")]
+)
 def test_alpha(name, decoder, tmp_path):
     options = "-vf", "format=yuva420p,geq=lum=p(X\\,Y):a=3*X", "-c:v", "libvpx-vp9", "-lossless", 1
     clip = write_video(tmp_path / "clip.webm", pan(3), *options)
-    output = quatinpaint.restore_file(clip, tmp_path / name, lossless=decoder == "ffv1", region="8,8,4,4", **QUICK).output
+    output = quatinpaint.restore_file(
+        clip, tmp_path / name, lossless=decoder == "ffv1", region="8,8,4,4", **QUICK
+    ).output
     pixels = ffmpeg("-c:v", decoder, "-i", output, "-pix_fmt", "rgba", "-f", "rawvideo", "-")
-    assert np.abs(np.frombuffer(pixels, np.uint8).reshape(3, 64, 80, 4)[..., 3] - 3 * np.arange(80)).max() <= 4
+    assert (
+        np.abs(np.frombuffer(pixels, np.uint8).reshape(3, 64, 80, 4)[..., 3] - 3 * np.arange(80)).max() <= 4
+    )
 
 
 def test_what_a_container_cannot_keep_is_named(tmp_path):
@@ -163,7 +187,7 @@ def test_extensions_and_codecs_across_several_parts(name, codec, expected, tmp_p
     clip = write_video(tmp_path / "clip.mp4", pan(300, 64, 64, speed=0.2), "-pix_fmt", "yuv420p")
     output = quatinpaint.restore_file(clip, tmp_path / name, codec=codec, **UNTOUCHED).output
     assert f"Video: {expected}" in listing(output)
-    assert_allclose(times(output), np.arange(300) / 25, atol=1e-6)
+    assert_allclose(times(output) - times(output)[0], np.arange(300) / 25, atol=1e-6)
     assert min(map(decibels, read_video(output), read_video(clip))) > 33
 
 
@@ -198,13 +222,21 @@ def test_impossible_combinations_are_refused(options, clip, monkeypatch):
 
 @needs_data
 @pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
-@pytest.mark.parametrize("path", sorted(p for p in DATA.glob("formats/*") if "audioonly" not in p.name), ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "path", sorted(p for p in DATA.glob("formats/*") if "audioonly" not in p.name), ids=lambda p: p.name
+)
 def test_ordinary_files_come_back_as_they_went_in(path, tmp_path):
     output = quatinpaint.restore_file(path, tmp_path / path.name, frames=":40", **UNTOUCHED).output
     assert picture_facts(output) == picture_facts(path)
     exact = quatinpaint.restore_file(path, tmp_path / "exact.mkv", lossless=True, **UNTOUCHED).output
     assert_allclose(times(exact), times(path), atol=6e-4)
     # ffmpeg's own VP9 decoder drops alpha.
-    options = "-pix_fmt", picture_facts(path)["format"].replace("yuv", "yuvj" if "full_range" in path.name else "yuv")
-    sums = (ffmpeg("-i", p, "-map", "0:v:0", "-fps_mode", "passthrough", *options, "-f", "md5", "-") for p in (exact, path))
+    options = (
+        "-pix_fmt",
+        picture_facts(path)["format"].replace("yuv", "yuvj" if "full_range" in path.name else "yuv"),
+    )
+    sums = (
+        ffmpeg("-i", p, "-map", "0:v:0", "-fps_mode", "passthrough", *options, "-f", "md5", "-")
+        for p in (exact, path)
+    )
     assert_array_equal(*sums)

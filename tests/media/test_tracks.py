@@ -13,7 +13,9 @@ from quatinpaint.media.tags import advanced_timecode
 from tests.support import UNTOUCHED, ffmpeg, listing, pan, read_video, times, write_video
 
 BEEP = "aevalsrc='between(t,1.2,1.3)*sin(6000*t)':d=2:s=48000"
-CHAPTERS = ";FFMETADATA1\ntitle=Reel <1>\nshelf=B12\n[CHAPTER]\nTIMEBASE=1/1000\nSTART=0\nEND=900\ntitle=Opening\n"
+CHAPTERS = (
+    ";FFMETADATA1\ntitle=Reel <1>\nshelf=B12\n[CHAPTER]\nTIMEBASE=1/1000\nSTART=0\nEND=900\ntitle=Opening\n"
+)
 
 
 def beep_time(path):
@@ -31,10 +33,14 @@ def packets(path, index):
 
 
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.webm"])
-@pytest.mark.parametrize("stamps", ["N*1001/30000", "N/25+8.3", "N/20+floor(N/7)*0.13"], ids=["ntsc", "late", "variable"])
+@pytest.mark.parametrize(
+    "stamps", ["N*1001/30000", "N/25+8.3", "N/20+floor(N/7)*0.13"], ids=["ntsc", "late", "variable"]
+)
 def test_every_frame_keeps_its_timestamp_across_parts(stamps, name, tmp_path):
-    options = "-vf", f"settb=1/30000,setpts=({stamps})/TB,format=yuv420p", "-fps_mode", "passthrough"
-    clip = write_video(tmp_path / "clip.mp4", pan(280, 32, 32, speed=0.1), *options, "-enc_time_base", "1/30000")
+    options = "-vf", f"settb=1/30000,setpts=round(({stamps})/TB),format=yuv420p", "-fps_mode", "passthrough"
+    clip = write_video(
+        tmp_path / "clip.mp4", pan(280, 32, 32, speed=0.1), *options, "-enc_time_base", "1/30000"
+    )
     output = quatinpaint.restore_file(clip, tmp_path / name, **UNTOUCHED).output
     assert_allclose(times(output), times(clip), atol=1e-6 if name == "out.mp4" else 6e-4)
 
@@ -48,13 +54,19 @@ def test_milliseconds_become_the_exact_rate_in_mp4(tmp_path):
 @pytest.mark.filterwarnings("ignore:audio track")
 @pytest.mark.parametrize("frames", [None, "20:45"])
 @pytest.mark.parametrize("name", ["out.mp4", "out.mkv", "out.webm", "out.mov"])
-@pytest.mark.parametrize(("source", "sound"), [("clip.mp4", "aac"), ("clip.ts", "mp2"), ("clip.mkv", "pcm_s16le")])
+@pytest.mark.parametrize(
+    ("source", "sound"), [("clip.mp4", "aac"), ("clip.ts", "mp2"), ("clip.mkv", "pcm_s16le")]
+)
 def test_sound_stays_in_sync(source, sound, name, frames, tmp_path):
-    clip = write_video(tmp_path / source, pan(50, 32, 32), "-f", "lavfi", "-i", BEEP, "-c:a", sound, "-pix_fmt", "yuv420p")
+    clip = write_video(
+        tmp_path / source, pan(50, 32, 32), "-f", "lavfi", "-i", BEEP, "-c:a", sound, "-pix_fmt", "yuv420p"
+    )
     output = quatinpaint.restore_file(clip, tmp_path / name, frames=frames, **UNTOUCHED).output
     first = 20 if frames else 0
     assert len(times(output)) == (25 if frames else 50)
-    assert beep_time(output) - times(output)[0] == pytest.approx(beep_time(clip) - times(clip)[first], abs=0.005)
+    assert beep_time(output) - times(output)[0] == pytest.approx(
+        beep_time(clip) - times(clip)[first], abs=0.005
+    )
     assert not frames or times(output, "audio")[-1] < 1.05
 
 
@@ -66,9 +78,27 @@ def rich(tmp_path):
     (tmp_path / "font.ttf").write_bytes(b"not really a font")
     Image.fromarray(pan()[0]).save(tmp_path / "cover.png")
     inputs = ["-f", "lavfi", "-i", BEEP, "-i", tmp_path / "s.srt", "-i", tmp_path / "meta"]
-    inputs += ["-f", "lavfi", "-i", "testsrc=s=48x32:d=1", "-map_metadata", 3, "-c:a", "aac", "-pix_fmt", "yuv420p"]
+    inputs += [
+        "-f",
+        "lavfi",
+        "-i",
+        "testsrc=s=48x32:d=1",
+        "-map_metadata",
+        3,
+        "-c:a",
+        "aac",
+        "-pix_fmt",
+        "yuv420p",
+    ]
     maps = [word for source in (0, 1, 1, 2, 4) for word in ("-map", source)]
-    tags = ["-metadata:s:a:0", "language=deu", "-metadata:s:a:1", "language=fra", "-metadata:s:s", "language=swe"]
+    tags = [
+        "-metadata:s:a:0",
+        "language=deu",
+        "-metadata:s:a:1",
+        "language=fra",
+        "-metadata:s:s",
+        "language=swe",
+    ]
     for index, (name, kind) in enumerate((("font.ttf", "font/ttf"), ("cover.png", "image/png"))):
         tags += ["-attach", tmp_path / name, f"-metadata:s:t:{index}", f"mimetype={kind}"]
     return write_video(tmp_path / "rich.mkv", pan(25), *inputs, *maps, *tags, "-metadata:s:v:0", "title=Main")
@@ -78,7 +108,17 @@ def test_matroska_keeps_everything(rich):
     report = quatinpaint.restore_file(rich, **UNTOUCHED)
     text = listing(report.output)
     assert report.warnings == []
-    for fact in ("(deu): Audio", "(fra): Audio", "(swe): Subtitle", "Opening", "Reel <1>", "B12", "Main", "font.ttf", "48x32"):
+    for fact in (
+        "(deu): Audio",
+        "(fra): Audio",
+        "(swe): Subtitle",
+        "Opening",
+        "Reel <1>",
+        "B12",
+        "Main",
+        "font.ttf",
+        "48x32",
+    ):
         assert fact in text
     assert text.count("(attached pic)") == 1 and text.count("Video:") == 3
     assert packets(report.output, 1) == packets(rich, 1)
@@ -89,7 +129,10 @@ def test_mp4_converts_what_it_can_and_names_the_rest(rich):
         report = quatinpaint.restore_file(rich, rich.with_name("out.mp4"), **UNTOUCHED)
     converted, dropped = report.warnings
     assert "converted to mov_text" in converted and "font.ttf" in dropped
-    assert all(fact in listing(report.output) for fact in ("(swe): Subtitle: mov_text", "(fra): Audio", "Opening", "B12"))
+    assert all(
+        fact in listing(report.output)
+        for fact in ("(swe): Subtitle: mov_text", "(fra): Audio", "Opening", "B12")
+    )
 
 
 @pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
@@ -103,12 +146,19 @@ def test_stream_counts_video_tracks_and_not_the_cover(rich):
 @pytest.mark.parametrize(("frames", "expected"), [(None, "01:02:03:20"), ("6:", "01:02:04:01")])
 def test_timecode(name, frames, expected, tmp_path):
     clip = write_video(tmp_path / "clip.mov", pan(), "-timecode", "01:02:03:20")
-    assert expected in listing(quatinpaint.restore_file(clip, tmp_path / name, frames=frames, **UNTOUCHED).output)
+    assert expected in listing(
+        quatinpaint.restore_file(clip, tmp_path / name, frames=frames, **UNTOUCHED).output
+    )
 
 
 @pytest.mark.parametrize(
     ("start", "frames", "expected"),
-    [("00:00:59;29", 1, "00:01:00;02"), ("00:09:59;29", 1, "00:10:00;00"), ("00:00:00;00", 107892, "01:00:00;00"), ("00:01:00;02", 0, "00:01:00;02")],
+    [
+        ("00:00:59;29", 1, "00:01:00;02"),
+        ("00:09:59;29", 1, "00:10:00;00"),
+        ("00:00:00;00", 107892, "01:00:00;00"),
+        ("00:01:00;02", 0, "00:01:00;02"),
+    ],
 )
 def test_drop_frame_timecode(start, frames, expected):
     assert advanced_timecode(start, Fraction(30000, 1001), frames) == expected
@@ -117,6 +167,18 @@ def test_drop_frame_timecode(start, frames, expected):
 def test_a_cover_in_a_sound_file_is_no_picture(tmp_path):
     Image.fromarray(pan()[0]).save(tmp_path / "cover.png")
     song = tmp_path / "song.m4a"
-    ffmpeg("-f", "lavfi", "-i", BEEP, "-i", tmp_path / "cover.png", "-c:v", "copy", "-disposition:v", "attached_pic", song)
+    ffmpeg(
+        "-f",
+        "lavfi",
+        "-i",
+        BEEP,
+        "-i",
+        tmp_path / "cover.png",
+        "-c:v",
+        "copy",
+        "-disposition:v",
+        "attached_pic",
+        song,
+    )
     with pytest.raises(quatinpaint.InputError, match="no picture"):
         quatinpaint.restore_file(song)

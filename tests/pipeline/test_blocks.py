@@ -26,10 +26,18 @@ def as_frames(video, masks):
 
 
 @settings(derandomize=True, deadline=None, database=None)
-@given(st.integers(1, 900), st.integers(96, 400), st.sampled_from([16, 32]), st.integers(10, 40), st.integers(1, 150))
+@given(
+    st.integers(1, 900),
+    st.integers(96, 400),
+    st.sampled_from([16, 32]),
+    st.integers(10, 40),
+    st.integers(1, 150),
+)
 def test_blending_weights_add_up_to_one(side, tile, overlap, window, frames):
     layout = Layout(side, 1000 - side, tile, overlap, window)
-    assert_allclose(sum(np.outer(rows.weights, columns.weights) for rows, columns in layout.tiles()), 1, atol=1e-6)
+    assert_allclose(
+        sum(np.outer(rows.weights, columns.weights) for rows, columns in layout.tiles()), 1, atol=1e-6
+    )
     total, windows = np.zeros(frames), list(layout.windows(range(frames)))
     for part in windows:
         total[part.items] += part.weights
@@ -41,9 +49,17 @@ def test_no_seam_shows_and_no_frame_dips():
     clean = pan(44, 128, 192)
     video, masks, _ = damaged(clean, missing=0.5)
     whole = quatinpaint.lrl_rqtc(video, masks, preset="fast").low_rank
-    cut = np.stack([done.rgb for done in repair_stream(as_frames(video, masks), Layout(128, 192, 96, 16, 20), RECIPE, Inline())])
+    cut = np.stack(
+        [
+            done.rgb
+            for done in repair_stream(as_frames(video, masks), Layout(128, 192, 96, 16, 20), RECIPE, Inline())
+        ]
+    )
     assert decibels(cut, clean) > decibels(whole, clean) - 0.5
-    assert min(decibels(c, truth) - decibels(w, truth) for c, w, truth in zip(cut, whole, clean, strict=True)) > -1
+    assert (
+        min(decibels(c, truth) - decibels(w, truth) for c, w, truth in zip(cut, whole, clean, strict=True))
+        > -1
+    )
     assert decibels(cut, clean, np.s_[:, :, 88:104]) > decibels(whole, clean, np.s_[:, :, 88:104]) - 0.5
 
 
@@ -57,7 +73,9 @@ def test_the_video_is_never_held_whole():
     alive, most = weakref.WeakSet(), 0
 
     def frames():
-        for frame in as_frames(np.zeros((600, 16, 16, 3), np.uint8), np.broadcast_to(np.eye(16, dtype=bool), (600, 16, 16))):
+        for frame in as_frames(
+            np.zeros((600, 16, 16, 3), np.uint8), np.broadcast_to(np.eye(16, dtype=bool), (600, 16, 16))
+        ):
             marker = type("Marker", (), {})()
             alive.add(marker)
             yield Frame(frame.index, frame.rgb, frame.mask, marker)
@@ -70,7 +88,10 @@ def test_the_video_is_never_held_whole():
 def test_work_goes_only_where_the_damage_is():
     masks = np.zeros((4, 600, 600), bool)
     masks[:, 100:120, 100:130] = True
-    frames, layout = list(as_frames(np.zeros((4, 600, 600, 3), np.uint8), masks)), Layout(600, 600, 288, 16, 20)
+    frames, layout = (
+        list(as_frames(np.zeros((4, 600, 600, 3), np.uint8), masks)),
+        Layout(600, 600, 288, 16, 20),
+    )
     blocks = [block for spans in layout.tiles() if (block := cut_block(frames, spans, layout, RECIPE))]
     assert len(blocks) == 1 and blocks[0].pixels[0, ..., 0].size < 0.04 * 600 * 600
 
@@ -80,7 +101,11 @@ def test_a_budget_chooses_tiles_and_workers():
     usual, small = (choose_layout(1080, 1920, footprint, budget * MEGABYTE) for budget in (8000, 900))
     assert small.tile * small.window < usual.tile * usual.window
     assert footprint.total(small, 1) <= 900 * MEGABYTE
-    assert workers_that_fit(small, footprint, 8, 900 * MEGABYTE) == 1 < workers_that_fit(usual, footprint, 8, 8000 * MEGABYTE)
+    assert (
+        workers_that_fit(small, footprint, 8, 900 * MEGABYTE)
+        == 1
+        < workers_that_fit(usual, footprint, 8, 8000 * MEGABYTE)
+    )
     with pytest.raises(quatinpaint.OptionError, match=r"at least \d+M"):
         choose_layout(1080, 1920, footprint, 100 * MEGABYTE)
 
@@ -88,10 +113,22 @@ def test_a_budget_chooses_tiles_and_workers():
 @pytest.mark.parametrize(
     ("groups", "files"),
     [
-        ("0::/a/b", {"a/b/cpu.max": "max 100000", "a/cpu.max": "50000 100000", "a/b/memory.max": "max", "memory.max": "123456789"}),
+        (
+            "0::/a/b",
+            {
+                "a/b/cpu.max": "max 100000",
+                "a/cpu.max": "50000 100000",
+                "a/b/memory.max": "max",
+                "memory.max": "123456789",
+            },
+        ),
         (
             "3:cpu,cpuacct:/docker/x\n2:memory:/docker/x",
-            {"cpu/cpu.cfs_quota_us": "100000", "cpu/cpu.cfs_period_us": "100000", "memory/memory.limit_in_bytes": "123456789"},
+            {
+                "cpu/cpu.cfs_quota_us": "100000",
+                "cpu/cpu.cfs_period_us": "100000",
+                "memory/memory.limit_in_bytes": "123456789",
+            },
         ),
     ],
     ids=["v2", "v1"],

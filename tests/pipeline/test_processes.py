@@ -35,7 +35,11 @@ def is_alive(process):
 
 def workers_of(process):
     with contextlib.suppress(psutil.Error):
-        return [child for child in psutil.Process(process.pid).children() if "spawn_main" in " ".join(child.cmdline())]
+        return [
+            child
+            for child in psutil.Process(process.pid).children()
+            if "spawn_main" in " ".join(child.cmdline())
+        ]
     return []
 
 
@@ -52,7 +56,11 @@ def start(job, tmp_path):
 
     def launch(*more):
         command = [*COMMAND, "restore", job[0], "-o", tmp_path / "out.mkv", *ARGUMENTS, *more]
-        started.append(subprocess.Popen(command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True))
+        started.append(
+            subprocess.Popen(
+                command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+            )
+        )
         return started[-1]
 
     yield launch
@@ -65,7 +73,9 @@ def first_block(folder):
     return wait_for(lambda: list(folder.glob(".*.partial/block-*")))
 
 
-@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name)
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
+)
 def test_after_a_signal_nothing_lives_on_and_the_job_resumes(number, job, start, tmp_path):
     process = start()
     first_block(tmp_path)
@@ -108,9 +118,20 @@ def cluster(tmp_path_factory):
     """The address of a scheduler with two workers, and their processes."""
     folder = tmp_path_factory.mktemp("cluster")
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": folder}
-    local = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0", "--scheduler-file", "found.json"]
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "found.json",
+    ]
     processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **quiet)]
-    processes += [subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *local], **quiet) for _ in range(2)]
+    processes += [
+        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *local], **quiet)
+        for _ in range(2)
+    ]
     try:
         from distributed import Client
 
@@ -133,7 +154,9 @@ def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(cluster, job, star
     assert raw(tmp_path / "out.mkv") == job[1]
 
     monkeypatch.setattr(quatinpaint, "__version__", "99.0")
-    with pytest.raises(quatinpaint.QuatinpaintError, match=r"worker at tcp://127.* has quatinpaint version .* 99\.0"):
+    with pytest.raises(
+        quatinpaint.QuatinpaintError, match=r"worker at tcp://127.* has quatinpaint version .* 99\.0"
+    ):
         quatinpaint.restore_file(job[0], tmp_path / "other.mkv", scheduler=address, **OPTIONS)
 
 

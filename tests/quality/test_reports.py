@@ -25,10 +25,16 @@ def test_the_json_report_holds_true_scores(clip):
     stored = json.loads(clip.with_name("clip.restored.json").read_text(), parse_constant=refuse)
     summary = stored["summary"]
     assert stored == json.loads(json.dumps(report.as_dict()))
-    assert (stored["format_version"], stored["settings"]["missing"], summary["repaired_share"]) == (1, 0.5, 0.5)
+    assert (stored["format_version"], stored["settings"]["missing"], summary["repaired_share"]) == (
+        1,
+        0.5,
+        0.5,
+    )
     assert [row["index"] for row in stored["frames"]] == list(range(8))
     assert summary["damaged_psnr"] < 12 < summary["encoded_psnr"] < 40 < summary["psnr"]
-    assert summary["encoded_psnr"] == pytest.approx(quatinpaint.psnr(read_video(report.output), pan()), abs=0.1)
+    assert summary["encoded_psnr"] == pytest.approx(
+        quatinpaint.psnr(read_video(report.output), pan()), abs=0.1
+    )
 
 
 def test_a_lossless_file_scores_what_the_report_says_even_with_noise(clip):
@@ -77,8 +83,10 @@ PROBE = """<script>addEventListener("load", () => {
   const style = name => getComputedStyle(document.querySelector(name));
   document.body.dataset.seen = encodeURIComponent(JSON.stringify({
     title: document.title, heading: document.querySelector("h1").textContent,
-    broken: [...document.images].filter(image => !image.naturalWidth).length, images: document.images.length,
-    plots: document.querySelectorAll("polyline").length, fetched: performance.getEntriesByType("resource").length,
+    broken: [...document.images].filter(image => !image.naturalWidth).length,
+    images: document.images.length,
+    plots: document.querySelectorAll("polyline").length,
+    fetched: performance.getEntriesByType("resource").length,
     clip: style(".before").clipPath, mask: style(".mask").display}));
 })</script>"""
 
@@ -88,10 +96,23 @@ def test_the_page_works_in_a_browser(clip, tmp_path):
     page, shot = tmp_path / "report.html", tmp_path / "shot.png"
     quatinpaint.restore_file(clip.rename(clip.with_name(HOSTILE)), missing=0.5, report=page, **QUICK)
     page.write_text(page.read_text() + PROBE)
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking disable-component-update"
-    command = ["chromium", *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path / 'profile'}"]
+    flags = (
+        "headless disable-gpu disable-quic no-first-run disable-background-networking "
+        "disable-component-update"
+    )
+    command = [
+        "chromium",
+        *(f"--{flag}" for flag in flags.split()),
+        f"--user-data-dir={tmp_path / 'profile'}",
+    ]
     command += ["--no-sandbox"] * (hasattr(os, "geteuid") and os.geteuid() == 0)
-    command += ["--disable-sync", "--window-size=900,2000", f"--screenshot={shot}", "--dump-dom", page.as_uri()]
+    command += [
+        "--disable-sync",
+        "--window-size=900,2000",
+        f"--screenshot={shot}",
+        "--dump-dom",
+        page.as_uri(),
+    ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     seen = json.loads(unquote(re.search(r'data-seen="(.*?)"', dom)[1]))
     assert seen["heading"] == HOSTILE and seen["title"].startswith(HOSTILE)

@@ -13,7 +13,9 @@ WANG = {"gaussian_weights": True, "sigma": 1.5, "use_sample_covariance": False, 
 @pytest.mark.parametrize("size", [(11, 11), (37, 50)])
 def test_scores_agree_with_scikit_image(dtype, white, size):
     a = pan(3, *size) / 255
-    b = np.clip(a + np.random.default_rng(0).normal(0, 1, a.shape) * [[[[0.01]]], [[[0.05]]], [[[0.3]]]], 0, 1)
+    b = np.clip(
+        a + np.random.default_rng(0).normal(0, 1, a.shape) * [[[[0.01]]], [[[0.05]]], [[[0.3]]]], 0, 1
+    )
     a, b = (a * white).astype(dtype), (b * white).astype(dtype)
     pairs = list(zip(a.astype(float), b.astype(float), strict=True))
     psnr = [peak_signal_noise_ratio(*pair, data_range=white) for pair in pairs]

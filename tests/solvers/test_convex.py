@@ -17,11 +17,15 @@ def test_exact_recovery_from_missing_and_corrupted_entries(shape, rank):
     assert solved.residuals[-1].max() < 1e-6 < solved.residuals[0].max()
 
 
-@pytest.mark.parametrize(("rank", "noise", "exact"), [(1, 0.1, True), (3, 0.02, True), (12, 0.1, False), (3, 0.5, False)])
+@pytest.mark.parametrize(
+    ("rank", "noise", "exact"), [(1, 0.1, True), (3, 0.02, True), (12, 0.1, False), (3, 0.5, False)]
+)
 def test_points_of_the_phase_diagram(rank, noise, exact):
     truth = low_rank_tensor((30, 30, 30), rank)
     data, missing, _ = corrupted(truth, 0.2, noise)
-    error = relative_error(quatinpaint.rqtc(data, missing, noise=True, tolerance=1e-5, iterations=200).low_rank, truth)
+    error = relative_error(
+        quatinpaint.rqtc(data, missing, noise=True, tolerance=1e-5, iterations=200).low_rank, truth
+    )
     assert error < 1e-3 if exact else error > 1e-2
 
 

@@ -28,7 +28,9 @@ def test_a_group_is_shrunk_by_the_documented_formula(quaternion, patch, size):
     a -= a.mean(axis=1, keepdims=True)
     gram = q.matmul(q.conjugate_transpose(a), a) * ([1, 1, 1, 1] if quaternion else [1, 0, 0, 0])
     damping = 0.1**2 * (np.sqrt(3) * patch + np.sqrt(size)) ** 2
-    w = from_adjoint_columns(damping * np.linalg.inv(complex_adjoint(gram) + damping * np.eye(2 * size))[:, :size])
+    w = from_adjoint_columns(
+        damping * np.linalg.inv(complex_adjoint(gram) + damping * np.eye(2 * size))[:, :size]
+    )
     expected_removed, expected_weight = np.zeros((1200, 3)), np.zeros(1200)
     np.add.at(expected_removed, places, q.to_rgb(q.matmul(a, w)))
     np.add.at(expected_weight, places, np.broadcast_to(np.diag(w[..., 0]), places.shape))

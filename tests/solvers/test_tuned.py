@@ -25,14 +25,21 @@ def test_solvers_restore_and_never_look_under_the_mask(solver, options, floor, n
     assert_array_equal(solved.low_rank[kept], video[kept])
     assert solved.sparse.any() == noise
     video[missing] = 255 - clean[missing]
-    assert_array_equal(solver(video, missing, noise=noise, preset="fast", **options).low_rank, solved.low_rank)
+    assert_array_equal(
+        solver(video, missing, noise=noise, preset="fast", **options).low_rank, solved.low_rank
+    )
 
 
 def test_slower_presets_score_higher_and_all_beat_opencv():
     clean = pan(8, 48, 48)
     video, missing, _ = damaged(clean, missing=0.8)
-    scores = [decibels(quatinpaint.lrl_rqtc(video, missing, preset=p).low_rank, clean) for p in ("fast", "balanced", "best")]
-    opencv = np.stack([cv2.inpaint(f, m.view(np.uint8), 3, cv2.INPAINT_NS) for f, m in zip(video, missing, strict=True)])
+    scores = [
+        decibels(quatinpaint.lrl_rqtc(video, missing, preset=p).low_rank, clean)
+        for p in ("fast", "balanced", "best")
+    ]
+    opencv = np.stack(
+        [cv2.inpaint(f, m.view(np.uint8), 3, cv2.INPAINT_NS) for f, m in zip(video, missing, strict=True)]
+    )
     assert decibels(opencv, clean) + 5 < scores[0] < scores[1] < scores[2]
 
 
@@ -78,7 +85,9 @@ def test_tiny_videos_of_one_colour_keep_it(shape, method):
     mask = np.arange(np.prod(shape)).reshape(shape) % 7 == 1
     restored = quatinpaint.restore(video * ~mask[..., None], mask, method=method)
     # The nuclear norm of a single row or column prefers zero.
-    assert restored.shape == video.shape and (method != "lrl" or np.abs(restored - video.astype(int)).max() <= 1)
+    assert restored.shape == video.shape and (
+        method != "lrl" or np.abs(restored - video.astype(int)).max() <= 1
+    )
 
 
 @needs_data
@@ -96,7 +105,9 @@ def test_tiny_videos_of_one_colour_keep_it(shape, method):
     ],
 )
 def test_floors_on_suzie(options, amounts, floor, tmp_path):
-    report = quatinpaint.restore_file(DATA / "clips/suzie_qcif.mkv", tmp_path / "out.mkv", **options, **amounts)
+    report = quatinpaint.restore_file(
+        DATA / "clips/suzie_qcif.mkv", tmp_path / "out.mkv", **options, **amounts
+    )
     assert report.summary["psnr"] > floor
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from quatinpaint.arrays import Floats, Mask
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
-from quatinpaint.solvers.lrl.tuning import SPECKS, Tuning, for_holes, for_scattered
+from quatinpaint.solvers.lrl.tuning import SPECKS, Tuning, for_hidden, for_holes, for_scattered
 from quatinpaint.solvers.result import Completion
 from quatinpaint.solvers.reveal import reveal
 from quatinpaint.solvers.settings import Settings
@@ -61,7 +61,7 @@ def complete(
         noise = Noise(video.copy(), lonely_pixels(video, missing, 1 if frames > 2 and share < 0.3 else 2))
     _first_guess(video, missing | noise.distrusted if noise else missing, luma)
 
-    radius, guessed = 0.0, 0
+    radius, guessed, hidden = 0.0, 0, holes
     if holes.any():
         hidden = holes if brief or frames == 1 else reveal(video, holes)
         radius = 0.0 if brief else max(float(depth(mask).max()) for mask in holes if mask.any())
@@ -73,6 +73,11 @@ def complete(
         tuning = _overridden(for_scattered(settings.preset, frames, share), settings)
         history.append(refine(video, missing, tuning, noise, luma))
     if holes.any():
-        tuning = _overridden(SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius), settings)
+        tuning = _overridden(
+            SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius), settings
+        )
         history.append(refine(video, holes, tuning, luma=None if share else luma))
+    if not brief and frames > 2 and hidden.any():
+        # Where nothing moves, a hole's nearest patches are its own copies, which teach nothing.
+        history.append(refine(video, hidden, _overridden(for_hidden(settings.preset), settings)))
     return Completion(noise.distrusted if noise else None, np.concatenate(history), guessed)

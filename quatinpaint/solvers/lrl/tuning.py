@@ -24,7 +24,17 @@ class Tuning:
 
 
 SCATTERED = {
-    "fast": Tuning(group=24, frame_step=4, radius=3, reach=5, iterations=10, regroup=2, momentum=0.75),
+    "fast": Tuning(
+        patches=(16, 12),
+        group=16,
+        frame_step=3,
+        radius=3,
+        reach=4,
+        iterations=10,
+        regroup=2,
+        sigma=(0.02, 0.0015),
+        momentum=0.75,
+    ),
     "balanced": Tuning(),
     "best": Tuning(patches=(8, 16, 12), group=80, iterations=42, regroup=1),
 }
@@ -37,18 +47,22 @@ STILL = {
     "best": replace(_STILL, patches=(6, 8), group=64, spacing=0.5, iterations=40, regroup=2),
 }
 # Momentum must carry what is known far into a hole, so these runs are long and start coarse.
-_HOLES = Tuning(frame_step=1, iterations=48, sigma=(0.15, 0.002), momentum=0.9)
+_HOLES = Tuning(spacing=0.75, frame_step=1, iterations=48, sigma=(0.15, 0.002), momentum=0.9)
 HOLES = {
-    "fast": replace(_HOLES, group=16, iterations=16, regroup=4, sigma=(0.1, 0.004), momentum=0.8),
+    "fast": replace(
+        _HOLES, spacing=1.0, group=16, iterations=16, regroup=4, sigma=(0.1, 0.004), momentum=0.8
+    ),
     "balanced": _HOLES,
     "best": replace(_HOLES, group=48, spacing=0.5, iterations=80, regroup=2),
 }
 # Dust: the frames before and after show what it hides, and little more is needed.
-_SPECKS = Tuning(patches=(16,), group=12, frame_step=1, reach=2, iterations=6, sigma=(0.06, 0.006), momentum=0.5)
+_SPECKS = Tuning(
+    patches=(16,), group=12, frame_step=1, reach=2, iterations=6, regroup=6, sigma=(0.06, 0.006), momentum=0.5
+)
 SPECKS = {
-    "fast": replace(_SPECKS, group=8, iterations=4, regroup=2),
+    "fast": replace(_SPECKS, group=8, iterations=4),
     "balanced": _SPECKS,
-    "best": replace(_SPECKS, group=32, spacing=0.5, reach=6, iterations=24, momentum=0.8),
+    "best": replace(_SPECKS, group=32, spacing=0.5, reach=6, iterations=24, regroup=3, momentum=0.8),
 }
 
 
@@ -61,6 +75,21 @@ def for_scattered(preset: str, frames: int, share: float) -> Tuning:
 
 def for_holes(preset: str, frames: int, radius: float) -> Tuning:
     """Settings for holes up to `radius`: a patch must reach well beyond the hole."""
-    patch = 16 if radius <= 7 else 24 if radius <= 12 else 32
-    tuning = replace(HOLES[preset], patches=(patch,))
+    tuning = replace(
+        HOLES[preset], patches=(16, 12) if radius <= 4 else (24, 16) if radius <= 7 else (32, 24)
+    )
     return replace(tuning, radius=15, group=32) if frames < 3 else tuning
+
+
+def for_hidden(preset: str) -> Tuning:
+    """Settings for what no frame reveals, which only other places in the picture can suggest."""
+    iterations = HOLES[preset].iterations // 2
+    return replace(
+        HOLES[preset],
+        patches=(12, 8),
+        reach=0,
+        radius=15,
+        iterations=iterations,
+        sigma=(0.1, 0.005),
+        momentum=0.8,
+    )
