@@ -17,7 +17,7 @@ import numpy as np
 
 from quatinpaint.damage.kinds import Simulation
 from quatinpaint.damage.simulate import damage_frame
-from quatinpaint.pipeline.executors import one_thread_each
+from quatinpaint.pipeline.machine import one_thread_each
 
 COMMAND = [sys.executable, "-m", "quatinpaint"]
 CLIPS = {"foreman": "foreman_cif.mkv", "news": "news_cif.mkv", "suzie": "suzie_qcif.mkv"}

@@ -8,7 +8,7 @@ def low_rank_tensor(shape, rank, seed=0):
     rng = np.random.default_rng(seed)
     tensor = rng.standard_normal((*[rank] * len(shape), 4))
     for mode, size in enumerate(shape):
-        factor = np.linalg.qr(rng.standard_normal((size, rank)))[0]
+        factor = np.linalg.qr(rng.choice([-1.0, 1.0], (size, rank)))[0]  # spread evenly, so incoherent
         tensor = np.moveaxis(np.tensordot(factor, tensor, (1, mode)), 0, mode)
     return tensor / tensor.std()
 

@@ -12,11 +12,12 @@ import numpy as np
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
 from quatinpaint.arrays import Array
 from quatinpaint.pipeline.blocks import Recipe, dust_scale, pack
-from quatinpaint.pipeline.budget import Footprint, choose_layout, workers_that_fit
+from quatinpaint.pipeline.budget import Footprint, choose_layout
 from quatinpaint.pipeline.cutting import Frame, part_of
-from quatinpaint.pipeline.executors import Engine, one_thread_each
+from quatinpaint.pipeline.executors import Engine
 from quatinpaint.pipeline.job import run_job
 from quatinpaint.pipeline.listener import Listener
+from quatinpaint.pipeline.machine import one_thread_each
 from quatinpaint.pipeline.options import make_request, parse_kinds
 from quatinpaint.pipeline.plan import make_plan
 from quatinpaint.pipeline.stream import GUESS_WARNING, repair_stream
@@ -64,8 +65,7 @@ def restore(
 
     restored, guessed = frames.copy(), False
     with closing(Engine(workers)) as engine, one_thread_each():
-        blocks = layout.count_windows(count) * len(layout.tiles())
-        executor = engine.executor(workers_that_fit(layout, footprint, engine.workers, None), blocks)
+        executor = engine.executor(layout, footprint, count, None)
         for done in repair_stream(map(frame, range(count)), layout, recipe, executor):
             values = done.rgb[done.mask]
             restored[done.frame.index][done.mask] = values if native else in_type(values, video.dtype)

@@ -7,6 +7,8 @@ from quatinpaint.arrays import Array, Mask, strongest_channel
 from quatinpaint.jit import compiled, inlined
 
 _IMPULSE, _STUCK, _STEADY = 48, 40, 20  # levels of 255
+_DRIFT = 10  # pixels that a real speck may move between frames
+_FEW = 0.004  # of all pixels
 _FEWEST_FRAMES = 4  # to tell that a pixel is stuck
 
 
@@ -36,6 +38,24 @@ def _isolated(frames: Array, medians: Array, places: Array, reach: int) -> Mask:
     return found
 
 
+@compiled
+def _recurs(frames: Array, medians: Array, places: Array) -> Mask:
+    """Whether an adjacent frame has the same speck on the same background close by."""
+    count, height, width, _ = frames.shape
+    found = np.zeros(len(places), np.bool_)
+    for n in range(len(places)):
+        t, y, x = places[n] // (height * width), places[n] // width % height, places[n] % width
+        gap = _distance(frames[t, y, x], medians[t, y, x])
+        for s in range(t - 1 if t else 1, min(t + 2, count), 2):
+            for v in range(max(y - _DRIFT, 0), min(y + _DRIFT + 1, height)):
+                for u in range(max(x - _DRIFT, 0), min(x + _DRIFT + 1, width)):
+                    same_speck = _distance(frames[s, v, u], frames[t, y, x]) < min(gap / 3, 30)
+                    found[n] |= same_speck and _distance(medians[s, v, u], medians[t, y, x]) < min(
+                        gap / 4, 20
+                    )
+    return found
+
+
 def median_gaps(frames: Array) -> tuple[Array, Array]:
     """8-bit frames after a 3x3 median filter, and each pixel's distance from that."""
     medians = np.stack([cv2.medianBlur(frame, 3) for frame in frames])
@@ -45,9 +65,14 @@ def median_gaps(frames: Array) -> tuple[Array, Array]:
 
 
 def find_impulses(frames: Array, medians: Array, gaps: Array, sensitivity: float) -> Mask:
-    found = gaps > min(round(_IMPULSE / sensitivity), 254)
+    # In a still, only its contrast tells an impulse from a fine detail.
+    reach, level = (1, _IMPULSE) if len(frames) > 1 else (0, 2 * _IMPULSE)
+    found = gaps > min(round(level / sensitivity), 254)
     places = np.flatnonzero(found)
-    found.flat[places] = _isolated(frames, medians, places, 1 if len(frames) > 1 else 0)
+    found.flat[places] = _isolated(frames, medians, places, reach)
+    # Among very many impulses, each would find a twin by chance.
+    if len(places := np.flatnonzero(found)) < _FEW * found.size:
+        found.flat[places] = ~_recurs(frames, medians, places)
     return found
 
 
@@ -67,7 +92,11 @@ def find_stuck(frames: Array, gaps: Array, sensitivity: float) -> Mask:
             continue
         nearest = np.abs(own[:, :, None] - around[:, None]).max(axis=3).min(axis=(1, 2))
         stands_alone = np.median(nearest) > max(_STUCK / sensitivity, 0.6 * gap[box][inside].max())
-        scene_moves = np.median(around.std(axis=0).max(axis=1)) > 8 + 6 * wobble
-        if stands_alone or scene_moves:
+        change = np.median(around.std(axis=0).max(axis=1))
+        # In a frozen picture, a fine detail also keeps its value, but seldom one at the end of the scale.
+        railed = np.abs(own.mean(axis=0) - 127.5).min() > 127.5 - _STEADY
+        if change > 8 + 6 * wobble or (
+            stands_alone and (railed or change > 0.3 + 2 * wobble or np.median(nearest) > 100)
+        ):
             found[box] |= inside
     return found

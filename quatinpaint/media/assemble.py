@@ -10,6 +10,7 @@ from pathlib import Path
 from quatinpaint.media.companions import Companions, track_arguments
 from quatinpaint.media.container import file_url, open_input
 from quatinpaint.media.encode import to_ticks
+from quatinpaint.media.headers import gif_loops
 from quatinpaint.media.program import input_arguments, run_or_fail
 from quatinpaint.media.source import FIELD_ORDERS, PIPE, Source, Track
 from quatinpaint.media.tags import has_custom_tags, tag_arguments
@@ -60,24 +61,32 @@ def _cover_arguments(source: Source, cover: Track, index: int, folder: Path) -> 
     return ["-attach", file_url(file), *settings]
 
 
-def _picture_arguments(target: Target, parts: list[Part]) -> list[str]:
+def _picture_arguments(target: Target, parts: list[Part], has_cover: bool) -> list[str]:
     source, muxer = target.source, target.container.muxer
     if muxer == "gif":
         delay = max(round(100 * (parts[-1].end - parts[-1].last) / source.timescale), 1)
         palette = _GIF_FILTER.format(int(source.pixels.alpha))
         timing = ["-fps_mode", "passthrough", "-enc_time_base", "1:100", "-final_delay", str(delay)]
-        return ["-map", "0:0", "-vf", palette, *timing]
+        return [
+            "-map",
+            "0:0",
+            "-vf",
+            palette,
+            *timing,
+            "-loop",
+            str(gif_loops(source.path) if source.container == "gif" and not source.files else 0),
+        ]
     arguments = ["-map", "0:0", "-c:0", "copy", "-disposition:0", "default"]
     if target.aspect:
         arguments += ["-sar:0", str(target.aspect)]  # -aspect would round it to terms below 256.
     if source.interlaced:
         arguments += ["-field_order:0", FIELD_ORDERS[source.field_order]]
     if muxer in ("mp4", "mov"):
-        flags = "+faststart" + "+use_metadata_tags" * has_custom_tags(target)
+        flags = "+faststart" + "+use_metadata_tags" * (has_custom_tags(target) and not has_cover)
         arguments += ["-movie_timescale", str(source.timescale), "-movflags", flags]
         arguments += ["-tag:0", "hvc1"] * (target.encoding.codec == "hevc")  # as Apple's players need
     elif muxer == "mpegts":
-        arguments += ["-mpegts_copyts", "1"]
+        arguments += ["-mpegts_copyts", "1", "-mpegts_m2ts_mode", str(int(target.suffix.lower() != ".ts"))]
     elif muxer == "avi":
         arguments += ["-r:0", str(source.rate)]
     else:  # Sound that starts with priming samples would otherwise push the picture later.
@@ -102,13 +111,13 @@ def _mux(target: Target, parts: list[Part], companions: Companions, trimmed: boo
     if from_file:
         arguments += ["-itsoffset", _microseconds(-start)] * rebased + input_arguments(source)
         arguments += ["-map_metadata:g", "1:g", "-map_chapters", "1"]
-    arguments += _picture_arguments(target, parts) + track_arguments(streams, 1, 1)
+    arguments += _picture_arguments(target, parts, any(track.kind == "cover" for track, _ in streams))
+    length = Fraction(parts[-1].end - parts[0].start, source.timescale) if trimmed else None
+    arguments += track_arguments(streams, source, 1, rebased, float(length) if length else None)
     for index, cover in enumerate(covers, 1 + len(streams)):
         arguments += _cover_arguments(source, cover, index, file.parent)
-    if rebased and from_file:
-        arguments += ["-ss", "0"]
-    if trimmed and from_file:
-        arguments += ["-t", _microseconds(Fraction(parts[-1].end - parts[0].start, source.timescale))]
+    if length and from_file:
+        arguments += ["-t", _microseconds(length)]
     arguments += tag_arguments(target, parts[0].first_frame)
     run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path)
 

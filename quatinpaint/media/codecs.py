@@ -126,7 +126,7 @@ def _options(name: str, source: Source, pixel_name: str, crf: float | None, loss
             "preset": "veryfast",
             "bf": "0",
             "rc-lookahead": "6",
-            "x264-params": f"stitchable=1{fields}",
+            "x264-params": f"stitchable=1:cpu-independent=1{fields}",
             **rate,
         }
     if name == "hevc":

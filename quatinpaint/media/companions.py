@@ -6,6 +6,7 @@ from pathlib import Path
 from quatinpaint.media.container import file_url
 from quatinpaint.media.program import input_arguments, run_ffmpeg
 from quatinpaint.media.source import Source, Track
+from quatinpaint.media.tags import has_custom_tags
 from quatinpaint.media.target import Target
 
 # ffmpeg would put other sound into these containers, but few players would find it there.
@@ -26,6 +27,9 @@ _CONVERSIONS = {
     },
     "subtitle": {"mp4": "mov_text", "mov": "mov_text", "matroska": "srt", "webm": "webvtt"},
 }
+_OPUS_LAYOUTS = "aformat=channel_layouts=mono|stereo|3.0|quad|5.0|5.1|6.1|7.1"
+# Where recordings were joined the clock starts again. The sound then runs on, as the picture does.
+_NO_STEP_BACK = "setts=ts='if(lt(TS,PREV_OUTPTS),PREV_OUTPTS+PREV_OUTDURATION,TS)'"
 _HOLDS_CHAPTERS = ("mp4", "mov", "matroska", "webm")
 
 
@@ -37,11 +41,39 @@ class Companions:
     warnings: tuple[str, ...] = ()
 
 
-def track_arguments(tracks: list[tuple[Track, str]], file: int, first: int) -> list[str]:
-    """ffmpeg options that put these tracks of input `file` at output index `first` and on."""
+def _sound_filters(track: Track, codec: str, source: Source, cut: bool) -> tuple[str, list[str]]:
+    if codec != "copy":
+        return "filter", ["atrim=start=0"] * cut + [_OPUS_LAYOUTS] * (codec == "libopus")
+    # The copy still tells players to skip the pre-roll, so that much must lie before zero.
+    before_start = f"noise=drop='lt(pts*tb,{-track.preroll:.6f})'"
+    return "bsf", [_NO_STEP_BACK] * (source.container in ("mpeg", "mpegts")) + [before_start] * cut
+
+
+def _subtitle_filters(length: float | None) -> list[str]:
+    """Drop the cues that end before zero, and shorten those that reach over either end."""
+    end = "PTS+DURATION" if length is None else f"min(PTS+DURATION,{length:.6f}/TB)"
+    return [
+        "noise=drop='lte(pts+duration,0)*lt(pts,0)'",
+        f"setts=ts='max(TS,0)':duration='max({end}-max(PTS,0),0)'",
+    ]
+
+
+def track_arguments(
+    tracks: list[tuple[Track, str]], source: Source, file: int, cut: bool = False, length: float | None = None
+) -> list[str]:
+    """ffmpeg options that put these tracks of input number `file` at that output index and on.
+
+    With `cut`, what lies before time zero or after `length` is left out.
+    """
     arguments = []
-    for index, (track, codec) in enumerate(tracks, first):
+    for index, (track, codec) in enumerate(tracks, file):
         arguments += ["-map", f"{file}:{track.index}", f"-c:{index}", codec]
+        option, filters = "bsf", ["noise=drop='lt(pts,0)'"] * (cut and track.kind == "data")
+        if track.kind == "audio":
+            option, filters = _sound_filters(track, codec, source, cut)
+        elif track.kind == "subtitle" and cut:
+            filters = _subtitle_filters(length)
+        arguments += [f"-{option}:{index}", ",".join(filters)] * bool(filters)
         if codec == "aac":
             arguments += [f"-q:{index}", "2"]
         if track.kind == "video":  # Players should pick the restored track.
@@ -77,7 +109,7 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
 
     def works(tracks: list[tuple[Track, str]]) -> bool:
         streams = [(track, codec) for track, codec in tracks if track.kind not in ("attachment", "cover")]
-        trial = [*input_arguments(source), *track_arguments(streams, 0, 0), "-t", "0.5", "-f", muxer]
+        trial = [*input_arguments(source), *track_arguments(streams, source, 0), "-t", "0.5", "-f", muxer]
         return not streams or run_ffmpeg([*trial, file_url(scratch)]).returncode == 0
 
     others = [t for t in source.tracks if t.index != source.track and not _is_rebuilt(t, source)]
@@ -100,6 +132,10 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
             warnings.append(
                 f"{track} is converted to {codecs[track.index]}: {target.suffix} cannot hold it as it is"
             )
+    if muxer == "mp4" and has_custom_tags(target) and any(track.kind == "cover" for track, _ in kept):
+        warnings.append(
+            f"some tags are left out: {target.suffix} can hold a cover or uncommon tags, not both"
+        )
     if source.chapters and muxer not in _HOLDS_CHAPTERS:
         warnings.append(f"the chapters are left out: {target.suffix} cannot hold them")
     if source.timecode and muxer not in _HOLDS_CHAPTERS:

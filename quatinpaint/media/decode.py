@@ -1,8 +1,9 @@
 """Decoding every frame with its timestamp, and noting where a file is broken."""
 
 import itertools
+from collections import deque
 from collections.abc import Generator, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -24,10 +25,30 @@ _Timed = tuple[av.VideoFrame, Fraction | None, Fraction | None]  # with its time
 class Problem:
     """A place where the input is broken."""
 
-    kind: str  # truncated, corrupt, size_change, timestamps or gap
+    kind: str  # truncated, corrupt, size_change, format_change, timestamps or gap
     frame: int
     seconds: float
     message: str
+
+
+def _next_frames(
+    packets: Iterator["av.Packet[av.VideoStream]"], decoder: av.VideoCodecContext
+) -> tuple["av.Packet[av.VideoStream] | None", list[av.VideoFrame], str | None]:
+    """The next packet, or None at the end; the frames it releases; and what was wrong, if anything."""
+    packet, frames, errors = None, [], []
+    with complaints() as heard:
+        try:
+            packet = next(packets, None)
+        except (av.FFmpegError, IndexError):  # IndexError: a stream that appears midway
+            errors.append("unreadable packet")
+        try:
+            frames = decoder.decode(packet)
+        except av.FFmpegError as error:
+            errors.append(error.strerror or "undecodable data")
+    errors[:0] = [text.strip() for level, _, text in heard if level <= av.logging.ERROR]
+    if any(item.is_corrupt for item in frames) or (packet is not None and packet.is_corrupt):
+        errors.append("damaged data")
+    return packet, frames, errors[0] if errors else None
 
 
 @dataclass
@@ -43,7 +64,7 @@ class Reader:
     def _note(self, kind: str, what: str) -> None:
         last = self.problems[-1] if self.problems else None
         if (
-            kind == "corrupt"
+            kind in ("corrupt", "format_change")
             and last
             and (self._index - last.frame < 10 or len(self.problems) >= _MOST_PROBLEMS)
         ):
@@ -57,40 +78,24 @@ class Reader:
         with open_input(path) as container:
             stream = next(s for s in container.streams.video if s.index == self.source.track)
             decoder, tick = decoder_for(stream), stream.time_base or 1 / self.source.rate
-            packets = itertools.islice(container.demux(stream), skip, None)
-            more = True
-            while more:
-                frames: list[av.VideoFrame] = []
-                with complaints() as heard:
-                    try:
-                        packet = next(packets, None)
-                    except (av.FFmpegError, IndexError):  # IndexError: a stream that appears midway
-                        packet = None
-                        heard.append((0, "", "unreadable packet"))
-                    more = (packet is not None and packet.size > 0) or (
-                        packet is not None and packet.dts is not None
-                    )
-                    try:
-                        if packet is None or packet.size or not more:
-                            frames = decoder.decode(packet if more else None)
-                    except av.FFmpegError as error:
-                        heard.append((0, "", error.strerror or "undecodable"))
-                errors = [text.strip() for level, _, text in heard if level <= av.logging.ERROR]
-                if errors and not more:
-                    yield from self._timed(frames, tick)
-                    self._note("truncated", "is truncated: it breaks off")
-                    return
-                if errors or any(frame.is_corrupt for frame in frames) or (packet and packet.is_corrupt):
-                    self._note("corrupt", f"is corrupt ({errors[0] if errors else 'damaged data'})")
-                yield from self._timed(frames, tick)
-        if self.source.cut_short:
+            packets = itertools.islice(
+                (packet for packet in container.demux(stream) if packet.size), skip, None
+            )
+            # AVI stores no presentation times: its frames, once in order, take their packets' slots.
+            slots: deque[int | None] = deque()
+            while True:
+                packet, frames, error = _next_frames(packets, decoder)
+                if error and packet is not None:
+                    self._note("corrupt", f"is corrupt ({error})")
+                if packet is not None and container.format.name == "avi":
+                    slots = deque([*slots, packet.dts], decoder.reorder_depth + 1)
+                for frame in frames:
+                    stamp = slots.popleft() if slots else frame.best_effort_timestamp
+                    yield frame, None if stamp is None else stamp * tick, frame.duration * tick or None
+                if packet is None:
+                    break
+        if error or self.source.cut_short:
             self._note("truncated", "is truncated: it breaks off")
-
-    @staticmethod
-    def _timed(frames: list[av.VideoFrame], tick: Fraction) -> Iterator[_Timed]:
-        for frame in frames:
-            stamp = frame.best_effort_timestamp
-            yield frame, None if stamp is None else stamp * tick, frame.duration * tick or None
 
     def _sequence(self, skip: int) -> Iterator[_Timed]:
         files = self.source.files
@@ -126,6 +131,11 @@ class Reader:
                 sizes = f"from {source.width}x{source.height} to {frame.width}x{frame.height}"
                 self._note("size_change", f"changes size {sizes}, and is read only up to the change")
                 return
+            if not replace(source.pixels, alpha=True).holds(describe(frame.format.name)):
+                self._note(
+                    "format_change",
+                    f"changes to {frame.format.name}, which is reduced to {source.pixel_name},",
+                )
             expected = Fraction(0) if last is None else last + step
             time = expected if time is None else self._snapped(time) + shift
             if last is not None and time <= last:

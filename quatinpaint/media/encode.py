@@ -91,17 +91,21 @@ class PartWriter:
         self._origin, self._last = 0, -1
         if target.container.part:
             with self._failing_clearly():
-                self._open(target.container.part)
+                # PyAV will not put FFV1 in MOV, though ffmpeg will when it joins the parts.
+                awkward = (target.container.part, target.encoding.codec) == ("mov", "ffv1")
+                self._open("mp4" if awkward else target.container.part)
 
     @contextmanager
     def _failing_clearly(self) -> Iterator[None]:
         with complaints() as heard:
             try:
                 yield
-            except (av.FFmpegError, OSError) as error:
+            except (av.FFmpegError, OSError, ValueError) as error:
                 detail = f" ({heard[0][2].strip()})" if heard else ""
                 name = "standard output" if self._target.path == PIPE else self._target.path
-                raise QuatinpaintError(f"cannot write {name}: {error.strerror}{detail}") from None
+                raise QuatinpaintError(
+                    f"cannot write {name}: {getattr(error, 'strerror', error)}{detail}"
+                ) from None
 
     def _open(self, muxer: str) -> None:
         target, where = self._target, self._where

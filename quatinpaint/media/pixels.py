@@ -22,6 +22,14 @@ class PixelFormat:
     def subsampling(self) -> str:
         return _SUBSAMPLING[self.cell]
 
+    def holds(self, other: "PixelFormat") -> bool:
+        """Whether converting `other` to this format keeps its colour, depth and alpha."""
+        return (
+            (self.family != "grey" or other.family == "grey")
+            and self.bits >= other.bits
+            and self.alpha >= other.alpha
+        )
+
     @property
     def working_name(self) -> str:
         """The ffmpeg format that holds this content as whole little-endian samples."""

@@ -2,7 +2,8 @@
 
 import math
 import struct
-from dataclasses import dataclass, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -13,6 +14,7 @@ from av.stream import Disposition, Stream
 from quatinpaint.errors import InputError, OptionError
 from quatinpaint.media.container import check_size, complaints, decoder_for, open_input
 from quatinpaint.media.filters import make_filter
+from quatinpaint.media.headers import check_tiff
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.sequence import sequence_files
 from quatinpaint.media.source import (
@@ -34,12 +36,14 @@ class _Scan:
     """What one pass over the packets, decoding only the first picture, finds."""
 
     first: av.VideoFrame | None = None
+    transparent: bool = False
     frames: int = 0
     packets: int = 0
     keyframes: int = 0
     bytes_read: int = 0
     end: float = 0.0
     end_of_file: float = 0.0
+    prerolls: dict[int, float] = field(default_factory=dict)
 
 
 def _track(stream: Stream) -> Track:
@@ -76,6 +80,9 @@ def _scan(container: InputContainer, stream: av.VideoStream) -> _Scan:
             time = packet.pts if packet.pts is not None else packet.dts
             if time is not None and packet.time_base:
                 end = float((time + (packet.duration or 0)) * packet.time_base)
+                if packet.stream.index not in scan.prerolls:
+                    early = max((packet.stream.start_time or 0) - time, 0)
+                    scan.prerolls[packet.stream.index] = float(early * packet.time_base)
                 scan.end_of_file = max(scan.end_of_file, end)
                 scan.end = max(scan.end, end) if mine else scan.end
             if mine and packet.size:
@@ -83,11 +90,13 @@ def _scan(container: InputContainer, stream: av.VideoStream) -> _Scan:
                 scan.bytes_read = (packet.pos or 0) + packet.size
                 scan.frames += not packet.is_discard
                 scan.keyframes += packet.is_keyframe
-            if mine and scan.first is None:
-                try:
-                    scan.first = next(iter(decoder.decode(packet)), None)
-                except av.FFmpegError:
-                    continue
+            # Any frame of a GIF may be the first with a hole in it.
+            if mine and (scan.first is None or (decoder.name == "gif" and not scan.transparent)):
+                with suppress(av.FFmpegError):
+                    for frame in decoder.decode(packet):
+                        scan.first = scan.first or frame
+                        if describe(frame.format.name).alpha and frame.format.components[0].bits <= 8:
+                            scan.transparent |= bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
     except (av.FFmpegError, IndexError):  # Decoding meets the same break, and reports it.
         pass
     return scan
@@ -150,13 +159,15 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         scan = _Scan() if path == PIPE else _scan(container, stream)
     first = scan.first
     if path != PIPE and first is None:
-        raise InputError(f"{path} holds no picture that can be decoded: check the file")
+        raise InputError(
+            f"{path} holds no picture that can be decoded: it is broken, or needs converting first"
+        )
     shape = first or stream.codec_context
     check_size(path, shape.width, shape.height)
     pixel_name = shape.format.name if shape.format else "yuv420p"
     pixels = describe(pixel_name)
-    if first and (pixel_name == "pal8" or container.format.name == "gif"):
-        pixels = replace(pixels, alpha=bool(first.to_ndarray(format="rgba")[..., 3].min() < 255))
+    if first and (pixel_name == "pal8" or stream.codec_context.name in ("gif", "mjpeg")):
+        pixels = replace(pixels, alpha=pixels.alpha and scan.transparent)
     timescale = (stream.time_base or 1 / rate).denominator
     if timescale == 1000 and math.lcm(1000, rate.numerator) <= 120_000:
         timescale = math.lcm(1000, rate.numerator)  # fine enough to undo the rounding to milliseconds
@@ -177,7 +188,7 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         field_order=_field_order(stream, first),
         display_matrix=_side_data(first, "DISPLAYMATRIX", "9i") if first else None,
         track=stream.index,
-        tracks=tuple(map(_track, container.streams)),
+        tracks=tuple(replace(_track(s), preroll=scan.prerolls.get(s.index, 0)) for s in container.streams),
         tags=dict(container.metadata),
         chapters=len(container.chapters()),
         start=start,
@@ -187,11 +198,25 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
     )
 
 
+def _probe_file(path: Path, stream: int | None) -> Source:
+    with open_input(path) as container:
+        if container.format.name == "tiff_pipe" or path.suffix.lower() in (".tif", ".tiff"):
+            check_tiff(path)
+        return _describe(path, container, _choose(container, path, stream))
+
+
 def probe(path: Path, stream: int | None = None, fps: Fraction | None = None) -> Source:
     """Describe a file, an image sequence or `-`. `stream` counts video tracks from 0."""
     files = () if path == PIPE else sequence_files(path)
-    with open_input(files[0] if files else path) as container:
-        source = _describe(files[0] if files else path, container, _choose(container, path, stream))
+    source = _probe_file(files[0] if files else path, stream)
+    # A scan may start with a black leader that was saved as grey.
+    for file in files[1 :: len(files) // 6 + 1]:
+        with suppress(InputError):  # Reading reports it.
+            other = _probe_file(file, stream)
+            if not source.pixels.holds(other.pixels) and other.pixels.holds(source.pixels):
+                source = replace(
+                    source, pixels=other.pixels, pixel_name=other.pixel_name, colour=other.colour
+                )
     if not (files or source.is_still):
         if fps not in (None, source.rate):
             raise OptionError(f"--fps is for image sequences, and {source.name} has its own timing: drop it")

@@ -37,6 +37,7 @@ class Track:
     codec: str
     tags: dict[str, str]
     size: tuple[int, int] | None = None
+    preroll: float = 0.0  # seconds of sound that are decoded before its start, and not played
 
     def __str__(self) -> str:
         name = self.tags.get("filename") or self.tags.get("language")

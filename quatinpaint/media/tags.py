@@ -75,7 +75,12 @@ def tag_arguments(target: Target, first_frame: int) -> list[str]:
     tags = {key: value for key, value in own.items() if not _STALE.fullmatch(key.lower())}
     if target.encoding.codec == "vp9" and target.encoding.pixel_name == "yuva420p":
         tags["alpha_mode"] = "1"
-    arguments = []
+    # The brands describe the old container.
+    arguments = [
+        word
+        for key in ("major_brand", "minor_version", "compatible_brands")
+        for word in ("-metadata", f"{key}=")
+    ]
     if source.timecode:
         tags["timecode"] = advanced_timecode(source.timecode, source.rate, first_frame)
         if any(key.lower() == "timecode" for key in source.tags):

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from quatinpaint.errors import OptionError
 from quatinpaint.media.codecs import CONTAINERS, Container, Encoding, choose_encoding
-from quatinpaint.media.sequence import images_in, is_pattern, matching, number_of, numbered
+from quatinpaint.media.sequence import is_pattern, matching, number_of, numbered
 from quatinpaint.media.source import PIPE, Source
 
 
@@ -60,15 +60,14 @@ class Target:
             return files[index].stem + self.suffix
         return numbered(self.pattern, index + (number_of(files[0]) or 0 if files else 0))
 
-    def existing(self) -> list[Path]:
-        """The files that writing this target would replace."""
+    def existing(self, start: int, count: int | None) -> list[Path]:
+        """The files that writing `count` frames, from the input's frame `start` on, would replace."""
         if self.pattern is None:
             return [self.path] if self.path != PIPE and os.path.lexists(self.path) else []
-        if not self.path.is_dir():
-            return []
-        if self.pattern:
-            return matching(self.path / self.pattern)
-        return [image for image in images_in(self.path) if image.suffix == self.suffix]
+        if count is None:  # A pipe of unknown length could reach any of them.
+            return matching(self.shown_path)
+        files = (self.path / self.image_name(index) for index in range(start, start + count))
+        return [file for file in files if os.path.lexists(file)]
 
 
 def default_path(source: Source, label: str, lossless: bool = False, codec: str | None = None) -> str:

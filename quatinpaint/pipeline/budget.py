@@ -47,7 +47,7 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
     """The usual layout, shrunk only if a single worker would not fit the budget."""
     recipe, budget = footprint.recipe, budget_of(max_memory)
     allowance = (290 if height * width < 3e6 else 1000) * MEGABYTE
-    window = int(min(max(allowance / footprint.frame_bytes, 12), 36))
+    window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
     # Following motion needs more room around a tile than matching patches does.
     tile, overlap = (384, 32) if recipe.looks_around else (288, 16)
     if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
@@ -65,7 +65,19 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
             raise OptionError(
                 f"--max-memory is too small for {width}x{height} video: allow at least {needed}M"
             )
-    return layout
+    # Groups reach further in time with the slower presets, so their windows share more frames.
+    far = (
+        recipe.settings.preset in ("balanced", "best")
+        and recipe.settings.is_tuned
+        and not recipe.looks_around
+    )
+    return replace(layout, shared=max(layout.window // 5, 4)) if far else layout
+
+
+def blocks_that_fit(layout: Layout, footprint: Footprint, max_memory: int | None) -> int:
+    """How many blocks the coordinator of a cluster can have in flight, with their frames."""
+    each = 3 * layout.window * footprint.frame_bytes / len(layout.tiles())
+    return max(int((budget_of(max_memory) - footprint.total(layout, 1)) / each), 2)
 
 
 def workers_that_fit(layout: Layout, footprint: Footprint, wanted: int, max_memory: int | None) -> int:

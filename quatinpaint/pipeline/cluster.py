@@ -6,12 +6,10 @@ import warnings
 from dataclasses import dataclass
 from typing import Any
 
-import cv2
-from threadpoolctl import threadpool_limits
-
 import quatinpaint
 from quatinpaint.errors import OptionError, QuatinpaintError
 from quatinpaint.pipeline.blocks import Block, Repair, repair_block
+from quatinpaint.pipeline.machine import one_thread_each
 
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60  # to wait when the cluster has no worker
@@ -28,8 +26,7 @@ def _other_version(worker: str, theirs: str) -> QuatinpaintError:
 def _solve(block: Block, version: str) -> Repair | str:
     if version != quatinpaint.__version__:  # a worker that joined after the check
         return quatinpaint.__version__
-    cv2.setNumThreads(1)
-    threadpool_limits(1)  # and left so: other threads of this worker are solving too
+    one_thread_each()  # and left so: other threads of this worker are solving too
     return repair_block(block)
 
 
@@ -64,7 +61,8 @@ class Cluster:
                 "--scheduler needs Dask: install quatinpaint with its [cluster] extra"
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._address, self.capacity = address, 2
+        self._address, self._threads = address, 1
+        self.most_in_flight = _MOST_IN_FLIGHT
         try:
             self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
         except (OSError, ValueError, RuntimeError):
@@ -95,7 +93,11 @@ class Cluster:
             raise QuatinpaintError(
                 f"the scheduler at {self._address} has no workers: start `dask worker` for it"
             )
-        self.capacity = min(2 * threads, _MOST_IN_FLIGHT)
+        self._threads = threads
+
+    @property
+    def capacity(self) -> int:
+        return min(2 * self._threads, self.most_in_flight, _MOST_IN_FLIGHT)
 
     def _check_versions(self) -> None:
         def version() -> str:  # Nested, so that it travels by value to a worker without the package.

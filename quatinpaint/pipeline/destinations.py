@@ -108,10 +108,14 @@ def _identity(path: Path) -> object:
 
 
 def check_destinations(
-    targets: Iterable[Target], reports: list[Path], inputs: list[Path], request: Request
+    targets: Iterable[Target], reports: list[Path], inputs: list[Path], request: Request, count: int | None
 ) -> None:
     protected = {_identity(path) for path in inputs if path != PIPE}
-    places = [(t.shown_path, t.existing(), t.pattern is not None) for t in targets if t.path != PIPE]
+    places = [
+        (t.shown_path, t.existing(request.reading.start, count), t.pattern is not None)
+        for t in targets
+        if t.path != PIPE
+    ]
     places += [(report, [report] * os.path.lexists(report), False) for report in reports]
     seen = set()
     for path, existing, is_sequence in places:

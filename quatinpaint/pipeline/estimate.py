@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from quatinpaint.pipeline.budget import workers_that_fit
 from quatinpaint.pipeline.plan import Plan
 
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
@@ -24,7 +25,8 @@ _COMPRESSION = {
 def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     """The plan as plain values, for --dry-run. Time and disk are None for a pipe of unknown length."""
     request, source, layout = plan.request, plan.source, plan.layout
-    workers, pixels = plan.workers(workers), source.width * source.height * (plan.count or 0)
+    workers = workers_that_fit(layout, plan.footprint, workers, request.max_memory)
+    pixels = source.width * source.height * (plan.count or 0)
     marked = float(next(plan.marks.masks(request.reading.start)).mean())
     share = 1.0 if request.simulation else min(10 * marked, 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
@@ -48,6 +50,8 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
         "window": layout.window,
         "workers": workers,
         "memory_bytes": plan.footprint.total(layout, workers),
-        "seconds": round(1 + pixels / 1e6 * work / min(workers, plan.blocks or 1), 1) if pixels else None,
+        "seconds": round(1 + pixels / 1e6 * work / min(workers, layout.count_blocks(plan.count or 1)), 1)
+        if pixels
+        else None,
         "disk_bytes": int(2 * size) if pixels else None,  # The parts stay until the whole is in place.
     }

@@ -1,16 +1,16 @@
 """Where blocks are solved: in this process, in a pool of workers, or on a cluster."""
 
 from collections.abc import Callable
-from contextlib import ExitStack
 from dataclasses import dataclass
 from typing import Protocol
 
-import cv2
-from threadpoolctl import threadpool_limits
-
 from quatinpaint.errors import check_range
 from quatinpaint.pipeline.blocks import Block, Repair, repair_block
+from quatinpaint.pipeline.budget import Footprint, blocks_that_fit, workers_that_fit
+from quatinpaint.pipeline.cluster import Cluster
+from quatinpaint.pipeline.layout import Layout
 from quatinpaint.pipeline.machine import usable_cores
+from quatinpaint.pipeline.pool import Pool
 
 
 class Pending(Protocol):
@@ -24,7 +24,6 @@ class Executor(Protocol):
         """How many blocks may be in flight."""
 
     def submit(self, block: Block) -> Pending: ...
-    def close(self) -> None: ...
 
 
 @dataclass(frozen=True)
@@ -37,23 +36,11 @@ class Deferred:
         return False
 
 
-def one_thread_each() -> ExitStack:
-    """Blocks run side by side, and their sums must not depend on a library's threads."""
-    stack = ExitStack()
-    stack.callback(cv2.setNumThreads, cv2.getNumThreads())
-    cv2.setNumThreads(1)
-    stack.enter_context(threadpool_limits(1))
-    return stack
-
-
 class Inline:
     capacity = 1
 
     def submit(self, block: Block) -> Pending:
         return Deferred(lambda: repair_block(block))
-
-    def close(self) -> None:
-        """Nothing was started."""
 
 
 class Engine:
@@ -63,24 +50,27 @@ class Engine:
         check_range("workers", workers, 1, 1024)
         self.workers = workers or usable_cores()
         self.scheduler = scheduler
-        self._executor: Executor = Inline()
-        self._size = 0
+        self._pool: Pool | None = None
+        self._cluster: Cluster | None = None
 
-    def executor(self, workers: int, blocks: int | None) -> Executor:
-        """An executor with that many workers, if `blocks` blocks are worth starting them for."""
-        if not self.scheduler and (workers == 1 or blocks == 1):
+    def executor(
+        self, layout: Layout, footprint: Footprint, frames: int | None, max_memory: int | None
+    ) -> Executor:
+        """The executor for a job: with as many workers as fit, if it has more than one block."""
+        if self.scheduler:
+            self._cluster = self._cluster or Cluster(self.scheduler)
+            self._cluster.most_in_flight = blocks_that_fit(layout, footprint, max_memory)
+            return self._cluster
+        workers = workers_that_fit(layout, footprint, self.workers, max_memory)
+        if workers == 1 or (frames and layout.count_blocks(frames) == 1):
             return Inline()
-        if self.scheduler and not self._size:
-            from quatinpaint.pipeline.cluster import Cluster
-
-            self._executor, self._size = Cluster(self.scheduler), workers
-        elif not self.scheduler and self._size != workers:
-            from quatinpaint.pipeline.pool import Pool
-
+        if self._pool is None or self._pool.workers != workers:
             self.close()
-            self._executor, self._size = Pool(workers), workers
-        return self._executor
+            self._pool = Pool(workers)
+        return self._pool
 
     def close(self) -> None:
-        self._executor.close()
-        self._executor, self._size = Inline(), 0
+        for executor in (self._pool, self._cluster):
+            if executor:
+                executor.close()
+        self._pool = self._cluster = None

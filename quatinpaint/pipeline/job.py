@@ -17,10 +17,11 @@ from quatinpaint.media.source import PIPE
 from quatinpaint.pipeline.blocks import unpack
 from quatinpaint.pipeline.checkpoints import Checkpoints, PartRecord
 from quatinpaint.pipeline.destinations import check_destinations
-from quatinpaint.pipeline.executors import Engine, one_thread_each
+from quatinpaint.pipeline.executors import Engine
 from quatinpaint.pipeline.files import hidden_beside, move_into_place
 from quatinpaint.pipeline.frames import Original, read_frames
 from quatinpaint.pipeline.listener import Listener
+from quatinpaint.pipeline.machine import one_thread_each
 from quatinpaint.pipeline.matching import mismatch
 from quatinpaint.pipeline.parts import write_parts
 from quatinpaint.pipeline.plan import Plan
@@ -54,7 +55,7 @@ def _finished_frames(
         and not is_compiled(settings.weights == "quaternion")
     ):
         listener.note("compiling the solver for this machine; this happens once, and takes up to a minute")
-    executor = engine.executor(plan.workers(engine.workers), plan.blocks)
+    executor = engine.executor(layout, plan.footprint, plan.count, plan.request.max_memory)
     # The window before a part also covers that part's first frames.
     window = max(done // layout.stride - 1, 0)
     frames = read_frames(plan, reader, start + window * layout.stride)
@@ -141,7 +142,7 @@ def _late_warnings(plan: Plan, parts: list[PartRecord], problems: list[dict[str,
 
 def _run(plan: Plan, store: Checkpoints, engine: Engine, listener: Listener, began: float) -> Report:
     # Another run may have finished between the plan and the lock.
-    check_destinations(plan.targets.values(), plan.reports, plan.inputs, plan.request)
+    check_destinations(plan.targets.values(), plan.reports, plan.inputs, plan.request, plan.count)
     companions = Companions()
     if "video" in plan.targets:
         companions = plan_companions(

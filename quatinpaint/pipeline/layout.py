@@ -11,7 +11,6 @@ import numpy as np
 from quatinpaint.arrays import Floats
 
 Item = TypeVar("Item")
-OVERLAP_FRAMES = 4
 ALIGNMENT = 8  # Tiles start on whole chroma cells, in both fields.
 
 
@@ -42,10 +41,11 @@ class Window(Generic[Item]):
     number: int
     items: list[Item]
     last: bool
+    shared: int
 
     @property
     def weights(self) -> Floats:
-        return _fade(len(self.items), OVERLAP_FRAMES, self.number == 0, self.last)
+        return _fade(len(self.items), self.shared, self.number == 0, self.last)
 
 
 @dataclass(frozen=True)
@@ -57,10 +57,11 @@ class Layout:
     tile: int  # the longest side of a tile, before overlap
     overlap: int
     window: int
+    shared: int = 4  # frames that consecutive windows have in common
 
     @property
     def stride(self) -> int:
-        return self.window - OVERLAP_FRAMES
+        return self.window - self.shared
 
     @property
     def longest_window(self) -> int:
@@ -84,6 +85,9 @@ class Layout:
     def count_windows(self, frames: int) -> int:
         return 1 + max(math.ceil((frames - self.longest_window) / self.stride), 0)
 
+    def count_blocks(self, frames: int) -> int:
+        return self.count_windows(frames) * len(self.tiles())
+
     def windows(self, items: Iterable[Item], first: int = 0) -> Iterator[Window[Item]]:
         """Cut a stream, of unknown length, that starts with window number `first`."""
         stream = iter(items)
@@ -92,7 +96,7 @@ class Layout:
             held += itertools.islice(stream, self.longest_window + 1 - len(held))
             if len(held) <= self.longest_window:
                 if held:
-                    yield Window(number, held, last=True)
+                    yield Window(number, held, last=True, shared=self.shared)
                 return
-            yield Window(number, held[: self.window], last=False)
+            yield Window(number, held[: self.window], last=False, shared=self.shared)
             del held[: self.stride]

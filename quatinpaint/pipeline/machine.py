@@ -3,9 +3,12 @@
 import math
 import os
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 
+import cv2
 import psutil
+from threadpoolctl import threadpool_limits
 
 
 def _limits(root: Path, controller: str, names: tuple[str, ...]) -> Iterator[list[str]]:
@@ -41,3 +44,12 @@ def usable_memory(root: Path = Path("/")) -> int:
         for words in _limits(root, "memory", (name,))
     ]
     return int(min([psutil.virtual_memory().total, *(int(word) for word in found if word.isdecimal())]))
+
+
+def one_thread_each() -> ExitStack:
+    """Blocks run side by side, and their sums must not depend on a library's threads."""
+    stack = ExitStack()
+    stack.callback(cv2.setNumThreads, cv2.getNumThreads())
+    cv2.setNumThreads(1)
+    stack.enter_context(threadpool_limits(1))
+    return stack

@@ -11,7 +11,7 @@ from quatinpaint.media.probe import probe
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.media.target import Target
 from quatinpaint.pipeline.blocks import Recipe, dust_scale
-from quatinpaint.pipeline.budget import Footprint, choose_layout, workers_that_fit
+from quatinpaint.pipeline.budget import Footprint, choose_layout
 from quatinpaint.pipeline.destinations import check_destinations, plan_reports, plan_targets
 from quatinpaint.pipeline.files import digest
 from quatinpaint.pipeline.layout import Layout
@@ -67,13 +67,6 @@ class Plan:
         """Parts end where windows do. Large frames get shorter parts, which bounds lost encoding."""
         frames = _PART_FRAMES * min(2.1e6 / (self.source.width * self.source.height), 1)
         return max(round(frames / self.layout.stride), 1) * self.layout.stride
-
-    @property
-    def blocks(self) -> int | None:
-        return self.count and self.layout.count_windows(self.count) * len(self.layout.tiles())
-
-    def workers(self, wanted: int) -> int:
-        return workers_that_fit(self.layout, self.footprint, wanted, self.request.max_memory)
 
     def key(self) -> str:
         """Changes with anything that could change a finished part."""
@@ -136,7 +129,7 @@ def make_plan(path: Path, request: Request) -> Plan:
     marks = plan_marks(request.marking, source, reading)
     reference = plan_reference(request.reference, source, reading) if request.reference is not None else None
     inputs = [*_files_of(source), *_files_of(marks.file), *_files_of(reference.source if reference else None)]
-    check_destinations(targets.values(), reports, inputs, request)
+    check_destinations(targets.values(), reports, inputs, request, count)
     warnings = coverage_warnings(marks, reading, count)
     footprint = _footprint(source, request, len(targets))
     layout = choose_layout(source.height, source.width, footprint, request.max_memory)

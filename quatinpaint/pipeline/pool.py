@@ -16,7 +16,7 @@ from multiprocessing.process import BaseProcess
 
 from quatinpaint.errors import QuatinpaintError
 from quatinpaint.pipeline.blocks import Block, Repair, repair_block
-from quatinpaint.pipeline.executors import one_thread_each
+from quatinpaint.pipeline.machine import one_thread_each
 
 _ATTEMPTS = 3
 # A forked worker would inherit the encoder's pipes and the job's lock.
@@ -55,7 +55,7 @@ def _cause(status: int | None) -> str:
 
 class Pool:
     def __init__(self, workers: int) -> None:
-        self.capacity = 2 * workers
+        self.workers, self.capacity = workers, 2 * workers
         self._threads = ThreadPoolExecutor(workers)
         self._own = threading.local()
         self._lock = threading.Lock()

@@ -74,10 +74,5 @@ def put_in_place(built: Path, target: Target) -> None:
             return
         except OSError:  # on another disk, or its parent is yet to be made
             target.path.mkdir(parents=True)
-    # Frames of an older, longer sequence would pass for part of this one.
-    stale = set(target.existing())
     for image in sorted(built.iterdir()):
         move_into_place(image, target.path / image.name)
-        stale.discard(target.path / image.name)
-    for image in stale if target.pattern else ():
-        image.unlink()

@@ -6,6 +6,8 @@ import json
 import re
 from pathlib import Path
 
+import numpy as np
+
 from quatinpaint.quality.page import GENERATOR, render_page
 from quatinpaint.quality.report import COLUMNS, FORMAT_VERSION, Report, Snapshot
 
@@ -30,9 +32,14 @@ def _csv(report: Report) -> str:
     return text.getvalue()
 
 
+def _plain(number: np.generic) -> object:
+    """A library caller's option may be a NumPy number."""
+    return number.item()
+
+
 def render(report: Report, snapshots: list[Snapshot], suffix: str) -> bytes:
     if suffix.lower() == ".json":
-        return json.dumps(report.as_dict(), indent=1, allow_nan=False).encode() + b"\n"
+        return json.dumps(report.as_dict(), indent=1, allow_nan=False, default=_plain).encode() + b"\n"
     if suffix.lower() == ".csv":
         # Excel takes a file for UTF-8 only if it starts with the mark.
         return _csv(report).encode("utf-8" if report.input.isascii() else "utf-8-sig", "replace")

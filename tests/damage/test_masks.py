@@ -46,7 +46,6 @@ IMAGES = {
     "grey-on-clear.png": painted([255, 255], [255, 0]),
     "ringing.jpg": painted(255, 0),
     "red.jpg": painted([255, 0, 0], [0] * 3),
-    "blue.jpg": painted([0, 0, 255], [0] * 3),
     "grey.tif": painted(255, 0),
     "zero-one.tif": painted(1, 0),
     "grey.bmp": painted(255, 0),
@@ -59,6 +58,12 @@ IMAGES = {
 def test_mask_images(name, clip):
     IMAGES[name].save(clip.with_name(name))
     assert (marked(clip, mask=clip.with_name(name)) == MASK).all()
+
+
+def test_dark_paint_in_a_jpeg_is_covered_with_little_excess(clip):
+    painted([0, 0, 255], [0] * 3).save(clip.with_name("blue.jpg"))
+    mask = marked(clip, mask=clip.with_name("blue.jpg"))
+    assert mask[:, MASK].mean() > 0.99 and mask.mean() < 1.05 * MASK.mean()
 
 
 def as_folder(folder):

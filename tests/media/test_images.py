@@ -17,6 +17,7 @@ from tests.support import (
     names_in,
     pan,
     raw,
+    read_video,
     run,
     times,
     write_video,
@@ -111,3 +112,47 @@ def test_a_closed_pipe_ends_the_run_with_the_cause(tmp_path):
         process.stdout.close()
         assert process.stderr.read() == b"error: cannot write standard output: Broken pipe\n"
     assert process.returncode == 1
+
+
+def test_redoing_some_frames_leaves_the_rest_of_a_folder(clip, tmp_path):
+    quatinpaint.restore_file(clip, f"{tmp_path}/out/", frames="0:4", **UNTOUCHED)
+    (tmp_path / "out/20190704.png").write_text("theirs")
+    quatinpaint.restore_file(clip, f"{tmp_path}/out/", frames="4:6", **UNTOUCHED)
+    quatinpaint.restore_file(clip, f"{tmp_path}/out/", frames="2:3", overwrite=True, **UNTOUCHED)
+    assert names_in(tmp_path / "out") == [*(f"{n:06}.png" for n in range(6)), "20190704.png"]
+
+
+def test_a_grey_leader_does_not_turn_a_scan_grey(tmp_path):
+    (scan := tmp_path / "scan").mkdir()
+    write_video(scan / "%d.png", pan(4), "-f", "image2")
+    Image.new("L", (80, 64), 9).save(scan / "0.png")
+    quatinpaint.restore_file(scan, lossless=True, strict=True, **UNTOUCHED)
+    assert_array_equal(Image.open(tmp_path / "scan.restored/4.png"), pan(4)[3])
+    assert_array_equal(Image.open(tmp_path / "scan.restored/0.png"), 9)
+
+
+@pytest.mark.parametrize(
+    ("options", "cause"),
+    [
+        ({"save_all": True, "append_images": [Image.new("RGB", (80, 64))]}, "pages"),
+        ({"compression": "jpeg"}, "JPEG"),
+    ],
+)
+def test_a_tiff_that_would_be_misread_is_refused(options, cause, tmp_path):
+    Image.fromarray(pan()[0]).save(tmp_path / "a.tif", **options)
+    with pytest.raises(quatinpaint.InputError, match=cause):
+        quatinpaint.restore_file(tmp_path / "a.tif")
+
+
+def test_a_gif_keeps_late_transparency_and_plays_once(tmp_path):
+    frames = [Image.new("P", (40, 32), 1 + t % 2) for t in range(3)]
+    frames[2].paste(0, (0, 0, 10, 10))
+    for frame in frames:
+        frame.putpalette([0, 0, 0, 200, 0, 0, 0, 200, 0])
+    options = {"duration": 100, "disposal": 2, "transparency": 0, "optimize": False}
+    frames[0].save(tmp_path / "a.gif", save_all=True, append_images=frames[1:], **options)
+    output = quatinpaint.restore_file(tmp_path / "a.gif", **UNTOUCHED).output
+    before, after = (read_video(path, "rgba")[..., 3] for path in (tmp_path / "a.gif", output))
+    assert before[0].all() and not before[2].all()
+    assert_array_equal(after, before)
+    assert b"NETSCAPE" not in (tmp_path / "a.restored.gif").read_bytes()

@@ -181,6 +181,7 @@ def test_what_a_container_cannot_keep_is_named(tmp_path):
         ("a.mp4", "vp9", "vp9"),
         ("a.mov", "prores", "prores"),
         ("a.avi", "ffv1", "ffv1"),
+        ("a.mov", "ffv1", "ffv1"),
     ],
 )
 def test_extensions_and_codecs_across_several_parts(name, codec, expected, tmp_path):

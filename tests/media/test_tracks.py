@@ -127,12 +127,17 @@ def test_matroska_keeps_everything(rich):
 def test_mp4_converts_what_it_can_and_names_the_rest(rich):
     with pytest.warns(quatinpaint.QuatinpaintWarning):
         report = quatinpaint.restore_file(rich, rich.with_name("out.mp4"), **UNTOUCHED)
-    converted, dropped = report.warnings
-    assert "converted to mov_text" in converted and "font.ttf" in dropped
+    converted, dropped, tags = report.warnings
+    assert "converted to mov_text" in converted and "font.ttf" in dropped and "tags" in tags
     assert all(
         fact in listing(report.output)
-        for fact in ("(swe): Subtitle: mov_text", "(fra): Audio", "Opening", "B12")
+        for fact in ("(swe): Subtitle: mov_text", "(fra): Audio", "Opening", "attached pic")
     )
+
+
+def test_mp4_keeps_uncommon_tags(tmp_path):
+    clip = write_video(tmp_path / "clip.mkv", pan(), "-metadata", "shelf=B12")
+    assert "B12" in listing(quatinpaint.restore_file(clip, tmp_path / "out.mp4", **UNTOUCHED).output)
 
 
 @pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
@@ -182,3 +187,44 @@ def test_a_cover_in_a_sound_file_is_no_picture(tmp_path):
     )
     with pytest.raises(quatinpaint.InputError, match="no picture"):
         quatinpaint.restore_file(song)
+
+
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+def test_frames_of_an_edited_clip_keep_their_sound(name, tmp_path):
+    whole, clip = tmp_path / "whole.mp4", tmp_path / "clip.mp4"
+    write_video(whole, pan(50, 32, 32), "-f", "lavfi", "-i", BEEP, "-pix_fmt", "yuv420p")
+    ffmpeg("-ss", 0.8, "-i", whole, "-c", "copy", clip)
+    output = quatinpaint.restore_file(clip, tmp_path / name, frames="5:20", **UNTOUCHED).output
+    assert beep_time(output) - times(output)[0] == pytest.approx(0.2, abs=0.005)
+
+
+@pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
+@pytest.mark.parametrize("name", ["out.mkv", "out.mp4"])
+def test_a_subtitle_is_clipped_to_the_chosen_frames(name, rich):
+    output = quatinpaint.restore_file(rich, rich.with_name(name), frames="5:15", **UNTOUCHED).output
+    cues = ffmpeg("-copyts", "-i", output, "-map", "0:s", "-f", "srt", "-").decode()
+    assert "00:00:00,000 --> 00:00:00,400" in cues and "Hej" in cues
+
+
+def test_surround_sound_is_converted_for_webm(tmp_path):
+    sound = "-f", "lavfi", "-i", "anullsrc=cl=5.1(side):d=0.3", "-c:a", "ac3"
+    clip = write_video(tmp_path / "clip.mkv", pan(), *sound)
+    with pytest.warns(quatinpaint.QuatinpaintWarning, match="converted"):
+        assert "opus, 48000 Hz, 5.1" in listing(
+            quatinpaint.restore_file(clip, tmp_path / "a.webm", **UNTOUCHED).output
+        )
+
+
+def test_reordered_frames_in_avi_stay_regular(tmp_path):
+    clip = write_video(tmp_path / "clip.avi", pan(12), "-c:v", "libx264", "-pix_fmt", "yuv420p")
+    assert_allclose(
+        times(quatinpaint.restore_file(clip, tmp_path / "a.mp4", **UNTOUCHED).output), np.arange(12) / 25
+    )
+
+
+def test_joined_recordings_run_on_with_their_sound(tmp_path):
+    clip = write_video(tmp_path / "clip.ts", pan(50, 32, 32), "-f", "lavfi", "-i", BEEP)
+    clip.write_bytes(2 * clip.read_bytes())
+    with pytest.warns(quatinpaint.QuatinpaintWarning):
+        output = quatinpaint.restore_file(clip, tmp_path / "a.mkv", **UNTOUCHED).output
+    assert times(output, "audio")[-1] == pytest.approx(times(output)[-1], abs=0.1)

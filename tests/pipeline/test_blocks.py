@@ -46,21 +46,16 @@ def test_blending_weights_add_up_to_one(side, tile, overlap, window, frames):
 
 
 def test_no_seam_shows_and_no_frame_dips():
-    clean = pan(44, 128, 192)
+    clean = pan(56, 48, 304)
     video, masks, _ = damaged(clean, missing=0.5)
-    whole = quatinpaint.lrl_rqtc(video, masks, preset="fast").low_rank
-    cut = np.stack(
-        [
-            done.rgb
-            for done in repair_stream(as_frames(video, masks), Layout(128, 192, 96, 16, 20), RECIPE, Inline())
-        ]
-    )
+    whole = quatinpaint.lrl_rqtc(video, masks).low_rank
+    cut = quatinpaint.restore(video, masks, workers=1)  # two windows of two tiles
     assert decibels(cut, clean) > decibels(whole, clean) - 0.5
     assert (
         min(decibels(c, truth) - decibels(w, truth) for c, w, truth in zip(cut, whole, clean, strict=True))
         > -1
     )
-    assert decibels(cut, clean, np.s_[:, :, 88:104]) > decibels(whole, clean, np.s_[:, :, 88:104]) - 0.5
+    assert decibels(cut, clean, np.s_[:, :, 144:160]) > decibels(whole, clean, np.s_[:, :, 144:160]) - 0.5
 
 
 def test_pixels_do_not_depend_on_the_number_of_workers():

@@ -65,7 +65,8 @@ def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted
     monkeypatch.setattr(executors, "repair_block", lambda block: solved.append(1) or original(block))
     report = restore(clip, watcher)
     assert "resuming" in watcher.notes[0] and len(solved) == 2
-    assert (raw(report.output), report.frames) == uninterrupted
+    assert report.frames == uninterrupted[1]
+    assert raw(report.output) == uninterrupted[0]
     assert not folder.exists()
 
 
@@ -82,7 +83,8 @@ def test_a_damaged_checkpoint_is_redone(pattern, harm, stopped, uninterrupted):
         if harm != "remove":
             file.write_bytes(data if harm == "flip" else data[: len(data) // 2])
     report = restore(clip, Watcher())
-    assert (raw(report.output), report.frames) == uninterrupted
+    assert report.frames == uninterrupted[1]
+    assert raw(report.output) == uninterrupted[0]
 
 
 @pytest.mark.parametrize("change", [{"seed": 1}, {"crf": 30}, {"iterations": 3}, "input"], ids=str)
