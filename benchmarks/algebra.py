@@ -102,9 +102,9 @@ def against_tensorly(bench):
         taken, (low_rank, _) = _clock(lambda: robust_pca(video / 255, observed, **options))
         return quatinpaint.psnr(np.clip(low_rank, 0, 1), clean), taken, lam
 
-    best = max(run(lam, 30) for lam in (0.025, 0.04, 0.06))
+    best = max(run(lam, 22) for lam in (0.04, 0.06, 0.085))
     psnr, theirs, _ = next(
-        (found for n in (10, 15, 20) if (found := run(best[2], n))[0] > best[0] - 0.1), best
+        (found for n in (8, 12, 16) if (found := run(best[2], n))[0] > best[0] - 0.1), best
     )
     own = f"{ours:.1f} s to {quatinpaint.psnr(solved.low_rank, clean):.1f} dB"
     return own, f"`robust_pca`: {theirs:.1f} s to {psnr:.1f} dB", f"{theirs / ours:.1f}× faster"

@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 import quatinpaint
-from benchmarks.harness import CLIPS, RATES, centre, damaged, decibels, lengthened, read, table, write
+from benchmarks.harness import CLIPS, RATES, centre, damaged, decibels, read, table, write
 
 _SOLVERS = {
     "`fast`": {"preset": "fast"},
@@ -78,7 +78,11 @@ def other_footage(bench):
 
 
 def seam_loss(bench, kind):
-    clean = bench.load("two_cuts_cif.mkv") if kind == "cuts" else lengthened(bench.load("foreman"), 60)
+    clean = (
+        bench.load("two_cuts_cif.mkv")
+        if kind == "cuts"
+        else centre(bench.load("flower_540p.mp4")[:90], 288, 352)
+    )
     video, missing, _ = damaged(clean, 0.5)
     if kind == "cuts":
         shots = zip(*(np.array_split(array, 3) for array in (video, missing)), strict=True)
@@ -92,7 +96,7 @@ def seam_loss(bench, kind):
 
 def seams(bench):
     names = {
-        "blocks": "60 frames of foreman in blocks, against one piece",
+        "blocks": "90 frames of the flower crop in blocks, against one piece",
         "cuts": "two_cuts whole, against its shots apart",
     }
     found = bench.each(seam_loss, [(kind,) for kind in names])

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 import quatinpaint
 from benchmarks import rivals
-from benchmarks.harness import CLIPS, centre, damaged, table, write
+from benchmarks.harness import CLIPS, centre, damaged, read, table, write
 from benchmarks.problems import corrupted, low_rank_tensor, relative_error
 from quatinpaint.solvers.lrl import tuned, tuning
 from quatinpaint.solvers.smooth import fill_smoothly
@@ -26,16 +26,22 @@ _PAPER_RATES = ((0.5, 0), (0.8, 0), (0.85, 0), (0.1, 0.1), (0.2, 0.1))
 
 def still_scores(bench, name, missing, noise):
     still = write(bench.out / f"{name}-{missing}.png", bench.load(f"stills/{name}.png"), "-update", 1)
-    summary = quatinpaint.restore_file(still, missing=missing, noise=noise, overwrite=True, workers=1).summary
-    return f"{summary['psnr']:.2f}, {summary['ssim']:.4f}"
+    report = quatinpaint.restore_file(still, missing=missing, noise=noise, overwrite=True, workers=1)
+    greys = (
+        np.repeat(read(path) @ [[0.299], [0.587], [0.114]] / 255, 3, axis=3)
+        for path in (still, report.output)
+    )
+    return f"{report.summary['psnr']:.2f}, {report.summary['ssim']:.4f}", f"{quatinpaint.ssim(*greys):.4f}"
 
 
 def table_one(bench):
     found = bench.each(still_scores, _TABLE_ONE)
     rows = [
-        [name, f"{m:.0%}, {n:.0%}", theirs, found[name, m, n]] for (name, m, n), theirs in _TABLE_ONE.items()
+        [name, f"{m:.0%}, {n:.0%}", theirs, *found[name, m, n]] for (name, m, n), theirs in _TABLE_ONE.items()
     ]
-    return table(["Image", "Missing, noise", "The paper's PSNR, SSIM", "Defaults"], rows)
+    return table(
+        ["Image", "Missing, noise", "The paper's PSNR, SSIM", "Defaults", "SSIM of their luma"], rows
+    )
 
 
 def _crop(bench, clip):
@@ -60,14 +66,15 @@ def _rival(solver, completing, robust):
     return results
 
 
-_SCALES = [{"scale": scale} for scale in (1, 1.5, 2.2)]
+_SCALES = [{"scale": scale} for scale in (1.2, 1.5, 1.8)]
+_LATENT_SCALES = [{"scale": scale} for scale in (0.3, 0.42, 0.6)]
 _ORIENTATIONS = [{"weights": w} for w in ((1, 1, 1, 1), (1, 1, 5, 5), (5, 1, 5, 1))]
 _METHODS = {
     "t-SVD, Fourier": _rival(rivals.tubal, [{}], []),
     "t-SVD, data-driven": _rival(partial(rivals.tubal, learned=True), [{}], _SCALES),
     "Robust TNN": _rival(rivals.tubal, [], _SCALES),
     "OITNN-O": _rival(rivals.oitnn, _ORIENTATIONS, _SCALES),
-    "OITNN-L": _rival(partial(rivals.oitnn, latent=True), _ORIENTATIONS, _SCALES),
+    "OITNN-L": _rival(partial(rivals.oitnn, latent=True), _ORIENTATIONS, _LATENT_SCALES),
     "LRQTC": _rival(rivals.lrqtc, [{"weights": w} for w in ((1, 1, 1), (3, 1, 1), (1, 3, 3))], []),
     "QMC": _ours(quatinpaint.qmc),
     "RQTC": _ours(quatinpaint.rqtc),

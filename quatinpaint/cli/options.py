@@ -69,7 +69,7 @@ encoding = (
 )
 simulation = (
     value("--missing", float, "R", "Remove this share of the pixels, such as 0.5."),
-    value("--noise", float, "R", "Set this share of the pixels to random colours."),
+    value("--noise", float, "R", "Set this share of the remaining pixels to random colours."),
     value("--seed", int, "N", "Seed of the simulated damage. [default: 0]"),
 )
 finding = section(

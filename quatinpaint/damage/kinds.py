@@ -12,7 +12,7 @@ class Simulation:
     """How much of each kind of damage each frame of a clean video gets."""
 
     missing: float = 0.0  # share of all pixels, set to black
-    noise: float = 0.0  # share of all pixels, drawn from the others and set to random colours
+    noise: float = 0.0  # share of the other pixels, set to random colours, as in the recovery theorem
     dust: int = 0
     dropouts: int = 0
     stuck: int = 0
@@ -24,5 +24,3 @@ class Simulation:
             if name in ("missing", "noise") and not 0 <= value < 1:
                 raise OptionError(f"--{name} must be a rate in [0, 1), such as 0.5 for half, not {value:g}")
             check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
-        if self.missing + self.noise >= 1:
-            raise OptionError("--missing and --noise together leave no true pixel: keep their sum below 1")

@@ -64,10 +64,11 @@ def damage_frame(clean: Array, index: int, simulation: Simulation) -> tuple[Arra
     _dropouts(frame, touched, simulation.dropouts, rng)
     if simulation.stuck:
         _stuck(frame, touched, simulation.stuck, np.random.default_rng([simulation.seed, 2]))
-    lost, noisy = round(simulation.missing * touched.size), round(simulation.noise * touched.size)
+    lost = round(simulation.missing * touched.size)
+    noisy = round(simulation.noise * (touched.size - lost))
     if lost + noisy:
         # Without replacement, so that the rates are exact.
-        chosen = rng.choice(touched.size, min(lost + noisy, touched.size), replace=False, shuffle=noisy > 0)
+        chosen = rng.choice(touched.size, lost + noisy, replace=False, shuffle=noisy > 0)
         missing.flat[chosen[:lost]] = touched.flat[chosen[lost:]] = True
         colours = rng.integers(white_of(frame.dtype), size=(len(chosen) - lost, 3), endpoint=True)  # type: ignore[call-overload]
         frame.reshape(-1, 3)[chosen[lost:]] = colours

@@ -28,8 +28,12 @@ def _extend(basis: Floats, block: Floats) -> Floats:
     return fresh if clean else orthonormalise(block, basis)
 
 
-def partial_svd(a: Floats, count: int, *, tolerance: float = 1e-10) -> tuple[Floats, Floats, Floats]:
+def partial_svd(
+    a: Floats, count: int, *, tolerance: float = 1e-10, floor: float = 0.0
+) -> tuple[Floats, Floats, Floats]:
     """The `count` leading triplets `(U, s, V)` of an `(m, n, 4)` matrix.
+
+    Triplets that have settled below `floor` are returned without being refined.
 
     Block Golub-Kahan bidiagonalisation with full reorthogonalisation, restarted from the leading
     Ritz vectors until each ‖A*u - s v‖ is below `tolerance` times the largest s. The block is
@@ -56,7 +60,7 @@ def partial_svd(a: Floats, count: int, *, tolerance: float = 1e-10) -> tuple[Flo
         images = u * s[:, None]
         block = inner_products(a, u)
         residuals = np.linalg.norm(modulus(block - v * s[:, None]), axis=0)
-        if residuals[:count].max() <= tolerance * s[0]:
+        if ((residuals <= tolerance * s[0]) | (s + residuals < floor))[:count].all():
             break
     else:
         u, s, v = svd(a)

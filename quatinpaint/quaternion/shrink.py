@@ -15,8 +15,8 @@ from quatinpaint.quaternion.decompose import complex_adjoint, from_adjoint_colum
 from quatinpaint.quaternion.lanczos import partial_svd
 
 # Lanczos beats the Gram matrix from this short side on, for at most this share of the triplets.
-LANCZOS_SIDE = 400
-LANCZOS_SHARE = 0.03
+LANCZOS_SIDE = 128
+LANCZOS_SHARE = 0.05
 
 
 def shrink_entries(q: Floats, threshold: float) -> Floats:
@@ -35,7 +35,9 @@ def shrink_with_rank(a: Floats, threshold: float, expected: int | None = None) -
     """The shrunk matrix and its rank. A low `expected` rank lets block Lanczos do the work."""
     side = min(a.shape[:2])
     if expected is not None and side >= LANCZOS_SIDE and expected + 2 <= LANCZOS_SHARE * side:
-        u, s, v = partial_svd(a, expected + 2, tolerance=1e-3)
+        u, s, v = partial_svd(
+            a, expected + 2, tolerance=1e-4 if a.dtype == np.float32 else 1e-9, floor=threshold
+        )
         if s[-1] <= threshold:
             kept = np.maximum(s - threshold, 0)
             return matmul(u * kept[:, None], conjugate_transpose(v)), int(np.count_nonzero(kept))

@@ -79,7 +79,6 @@ def test_a_terminal_gets_a_progress_bar(clip):
         ("clip.mkv --noise -0.1", 2, "[0, 1)"),
         ("clip.mkv --missing nan", 2, "[0, 1)"),
         ("clip.mkv --missing half", 2, "--missing"),
-        ("clip.mkv --missing 0.6 --noise 0.6", 2, "sum"),
         ("clip.mkv --reference small.mkv", 1, "40x32, but the video is 80x64"),
         ("clip.mkv --reference short.mkv", 1, "3 frames, but the video has 8"),
         ("clip.mkv --region 0,0,80,64", 1, "everything"),

@@ -22,7 +22,7 @@ def share_of_error_found(video, clean, mask):
 
 def test_simulated_rates_are_exact_and_seeded():
     video, missing, touched = damaged(pan(), missing=0.5, noise=0.1)
-    assert (missing.mean(axis=(1, 2)) == 0.5).all() and (touched.mean(axis=(1, 2)) == 0.6).all()
+    assert (missing.mean(axis=(1, 2)) == 0.5).all() and (touched.mean(axis=(1, 2)) == 0.55).all()
     assert_array_equal(video[~touched], pan()[~touched])
     assert_array_equal(damaged(pan(), missing=0.5, noise=0.1)[0], video)
     assert (damaged(pan(), missing=0.5, seed=1)[1] != missing).any() and (missing[0] != missing[1]).any()

@@ -151,8 +151,9 @@ def test_a_gif_keeps_late_transparency_and_plays_once(tmp_path):
         frame.putpalette([0, 0, 0, 200, 0, 0, 0, 200, 0])
     options = {"duration": 100, "disposal": 2, "transparency": 0, "optimize": False}
     frames[0].save(tmp_path / "a.gif", save_all=True, append_images=frames[1:], **options)
-    output = quatinpaint.restore_file(tmp_path / "a.gif", **UNTOUCHED).output
+    output = quatinpaint.restore_file(tmp_path / "a.gif", tmp_path / "a.mov", **UNTOUCHED).output
     before, after = (read_video(path, "rgba")[..., 3] for path in (tmp_path / "a.gif", output))
     assert before[0].all() and not before[2].all()
     assert_array_equal(after, before)
+    quatinpaint.restore_file(tmp_path / "a.gif", **UNTOUCHED)
     assert b"NETSCAPE" not in (tmp_path / "a.restored.gif").read_bytes()

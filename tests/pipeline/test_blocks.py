@@ -46,7 +46,10 @@ def test_blending_weights_add_up_to_one(side, tile, overlap, window, frames):
 
 
 def test_no_seam_shows_and_no_frame_dips():
-    clean = pan(56, 48, 304)
+    # With a camera's grain: a noiseless pan comes back all but exact, and rounding decides its score.
+    clean = np.clip(
+        pan(56, 48, 304) + np.random.default_rng(0).normal(0, 1, (56, 48, 304, 1)), 0, 255
+    ).astype(np.uint8)
     video, masks, _ = damaged(clean, missing=0.5)
     whole = quatinpaint.lrl_rqtc(video, masks).low_rank
     cut = quatinpaint.restore(video, masks, workers=1)  # two windows of two tiles

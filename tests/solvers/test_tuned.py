@@ -117,3 +117,11 @@ def test_cuts_cost_little():
     video, missing, _ = damaged(clean, missing=0.5)
     apart = np.concatenate([quatinpaint.restore(video[t : t + 7], missing[t : t + 7]) for t in (0, 7, 14)])
     assert quatinpaint.psnr(quatinpaint.restore(video, missing), clean) > quatinpaint.psnr(apart, clean) - 0.3
+
+
+@pytest.mark.parametrize("frames", [1, 6])
+@pytest.mark.parametrize(("missing", "noise"), [(0.5, 0.2), (0, 0.4)])
+def test_heavy_noise_is_not_mistaken_for_grain(frames, missing, noise):
+    clean = pan(frames)
+    video, mask, _ = damaged(clean, missing=missing, noise=noise)
+    assert decibels(quatinpaint.lrl_rqtc(video, mask, noise=True).low_rank, clean) > 28

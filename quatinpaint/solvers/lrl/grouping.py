@@ -26,7 +26,7 @@ def _touches(flags: Mask, t: int, y: int, x: int, patch: int) -> bool:
 def _grid(wanted: Mask, frames: Array, offsets: Array, patch: int, step: int) -> Array:
     """The grid patches (t, y, x) of these frames that hold a wanted pixel."""
     _, height, width = wanted.shape
-    found = np.empty((len(frames) * (height // step + 2) * (width // step + 2), 3), np.int64)
+    found = np.empty((len(frames) * (height // step + 3) * (width // step + 3), 3), np.int64)
     count = 0
     for t in frames:
         for top in range(-offsets[t, 0], height - patch + step, step):

@@ -17,6 +17,7 @@ from quatinpaint.solvers.lrl.sparse import judge
 from quatinpaint.solvers.lrl.tuning import Tuning
 
 _GRAIN_FACTOR = 5.0  # A residual within this many times the usual one is grain or texture.
+_MOST_GRAIN = 0.12  # Without a cap, noise that is trusted would raise the threshold ever further.
 
 
 @dataclass(frozen=True)
@@ -81,7 +82,7 @@ def refine(
         shrink_groups(video, learned, sigma, tuning.quaternion, removed, weight)
         squares = _step(pixels, removed.reshape(-1, 3), weight.reshape(-1), free, previous, tuning.momentum)
         if noise:
-            threshold = max(thresholds[turn], _GRAIN_FACTOR * grain)
+            threshold = max(thresholds[turn], min(_GRAIN_FACTOR * grain, _MOST_GRAIN))
             grain = judge(
                 noise.observed, missing, threshold, video, previous.reshape(video.shape), noise.distrusted
             )

@@ -38,13 +38,11 @@ SCATTERED = {
     "balanced": Tuning(),
     "best": Tuning(patches=(8, 16, 12), group=80, iterations=42, regroup=1),
 }
-_STILL = Tuning(
-    patches=(8,), group=48, spacing=0.75, radius=15, directions=4, sigma=(0.04, 0.006), threshold=(0.4, 0.06)
-)
+_STILL = Tuning(patches=(8,), group=96, radius=11, directions=4, sigma=(0.04, 0.006), threshold=(0.4, 0.06))
 STILL = {
-    "fast": replace(_STILL, group=32, spacing=1.0, iterations=12, momentum=0.75),
+    "fast": replace(_STILL, group=32, iterations=12, momentum=0.75),
     "balanced": _STILL,
-    "best": replace(_STILL, patches=(6, 8), group=64, spacing=0.5, iterations=40, regroup=2),
+    "best": replace(_STILL, patches=(12, 8), group=160, spacing=0.75, iterations=32, regroup=2),
 }
 # Momentum must carry what is known far into a hole, so these runs are long and start coarse.
 _HOLES = Tuning(spacing=0.75, frame_step=1, iterations=48, sigma=(0.15, 0.002), momentum=0.9)
