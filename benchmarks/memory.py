@@ -16,9 +16,9 @@ _JOBS = {
     "The same, 800 frames": ("352x288", 800, _FAST),
     "The flower clip, 50% missing, `balanced`": (None, 150, _HALF),
     "1080p, 90 frames, default options": ("1920x1080", 90, ()),
-    "1080p, 90 frames, 50% missing, 2 iterations": ("1920x1080", 90, (*_HALF, "--iterations", 2)),
-    "The same with `--max-memory 1G`": ("1920x1080", 90, (*_HALF, "--iterations", 2, "--max-memory", "1G")),
-    "4K, 60 frames, 50% missing, 2 iterations": ("3840x2160", 60, (*_HALF, "--iterations", 2)),
+    "1080p, 60 frames, 50% missing, 2 iterations": ("1920x1080", 60, (*_HALF, "--iterations", 2)),
+    "The same with `--max-memory 1G`": ("1920x1080", 60, (*_HALF, "--iterations", 2, "--max-memory", "1G")),
+    "4K, 48 frames, 50% missing, 2 iterations": ("3840x2160", 48, (*_HALF, "--iterations", 2)),
 }
 
 

@@ -45,7 +45,7 @@ def table_one(bench):
 
 
 def _crop(bench, clip):
-    return centre(bench.load(clip), *((24, 32) if bench.quick else (72, 96)))
+    return centre(bench.load(clip), *((24, 32) if bench.quick else (48, 64)))
 
 
 def _ours(solver, **options):

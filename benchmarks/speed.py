@@ -82,7 +82,7 @@ def peers(bench):
 
 
 def two_workers(bench):
-    clip, options = long_foreman(bench), (*_HALF, "--workers")
+    clip, options = long_foreman(bench, 301), (*_HALF, "--workers")
     apart = seconds(
         *(partial(start, clip, bench.out / f"timed-{core}.mkv", *options, 1, core=core) for core in (0, 1))
     )
@@ -136,7 +136,7 @@ def tiny_clip(bench):
 
 def pipeline(bench):
     measures = {
-        "Throughput of two workers, against two one-worker runs (`balanced`)": two_workers,
+        "Throughput of two workers, against two one-worker runs (301 frames)": two_workers,
         "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
         "Dust removal with default options at 720×576, 25 specks a frame, two cores": dust_rate,
         "Time with 1% masked in one region, against 50% missing": small_mask,

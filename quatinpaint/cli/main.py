@@ -1,5 +1,6 @@
 """The `quatinpaint` command: its exit statuses, signals and errors."""
 
+import gc
 import os
 import signal
 import sys
@@ -82,9 +83,14 @@ def run_command(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    # Start-up makes a million objects and no garbage, and BLAS threads would only be switched off again.
+    gc.set_threshold(30_000)
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     for stopping in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stopping, _stop)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
-    sys.exit(run_command(sys.argv[1:]))
+    status = run_command(sys.argv[1:])
+    gc.freeze()  # spares a last collection at exit
+    sys.exit(status)

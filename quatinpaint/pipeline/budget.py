@@ -46,10 +46,11 @@ def budget_of(max_memory: int | None) -> int:
 def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int | None = None) -> Layout:
     """The usual layout, shrunk only if a single worker would not fit the budget."""
     recipe, budget = footprint.recipe, budget_of(max_memory)
-    allowance = (290 if height * width < 3e6 else 1000) * MEGABYTE
+    allowance = (260 if height * width < 3e6 else 1000) * MEGABYTE
     window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
     # Following motion needs more room around a tile than matching patches does.
     tile, overlap = (384, 32) if recipe.looks_around else (288, 16)
+    window = min(window, 32) if recipe.looks_around else window
     if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
         tile, window = 384, min(window, 24)
     layout = Layout(height, width, tile, overlap, window)
@@ -71,7 +72,7 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
         and recipe.settings.is_tuned
         and not recipe.looks_around
     )
-    return replace(layout, shared=max(layout.window // 5, 4)) if far else layout
+    return replace(layout, shared=max(layout.window // 6, 4)) if far else layout
 
 
 def blocks_that_fit(layout: Layout, footprint: Footprint, max_memory: int | None) -> int:

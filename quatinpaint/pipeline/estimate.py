@@ -6,7 +6,7 @@ from quatinpaint.pipeline.budget import workers_that_fit
 from quatinpaint.pipeline.plan import Plan
 
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
-_TUNED = {"fast": 0.5, "balanced": 2.4, "best": 25.0, "paper": 90.0}
+_TUNED = {"fast": 0.5, "balanced": 1.8, "best": 16.0, "paper": 100.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
 _DETECTION, _CODING = 0.17, 0.04
 # Of the uncompressed size.

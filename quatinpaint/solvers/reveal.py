@@ -10,7 +10,7 @@ from quatinpaint.solvers.smooth import fill_smoothly, places_of
 
 _RIM = 9  # side of the square around a hole's pixel in which flow is disturbed
 _MISMATCH = 24  # grey levels around a hole, beyond which the other frame shows something else
-_MASK_STEP = 2  # Flow is smooth, so it is completed at a smaller size.
+_MASK_STEP = 4  # Flow is smooth, so it is completed at a smaller size.
 
 
 def _hole_flow(grey: Array, holes: Mask, t: int, s: int) -> Array | None:

@@ -7,7 +7,7 @@ import numpy as np
 from quatinpaint.arrays import Floats, Mask
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
-from quatinpaint.solvers.lrl.tuning import SPECKS, Tuning, for_hidden, for_holes, for_scattered
+from quatinpaint.solvers.lrl.tuning import SPECKS, THIN, Tuning, for_hidden, for_holes, for_scattered
 from quatinpaint.solvers.result import Completion
 from quatinpaint.solvers.reveal import reveal
 from quatinpaint.solvers.settings import Settings
@@ -74,10 +74,13 @@ def complete(
         history.append(refine(video, missing, tuning, noise, luma))
     if holes.any():
         tuning = _overridden(
-            SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius), settings
+            SPECKS[settings.preset]
+            if brief
+            else for_holes(settings.preset, frames, radius, bool((holes == holes[0]).all())),
+            settings,
         )
         history.append(refine(video, holes, tuning, luma=None if share else luma))
-    if not brief and frames > 2 and hidden.any():
+    if 0 < radius <= THIN and frames > 2 and hidden.any():
         # Where nothing moves, a hole's nearest patches are its own copies, which teach nothing.
         history.append(refine(video, hidden, _overridden(for_hidden(settings.preset), settings)))
     return Completion(noise.distrusted if noise else None, np.concatenate(history), guessed)

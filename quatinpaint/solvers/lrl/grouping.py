@@ -140,6 +140,8 @@ class Grouper:
         patch = min(tuning.patches[self._turn % len(tuning.patches)], height, width)
         step = max(1, round(patch * tuning.spacing))
         offsets = self._rng.integers(step, size=(frames, 2))
+        if not tuning.reach:  # Frames that are solved apart must be solved alike, or they flicker.
+            offsets[:] = offsets[0]
         phase = self._turn % min(tuning.frame_step, frames)
         self._turn += 1
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass, replace
 
+THIN = 4  # the radius of a stroke of text
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -23,20 +25,20 @@ class Tuning:
     quaternion: bool = False
 
 
+_VIDEO = Tuning(frame_step=3, regroup=2, momentum=0.8)
 SCATTERED = {
-    "fast": Tuning(
+    "fast": replace(
+        _VIDEO,
         patches=(16, 12),
         group=16,
-        frame_step=3,
         radius=3,
         reach=4,
-        iterations=10,
-        regroup=2,
-        sigma=(0.02, 0.0015),
-        momentum=0.75,
+        iterations=7,
+        sigma=(0.016, 0.0015),
+        momentum=0.68,
     ),
-    "balanced": Tuning(),
-    "best": Tuning(patches=(8, 16, 12), group=80, iterations=42, regroup=1),
+    "balanced": replace(_VIDEO, iterations=16),
+    "best": replace(_VIDEO, patches=(8, 16, 12), group=64, frame_step=2, iterations=30, regroup=1),
 }
 _STILL = Tuning(patches=(8,), group=96, radius=11, directions=4, sigma=(0.04, 0.006), threshold=(0.4, 0.06))
 STILL = {
@@ -67,27 +69,30 @@ SPECKS = {
 def for_scattered(preset: str, frames: int, share: float) -> Tuning:
     """Settings for single missing pixels that make up `share` of the video."""
     tuning = (STILL if frames < 3 else SCATTERED)[preset]
+    # With less known, the first guess is worse and the way is longer: by half at 80% missing.
     scale = 1 + max(share - 0.5, 0) * 5 / 3
-    return replace(tuning, sigma=(tuning.sigma[0] * scale, tuning.sigma[1] * scale))
+    return replace(
+        tuning,
+        sigma=(tuning.sigma[0] * scale, tuning.sigma[1] * scale),
+        iterations=round(tuning.iterations * scale),
+        momentum=1 - (1 - tuning.momentum) / scale**0.7,
+    )
 
 
-def for_holes(preset: str, frames: int, radius: float) -> Tuning:
+def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
     """Settings for holes up to `radius`: a patch must reach well beyond the hole."""
     tuning = replace(
-        HOLES[preset], patches=(16, 12) if radius <= 4 else (24, 16) if radius <= 7 else (32, 24)
+        HOLES[preset], patches=(16, 12) if radius <= THIN else (24, 16) if radius <= 7 else (32, 24)
     )
-    return replace(tuning, radius=15, group=32) if frames < 3 else tuning
+    if frames < 3:
+        return replace(tuning, radius=15, group=32)
+    if fixed and radius > THIN and preset != "best":  # Neighbouring frames would form the same groups.
+        brief = replace(tuning, iterations=tuning.iterations * 2 // 3, group=tuning.group * 3 // 4, regroup=4)
+        return replace(brief, patches=(24,), spacing=1.0, frame_step=5)
+    return tuning
 
 
 def for_hidden(preset: str) -> Tuning:
-    """Settings for what no frame reveals, which only other places in the picture can suggest."""
-    iterations = HOLES[preset].iterations // 2
-    return replace(
-        HOLES[preset],
-        patches=(12, 8),
-        reach=0,
-        radius=15,
-        iterations=iterations,
-        sigma=(0.1, 0.005),
-        momentum=0.8,
-    )
+    """Settings for thin strokes that no frame reveals, which only other places in the picture can suggest."""
+    tuning = replace(HOLES[preset], patches=(12, 8), reach=0, radius=15, sigma=(0.1, 0.005), momentum=0.8)
+    return replace(tuning, iterations=tuning.iterations // 2)
