@@ -64,7 +64,7 @@ def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted
     original = executors.repair_block
     monkeypatch.setattr(executors, "repair_block", lambda block: solved.append(1) or original(block))
     report = restore(clip, watcher)
-    assert "resuming" in watcher.notes[0] and len(solved) == 2
+    assert "resuming" in watcher.notes[0] and len(solved) == 1
     assert report.frames == uninterrupted[1]
     assert raw(report.output) == uninterrupted[0]
     assert not folder.exists()
