@@ -1,4 +1,4 @@
-"""Optical flow between two frames, and warping along it."""
+"""Motion between frames: optical flow, warping along it, and the path of the camera."""
 
 import functools
 
@@ -8,6 +8,7 @@ import numpy as np
 from quatinpaint.arrays import Array, Floats
 
 _SMALLEST = 48  # DIS needs a few levels of 8-pixel patches.
+_SLOW, _CLEAR = 3.5, 0.4  # pixels a frame; height of the correlation peak
 
 
 def grey_bytes(frame: Floats) -> Array:
@@ -43,3 +44,28 @@ def warp(image: Array, flow: Array) -> Array:
     """`image` sampled where the flow points."""
     places = pixel_grid(*flow.shape[:2]) + flow
     return cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def camera_path(video: Floats) -> Array:
+    """For each frame, the whole-pixel (y, x) distance that the picture has moved since the first.
+
+    Only clear, fast moves count: a patch search follows slow ones by itself.
+    """
+    steps = np.zeros((len(video), 2), np.int64)
+    if min(video.shape[1:3]) < _SMALLEST:
+        return steps
+    # Powers of two, which the FFT need not pad.
+    height, width = (min(1 << (side // 2).bit_length() - 1, 128) for side in video.shape[1:3])
+    small = [
+        cv2.resize(cv2.cvtColor(f, cv2.COLOR_RGB2GRAY), (width, height), interpolation=cv2.INTER_AREA)
+        for f in video
+    ]
+    window = cv2.createHanningWindow((width, height), cv2.CV_32F)
+    for t in range(1, len(video)):
+        (x, y), clarity = cv2.phaseCorrelate(
+            *((grey - grey.mean()) * window for grey in small[t - 1 : t + 1])
+        )
+        step = np.array([y * video.shape[1] / height, x * video.shape[2] / width])
+        if clarity > _CLEAR and np.abs(step).max() > _SLOW:
+            steps[t] = np.rint(step)
+    return np.cumsum(steps, axis=0)

@@ -125,3 +125,12 @@ def test_heavy_noise_is_not_mistaken_for_grain(frames, missing, noise):
     clean = pan(frames)
     video, mask, _ = damaged(clean, missing=missing, noise=noise)
     assert decibels(quatinpaint.lrl_rqtc(video, mask, noise=True).low_rank, clean) > 28
+
+
+def test_the_search_keeps_up_with_a_fast_pan():
+    clean = pan(8, 128, 160, speed=15)
+    video, missing, _ = damaged(clean, missing=0.5)
+    apart = np.stack(
+        [quatinpaint.lrl_rqtc(*frame, preset="fast").low_rank for frame in zip(video, missing, strict=True)]
+    )
+    assert decibels(quatinpaint.lrl_rqtc(video, missing).low_rank, clean) > decibels(apart, clean) + 4

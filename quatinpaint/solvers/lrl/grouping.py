@@ -3,6 +3,7 @@
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.flow import camera_path
 from quatinpaint.jit import compiled, inlined
 from quatinpaint.solvers.lrl.features import filter_rows, learn_filters
 from quatinpaint.solvers.lrl.simd import LANES, add, any_below, fma, load, load_splat, splat, store, subtract
@@ -56,7 +57,14 @@ def _distances(features: Floats, at: int, reference: Floats) -> object:
 
 @compiled
 def _nearest(
-    features: Floats, width: int, exemplars: Array, patch: int, size: int, radius: int, reach: int
+    features: Floats,
+    width: int,
+    exemplars: Array,
+    patch: int,
+    size: int,
+    radius: int,
+    reach: int,
+    path: Array,
 ) -> Array:
     """For each exemplar, the flat pixel index of its `size` nearest patches, itself first."""
     frames, height, count, stride = features.shape
@@ -78,6 +86,9 @@ def _nearest(
             t = t0 + turn if t0 + turn <= last else last - turn
             if abs(t - t0) == 1:
                 best_y, best_x = y0, x0
+            before = t - 1 if t > t0 else t + 1 if t < t0 else t
+            best_y = min(max(best_y + path[t, 0] - path[before, 0], 0), height - patch)
+            best_x = min(max(best_x + path[t, 1] - path[before, 1], 0), width - patch)
             rows = radius if abs(t - t0) <= 1 else min(radius, _FAR_RADIUS)
             span = max(2 * radius + 1, 15)
             left = max(0, min(best_x - span // 2, width - patch + 1 - span))
@@ -131,6 +142,7 @@ class Grouper:
         self._damaged, self._tuning = damaged, tuning
         self._rng = np.random.default_rng(0)
         self._turn = 0
+        self._path = np.zeros((frames, 2), np.int64)
         self._features = np.zeros((frames, height, 0, width + 2 * LANES), np.float32)
 
     def learn(self, video: Floats) -> tuple[Array, Array, int]:
@@ -143,6 +155,8 @@ class Grouper:
         if not tuning.reach:  # Frames that are solved apart must be solved alike, or they flicker.
             offsets[:] = offsets[0]
         phase = self._turn % min(tuning.frame_step, frames)
+        if not self._turn and tuning.reach:
+            self._path = camera_path(video)
         self._turn += 1
 
         exemplars = _grid(damaged, np.arange(phase, frames, tuning.frame_step), offsets, patch, step)
@@ -156,7 +170,7 @@ class Grouper:
         groups, counts = [], []
         for later in range(1, tuning.frame_step + 1):
             found = _nearest(
-                self._features, width, exemplars, patch, tuning.group, tuning.radius, tuning.reach
+                self._features, width, exemplars, patch, tuning.group, tuning.radius, tuning.reach, self._path
             )
             groups.append(found)
             counts.append(_damaged_first(found, damaged, uncovered, patch))
