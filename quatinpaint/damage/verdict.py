@@ -8,6 +8,7 @@ from quatinpaint.arrays import Array, Mask
 from quatinpaint.damage.blotches import FAINTEST, USUAL_AREA, Blotch
 
 _CLEAN_RATE = 8e-7  # sure blotches a pixel, up to which a film counts as clean
+_CALM = 3  # grey levels by which surroundings differ from their match
 _FASTEST = 80  # pixels a frame
 
 
@@ -20,6 +21,7 @@ def _has_a_double(blotch: Blotch, suspects: Mask) -> bool:
     ys, xs = np.nonzero(blotch.inside)
     # A tiny detail changes its look as it slides between pixels.
     alike = min(0.12 * blotch.contrast, 8) + 13 * min(8 / len(ys), 1)
+    alike = min(alike, 0.5 * blotch.contrast)
     glint = len(ys) < 10 and blotch.contrast < 100
     for match in blotch.matches:
         rows = np.clip(ys + blotch.box[0].start + match.shift[0], 0, height - 1)
@@ -78,7 +80,12 @@ def confirmed(blotches: list[Blotch], shape: tuple[int, ...], scale: float) -> l
     sure = sum(blotch.evidence > 1.5 for blotch in standing)
     rate = sure * scale**2 / suspects.size if sure > 4 else 0
     enough = max((_CLEAN_RATE / max(rate, _CLEAN_RATE)) ** 0.2, FAINTEST)
-    small = USUAL_AREA * scale**2 / 3
-    return [
-        b for b in standing if b.evidence > (enough if np.count_nonzero(b.inside) < small else enough**0.6)
-    ]
+
+    def needed(blotch: Blotch) -> float:
+        if np.count_nonzero(blotch.inside) >= USUAL_AREA * scale**2 / 3:
+            return float(enough**0.6)
+        # On a calm background a faint speck shows most, and a mistake would show least.
+        calm = enough < 1 and max(match.around for match in blotch.matches) < _CALM
+        return FAINTEST if calm else float(enough)
+
+    return [blotch for blotch in standing if blotch.evidence > needed(blotch)]
