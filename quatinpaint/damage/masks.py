@@ -54,7 +54,7 @@ def from_levels(levels: Array, white: float) -> Mask:
 
 def from_drawing(rgb: Array, alpha: Floats | None, exact: bool) -> Mask:
     """The painted part of a mask picture. Unless `exact`, compression may have added ringing."""
-    if (alpha is not None and alpha.min() < alpha.max() / 2) or (alpha is not None and not alpha.any()):
+    if alpha is not None and alpha.min() <= alpha.max() / 2:
         painted = from_levels(alpha, 1.0)
         # A black-and-white mask may also have transparent margins.
         colours = from_drawing(rgb * painted[..., None], None, exact)

@@ -1,9 +1,8 @@
 """Finding out what a file holds."""
 
 import math
-import struct
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from fractions import Fraction
 from pathlib import Path
 
@@ -12,38 +11,23 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 
 from quatinpaint.errors import InputError, OptionError
-from quatinpaint.media.container import check_size, complaints, decoder_for, open_input
+from quatinpaint.media.container import check_size, complaints, open_input
 from quatinpaint.media.filters import make_filter
 from quatinpaint.media.headers import check_tiff
 from quatinpaint.media.pixels import describe
+from quatinpaint.media.scan import Scan, is_cut_short, scan_packets
 from quatinpaint.media.sequence import sequence_files
+from quatinpaint.media.side_data import read_colour, read_display_matrix
 from quatinpaint.media.source import (
     BOTTOM_FIRST,
-    FULL_RANGE,
     PIPE,
     PROGRESSIVE,
     TOP_FIRST,
-    Colour,
     Source,
     Track,
 )
 
-SEQUENCE_RATE = Fraction(24)
-
-
-@dataclass
-class _Scan:
-    """What one pass over the packets, decoding only the first picture, finds."""
-
-    first: av.VideoFrame | None = None
-    transparent: bool = False
-    frames: int = 0
-    packets: int = 0
-    keyframes: int = 0
-    bytes_read: int = 0
-    end: float = 0.0
-    end_of_file: float = 0.0
-    prerolls: dict[int, float] = field(default_factory=dict)
+_SEQUENCE_RATE = Fraction(24)
 
 
 def _track(stream: Stream) -> Track:
@@ -72,76 +56,6 @@ def _choose(container: InputContainer, name: Path, number: int | None) -> av.Vid
     return stream
 
 
-def _scan(container: InputContainer, stream: av.VideoStream) -> _Scan:
-    scan, decoder = _Scan(), decoder_for(stream)
-    try:
-        for packet in container.demux():
-            mine = packet.stream.index == stream.index
-            time = packet.pts if packet.pts is not None else packet.dts
-            if time is not None and packet.time_base:
-                end = float((time + (packet.duration or 0)) * packet.time_base)
-                if packet.stream.index not in scan.prerolls:
-                    early = max((packet.stream.start_time or 0) - time, 0)
-                    scan.prerolls[packet.stream.index] = float(early * packet.time_base)
-                scan.end_of_file = max(scan.end_of_file, end)
-                scan.end = max(scan.end, end) if mine else scan.end
-            if mine and packet.size:
-                scan.packets += 1
-                scan.bytes_read = (packet.pos or 0) + packet.size
-                scan.frames += not packet.is_discard
-                scan.keyframes += packet.is_keyframe
-            # Any frame of a GIF may be the first with a hole in it.
-            if mine and (scan.first is None or (decoder.name == "gif" and not scan.transparent)):
-                with suppress(av.FFmpegError):
-                    for frame in decoder.decode(packet):
-                        scan.first = scan.first or frame
-                        if describe(frame.format.name).alpha and frame.format.components[0].bits <= 8:
-                            scan.transparent |= bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
-    except (av.FFmpegError, IndexError):  # Decoding meets the same break, and reports it.
-        pass
-    return scan
-
-
-def _is_cut_short(container: InputContainer, stream: av.VideoStream, scan: _Scan, rate: Fraction) -> bool:
-    """Whether the header promises more than the file holds. Other formats promise nothing."""
-    name, slack = container.format.name, max(2 / float(rate), 0.1)
-    if name.startswith("mov"):
-        return scan.packets < sum(entry.size > 0 for entry in stream.index_entries)
-    if name == "yuv4mpegpipe":  # Its demuxer ends quietly at half a frame.
-        return scan.bytes_read < (container.size or 0)
-    if name == "avi":
-        return scan.end < float(stream.frames * (stream.time_base or 0)) - slack
-    return name.startswith("matroska") and scan.end_of_file < (container.duration or 0) / 1e6 - slack - 0.5
-
-
-def _side_data(frame: av.VideoFrame, kind: str, layout: str) -> tuple[int, ...] | None:
-    # PyAV frees the name of a PNG's ICC profile twice if it lists that side data, so drop it first.
-    safe = make_filter(frame, [("sidedata", "delete:type=ICC_PROFILE")])(frame)
-    data = safe.side_data.get(kind) if safe else None
-    return struct.unpack_from(layout, bytes(data)) if data is not None else None
-
-
-def _colour(tagged: av.VideoFrame | av.VideoCodecContext, pixel_name: str) -> Colour:
-    colour_range = FULL_RANGE if pixel_name.startswith("yuvj") else int(tagged.color_range)
-    # 3 is reserved, and encoders refuse it; so is 0, except for the matrix of RGB.
-    tags = [int(tagged.colorspace), int(tagged.color_primaries), int(tagged.color_trc)]
-    matrix, primaries, transfer = (2 if tag in (0, 3) else tag for tag in tags)
-    colour = Colour(colour_range, 0 if describe(pixel_name).family == "rgb" else matrix, primaries, transfer)
-    if not isinstance(tagged, av.VideoFrame):
-        return colour
-    # AVMasteringDisplayMetadata: x and y of red, green, blue and white, two luminances, two flags.
-    if (raw := _side_data(tagged, "MASTERING_DISPLAY_METADATA", "22i")) and raw[20] and raw[21]:
-        values = [Fraction(top, bottom or 1) for top, bottom in zip(raw[:20:2], raw[1:20:2], strict=True)]
-        r, g, b, white = (
-            f"({round(values[i] * 50000)},{round(values[i + 1] * 50000)})" for i in (0, 2, 4, 6)
-        )
-        light = f"({round(values[9] * 10000)},{round(values[8] * 10000)})"
-        colour = replace(colour, mastering_display=f"G{g}B{b}R{r}WP{white}L{light}")
-    if raw := _side_data(tagged, "CONTENT_LIGHT_LEVEL", "2I"):
-        colour = replace(colour, content_light=f"{raw[0]},{raw[1]}")
-    return colour
-
-
 def _field_order(stream: av.VideoStream, first: av.VideoFrame | None) -> int:
     declared = int(stream.codec_context.field_order)
     if declared > PROGRESSIVE or first is None or not first.interlaced_frame:
@@ -156,7 +70,7 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
     if stream.average_rate and rate > 4 * stream.average_rate:  # the finest step of a variable rate
         rate = stream.average_rate
     with complaints():
-        scan = _Scan() if path == PIPE else _scan(container, stream)
+        scan = Scan() if path == PIPE else scan_packets(container, stream)
     first = scan.first
     if path != PIPE and first is None:
         raise InputError(
@@ -180,20 +94,20 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         height=shape.height,
         pixel_name=pixel_name,
         pixels=pixels,
-        colour=_colour(shape, pixel_name),
+        colour=read_colour(shape, pixel_name),
         rate=rate,
         timescale=timescale,
         frames=scan.frames if first else None,
         aspect=stream.sample_aspect_ratio or None,
         field_order=_field_order(stream, first),
-        display_matrix=_side_data(first, "DISPLAYMATRIX", "9i") if first else None,
+        display_matrix=read_display_matrix(first) if first else None,
         track=stream.index,
         tracks=tuple(replace(_track(s), preroll=scan.prerolls.get(s.index, 0)) for s in container.streams),
         tags=dict(container.metadata),
         chapters=len(container.chapters()),
         start=start,
         duration=max(scan.end - start, 0) or float(scan.frames / rate) or None,
-        cut_short=_is_cut_short(container, stream, scan, rate),
+        cut_short=is_cut_short(container, stream, scan, rate),
         all_keyframes=scan.keyframes == scan.frames == scan.packets,
     )
 
@@ -221,6 +135,6 @@ def probe(path: Path, stream: int | None = None, fps: Fraction | None = None) ->
         if fps not in (None, source.rate):
             raise OptionError(f"--fps is for image sequences, and {source.name} has its own timing: drop it")
         return source
-    rate, count = fps or SEQUENCE_RATE, len(files) or 1
+    rate, count = fps or _SEQUENCE_RATE, len(files) or 1
     timing = {"rate": rate, "timescale": rate.numerator, "frames": count, "duration": float(count / rate)}
     return replace(source, path=path, files=files, tracks=source.tracks[:1], **timing)  # type: ignore[arg-type]

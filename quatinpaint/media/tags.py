@@ -10,42 +10,11 @@ _STALE = re.compile(
     r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|alpha_mode|timecode|vendor_id)(-\w+)?"
 )
 # What the MP4 muxer writes, or rewrites, without being told to use its general tag scheme.
-_MP4_TAGS = frozenset(
-    [
-        "title",
-        "artist",
-        "album_artist",
-        "composer",
-        "album",
-        "date",
-        "encoder",
-        "comment",
-        "genre",
-        "copyright",
-        "grouping",
-        "lyrics",
-        "description",
-        "synopsis",
-        "show",
-        "episode_id",
-        "network",
-        "keywords",
-        "episode_sort",
-        "season_number",
-        "media_type",
-        "hd_video",
-        "gapless_playback",
-        "compilation",
-        "track",
-        "disc",
-        "creation_time",
-        "timecode",
-        "major_brand",
-        "minor_version",
-        "compatible_brands",
-        "location",
-        "location-eng",
-    ]
+_MP4_TAGS = re.compile(
+    "title|artist|album_artist|composer|album|date|encoder|comment|genre|copyright|grouping|lyrics|"
+    "description|synopsis|show|episode_id|network|keywords|episode_sort|season_number|media_type|hd_video|"
+    "gapless_playback|compilation|track|disc|creation_time|timecode|major_brand|minor_version|"
+    "compatible_brands|location|location-eng"
 )
 
 
@@ -65,7 +34,7 @@ def advanced_timecode(timecode: str, rate: Fraction, frames: int) -> str:
 
 
 def has_custom_tags(target: Target) -> bool:
-    return any(key.lower() not in _MP4_TAGS for key in target.source.tags)
+    return not all(_MP4_TAGS.fullmatch(key.lower()) for key in target.source.tags)
 
 
 def tag_arguments(target: Target, first_frame: int) -> list[str]:

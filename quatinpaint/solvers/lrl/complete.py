@@ -73,13 +73,9 @@ def complete(
         tuning = _overridden(for_scattered(settings.preset, frames, share), settings)
         history.append(refine(video, missing, tuning, noise, luma))
     if holes.any():
-        tuning = _overridden(
-            SPECKS[settings.preset]
-            if brief
-            else for_holes(settings.preset, frames, radius, bool((holes == holes[0]).all())),
-            settings,
-        )
-        history.append(refine(video, holes, tuning, luma=None if share else luma))
+        fixed = not brief and bool((holes == holes[0]).all())
+        tuning = SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius, fixed)
+        history.append(refine(video, holes, _overridden(tuning, settings), luma=None if share else luma))
     if 0 < radius <= THIN and frames > 2 and hidden.any():
         # Where nothing moves, a hole's nearest patches are its own copies, which teach nothing.
         history.append(refine(video, hidden, _overridden(for_hidden(settings.preset), settings)))

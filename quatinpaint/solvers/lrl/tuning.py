@@ -87,8 +87,8 @@ def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
     if frames < 3:
         return replace(tuning, radius=15, group=32)
     if fixed and radius > THIN and preset != "best":  # Neighbouring frames would form the same groups.
-        brief = replace(tuning, iterations=tuning.iterations * 2 // 3, group=tuning.group * 3 // 4, regroup=4)
-        return replace(brief, patches=(24,), spacing=1.0, frame_step=5)
+        short = replace(tuning, iterations=tuning.iterations * 2 // 3, group=tuning.group * 3 // 4, regroup=4)
+        return replace(short, patches=(24,), spacing=1.0, frame_step=5)
     return tuning
 
 

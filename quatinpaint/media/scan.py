@@ -1,0 +1,68 @@
+"""One pass over a file's packets: how many frames it holds, and whether it is whole."""
+
+from contextlib import suppress
+from dataclasses import dataclass, field
+from fractions import Fraction
+
+import av
+from av.container import InputContainer
+
+from quatinpaint.media.container import decoder_for
+from quatinpaint.media.pixels import describe
+
+
+@dataclass
+class Scan:
+    """Found without decoding more than the first picture."""
+
+    first: av.VideoFrame | None = None
+    transparent: bool = False
+    frames: int = 0
+    packets: int = 0
+    keyframes: int = 0
+    bytes_read: int = 0
+    end: float = 0.0
+    end_of_file: float = 0.0
+    prerolls: dict[int, float] = field(default_factory=dict)
+
+
+def scan_packets(container: InputContainer, stream: av.VideoStream) -> Scan:
+    scan, decoder = Scan(), decoder_for(stream)
+    try:
+        for packet in container.demux():
+            mine = packet.stream.index == stream.index
+            time = packet.pts if packet.pts is not None else packet.dts
+            if time is not None and packet.time_base:
+                end = float((time + (packet.duration or 0)) * packet.time_base)
+                if packet.stream.index not in scan.prerolls:
+                    early = max((packet.stream.start_time or 0) - time, 0)
+                    scan.prerolls[packet.stream.index] = float(early * packet.time_base)
+                scan.end_of_file = max(scan.end_of_file, end)
+                scan.end = max(scan.end, end) if mine else scan.end
+            if mine and packet.size:
+                scan.packets += 1
+                scan.bytes_read = (packet.pos or 0) + packet.size
+                scan.frames += not packet.is_discard
+                scan.keyframes += packet.is_keyframe
+            # Any frame of a GIF may be the first with a hole in it.
+            if mine and (scan.first is None or (decoder.name == "gif" and not scan.transparent)):
+                with suppress(av.FFmpegError):
+                    for frame in decoder.decode(packet):
+                        scan.first = scan.first or frame
+                        if describe(frame.format.name).alpha and frame.format.components[0].bits <= 8:
+                            scan.transparent |= bool(frame.to_ndarray(format="rgba")[..., 3].min() < 255)
+    except (av.FFmpegError, IndexError):  # Decoding meets the same break, and reports it.
+        pass
+    return scan
+
+
+def is_cut_short(container: InputContainer, stream: av.VideoStream, scan: Scan, rate: Fraction) -> bool:
+    """Whether the header promises more than the file holds. Other formats promise nothing."""
+    name, slack = container.format.name, max(2 / float(rate), 0.1)
+    if name.startswith("mov"):
+        return scan.packets < sum(entry.size > 0 for entry in stream.index_entries)
+    if name == "yuv4mpegpipe":  # Its demuxer ends quietly at half a frame.
+        return scan.bytes_read < (container.size or 0)
+    if name == "avi":
+        return scan.end < float(stream.frames * (stream.time_base or 0)) - slack
+    return name.startswith("matroska") and scan.end_of_file < (container.duration or 0) / 1e6 - slack - 0.5
