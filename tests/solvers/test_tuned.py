@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import quatinpaint
+from quatinpaint.solvers.lrl.periodic import periodic_part
 from tests.support import DATA, damaged, decibels, needs_data, pan, read_video
 
 SOLVERS = {
@@ -51,6 +52,24 @@ def test_a_thin_line_is_not_taken_for_noise():
     intact = (restored == clean).all(axis=-1) | touched[0]
     assert intact[0].mean() > 0.9 and intact[:, 40].mean() > 0.9
     assert decibels(restored[5:, :35], clean[5:, :35]) > 34
+
+
+@pytest.mark.parametrize("noise", [0, 0.1])
+def test_the_screen_of_a_scanned_print_is_continued_through_missing_pixels(noise):
+    rng, (y, x) = np.random.default_rng(0), np.indices((160, 192))
+    screen = 3 * np.cos(2.6 * x + 1.1 * y)[None, ..., None]
+    clean = np.clip(pan(1, 160, 192) + screen + rng.normal(0, 4, (1, 160, 192, 3)), 0, 255).astype(np.uint8)
+    video, missing, _ = damaged(clean, missing=0.6, noise=noise)
+    solved = quatinpaint.lrl_rqtc(video / np.float32(255), missing, noise=noise > 0, preset="fast")
+    lost = np.mean(((clean - 255 * solved.low_rank) * screen)[missing]) / np.mean(screen**2)
+    assert abs(lost) < 0.25
+    kept = ~missing & ~solved.sparse.any(axis=-1)
+    assert_array_equal(solved.low_rank[kept], video[kept] / np.float32(255))
+
+
+def test_a_photograph_has_no_periodic_part():
+    picture = pan(1, 160, 192)[0] / np.float32(255)
+    assert not periodic_part(picture, np.random.default_rng(0).random((160, 192)) < 0.5).any()
 
 
 def test_motion_reveals_what_lies_behind_a_large_fixed_mask():
@@ -109,6 +128,14 @@ def test_floors_on_suzie(options, amounts, floor, tmp_path):
         DATA / "clips/suzie_qcif.mkv", tmp_path / "out.mkv", **options, **amounts
     )
     assert report.summary["psnr"] > floor
+
+
+@needs_data
+def test_pepper_beats_the_first_row_of_the_papers_table(tmp_path):
+    report = quatinpaint.restore_file(
+        DATA / "stills/peppers_512.png", tmp_path / "out.png", missing=0.5, noise=0.1, workers=1
+    )
+    assert report.summary["psnr"] > 33.28 and report.summary["ssim"] > 0.9174
 
 
 @needs_data

@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from quatinpaint.arrays import Floats, Mask
+from quatinpaint.solvers.lrl.periodic import periodic_part
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
 from quatinpaint.solvers.lrl.tuning import SPECKS, THIN, Tuning, for_hidden, for_holes, for_scattered
@@ -39,6 +40,25 @@ def _first_guess(video: Floats, unknown: Mask, luma: KnownLuma | None) -> None:
         pixels[places] += (brightness - pixels[places] @ luma.weights)[:, None]
 
 
+def _refine_still(
+    video: Floats, missing: Mask, tuning: Tuning, noise: Noise | None, luma: KnownLuma | None
+) -> Floats:
+    """`refine` with any periodic pattern set aside. In a video, the other frames supply it."""
+    unknown = missing | noise.distrusted if noise else missing
+    pattern = np.stack([periodic_part(*frame) for frame in zip(video, unknown, strict=True)])
+    if not pattern.any():
+        return refine(video, missing, tuning, noise, luma)
+    observed = noise.observed if noise else video.copy()
+    video -= pattern
+    _first_guess(video, unknown, luma)
+    history = refine(video, missing, tuning, noise and Noise(observed - pattern, noise.distrusted), luma)
+    video += pattern
+    # Subtracting and adding again is not exact.
+    trusted = ~(missing | (noise.distrusted if noise else False) | (luma.mask if luma else False))
+    video[trusted] = observed[trusted]
+    return history
+
+
 def complete(
     video: Floats,
     missing: Mask,
@@ -71,7 +91,7 @@ def complete(
     history: list[Floats] = [np.zeros((0, 2))]
     if share or noise:
         tuning = _overridden(for_scattered(settings.preset, frames, share), settings)
-        history.append(refine(video, missing, tuning, noise, luma))
+        history.append((_refine_still if frames < 3 else refine)(video, missing, tuning, noise, luma))
     if holes.any():
         fixed = not brief and bool((holes == holes[0]).all())
         tuning = SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius, fixed)
