@@ -125,11 +125,11 @@ def fixed_text(shape):
 
 
 _HOLES = {"Moving blobs": moving_blobs, "Fixed text": fixed_text}
+_PLACES = 8
 
 
-def hole_psnr(bench, kind, clip):
-    clean = bench.load(clip)
-    mask = _HOLES[kind](clean.shape[:3])
+def _inside(clean, mask, presets):
+    """PSNR inside the mask for the better of OpenCV's two methods, `removelogo`, and our presets."""
     video = np.where(mask[..., None], np.uint8(255), clean)
     opencv = [
         np.stack([cv2.inpaint(f, m.astype(np.uint8), 3, method) for f, m in zip(video, mask, strict=True)])
@@ -143,10 +143,7 @@ def hole_psnr(bench, kind, clip):
                 _filtered(video, "removelogo=logo.png", Path(folder), "yuv420p"), clean, mask
             )
     with warnings.catch_warnings(action="ignore"):
-        ours = [
-            quatinpaint.restore(video, mask, preset=preset, workers=1)
-            for preset in ("fast", "balanced", "best")
-        ]
+        ours = [quatinpaint.restore(video, mask, preset=preset, workers=1) for preset in presets]
     return [
         max(decibels(o, clean, mask) for o in opencv),
         removelogo,
@@ -154,7 +151,27 @@ def hole_psnr(bench, kind, clip):
     ]
 
 
+def hole_psnr(bench, kind, clip):
+    clean = bench.load(clip)
+    return _inside(clean, _HOLES[kind](clean.shape[:3]), ("fast", "balanced", "best"))
+
+
+def moved_text_psnr(bench, clip, seed):
+    """The same text, moved at random as far as it stays inside the picture."""
+    clean, rng = bench.load(clip), np.random.default_rng(seed)
+    mask = fixed_text(clean.shape[:3])
+    left, top, width, height = cv2.boundingRect(mask[0].astype(np.uint8))
+    shift = rng.integers(np.subtract(mask.shape[1:], (height, width))) - (top, left)
+    return _inside(clean, np.roll(mask, shift, (1, 2)), ("fast", "balanced"))
+
+
 def holes(bench):
     found = bench.each(hole_psnr, [(kind, clip) for kind in _HOLES for clip in _PAIR])
+    rows, seeds = [[*case, *row] for case, row in found.items()], range(1 if bench.quick else _PLACES)
+    moved = bench.each(moved_text_psnr, [(clip, seed) for clip in _PAIR for seed in seeds])
+    for clip in _PAIR:
+        columns = np.transpose([moved[clip, seed] for seed in seeds])
+        cells = [f"{np.mean(column):.1f} ({min(column):.1f})" for column in columns]
+        rows.append([f"The text in {_PLACES} random places: mean (worst)", clip, *cells, ""])
     header = ["Mask", "Clip", "OpenCV, the better of two", "`removelogo`", "`fast`", "`balanced`", "`best`"]
-    return table(header, [[*case, *row] for case, row in found.items()])
+    return table(header, rows)

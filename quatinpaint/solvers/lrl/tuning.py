@@ -94,5 +94,4 @@ def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
 
 def for_hidden(preset: str) -> Tuning:
     """Settings for thin strokes that no frame reveals, which only other places in the picture can suggest."""
-    tuning = replace(HOLES[preset], patches=(12, 8), reach=0, radius=15, sigma=(0.1, 0.005), momentum=0.8)
-    return replace(tuning, iterations=tuning.iterations // 2)
+    return replace(HOLES[preset], patches=(12, 8), reach=0, sigma=(0.03, 0.0007))
