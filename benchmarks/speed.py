@@ -43,22 +43,31 @@ def against_peers(bench):
     """Seconds a frame and PSNR. Scored frames lie mid-way, out of reach of the lengthening's repeats."""
     clean, scored = bench.load("foreman"), slice(2, 4) if bench.quick else slice(8, 13)
     video, missing, _ = damaged(clean, 0.5)
-    problem, result, found = bench.out / "problem.npz", bench.out / "result.npy", {}
+    problem, result = bench.out / "problem.npz", bench.out / "result.npy"
     np.savez(problem, video=video[scored], missing=missing[scored])
-    for name in PEERS:
+    clip, output = long_foreman(bench), bench.out / "timed.mkv"
+
+    def theirs(name):
         python = bench.peers_python if "FSR" in name else sys.executable
         command = [python, Path(__file__).with_name("peer.py"), name, problem, result]
         done = subprocess.run(
             command, stdout=subprocess.PIPE, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
         )
-        found[name] = float(done.stdout), quatinpaint.psnr(np.load(result), clean[scored])
-    clip, output = long_foreman(bench), bench.out / "timed.mkv"
-    for preset, repeats in (("fast", 3), ("balanced", 1), ("best", 1)):
-        launch = partial(start, clip, output, *_HALF, "--preset", preset, "--workers", 1, core=0)
-        taken = seconds(launch, repeats=repeats)
+        return name, (float(done.stdout), quatinpaint.psnr(np.load(result), clean[scored]))
+
+    def ours(preset):
+        taken = seconds(partial(start, clip, output, *_HALF, "--preset", preset, "--workers", 1, core=0))
         rows = json.loads(output.with_suffix(".json").read_text())["frames"]
-        found[f"quatinpaint {preset}"] = taken / len(rows), np.mean([row["psnr"] for row in rows[scored]])
-    return found
+        return f"quatinpaint {preset}", (taken / len(rows), np.mean([row["psnr"] for row in rows[scored]]))
+
+    # The close race is run in turns, because the machine's speed drifts.
+    unit, *others = PEERS
+    runs = [run for _ in range(5) for run in (theirs(unit), ours("fast"))]
+    runs += [ours("balanced"), ours("best"), *map(theirs, others)]
+    return {
+        name: np.median([found for other, found in runs if other == name], axis=0).tolist()
+        for name, _ in runs
+    }
 
 
 def peers(bench):
@@ -120,7 +129,7 @@ def small_mask(bench):
     clip, output = long_foreman(bench), bench.out / "timed.mkv"
     region = "40,40,12,10" if bench.quick else "160,128,32,32"
     masked, half = (
-        seconds(partial(start, clip, output, *o, "--workers", 1, core=0))
+        seconds(partial(start, clip, output, *o, "--workers", 1, core=0), repeats=2)
         for o in (("--region", region), _HALF)
     )
     return f"{masked / half:.2f}×"

@@ -16,6 +16,7 @@ def _time_weights(video: Floats, missing: Mask) -> Floats:
     frames, height, width = missing.shape
     rows, columns = (height + _CELL - 1) // _CELL, (width + _CELL - 1) // _CELL
     weights = np.ones((frames, rows, columns), np.float32)
+    pixels, flags, area = video.reshape(-1, 3), missing.reshape(-1), height * width
     for t in range(1, frames):
         for row in range(rows):
             for column in range(columns):
@@ -29,13 +30,15 @@ def _time_weights(video: Floats, missing: Mask) -> Floats:
                 in_space = in_time = np.float32(0)
                 spatial = temporal = 0
                 for y in range(max(top - 4, 0), min(top + _CELL + 4, height)):
-                    for x in range(max(left - 4, 1), min(left + _CELL + 4, width)):
-                        known, value = not missing[t, y, x], video[t, y, x, 1]
-                        pair = known & (not missing[t, y, x - 1])
-                        in_space += pair * (value - video[t, y, x - 1, 1]) ** 2
+                    start = (t * height + y) * width
+                    for at in range(start + max(left - 4, 1), start + min(left + _CELL + 4, width)):
+                        here, beside, before = np.uint64(at), np.uint64(at - 1), np.uint64(at - area)
+                        known, value = not flags[here], pixels[here, 1]
+                        pair = known & (not flags[beside])
+                        in_space += pair * (value - pixels[beside, 1]) ** 2
                         spatial += pair
-                        pair = known & (not missing[t - 1, y, x])
-                        in_time += pair * (value - video[t - 1, y, x, 1]) ** 2
+                        pair = known & (not flags[before])
+                        in_time += pair * (value - pixels[before, 1]) ** 2
                         temporal += pair
                 if spatial and temporal:
                     ratio = (in_space / spatial + 1e-5) / (in_time / temporal + 1e-5)
@@ -45,27 +48,49 @@ def _time_weights(video: Floats, missing: Mask) -> Floats:
 
 @compiled
 def _sweep(video: Floats, unknown: Mask, places: Array, time_weights: Floats) -> Mask:
-    """Set each listed pixel to the mean of its known neighbours; tell which had any."""
-    frames, height, width = unknown.shape
-    reached = np.zeros(len(places), np.bool_)
+    """Set each listed pixel to the mean of its known neighbours, and tell which had any.
+
+    Those are then cleared in `unknown`, which is flat, or empty if all pixels are known.
+    """
+    frames, height, width, _ = video.shape
+    pixels, area = video.reshape(-1, 3), height * width
+    reached = np.ones(len(places), np.bool_)
     for n in range(len(places)):
         t, y, x = places[n, 0], places[n, 1], places[n, 2]
+        at, row, column = t * area + y * width + x, np.uint32(y) // _CELL, np.uint32(x) // _CELL
+        steps = (
+            -area * (t > 0),
+            area * (t < frames - 1),
+            -width * (y > 0),
+            width * (y < height - 1),
+            1 * (x < width - 1),
+            -1 * (x > 0),
+        )
         total = red = green = blue = np.float32(0)
-        for dt, dy, dx in ((0, 0, -1), (0, 0, 1), (0, -1, 0), (0, 1, 0), (-1, 0, 0), (1, 0, 0)):
-            s, v, u = t + dt, y + dy, x + dx
-            if 0 <= s < frames and 0 <= v < height and 0 <= u < width:
-                weight = time_weights[max(s, t), y // _CELL, x // _CELL] if dt else np.float32(1)
-                weight *= not unknown[s, v, u]
-                total += weight
-                red += weight * video[s, v, u, 0]
-                green += weight * video[s, v, u, 1]
-                blue += weight * video[s, v, u, 2]
-        if total > 0.25:
-            reached[n] = True
-            video[t, y, x, 0] = red / total
-            video[t, y, x, 1] = green / total
-            video[t, y, x, 2] = blue / total
+        for k in range(6):
+            # An unsigned index spares numba its test for negative ones.
+            other = np.uint64(at + steps[k])
+            weight = time_weights[min(t + k, frames - 1), row, column] if k < 2 else np.float32(1)
+            weight *= np.float32((steps[k] != 0) & (not unknown[other] if len(unknown) else True))
+            total += weight
+            red += weight * pixels[other, 0]
+            green += weight * pixels[other, 1]
+            blue += weight * pixels[other, 2]
+        reached[n] = total > 0.25
+        if reached[n]:
+            own = np.uint64(at)
+            pixels[own, 0], pixels[own, 1], pixels[own, 2] = red / total, green / total, blue / total
+    if len(unknown):
+        for n in range(len(places)):
+            unknown[places[n, 0] * area + places[n, 1] * width + places[n, 2]] = not reached[n]
     return reached
+
+
+@compiled
+def _clear(video: Floats, places: Array) -> None:
+    for n in range(len(places)):
+        for c in range(3):
+            video[places[n, 0], places[n, 1], places[n, 2], c] = 0
 
 
 def places_of(mask: Mask) -> Array:
@@ -96,20 +121,17 @@ def _from_half_size(video: Floats, unknown: Mask, places: Array) -> Floats:
 def fill_smoothly(video: Floats, missing: Mask, sweeps: int = _SWEEPS) -> None:
     """Overwrite the missing pixels of a float32 video with a harmonic interpolation."""
     places = waiting = places_of(missing)
-    video.reshape(-1, 3)[np.flatnonzero(missing)] = 0
+    _clear(video, places)
     unknown = missing.copy()
     time_weights = _time_weights(video, unknown)
     for layer in range(4 * _LAYERS):
         # A few more layers are cheaper than a smaller copy of everything.
         if not len(waiting) or (layer >= _LAYERS and len(waiting) > missing.size / 2000):
             break
-        reached = _sweep(video, unknown, waiting, time_weights)
-        unknown[tuple(waiting[reached].T)] = False
-        waiting = waiting[~reached]
+        waiting = waiting.compress(~_sweep(video, unknown.reshape(-1), waiting, time_weights), axis=0)
     if len(waiting):
         video[tuple(waiting.T)] = _from_half_size(video, unknown, waiting)
-        unknown[:] = False
         if len(waiting) > len(places) // 10:
             sweeps = max(sweeps, 20)
     for _ in range(sweeps):
-        _sweep(video, unknown, places, time_weights)
+        _sweep(video, np.zeros(0, np.bool_), places, time_weights)
