@@ -4,6 +4,7 @@ import contextlib
 import json
 import time
 
+import numpy as np
 import psutil
 
 from benchmarks.harness import ffmpeg, start, table
@@ -15,9 +16,10 @@ _JOBS = {
     "352×288, 80 frames, 50% missing, `fast`": ("352x288", 80, _FAST),
     "The same, 800 frames": ("352x288", 800, _FAST),
     "The flower clip, 50% missing, `balanced`": (None, 150, _HALF),
-    "1080p, 90 frames, default options": ("1920x1080", 90, ()),
+    "1080p, 150 frames, default options": ("1920x1080", 150, ()),
     "1080p, 60 frames, 50% missing, 2 iterations": ("1920x1080", 60, (*_HALF, "--iterations", 2)),
     "The same with `--max-memory 1G`": ("1920x1080", 60, (*_HALF, "--iterations", 2, "--max-memory", "1G")),
+    "1080p, 60 frames, half masked, 1 iteration": ("1920x1080", 60, ("--iterations", 1, "--mask")),
     "4K, 48 frames, 50% missing, 2 iterations": ("3840x2160", 48, (*_HALF, "--iterations", 2)),
 }
 
@@ -29,6 +31,10 @@ def peak(bench, job):
         size, frames = ("128x96", 6) if bench.quick else (size, frames)
         looped, clip = ("-stream_loop", -1, "-i", clip), bench.out / "sized.mp4"
         ffmpeg(*looped, "-an", "-s", size, "-frames:v", frames, "-preset", "veryfast", "-crf", 16, clip)
+    if "--mask" in options:
+        shape = [int(side) for side in reversed(size.split("x"))]
+        np.save(mask := bench.out / "half.npy", np.random.default_rng(0).random(shape) < 0.5)
+        options = (*options, mask)
     began, most = time.perf_counter(), 0
     process = start(clip, output, *options, "--workers", 2)
     while process.poll() is None:

@@ -8,7 +8,7 @@ from quatinpaint.pipeline.layout import Layout
 from quatinpaint.pipeline.machine import usable_memory
 
 MEGABYTE = 2**20
-# Measured; benchmarks/memory.py holds them against real peaks.
+# Bytes, fitted to measured peaks.
 _PROCESS = 230 * MEGABYTE
 _TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
 _ENCODER_PIXEL = 110
@@ -50,7 +50,7 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
     window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
     # Following motion needs more room around a tile than matching patches does.
     tile, overlap = (384, 32) if recipe.looks_around else (288, 16)
-    window = min(window, 32) if recipe.looks_around else window
+    window = min(window, 32 if height * width < 1.5e6 else 22) if recipe.looks_around else window
     if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
         tile, window = 384, min(window, 24)
     layout = Layout(height, width, tile, overlap, window)

@@ -3,12 +3,13 @@
 from typing import Any
 
 from quatinpaint.pipeline.budget import workers_that_fit
+from quatinpaint.pipeline.marks import opening_share
 from quatinpaint.pipeline.plan import Plan
 
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
-_TUNED = {"fast": 0.5, "balanced": 1.8, "best": 16.0, "paper": 100.0}
+_TUNED = {"fast": 0.8, "balanced": 3.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING = 0.17, 0.04
+_DETECTION, _CODING = 0.22, 0.04
 # Of the uncompressed size.
 _COMPRESSION = {
     "h264": 0.04,
@@ -27,8 +28,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     request, source, layout = plan.request, plan.source, plan.layout
     workers = workers_that_fit(layout, plan.footprint, workers, request.max_memory)
     pixels = source.width * source.height * (plan.count or 0)
-    marked = float(next(plan.marks.masks(request.reading.start)).mean())
-    share = 1.0 if request.simulation else min(10 * marked, 1.0)
+    share = 1.0 if request.simulation else min(10 * opening_share(plan.marks, request.reading), 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
     work = share * solving + _DETECTION * plan.recipe.looks_around + _CODING * len(plan.targets)
     size = 0.0

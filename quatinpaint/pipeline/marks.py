@@ -9,7 +9,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask, white_of
-from quatinpaint.damage.masks import PaintColour, Region, from_drawing, from_levels, grow
+from quatinpaint.damage.masks import PaintColour, Region, from_drawing, from_levels, grow, whole_cells
 from quatinpaint.errors import InputError, OptionError
 from quatinpaint.media.decode import Reader
 from quatinpaint.media.picture import Picture
@@ -135,6 +135,18 @@ def plan_marks(marking: Marking, source: Source, reading: Reading) -> Marks:
     return Marks(
         marking, source, regions, PaintColour.parse(marking.colour) if marking.colour else None, file, offset
     )
+
+
+def opening_share(marks: Marks, reading: Reading) -> float:
+    """The largest share of pixels that the marks will change in any of the first few frames."""
+    if not marks.marking:
+        return 0.0
+    source, masks = marks.source, marks.masks(reading.start)
+    if marks.paint and source.path != PIPE:
+        pictures = Reader(source).pictures(reading.start, reading.stop)
+        masks = (mask for _, mask in marks.with_pictures(pictures, reading, reading.start))
+    changed = (whole_cells(mask[None], source.pixels.cell) for mask in itertools.islice(masks, 5))
+    return max((float(mask.mean()) for mask in changed), default=0.0)
 
 
 def coverage_warnings(marks: Marks, reading: Reading, count: int | None) -> list[str]:

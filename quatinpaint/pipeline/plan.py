@@ -15,7 +15,7 @@ from quatinpaint.pipeline.budget import Footprint, choose_layout
 from quatinpaint.pipeline.destinations import check_destinations, plan_reports, plan_targets
 from quatinpaint.pipeline.files import digest
 from quatinpaint.pipeline.layout import Layout
-from quatinpaint.pipeline.marks import Marks, coverage_warnings, plan_marks
+from quatinpaint.pipeline.marks import Marks, coverage_warnings, opening_share, plan_marks
 from quatinpaint.pipeline.matching import Reference, plan_reference
 from quatinpaint.pipeline.options import Request
 
@@ -97,7 +97,7 @@ def _count(source: Source, request: Request) -> int | None:
     return min(stop or source.frames, source.frames) - start
 
 
-def _footprint(source: Source, request: Request, encoders: int) -> Footprint:
+def _footprint(source: Source, request: Request, encoders: int, marked: float) -> Footprint:
     simulation, pixels = request.simulation, source.pixels
     recipe = Recipe(
         request.settings,
@@ -112,6 +112,7 @@ def _footprint(source: Source, request: Request, encoders: int) -> Footprint:
     )
     samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
     held = (samples + (4.5 if simulation else 1.5)) * (1 if pixels.bits == 8 else 2) + 0.5
+    held += 6 * marked  # Repairs wait in 16-bit RGB until their frame is blended.
     return Footprint(recipe, held * source.width * source.height, encoders)
 
 
@@ -131,7 +132,7 @@ def make_plan(path: Path, request: Request) -> Plan:
     inputs = [*_files_of(source), *_files_of(marks.file), *_files_of(reference.source if reference else None)]
     check_destinations(targets.values(), reports, inputs, request, count)
     warnings = coverage_warnings(marks, reading, count)
-    footprint = _footprint(source, request, len(targets))
+    footprint = _footprint(source, request, len(targets), opening_share(marks, reading))
     layout = choose_layout(source.height, source.width, footprint, request.max_memory)
     for target in targets.values():
         try_encoder(target)

@@ -93,9 +93,21 @@ def _clear(video: Floats, places: Array) -> None:
             video[places[n, 0], places[n, 1], places[n, 2], c] = 0
 
 
+@compiled
+def _coordinates(indices: Array, height: int, width: int) -> Array:
+    places = np.empty((len(indices), 3), np.int32)
+    t = y = row_start = 0
+    for n, index in enumerate(indices):
+        if index >= row_start + width:
+            t, y = divmod(index // width, height)
+            row_start = (t * height + y) * width
+        places[n, 0], places[n, 1], places[n, 2] = t, y, index - row_start
+    return places
+
+
 def places_of(mask: Mask) -> Array:
-    """One row of coordinates for each true entry. Faster than `np.argwhere` on a sparse mask."""
-    return np.stack(np.unravel_index(np.flatnonzero(mask), mask.shape), axis=1, dtype=np.int32)
+    """(t, y, x) for each true entry, many times faster than `np.argwhere`."""
+    return _coordinates(np.flatnonzero(mask), mask.shape[1], mask.shape[2])
 
 
 def _from_half_size(video: Floats, unknown: Mask, places: Array) -> Floats:

@@ -13,9 +13,11 @@ from quatinpaint.pipeline.cutting import Frame, cut_block, part_of
 from quatinpaint.pipeline.executors import Inline
 from quatinpaint.pipeline.layout import Layout
 from quatinpaint.pipeline.machine import usable_cores, usable_memory
+from quatinpaint.pipeline.options import make_request
+from quatinpaint.pipeline.plan import make_plan
 from quatinpaint.pipeline.stream import repair_stream
 from quatinpaint.solvers.settings import Settings
-from tests.support import damaged, decibels, pan
+from tests.support import damaged, decibels, pan, write_video
 
 RECIPE = Recipe(Settings(preset="fast"))
 
@@ -106,6 +108,18 @@ def test_a_budget_chooses_tiles_and_workers():
     )
     with pytest.raises(quatinpaint.OptionError, match=r"at least \d+M"):
         choose_layout(1080, 1920, footprint, 100 * MEGABYTE)
+
+
+@pytest.mark.parametrize("painted", [False, True])
+def test_a_dense_mask_shortens_the_windows_of_large_frames(painted, tmp_path):
+    def window(share):
+        mask = np.random.default_rng(0).random((1, 1080, 1920)) < share
+        np.save(tmp_path / "mask.npy", mask[0])
+        marking = {"mask_color": "white"} if painted else {"mask": tmp_path / "mask.npy"}
+        clip = write_video(tmp_path / "in.mkv", mask)
+        return make_plan(clip, make_request("restore", marking)).layout.window
+
+    assert window(0.5) < 0.7 * window(0.01)
 
 
 @pytest.mark.parametrize(

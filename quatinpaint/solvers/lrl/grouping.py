@@ -120,7 +120,7 @@ def _nearest(
 def _damaged_first(groups: Array, damaged: Mask, uncovered: Mask, patch: int) -> Array:
     """Move the patches that hold damage to the front of each group, and count them."""
     _, height, width = damaged.shape
-    counts = np.zeros(len(groups), np.int64)
+    counts, flat = np.zeros(len(groups), np.int64), uncovered.reshape(-1)
     for g in range(len(groups)):
         for k in range(groups.shape[1]):
             index = groups[g, k]
@@ -129,8 +129,9 @@ def _damaged_first(groups: Array, damaged: Mask, uncovered: Mask, patch: int) ->
                 groups[g, k], groups[g, counts[g]] = groups[g, counts[g]], index
                 counts[g] += 1
                 if len(uncovered):
-                    for row in range(y, y + patch):
-                        uncovered[t, row, x : x + patch] = False
+                    for start in range(index, index + patch * width, width):
+                        for i in range(patch):
+                            flat[np.uint64(start + i)] = False
     return counts
 
 
