@@ -2,13 +2,12 @@
 
 import argparse
 import json
-import re
 import sys
 from pathlib import Path
 
 import quatinpaint
 from benchmarks import algebra, completion, damage, memory, paper, speed
-from benchmarks.harness import Bench
+from benchmarks.harness import Bench, with_section
 from quatinpaint.pipeline.files import digest
 
 ROOT = Path(__file__).parent.parent
@@ -68,8 +67,7 @@ def main():
         text = SECTIONS[name](bench)
         print(f"\n{name}\n\n{text}", flush=True)
         if not given.quick:
-            place = re.compile(rf"(?<=<!-- {name} -->\n).*?(?=<!-- end -->)", re.DOTALL)
-            page.write_text(place.sub(text + "\n", page.read_text()))
+            page.write_text(with_section(page.read_text(), name, text))
 
 
 if __name__ == "__main__":

@@ -81,7 +81,7 @@ def lanczos_in_solvers(_bench):
     ours, theirs = (
         _clock(lambda hint=hint: shrink_with_rank(matrix, threshold, hint), 3)[0] for hint in (rank, None)
     )
-    return f"{ours:.2f} s", f"the Gram matrix: {theirs:.2f} s", f"{theirs / ours:.1f}× faster"
+    return f"{1000 * ours:.0f} ms", f"the Gram matrix: {1000 * theirs:.0f} ms", f"{theirs / ours:.1f}× faster"
 
 
 def against_tensorly(bench):

@@ -134,3 +134,10 @@ def table(header, rows):
     lines = [header, ["---"] * len(header), *rows]
     cells = ([f"{cell:.1f}" if isinstance(cell, float) else str(cell) for cell in line] for line in lines)
     return "\n".join(f"| {' | '.join(line)} |" for line in cells)
+
+
+def with_section(page, name, text):
+    """The page with `text` between `<!-- name -->` and the next `<!-- end -->`."""
+    opening = f"<!-- {name} -->\n"
+    before, after = page.split(opening)
+    return f"{before}{opening}{text}\n{after[after.index('<!-- end -->') :]}"

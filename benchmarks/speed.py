@@ -66,7 +66,7 @@ def against_peers(bench):
     runs += [ours("balanced"), ours("best"), *map(theirs, others)]
     return {
         name: np.median([found for other, found in runs if other == name], axis=0).tolist()
-        for name, _ in runs
+        for name in sorted(dict(runs), key=lambda name: name.startswith("quatinpaint"))
     }
 
 

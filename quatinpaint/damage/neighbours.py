@@ -28,7 +28,8 @@ def _repeats(small: list[Array]) -> list[bool]:
     changes = [cv2.absdiff(a, b) for a, b in itertools.pairwise(small)]
     means = [cv2.mean(change)[0] for change in changes]
     return [False] + [
-        change.max() <= 8 or means[t] < 0.25 * min(means[max(t - 1, 0) : t] + means[t + 1 : t + 2], default=0)
+        int(change.max()) <= 8
+        or means[t] < 0.25 * min(means[max(t - 1, 0) : t] + means[t + 1 : t + 2], default=0)
         for t, change in enumerate(changes)
     ]
 

@@ -1,6 +1,8 @@
 """One decoded frame: its own samples, readable as RGB and writable in place."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import av
 import cv2
@@ -39,11 +41,12 @@ class Picture:
         return np.dtype(np.uint8 if self._largest == 255 else np.uint16)
 
     def _padded_planes(self) -> tuple[Array, ...]:
+        planes: Sequence[Any] = self.frame.planes  # Python 3.11 has no type for a buffer.
         return tuple(
-            np.frombuffer(plane, self._dtype, plane.height * plane.line_size // self._dtype.itemsize).reshape(  # type: ignore[call-overload]
-                plane.height, -1
+            np.frombuffer(p, self._dtype, p.height * p.line_size // self._dtype.itemsize).reshape(
+                p.height, -1
             )
-            for plane in self.frame.planes
+            for p in planes
         )
 
     def planes(self) -> list[Array]:
