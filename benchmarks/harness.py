@@ -111,12 +111,16 @@ def decibels(a, b, where=...):
     return float(10 * np.log10(255**2 / max(np.mean((a[where].astype(np.float32) - b[where]) ** 2), 1e-6)))
 
 
+def pinned_to(core):
+    """What a child process calls to keep to one of the usable cores."""
+    cores = sorted(os.sched_getaffinity(0))
+    return lambda: os.sched_setaffinity(0, {cores[core % len(cores)]})
+
+
 def start(clip, output, *options, core=None):
     """Start `quatinpaint restore`, pinned to one of the usable cores if `core` says which."""
     command = [*COMMAND, "restore", clip, "-o", output, "--overwrite", "--quiet", *options]
-    cores = sorted(os.sched_getaffinity(0))
-    pin = None if core is None else lambda: os.sched_setaffinity(0, {cores[core % len(cores)]})
-    return subprocess.Popen(list(map(str, command)), preexec_fn=pin)
+    return subprocess.Popen(list(map(str, command)), preexec_fn=None if core is None else pinned_to(core))
 
 
 def seconds(*launchers, repeats=1):

@@ -39,4 +39,4 @@ if __name__ == "__main__":
         results.append(PEERS[sys.argv[1]](frame, mask))
         times.append(time.perf_counter() - began)
     np.save(sys.argv[3], results)
-    print(np.median(times))
+    print(np.mean(times))

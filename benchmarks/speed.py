@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import quatinpaint
-from benchmarks.harness import centre, damaged, lengthened, seconds, start, table, write
+from benchmarks.harness import centre, damaged, lengthened, pinned_to, read, seconds, start, table, write
 from benchmarks.peer import PEERS
 from quatinpaint.pipeline import executors
 
@@ -41,19 +41,20 @@ def resized(bench, name, size, frames):
 
 def against_peers(bench):
     """Seconds a frame and PSNR. Scored frames lie mid-way, out of reach of the lengthening's repeats."""
-    clean, scored = bench.load("foreman"), slice(2, 4) if bench.quick else slice(8, 13)
+    clip, output = long_foreman(bench), bench.out / "timed.mkv"
+    clean, scored = read(clip), slice(2, 4) if bench.quick else slice(8, 13)
     video, missing, _ = damaged(clean, 0.5)
     problem, result = bench.out / "problem.npz", bench.out / "result.npy"
-    np.savez(problem, video=video[scored], missing=missing[scored])
-    clip, output = long_foreman(bench), bench.out / "timed.mkv"
 
     def theirs(name):
+        given = scored if "FSR" in name else slice(0, None)  # FSR would take twenty minutes.
+        np.savez(problem, video=video[given], missing=missing[given])
         python = bench.peers_python if "FSR" in name else sys.executable
         command = [python, Path(__file__).with_name("peer.py"), name, problem, result]
-        done = subprocess.run(
-            command, stdout=subprocess.PIPE, check=True, env=os.environ | {"OPENBLAS_NUM_THREADS": "1"}
-        )
-        return name, (float(done.stdout), quatinpaint.psnr(np.load(result), clean[scored]))
+        environment = os.environ | {"OPENBLAS_NUM_THREADS": "1"}
+        taken = subprocess.check_output(command, env=environment, preexec_fn=pinned_to(0))
+        restored = np.load(result)[scored.start - given.start : scored.stop - given.start]
+        return name, (float(taken), quatinpaint.psnr(restored, clean[scored]))
 
     def ours(preset):
         taken = seconds(partial(start, clip, output, *_HALF, "--preset", preset, "--workers", 1, core=0))
@@ -78,7 +79,7 @@ def peers(bench):
     for name, (taken, psnr) in found.items():
         axes.plot(taken / unit, psnr, "o", color="#d55e00" if "quatinpaint" in name else "#0072b2")
         axes.annotate(name, (taken / unit, psnr), (6, -3), textcoords="offset points", fontsize=9)
-    axes.set(xscale="log", xlim=(0.5, 300), xlabel="time, as a multiple of INPAINT_NS", ylabel="PSNR (dB)")
+    axes.set(xscale="log", xlim=(0.5, 2000), xlabel="time, as a multiple of INPAINT_NS", ylabel="PSNR (dB)")
     axes.grid(alpha=0.3)
     figure.savefig(bench.pictures / "quality_against_time.png", dpi=100)
     rows = [
