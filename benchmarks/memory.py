@@ -11,7 +11,6 @@ from benchmarks.harness import ffmpeg, start, table
 
 _HALF = ("--missing", 0.5)
 _FAST = (*_HALF, "--preset", "fast")
-# Memory does not depend on the number of iterations, so the largest frames get few.
 _JOBS = {
     "352×288, 80 frames, 50% missing, `fast`": ("352x288", 80, _FAST),
     "The same, 800 frames": ("352x288", 800, _FAST),

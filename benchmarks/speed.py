@@ -119,7 +119,7 @@ def dusty_clip(bench, size=(720, 576), frames=250):
 
 
 def dust_rate(bench):
-    taken = seconds(partial(start, dusty_clip(bench), bench.out / "timed.mp4", "--workers", 2), repeats=2)
+    taken = seconds(partial(start, dusty_clip(bench), bench.out / "timed.mp4", "--workers", 2), repeats=5)
     return (
         f"{json.loads((bench.out / 'timed.json').read_text())['summary']['frames'] / taken:.1f} "
         "frames a second"
