@@ -3,7 +3,6 @@
 from typing import Any
 
 from quatinpaint.pipeline.budget import workers_that_fit
-from quatinpaint.pipeline.marks import opening_share
 from quatinpaint.pipeline.plan import Plan
 
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
@@ -28,7 +27,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     request, source, layout = plan.request, plan.source, plan.layout
     workers = workers_that_fit(layout, plan.footprint, workers, request.max_memory)
     pixels = source.width * source.height * (plan.count or 0)
-    share = 1.0 if request.simulation else min(10 * opening_share(plan.marks, request.reading), 1.0)
+    share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
     work = share * solving + _DETECTION * plan.recipe.looks_around + _CODING * len(plan.targets)
     size = 0.0

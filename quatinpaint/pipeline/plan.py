@@ -28,6 +28,7 @@ class Plan:
     source: Source
     count: int | None  # frames to process, if known
     marks: Marks
+    marked: float  # share of the pixels, in the first frames
     reference: Reference | None
     targets: dict[str, Target]
     reports: list[Path]
@@ -132,7 +133,8 @@ def make_plan(path: Path, request: Request) -> Plan:
     inputs = [*_files_of(source), *_files_of(marks.file), *_files_of(reference.source if reference else None)]
     check_destinations(targets.values(), reports, inputs, request, count)
     warnings = coverage_warnings(marks, reading, count)
-    footprint = _footprint(source, request, len(targets), opening_share(marks, reading))
+    marked = opening_share(marks, reading)
+    footprint = _footprint(source, request, len(targets), marked)
     layout = choose_layout(source.height, source.width, footprint, request.max_memory)
     for target in targets.values():
         try_encoder(target)
@@ -140,5 +142,16 @@ def make_plan(path: Path, request: Request) -> Plan:
         what = f"{main.encoding.codec} in {main.suffix}"
         warnings.append(f"{what} cannot keep {' or '.join(losses)}: .mkv with --lossless keeps everything")
     return Plan(
-        request, source, count, marks, reference, targets, reports, inputs, footprint, layout, warnings
+        request,
+        source,
+        count,
+        marks,
+        marked,
+        reference,
+        targets,
+        reports,
+        inputs,
+        footprint,
+        layout,
+        warnings,
     )
