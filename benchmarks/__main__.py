@@ -8,7 +8,7 @@ from pathlib import Path
 import quatinpaint
 from benchmarks import algebra, completion, damage, memory, paper, speed
 from benchmarks.harness import Bench, with_section
-from quatinpaint.pipeline.files import digest
+from quatinpaint.files import digest
 
 ROOT = Path(__file__).parent.parent
 SECTIONS = {

@@ -7,7 +7,8 @@ from tensorly.decomposition import robust_pca
 from threadpoolctl import threadpool_info
 
 import quatinpaint
-from benchmarks.harness import damaged, table
+from benchmarks.clips import damaged
+from benchmarks.harness import table
 from quatinpaint import quaternion
 from quatinpaint.quaternion.decompose import complex_adjoint
 from quatinpaint.quaternion.shrink import LANCZOS_SHARE, LANCZOS_SIDE, shrink_with_rank

@@ -6,7 +6,8 @@ import cv2
 import numpy as np
 
 import quatinpaint
-from benchmarks.harness import CLIPS, RATES, centre, damaged, decibels, read, table, write
+from benchmarks.clips import damaged, decibels, read_video, write_video
+from benchmarks.harness import CLIPS, RATES, centre, table
 
 _SOLVERS = {
     "`fast`": {"preset": "fast"},
@@ -20,7 +21,7 @@ _SOLVERS = {
 
 def restored_psnr(bench, clip, solver, rate):
     name = bench.out / f"{clip}-{list(_SOLVERS).index(solver)}-{list(RATES).index(rate)}"
-    source = write(name.with_suffix(".mkv"), bench.load(clip))
+    source = write_video(name.with_suffix(".mkv"), bench.load(clip))
     missing, noise = RATES[rate]
     report = quatinpaint.restore_file(
         source, missing=missing, noise=noise, workers=1, overwrite=True, **_SOLVERS[solver]
@@ -39,8 +40,8 @@ def _grainy(bench):
     grainy = np.clip(clean + np.random.default_rng(0).normal(0, 5, (*clean.shape[:3], 1)), 0, 255).astype(
         np.uint8
     )
-    return read(
-        write(
+    return read_video(
+        write_video(
             bench.out / f"grainy-{os.getpid()}.mp4", grainy, "-crf", 20, "-pix_fmt", "yuv420p", "-threads", 1
         )
     )

@@ -8,7 +8,8 @@ import cv2
 import numpy as np
 
 import quatinpaint
-from benchmarks.harness import damaged, decibels, ffmpeg, read, table, write
+from benchmarks.clips import damaged, decibels, ffmpeg, read_video, write_video
+from benchmarks.harness import table
 
 _PAIR = ("foreman", "news")
 _KINDS = {
@@ -33,7 +34,7 @@ _CLEAN = ("foreman", "news", "suzie", "akiyo_cif.mkv", "two_cuts_cif.mkv", "flow
 def _filtered(video, graph, folder, layout="gbrp"):
     """Through an ffmpeg filter. `tmedian` drops frames at the ends, so those are mirrored first."""
     reach = int(graph[-1]) if graph.startswith("tmedian") else 0
-    clip = write(folder / "in.mkv", np.pad(video, [(reach, reach), (0, 0), (0, 0), (0, 0)], "reflect"))
+    clip = write_video(folder / "in.mkv", np.pad(video, [(reach, reach), (0, 0), (0, 0), (0, 0)], "reflect"))
     options = (
         "-vf",
         f"format={layout},{graph}",
@@ -68,10 +69,10 @@ def unmarked_psnr(bench, kind, clip):
 
 def compressed_psnr(bench, clip):
     clean, x264 = bench.load(clip), ("-crf", 16, "-pix_fmt", "yuv420p", "-threads", 1)
-    dusty = write(bench.out / f"dusty-{clip}.mp4", damaged(clean, dust=25)[0], *x264)
+    dusty = write_video(bench.out / f"dusty-{clip}.mp4", damaged(clean, dust=25)[0], *x264)
     restored = quatinpaint.restore_file(dusty, lossless=True, overwrite=True, workers=1).output
-    alike = write(bench.out / f"clean-{clip}.mp4", clean, *x264)
-    before, ceiling, after = (quatinpaint.psnr(read(path), clean) for path in (dusty, alike, restored))
+    alike = write_video(bench.out / f"clean-{clip}.mp4", clean, *x264)
+    before, ceiling, after = (quatinpaint.psnr(read_video(path), clean) for path in (dusty, alike, restored))
     return [before, f"{ceiling:.1f} (the clean clip, encoded alike)", after]
 
 

@@ -1,6 +1,5 @@
 """What all benchmarks share: footage, remembered results, and tables."""
 
-import itertools
 import json
 import multiprocessing
 import os
@@ -11,15 +10,11 @@ from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass, field
 from pathlib import Path
 
-import av
-import imageio_ffmpeg
 import numpy as np
 
-from quatinpaint.damage.kinds import Simulation
-from quatinpaint.damage.simulate import damage_frame
-from quatinpaint.pipeline.machine import one_thread_each
+from benchmarks.clips import COMMAND, read_video
+from quatinpaint.engines.machine import one_thread_each
 
-COMMAND = [sys.executable, "-m", "quatinpaint"]
 CLIPS = {"foreman": "foreman_cif.mkv", "news": "news_cif.mkv", "suzie": "suzie_qcif.mkv"}
 RATES = {"50% missing": (0.5, 0), "80% missing": (0.8, 0), "10% + 10% noise": (0.1, 0.1)}
 
@@ -43,7 +38,7 @@ class Bench:
 
     def load(self, name):
         """A clip or still as RGB; in quick mode only a small part of it."""
-        video = read(self.path(name), 6 if self.quick else None)
+        video = read_video(self.path(name), limit=6 if self.quick else None)
         return centre(video, 96, 128) if self.quick else video
 
     def _remember(self, key, value):
@@ -70,24 +65,6 @@ class Bench:
         return {case: self.results[key] for case, key in keys.items()}
 
 
-def read(path, limit=None):
-    with av.open(str(path)) as container:
-        frames = (frame.to_ndarray(format="rgb24") for frame in container.decode(video=0))
-        return np.stack(list(itertools.islice(frames, limit)))
-
-
-def write(path, video, *options):
-    """Exact RGB, unless ffmpeg options say otherwise."""
-    layout = ["-f", "rawvideo", "-pix_fmt", "rgb24", "-s", f"{video.shape[2]}x{video.shape[1]}", "-r", "25"]
-    ffmpeg(*layout, "-i", "-", *(options or ("-c:v", "ffv1")), path, stdin=video.tobytes())
-    return path
-
-
-def ffmpeg(*arguments, stdin=b"", cwd=None):
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", *map(str, arguments)]
-    return subprocess.run(command, input=stdin, stdout=subprocess.PIPE, check=True, cwd=cwd).stdout
-
-
 def centre(video, height, width):
     top, left = (
         max(have - want, 0) // 2 for have, want in zip(video.shape[1:3], (height, width), strict=True)
@@ -98,17 +75,6 @@ def centre(video, height, width):
 def lengthened(video, frames):
     """Played forwards and backwards until it has that many frames."""
     return video[np.pad(np.arange(len(video)), (0, max(frames - len(video), 0)), "reflect")[:frames]]
-
-
-def damaged(video, *rates, **amounts):
-    """The damaged video, its missing pixels and all its touched pixels, from seed 0."""
-    frames = (damage_frame(frame, t, Simulation(*rates, **amounts)) for t, frame in enumerate(video))
-    return tuple(map(np.stack, zip(*frames, strict=True)))
-
-
-def decibels(a, b, where=...):
-    """PSNR of all the chosen pixels together."""
-    return float(10 * np.log10(255**2 / max(np.mean((a[where].astype(np.float32) - b[where]) ** 2), 1e-6)))
 
 
 def pinned_to(core):

@@ -7,7 +7,8 @@ import time
 import numpy as np
 import psutil
 
-from benchmarks.harness import ffmpeg, start, table
+from benchmarks.clips import ffmpeg
+from benchmarks.harness import start, table
 
 _HALF = ("--missing", 0.5)
 _FAST = (*_HALF, "--preset", "fast")

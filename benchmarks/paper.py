@@ -9,7 +9,8 @@ from matplotlib.figure import Figure
 
 import quatinpaint
 from benchmarks import rivals
-from benchmarks.harness import CLIPS, centre, damaged, read, table, write
+from benchmarks.clips import damaged, read_video, write_video
+from benchmarks.harness import CLIPS, centre, table
 from benchmarks.problems import corrupted, low_rank_tensor, relative_error
 from quatinpaint.solvers.lrl import tuned, tuning
 from quatinpaint.solvers.smooth import fill_smoothly
@@ -25,10 +26,10 @@ _PAPER_RATES = ((0.5, 0), (0.8, 0), (0.85, 0), (0.1, 0.1), (0.2, 0.1))
 
 
 def still_scores(bench, name, missing, noise):
-    still = write(bench.out / f"{name}-{missing}.png", bench.load(f"stills/{name}.png"), "-update", 1)
+    still = write_video(bench.out / f"{name}-{missing}.png", bench.load(f"stills/{name}.png"), "-update", 1)
     report = quatinpaint.restore_file(still, missing=missing, noise=noise, overwrite=True, workers=1)
     greys = (
-        np.repeat(read(path) @ [[0.299], [0.587], [0.114]] / 255, 3, axis=3)
+        np.repeat(read_video(path) @ [[0.299], [0.587], [0.114]] / 255, 3, axis=3)
         for path in (still, report.output)
     )
     return f"{report.summary['psnr']:.2f}, {report.summary['ssim']:.4f}", f"{quatinpaint.ssim(*greys):.4f}"

@@ -16,16 +16,17 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import quatinpaint
-from benchmarks.harness import centre, damaged, lengthened, pinned_to, read, seconds, start, table, write
+from benchmarks.clips import damaged, read_video, write_video
+from benchmarks.harness import centre, lengthened, pinned_to, seconds, start, table
 from benchmarks.peer import PEERS
-from quatinpaint.pipeline import executors
+from quatinpaint.blocks import stream
 
 _HALF = ("--missing", 0.5)
 _X264 = ("-crf", 16, "-pix_fmt", "yuv420p")
 
 
 def long_foreman(bench, frames=101):
-    return write(
+    return write_video(
         bench.out / f"foreman-{frames}.mkv", lengthened(bench.load("foreman"), 8 if bench.quick else frames)
     )
 
@@ -42,7 +43,7 @@ def resized(bench, name, size, frames):
 def against_peers(bench):
     """Seconds a frame and PSNR. Scored frames lie mid-way, out of reach of the lengthening's repeats."""
     clip, output = long_foreman(bench), bench.out / "timed.mkv"
-    clean, scored = read(clip), slice(2, 4) if bench.quick else slice(8, 13)
+    clean, scored = read_video(clip), slice(2, 4) if bench.quick else slice(8, 13)
     video, missing, _ = damaged(clean, 0.5)
     problem, result = bench.out / "problem.npz", bench.out / "result.npy"
 
@@ -104,7 +105,7 @@ def large_frames(bench):
     costs = []
     for size, frames in (((352, 288), 101), ((1920, 1080), 43)):
         video = resized(bench, "foreman", size, frames)
-        clip = write(bench.out / "sized.mp4", video, *_X264)
+        clip = write_video(bench.out / "sized.mp4", video, *_X264)
         launch = partial(
             start, clip, bench.out / "timed.mp4", *_HALF, "--preset", "fast", "--workers", 1, core=0
         )
@@ -113,7 +114,7 @@ def large_frames(bench):
 
 
 def dusty_clip(bench, size=(720, 576), frames=250):
-    return write(
+    return write_video(
         bench.out / "dusty.mp4", damaged(resized(bench, "foreman", size, frames), dust=25)[0], *_X264
     )
 
@@ -137,7 +138,7 @@ def small_mask(bench):
 
 
 def tiny_clip(bench):
-    clip = write(bench.out / "tiny.mp4", centre(bench.load("foreman")[:6], 48, 64), *_X264)
+    clip = write_video(bench.out / "tiny.mp4", centre(bench.load("foreman")[:6], 48, 64), *_X264)
     launch = partial(start, clip, bench.out / "timed.mp4", *_HALF)
     with tempfile.TemporaryDirectory() as cache, mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache):
         first, later = seconds(launch), seconds(launch, repeats=3)
@@ -162,7 +163,7 @@ def block_costs(bench, job):
         if job == "dust"
         else (long_foreman(bench), {"missing": 0.5, "preset": job})
     )
-    costs, solve = [], executors.repair_block
+    costs, solve = [], stream.repair_block
 
     def measured(block):
         began = time.process_time()
@@ -171,7 +172,7 @@ def block_costs(bench, job):
         return repair
 
     began = time.process_time()
-    with mock.patch.object(executors, "repair_block", measured):
+    with mock.patch.object(stream, "repair_block", measured):
         quatinpaint.restore_file(clip, bench.out / "timed.mp4", overwrite=True, workers=1, **options)
     solving, sent, returned = np.mean(costs, axis=0)
     return sent, returned, solving, (time.process_time() - began) / len(costs) - solving

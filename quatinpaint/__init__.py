@@ -4,6 +4,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 from quatinpaint.errors import InputError, OptionError, QuatinpaintError, QuatinpaintWarning
+from quatinpaint.version import VERSION
 
 if TYPE_CHECKING:
     from quatinpaint import quaternion
@@ -13,7 +14,7 @@ if TYPE_CHECKING:
     from quatinpaint.quality.report import Report
     from quatinpaint.solvers.result import Solution
 
-__version__ = "0.1.0"
+__version__ = VERSION
 __all__ = [
     "InputError",
     "OptionError",

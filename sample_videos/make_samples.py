@@ -12,8 +12,8 @@ import numpy as np
 from skimage import data
 
 import quatinpaint
-from quatinpaint.damage.kinds import Simulation
-from quatinpaint.damage.simulate import damage_frame
+from quatinpaint.simulation.amounts import Simulation
+from quatinpaint.simulation.damage import damage_frame
 
 HERE = Path(__file__).parent
 WIDTH, HEIGHT, FRAMES, RATE = 320, 240, 36, 24

@@ -1,9 +1,24 @@
 import pytest
 
-from tests.support import pan, write_video
+from benchmarks.clips import write_video
+from quatinpaint.cli.main import run_command
+from tests.support import pan
 
 
 @pytest.fixture
 def clip(tmp_path):
     """Eight exact RGB frames of 80x64, alone in their folder."""
     return write_video(tmp_path / "clip.mkv", pan())
+
+
+@pytest.fixture
+def call(tmp_path, monkeypatch, capsys):
+    """Run the command in this process, in the test's folder. Returns what it printed."""
+    monkeypatch.chdir(tmp_path)
+
+    def invoke(*arguments, status=0):
+        found, printed = run_command(list(map(str, arguments))), capsys.readouterr()
+        assert found == status, printed.err
+        return printed
+
+    return invoke

@@ -4,7 +4,6 @@ import functools
 import os
 import re
 import subprocess
-import sys
 from pathlib import Path
 
 import av
@@ -14,8 +13,7 @@ import numpy as np
 import pytest
 from skimage import data
 
-from quatinpaint.damage.kinds import Simulation
-from quatinpaint.damage.simulate import damage_frame
+from benchmarks.clips import COMMAND, ffmpeg
 
 ROOT = Path(__file__).parent.parent
 SAMPLES = ROOT / "sample_videos"
@@ -23,7 +21,6 @@ DATA = Path(os.environ.get("QUATINPAINT_DATA", ROOT.parent / "shared" / "data"))
 needs_data = pytest.mark.skipif(
     not DATA.is_dir(), reason="no real footage: set QUATINPAINT_DATA to its folder"
 )
-COMMAND = [sys.executable, "-m", "quatinpaint"]
 QUICK = {"preset": "fast", "workers": 1}
 UNTOUCHED = {"detect": "none", "workers": 1}
 
@@ -37,45 +34,6 @@ def pan(frames=8, height=64, width=80, photo="chelsea", speed=0.7):
     video = np.stack([cv2.warpAffine(picture, move, (width, height), **options) for move in moves])
     video.flags.writeable = False
     return video
-
-
-def damaged(video, **amounts):
-    """The damaged video, its missing pixels, and all its touched pixels."""
-    results = [damage_frame(frame, t, Simulation(**amounts)) for t, frame in enumerate(video)]
-    return tuple(map(np.stack, zip(*results, strict=True)))
-
-
-def decibels(a, b, where=...):
-    error = np.mean((a.astype(float) - b)[where] ** 2)
-    return 10 * np.log10(255**2 / max(error, 1e-10))
-
-
-def ffmpeg(*arguments, stdin=None):
-    command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", *map(str, arguments)]
-    done = subprocess.run(command, input=stdin or b"", capture_output=True)
-    assert done.returncode == 0, done.stderr.decode()
-    return done.stdout
-
-
-def write_video(path, video, *options, rate=25):
-    """RGB frames or masks; exact FFV1 unless ffmpeg options say otherwise."""
-    if video.ndim == 3:
-        video = np.repeat((video * np.uint8(255))[..., None], 3, axis=3)
-    layout = "rgb24" if video.dtype == np.uint8 else "rgb48le"
-    source = [
-        "-f",
-        "rawvideo",
-        "-pix_fmt",
-        layout,
-        "-s",
-        f"{video.shape[2]}x{video.shape[1]}",
-        "-r",
-        rate,
-        "-i",
-        "-",
-    ]
-    ffmpeg(*source, *(options or ("-c:v", "ffv1")), f"file:{path}", stdin=video.tobytes())
-    return path
 
 
 def raw(path, *options):

@@ -7,8 +7,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import quatinpaint
+from benchmarks.clips import damaged, read_video, write_video
 from quatinpaint.cli.restore import restore as restore_command
-from tests.support import QUICK, damaged, pan, read_video, write_video
+from tests.support import QUICK, pan
 
 
 @pytest.mark.parametrize(

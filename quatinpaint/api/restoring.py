@@ -11,18 +11,19 @@ import numpy as np
 
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
 from quatinpaint.arrays import Array
-from quatinpaint.pipeline.blocks import Recipe, dust_scale, pack
-from quatinpaint.pipeline.budget import Footprint, choose_layout
-from quatinpaint.pipeline.cutting import Frame, part_of
-from quatinpaint.pipeline.executors import Engine
-from quatinpaint.pipeline.job import run_job
-from quatinpaint.pipeline.listener import Listener
-from quatinpaint.pipeline.machine import one_thread_each
-from quatinpaint.pipeline.options import make_request, parse_kinds
-from quatinpaint.pipeline.plan import make_plan
-from quatinpaint.pipeline.stream import GUESS_WARNING, repair_stream
+from quatinpaint.blocks.cutting import Frame, part_of
+from quatinpaint.blocks.stream import GUESS_WARNING
+from quatinpaint.engines.executors import Engine
+from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.job.commands import RESTORE
+from quatinpaint.job.listener import Listener
+from quatinpaint.job.run import run_job
+from quatinpaint.job.stages import restore_frames
+from quatinpaint.morphology import pack
+from quatinpaint.planning.options import make_request
+from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.quality.report import Report
-from quatinpaint.solvers.settings import Settings
 
 Name = str | os.PathLike[str]
 
@@ -47,17 +48,14 @@ def restore(
 
     The other arguments are those of `quatinpaint restore`.
     """
+    request = make_request(locals() | {"mask": None}, marked=mask is not None)
     video = np.asarray(video)
     frames = as_video(video)
     count, height, width, _ = frames.shape
-    masks, marked = as_mask(mask, frames.shape[:-1]), mask is not None
-    settings = Settings(method, preset, weights, sensitivity=sensitivity)
-    recipe = Recipe(
-        settings, parse_kinds(detect, marked, None), marked=marked, scale=dust_scale(height, width)
+    masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
+    work = plan_work(
+        Footage(height, width, count, 5 * video.itemsize if native else 18, mask is not None), request
     )
-    native = video.dtype in (np.uint8, np.uint16)
-    footprint = Footprint(recipe, height * width * (5 * video.itemsize if native else 18))
-    layout = choose_layout(height, width, footprint)
 
     def frame(index: int) -> Frame[None]:
         rgb = frames[index] if native else unit_values(frames[index], masks[index]).astype(np.float32)
@@ -65,8 +63,7 @@ def restore(
 
     restored, guessed = frames.copy(), False
     with closing(Engine(workers)) as engine, one_thread_each():
-        executor = engine.executor(layout, footprint, count, None)
-        for done in repair_stream(map(frame, range(count)), layout, recipe, executor):
+        for done in restore_frames(lambda skip: map(frame, range(skip, count)), work, work.executor(engine)):
             values = done.rgb[done.mask]
             restored[done.frame.index][done.mask] = values if native else in_type(values, video.dtype)
             guessed |= done.guessed
@@ -120,6 +117,6 @@ def restore_file(
     Each argument is the option of the same name, but `lam` is `--lambda`. Failures raise
     `QuatinpaintError`, and warnings are issued as `QuatinpaintWarning`.
     """
-    request = make_request("restore", locals())
+    request = make_request(locals())
     with closing(Engine(workers, scheduler)) as engine:
-        return run_job(make_plan(Path(input), request), engine, Listener())
+        return run_job(make_plan(Path(input), request), RESTORE.stages, engine, Listener())

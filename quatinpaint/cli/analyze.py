@@ -8,8 +8,9 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import print_json, print_table, say
+from quatinpaint.declaring import build
 from quatinpaint.errors import check_range
-from quatinpaint.pipeline.options import make_request
+from quatinpaint.planning.options import Reading
 
 _HEADER = ("matrices", "size", "delta-rank", "of full rank", "incoherence: mu(U)", "mu(V)", "mu(UV*)")
 _VERDICTS = {
@@ -32,18 +33,16 @@ _VERDICTS = {
     shared.value(
         "--delta", float, "X", "Singular values count if they add this to the RMS pixel. [default: 0.004]"
     ),
-    shared.frames,
-    shared.stream,
-    shared.overwrite,
+    *shared.declared("frames", "stream", "overwrite"),
     shared.as_json,
 )
 def analyze(input: Path, plot: str | None, delta: float | None, **options: Any) -> None:
     """Tell whether a video suits the method, from the centre of up to 20 frames."""
     check_range("delta", delta, 1e-6, 1)
-    from quatinpaint.pipeline.analysis import analyse_file
-    from quatinpaint.pipeline.inspection import FORMAT_VERSION
+    from quatinpaint.inspection.analysis import analyse_file
+    from quatinpaint.inspection.facts import FORMAT_VERSION
 
-    reading = make_request("analyze", options).reading
+    reading = build(Reading, options)
     found, written = analyse_file(input, reading, delta or 0.004, plot, options["overwrite"])
     if options["as_json"]:
         print_json(

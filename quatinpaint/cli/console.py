@@ -7,7 +7,7 @@ import time
 from collections.abc import Sequence
 from typing import Any, TextIO
 
-from quatinpaint.pipeline.listener import Listener
+from quatinpaint.job.listener import Listener
 
 _LOG_SECONDS = 15
 

@@ -7,6 +7,7 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.single import run_single
+from quatinpaint.planning.options import Finding, Reading, Running, make_request
 
 _EXAMPLES = """\b
 Examples:
@@ -18,10 +19,13 @@ Examples:
 
 @click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
 @click.argument("input", type=shared.INPUT)
-@shared.section("Output", shared.output("NAME.mask.mkv"), shared.overwrite)
-@shared.finding
-@shared.reading
-@shared.section("Running", *shared.running)
+@shared.section("Output", shared.output("NAME.mask.mkv"), shared.one("overwrite"))
+@shared.section("Finding damage", *shared.declared(Finding, "sensitivity"))
+@shared.section("Input", *shared.declared(Reading))
+@shared.section("Running", *shared.declared(Running), shared.quiet)
 def detect(input: Path, **options: Any) -> None:
     """Write a mask of the damage, to inspect, edit and pass to restore."""
-    run_single("detect", input, options)
+    request = make_request(options)
+    from quatinpaint.job.commands import DETECT
+
+    run_single(DETECT, input, request, options["quiet"])

@@ -7,7 +7,8 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import print_json, print_table, say
-from quatinpaint.pipeline.options import make_request
+from quatinpaint.declaring import build
+from quatinpaint.planning.options import Reading
 
 
 def _track_row(track: dict[str, Any]) -> tuple[object, ...]:
@@ -22,12 +23,12 @@ def _track_row(track: dict[str, Any]) -> tuple[object, ...]:
 
 @click.command(cls=shared.Sectioned, epilog="\b\nExample:\n  quatinpaint info tape.mov --json")
 @click.argument("input", type=shared.INPUT)
-@shared.section("Options", shared.stream, shared.fps, shared.as_json)
+@shared.section("Options", *shared.declared("stream", "fps"), shared.as_json)
 def info(input: Path, **options: Any) -> None:
     """Show what a file holds."""
-    from quatinpaint.pipeline.inspection import describe_file
+    from quatinpaint.inspection.facts import describe_file
 
-    facts = describe_file(input, make_request("info", options).reading)
+    facts = describe_file(input, build(Reading, options))
     if options["as_json"]:
         print_json(facts)
         return

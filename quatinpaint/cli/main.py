@@ -10,7 +10,6 @@ from typing import NoReturn
 
 import click
 
-import quatinpaint
 from quatinpaint.cli.analyze import analyze
 from quatinpaint.cli.console import complain
 from quatinpaint.cli.damage import damage
@@ -20,6 +19,7 @@ from quatinpaint.cli.restore import restore
 from quatinpaint.cli.score import score
 from quatinpaint.cli.status import FAILED, INTERRUPTED, USAGE, status_of
 from quatinpaint.errors import QuatinpaintError
+from quatinpaint.version import VERSION
 
 _EXAMPLES = """\b
 Examples:
@@ -38,7 +38,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage,
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=_EXAMPLES,
 )
-@click.version_option(quatinpaint.__version__, prog_name="quatinpaint", message="%(prog)s %(version)s")
+@click.version_option(VERSION, prog_name="quatinpaint", message="%(prog)s %(version)s")
 def command() -> None:
     """Repair colour video: missing pixels, noise, dust, dropouts, scratches and overlaid text."""
 

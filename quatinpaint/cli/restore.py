@@ -10,10 +10,11 @@ from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress
 from quatinpaint.cli.results import Presenter, simulation_notice
 from quatinpaint.errors import OptionError
-from quatinpaint.pipeline.options import make_request
+from quatinpaint.planning.options import Finding, Marking, Reading, Running, Writing, make_request
+from quatinpaint.solvers.settings import Settings
 
 if TYPE_CHECKING:
-    from quatinpaint.pipeline.plan import Plan
+    from quatinpaint.planning.plan import Plan
 
 _EXAMPLES = """\b
 Examples:
@@ -29,64 +30,55 @@ Examples:
 @shared.section(
     "Output",
     shared.output("NAME.restored.EXT"),
-    shared.value("--output-dir", shared.NAME, "DIR", "Put outputs in this folder, not beside their inputs."),
-    shared.overwrite,
+    *shared.declared(Writing, but=("output", "reference", "report")),
     shared.flag("--skip-existing", "Pass over inputs whose output exists."),
-    *shared.encoding,
-    shared.value("--save-mask", shared.NAME, "PATH", "Also write which pixels were repaired."),
-    shared.value("--save-sparse", shared.NAME, "PATH", "Also write what was removed."),
-    shared.value("--compare", shared.NAME, "PATH", "Also write before and after, side by side."),
 )
-@shared.finding
-@shared.marking
+@shared.section("Finding damage", *shared.declared(Finding, "sensitivity"))
+@shared.section("Marking damage", *shared.declared(Marking))
 @shared.section(
-    "Simulating damage on a clean input, to score the repair against that input", *shared.simulation
+    "Simulating damage on a clean input, to score the repair against that input",
+    *shared.declared("missing", "noise", "seed"),
 )
-@shared.solving
-@shared.reading
+@shared.section("Solver", *shared.declared(Settings, but=("sensitivity",)))
+@shared.section("Input", *shared.declared(Reading))
 @shared.section(
     "Scores and reports",
-    shared.value("--reference", shared.NAME, "PATH", "A clean video to score against."),
-    shared.value(
-        "--report",
-        shared.NAME,
-        "PATH",
-        "A .json, .csv or .html file, or just that format. Repeatable. [default: json]",
-        multiple=True,
-    ),
+    *shared.declared("reference", "report"),
     *shared.minimums,
     shared.flag("--json", "Print results as one line of JSON for each input.", "as_json"),
 )
 @shared.section(
-    "Running", *shared.running, shared.flag("--dry-run", "Print the plan, with estimates, and write nothing.")
+    "Running",
+    *shared.declared(Running),
+    shared.quiet,
+    shared.flag("--dry-run", "Print the plan, with estimates, and write nothing."),
 )
 def restore(inputs: tuple[Path, ...], **options: Any) -> int:
     """Repair videos, images or image sequences. With no option, finds the damage itself.
 
     An interrupted run goes on where it stopped when the same command is run again.
     """
-    request = make_request("restore", options)
-    if not (request.reference or request.simulation) and (options["min_psnr"], options["min_ssim"]) != (
-        None,
-        None,
-    ):
+    request = make_request(options)
+    has_minimum = options["min_psnr"] is not None or options["min_ssim"] is not None
+    if has_minimum and not (request.writing.reference or request.simulation):
         raise OptionError("--min-psnr and --min-ssim need a score: add --reference, --missing or --noise")
     if options["as_json"] and options["output"] == "-":
         raise OptionError("--json and -o - would share standard output: use --report instead")
     if options["skip_existing"] and options["overwrite"]:
         raise OptionError("--skip-existing and --overwrite contradict each other: drop one")
-    from quatinpaint.pipeline.batch import run_batch
-    from quatinpaint.pipeline.estimate import estimate
-    from quatinpaint.pipeline.executors import Engine
-    from quatinpaint.pipeline.job import run_job
+    from quatinpaint.engines.executors import Engine
+    from quatinpaint.job.batch import run_batch
+    from quatinpaint.job.commands import RESTORE
+    from quatinpaint.job.run import run_job
+    from quatinpaint.planning.estimate import estimate
 
     def run(plan: "Plan") -> dict[str, Any]:
         if options["dry_run"]:
             return {"status": "planned", **estimate(plan, engine.workers), "warnings": plan.warnings}
         with closing(Progress(plan.source.path.name, options["quiet"], len(inputs) > 1)) as progress:
             if request.simulation:
-                progress.note(simulation_notice(request.simulation, bool(request.reference)))
-            report = run_job(plan, engine, progress)
+                progress.note(simulation_notice(request.simulation, bool(request.writing.reference)))
+            report = run_job(plan, RESTORE.stages, engine, progress)
         return {"status": "done", **report.as_dict(with_frames=False), "outputs": plan.written}
 
     presenter = Presenter(options, batch=len(inputs) > 1)

@@ -6,8 +6,8 @@ from typing import Any
 
 from quatinpaint.cli.console import complain, print_json, print_table, say
 from quatinpaint.cli.status import BELOW_MINIMUM, DONE, FAILED, shortfall, status_of
-from quatinpaint.damage.kinds import Simulation
 from quatinpaint.errors import QuatinpaintError
+from quatinpaint.simulation.amounts import Simulation
 
 _STAGES = {"damaged": "damaged_", "restored": "", "as encoded": "encoded_"}
 

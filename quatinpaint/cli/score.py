@@ -8,7 +8,8 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import complain, print_json, print_table
 from quatinpaint.cli.status import BELOW_MINIMUM, DONE, shortfall
-from quatinpaint.pipeline.options import make_request
+from quatinpaint.declaring import build
+from quatinpaint.planning.options import Reading
 
 
 @click.command(
@@ -16,12 +17,12 @@ from quatinpaint.pipeline.options import make_request
 )
 @click.argument("a", type=shared.INPUT)
 @click.argument("b", type=shared.NAME)
-@shared.section("Options", shared.frames, shared.stream, *shared.minimums, shared.as_json)
+@shared.section("Options", *shared.declared("frames", "stream"), *shared.minimums, shared.as_json)
 def score(a: Path, b: str, **options: Any) -> int:
     """Print the mean PSNR and SSIM of A against B. An exact frame counts as 100 dB."""
-    from quatinpaint.pipeline.inspection import score_files
+    from quatinpaint.inspection.facts import score_files
 
-    scores = score_files(a, b, make_request("score", options).reading)
+    scores = score_files(a, b, build(Reading, options))
     if options["as_json"]:
         print_json(scores)
     else:

@@ -3,24 +3,26 @@
 import sys
 from contextlib import closing
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
 from quatinpaint.cli.console import Progress, say
-from quatinpaint.pipeline.options import make_request
+from quatinpaint.planning.options import Request
+
+if TYPE_CHECKING:
+    from quatinpaint.job.run import Command
 
 
-def run_single(action: str, path: Path, options: dict[str, Any]) -> None:
-    request = make_request(action, options)
-    from quatinpaint.pipeline.executors import Engine
-    from quatinpaint.pipeline.job import run_job
-    from quatinpaint.pipeline.plan import make_plan
+def run_single(command: "Command", path: Path, request: Request, quiet: bool) -> None:
+    from quatinpaint.engines.executors import Engine
+    from quatinpaint.job.run import run_job
+    from quatinpaint.planning.plan import make_plan
 
-    engine = Engine(options.get("workers"), options.get("scheduler"))
-    with closing(engine), closing(Progress(path.name, options["quiet"])) as progress:
-        plan = make_plan(path, request)
-        summary = run_job(plan, engine, progress).summary
-    if not options["quiet"]:
-        stream = sys.stderr if options["output"] == "-" else sys.stdout
+    engine = Engine(request.running.workers, request.running.scheduler)
+    with closing(engine), closing(Progress(path.name, quiet)) as progress:
+        plan = make_plan(path, request, command.outputs)
+        summary = run_job(plan, command.stages, engine, progress).summary
+    if not quiet:
+        stream = sys.stderr if request.writing.output == "-" else sys.stdout
         say(
             f"{summary['repaired_share']:.3%} of the pixels in {summary['frames']} frames are damaged", stream
         )

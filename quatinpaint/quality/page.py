@@ -3,10 +3,10 @@
 from html import escape
 from pathlib import Path
 
-import quatinpaint
 from quatinpaint.quality.plots import Series, figure
 from quatinpaint.quality.report import FORMAT_VERSION, Report, Snapshot
 from quatinpaint.quality.snapshots import most_damaged, worst_scoring
+from quatinpaint.version import VERSION
 
 GENERATOR = '<meta name="generator" content="quatinpaint">'
 _STYLE = """
@@ -101,6 +101,6 @@ def render_page(report: Report, snapshots: list[Snapshot]) -> str:
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}{sections}
-<h2>Settings</h2>{_table(settings)}<p>Made by quatinpaint {quatinpaint.__version__}.</p>
+<h2>Settings</h2>{_table(settings)}<p>Made by quatinpaint {VERSION}.</p>
 <script>{_SCRIPT}</script></body></html>
 """

@@ -4,7 +4,7 @@ from dataclasses import dataclass, fields
 from statistics import fmean
 from typing import Any
 
-import quatinpaint
+from quatinpaint.version import VERSION
 
 FORMAT_VERSION = 1
 
@@ -60,7 +60,7 @@ class Report:
 
     def as_dict(self, with_frames: bool = True) -> dict[str, Any]:
         """The JSON report."""
-        head = {"format_version": FORMAT_VERSION, "tool": "quatinpaint", "version": quatinpaint.__version__}
+        head = {"format_version": FORMAT_VERSION, "tool": "quatinpaint", "version": VERSION}
         own = {name: value for name, value in vars(self).items() if name != "frames"}
         rows = (
             [{name: getattr(row, name) for name in COLUMNS} for row in self.frames] if with_frames else None

@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.flow import find_flow, grey_bytes, warp
 from quatinpaint.jit import compiled, inlined
+from quatinpaint.motion.flow import find_flow, grey_bytes, warp
 from quatinpaint.solvers.smooth import fill_smoothly, places_of
 
 _RIM = 9  # side of the square around a hole's pixel in which flow is disturbed

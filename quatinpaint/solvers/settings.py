@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from quatinpaint.declaring import option
 from quatinpaint.errors import OptionError, check_choice, check_range
 
 METHODS = ("lrl", "rqtc", "qmc")
@@ -17,20 +18,39 @@ def normalised_alpha(alpha: tuple[float, ...], modes: int) -> tuple[float, ...]:
     return tuple(float(a / sum(alpha)) for a in alpha)
 
 
+def _numbers(text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise ValueError("give three numbers, such as 0.1,0.1,0.8.") from None
+
+
 @dataclass(frozen=True)
 class Settings:
     """A method, its preset, and any overrides. `alpha` is in the paper's order: rows, columns, time."""
 
-    method: str = "lrl"
-    preset: str = "balanced"
-    weights: str | None = None
-    alpha: tuple[float, ...] | None = None
-    lam: float | None = None
-    patch: int | None = None
-    window: int | None = None
-    iterations: int | None = None
-    tolerance: float | None = None
-    sensitivity: float = 1.0
+    method: str = option(
+        "lrl", METHODS, None, "Patch groups, the whole tensor, or frames alone. [default: lrl]"
+    )
+    preset: str = option(
+        "balanced", PRESETS, None, "Speed against quality; paper is as published. [default: balanced]"
+    )
+    weights: str | None = option(
+        None, WEIGHTS, None, "How tuned lrl weighs a group's patches. [default: scalar]"
+    )
+    alpha: tuple[float, ...] | None = option(
+        None, _numbers, "A,B,C", "Weights of rows, columns and time (rqtc; lrl with paper)."
+    )
+    lam: float | None = option(
+        None, float, "X", "Weight of the sparse part (qmc, rqtc; lrl with paper).", flag="lambda"
+    )
+    patch: int | None = option(None, int, "N", "Side of a patch (lrl).")
+    window: int | None = option(None, int, "N", "Side of the search window (lrl).")
+    iterations: int | None = option(None, int, "N", "Most iterations.")
+    tolerance: float | None = option(None, float, "X", "Stop when the residuals are this small.")
+    sensitivity: float = option(
+        1.0, float, "S", "Above 1 finds more, with more false alarms; below 1, less. [default: 1]"
+    )
 
     @property
     def is_tuned(self) -> bool:

@@ -11,23 +11,10 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import quatinpaint
-from quatinpaint.cli.main import run_command
-from tests.support import COMMAND, SAMPLES, damaged, listing, names_in, pan, read_video, run, write_video
+from benchmarks.clips import COMMAND, damaged, read_video, write_video
+from tests.support import SAMPLES, listing, names_in, pan, run
 
 FAST = ["--preset", "fast", "--workers", "1"]
-
-
-@pytest.fixture
-def call(tmp_path, monkeypatch, capsys):
-    """Run the command in this process, in the test's folder. Returns what it printed."""
-    monkeypatch.chdir(tmp_path)
-
-    def invoke(*arguments, status=0):
-        found, printed = run_command(list(map(str, arguments))), capsys.readouterr()
-        assert found == status, printed.err
-        return printed
-
-    return invoke
 
 
 def test_the_main_job(tmp_path):

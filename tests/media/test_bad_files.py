@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 
 import quatinpaint
-from tests.support import UNTOUCHED, names_in, pan, raw, read_video, run, write_video
+from benchmarks.clips import read_video, write_video
+from tests.support import UNTOUCHED, names_in, pan, raw, run
 
 NAMES = [
     "a b.mkv",

@@ -8,20 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
 import quatinpaint
-from tests.support import (
-    COMMAND,
-    QUICK,
-    UNTOUCHED,
-    decibels,
-    ffmpeg,
-    names_in,
-    pan,
-    raw,
-    read_video,
-    run,
-    times,
-    write_video,
-)
+from benchmarks.clips import COMMAND, decibels, ffmpeg, read_video, write_video
+from tests.support import QUICK, UNTOUCHED, names_in, pan, raw, run, times
 
 
 @pytest.mark.parametrize("name", ["still.png", "still.JPG"])

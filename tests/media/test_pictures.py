@@ -5,23 +5,10 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
 import quatinpaint
-from quatinpaint.media.decode import Reader
-from quatinpaint.media.probe import probe
-from tests.support import (
-    DATA,
-    QUICK,
-    UNTOUCHED,
-    decibels,
-    ffmpeg,
-    listing,
-    needs_data,
-    pan,
-    picture_facts,
-    raw,
-    read_video,
-    times,
-    write_video,
-)
+from benchmarks.clips import decibels, ffmpeg, read_video, write_video
+from quatinpaint.media.reading.decode import Reader
+from quatinpaint.media.reading.probe import probe
+from tests.support import DATA, QUICK, UNTOUCHED, listing, needs_data, pan, picture_facts, raw, times
 
 FORMATS = (
     "yuv420p yuv411p yuv410p yuv440p yuv422p10le yuv444p12le yuv420p16le yuva420p yuva444p10le "

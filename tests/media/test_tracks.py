@@ -9,8 +9,9 @@ from numpy.testing import assert_allclose
 from PIL import Image
 
 import quatinpaint
-from quatinpaint.media.tags import advanced_timecode
-from tests.support import UNTOUCHED, ffmpeg, listing, pan, read_video, times, write_video
+from benchmarks.clips import ffmpeg, read_video, write_video
+from quatinpaint.media.writing.tags import advanced_timecode
+from tests.support import UNTOUCHED, listing, pan, times
 
 BEEP = "aevalsrc='between(t,1.2,1.3)*sin(6000*t)':d=2:s=48000"
 CHAPTERS = (

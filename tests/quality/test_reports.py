@@ -10,8 +10,9 @@ import cv2
 import pytest
 
 import quatinpaint
+from benchmarks.clips import read_video, write_video
 from quatinpaint.quality.plots import figure
-from tests.support import QUICK, pan, read_video, write_video
+from tests.support import QUICK, pan
 
 HOSTILE = "=1+1;<img src=x onerror=document.title='hacked'>&\"é.mkv"
 

@@ -2,9 +2,10 @@ import numpy as np
 import pytest
 
 import quatinpaint
+from benchmarks.clips import damaged
 from benchmarks.problems import corrupted, low_rank_tensor, relative_error
 from quatinpaint import quaternion as q
-from tests.support import damaged, pan
+from tests.support import pan
 
 
 @pytest.mark.parametrize(("shape", "rank"), [((60, 50), 2), ((24, 24, 24), 2), ((12, 12, 12, 12), 1)])

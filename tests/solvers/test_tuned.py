@@ -4,8 +4,9 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import quatinpaint
+from benchmarks.clips import damaged, decibels, read_video
 from quatinpaint.solvers.lrl.periodic import periodic_part
-from tests.support import DATA, damaged, decibels, needs_data, pan, read_video
+from tests.support import DATA, needs_data, pan
 
 SOLVERS = {
     "lrl": (quatinpaint.lrl_rqtc, {}, 40),

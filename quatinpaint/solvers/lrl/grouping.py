@@ -3,8 +3,8 @@
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.flow import camera_path
 from quatinpaint.jit import compiled, inlined
+from quatinpaint.motion.flow import camera_path
 from quatinpaint.solvers.lrl.features import filter_rows, learn_filters
 from quatinpaint.solvers.lrl.simd import LANES, add, any_below, fma, load, load_splat, splat, store, subtract
 from quatinpaint.solvers.lrl.tuning import Tuning

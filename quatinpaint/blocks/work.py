@@ -1,0 +1,105 @@
+"""The unit of work: one tile of one time window goes to a worker, and its repairs come back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quatinpaint.arrays import Array, Mask, from_unit, to_unit
+from quatinpaint.detection.detect import detect
+from quatinpaint.morphology import pack, unpack, whole_cells
+from quatinpaint.solvers.dispatch import solve
+from quatinpaint.solvers.lrl.tuned import KnownLuma
+from quatinpaint.solvers.settings import Settings
+
+HOLE_MARGIN = 40  # pixels of context around a hole
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to do with every block of a job."""
+
+    settings: Settings
+    kinds: tuple[str, ...] = ()  # of damage to look for
+    noisy: bool = False  # impulse noise is expected, so there is no need to look
+    marked: bool = False  # the user has given a mask
+    fill: bool = True  # False if only the mask is wanted
+    cell: tuple[int, int] = (1, 1)  # pixels that share one damaged chroma sample
+    luma: tuple[float, ...] = ()
+    fields: bool = False
+    scale: float = 1.0  # of dust, against standard definition
+
+    @property
+    def looks_around(self) -> bool:
+        return bool(set(self.kinds) - {"impulses"})
+
+
+@dataclass(frozen=True)
+class Block:
+    corner: tuple[int, int]
+    pixels: Array  # (frames, height, width, 3)
+    mask: Array  # as packed bits
+    recipe: Recipe
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A block's result. Masks are packed along their rows."""
+
+    box: tuple[int, int, int, int]  # top, left, height, width
+    damaged: Array
+    changed: Array  # also the pixels whose colour a damaged neighbour had spoiled
+    values: Array  # of the changed pixels, in order
+    starts: Array  # where each frame's values begin
+    guessed: int
+
+
+def dust_scale(height: int, width: int) -> float:
+    """The same speck covers more pixels in a finer scan."""
+    return max(min(height, width) / 576, 1)
+
+
+def _repair(pixels: Array, known: Mask, recipe: Recipe) -> tuple[Array | None, Mask, Mask, int]:
+    """The restored unit-range video if any, the damaged and the changed pixels, and the guessed count."""
+    damaged, noisy = known, recipe.noisy
+    if kinds := [kind for kind in recipe.kinds if kind != "impulses" or not noisy]:
+        findings = detect(pixels, known, kinds, recipe.settings.sensitivity, recipe.scale)
+        damaged, noisy = known | findings.mask, noisy or findings.noisy
+    if known.all():
+        return None, known, np.zeros_like(known), known.size
+    if not noisy and not (recipe.fill and damaged.any()):
+        return None, damaged, np.zeros_like(known), 0
+    changed, luma = damaged, None
+    if recipe.cell != (1, 1) and recipe.settings.is_tuned and not noisy:
+        changed = whole_cells(damaged, recipe.cell)
+        # With hardly a true colour left, the spoiled ones are the best there is.
+        changed = damaged if changed.mean() > 0.98 else changed
+        luma = KnownLuma(changed & ~damaged, np.array(recipe.luma, np.float32))
+    video = to_unit(pixels)
+    done = solve(video, damaged, recipe.settings, noisy, luma, brief=not known.any())
+    if done.noise is not None:
+        damaged = changed = damaged | done.noise
+    return video, damaged, changed, done.guessed
+
+
+def repair_block(block: Block) -> Repair:
+    """Find and repair a block's damage. The same block always gives the same result."""
+    pixels = block.pixels
+    _, height, width, _ = pixels.shape
+    known = unpack(block.mask, width)
+    if block.recipe.fields and height > 1:
+        video, damaged, changed, guessed = to_unit(pixels), known.copy(), known.copy(), 0
+        for field in (np.s_[:, 0::2], np.s_[:, 1::2]):
+            restored, damaged[field], changed[field], count = _repair(
+                np.ascontiguousarray(pixels[field]), np.ascontiguousarray(known[field]), block.recipe
+            )
+            guessed += count
+            if restored is not None:
+                video[field] = restored
+    else:
+        restored, damaged, changed, guessed = _repair(pixels, known, block.recipe)
+        video = np.zeros((0, 3), np.float32) if restored is None else restored
+    places = np.flatnonzero(changed)
+    values = video.reshape(-1, 3).take(places, axis=0)
+    values = np.clip(values, 0, 1) if pixels.dtype.kind == "f" else from_unit(values, pixels.dtype)
+    starts = np.searchsorted(places, np.arange(len(pixels) + 1) * height * width)
+    return Repair((*block.corner, height, width), pack(damaged), pack(changed), values, starts, guessed)

@@ -1,1 +1,0 @@
-"""Damage: simulating it, finding it, and reading it from masks. Knows arrays only."""

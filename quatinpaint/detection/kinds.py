@@ -1,0 +1,17 @@
+"""The kinds of damage that can be found. Imports nothing heavy."""
+
+import re
+from collections.abc import Iterable
+
+from quatinpaint.errors import OptionError, check_choice
+
+KINDS = ("impulses", "dust", "dropouts", "stuck", "scratches")
+
+
+def parse_kinds(detect: str | Iterable[str]) -> tuple[str, ...]:
+    words = re.findall(r"[^,\s]+", (detect if isinstance(detect, str) else ",".join(detect)).lower())
+    for word in words or [""]:
+        check_choice("detect", word, ("auto", "none", *KINDS))
+    if "none" in words and len(set(words)) > 1:
+        raise OptionError("--detect none cannot go with other kinds: drop one")
+    return tuple(kind for kind in KINDS if kind in words or "auto" in words)

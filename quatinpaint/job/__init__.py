@@ -1,0 +1,1 @@
+"""One file's journey: its stages, parts, checkpoints and publishing."""

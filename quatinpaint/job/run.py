@@ -1,0 +1,173 @@
+"""Running a planned job from its checkpoints to its report."""
+
+import hashlib
+import os
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from dataclasses import asdict, dataclass
+from functools import partial
+from pathlib import Path
+
+from quatinpaint.blocks.cutting import Frame
+from quatinpaint.blocks.stream import Repaired
+from quatinpaint.engines.executors import Engine
+from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.errors import InputError, QuatinpaintError
+from quatinpaint.files import hidden_beside
+from quatinpaint.job.checkpoints import Checkpoints, PartRecord
+from quatinpaint.job.frames import Original, as_frames
+from quatinpaint.job.listener import Listener
+from quatinpaint.job.parts import write_parts
+from quatinpaint.job.publish import build_outputs, publish, with_encoded_scores
+from quatinpaint.job.records import record_frame
+from quatinpaint.job.reporting import late_warnings, problems_of, reported_settings
+from quatinpaint.media.reading.decode import Reader
+from quatinpaint.media.source import PIPE
+from quatinpaint.media.writing.companions import Companions, plan_companions
+from quatinpaint.planning.destinations import Outputs, check_destinations
+from quatinpaint.planning.matching import mismatch
+from quatinpaint.planning.plan import Plan
+from quatinpaint.planning.work import Work
+from quatinpaint.quality.formats import render
+from quatinpaint.quality.report import Report
+from quatinpaint.quality.snapshots import notable
+
+_WORTH_KEEPING = 45  # seconds of work, after a failure
+
+
+@dataclass(frozen=True)
+class Run:
+    """What a command's stages start from."""
+
+    read: Callable[[int], Iterator[Frame[Original]]]  # the job's frames after the first so many
+    done: int  # frames that an earlier run has written
+    work: Work
+    has_damage: bool  # marked, simulated or to be looked for
+    engine: Engine
+    store: Checkpoints
+    progress: Callable[[float], None]
+    note: Callable[[str], None]
+
+
+Stages = Callable[[Run], Iterator[Repaired[Original]]]
+
+
+@dataclass(frozen=True)
+class Command:
+    outputs: Outputs
+    stages: Stages
+
+
+def _new_parts(
+    plan: Plan, stages: Stages, number: int, done: int, store: Checkpoints, engine: Engine, listener: Listener
+) -> Iterator[PartRecord]:
+    """The way of a frame: decode, mark or simulate, the command's stages, score, encode."""
+    request, (start, stop) = plan.request, plan.request.reading.frames
+    reader = Reader(plan.source, request.reading.strict)
+
+    def read(skip: int) -> Iterator[Frame[Original]]:
+        marked = plan.marks.with_pictures(reader.pictures(start + skip, stop), request.reading, start + skip)
+        return as_frames(marked, start + skip, request.simulation)
+
+    def progress(at: float) -> None:
+        listener.progress(max(at, done), plan.count)
+
+    progress(done)
+    has_damage = bool(request.simulation or request.marking or request.finding.detect)
+    finished = stages(Run(read, done, plan.work, has_damage, engine, store, progress, listener.note))
+    reference = plan.reference.frames(start + done, stop) if plan.reference else None
+    record = partial(record_frame, scored=plan.is_scored, reference=reference, snapshots=plan.wants_snapshots)
+    length = plan.part_frames if plan.main.path != PIPE else None
+    for part in write_parts(finished, plan.targets, length, record, store.part_file, number):
+        part.problems = [asdict(problem) for problem in reader.problems]
+        yield part
+
+
+def _all_parts(
+    plan: Plan, stages: Stages, store: Checkpoints, engine: Engine, listener: Listener
+) -> list[PartRecord]:
+    reading, parts = plan.request.reading, store.load_parts()
+    done = sum(len(part.rows) for part in parts)
+    if store.stale:
+        listener.note(f"starting afresh: the unfinished work found here was {store.stale}")
+    elif store.has_work:
+        blocks = sum(1 for _ in store.folder.glob("block-*.npz"))
+        listener.note(f"resuming from a checkpoint: {done} frames are written, and {blocks} blocks solved")
+    if parts and parts[-1].final:
+        return parts
+    for part in _new_parts(plan, stages, len(parts), done, store, engine, listener):
+        done += len(part.rows)
+        store.save_part(len(parts), part, done // plan.work.layout.stride - 1)
+        parts.append(part)
+        for older in parts[:-1]:  # Only the few that a report can show stay in memory.
+            part.snapshots, older.snapshots = notable([*older.snapshots, *part.snapshots]), []
+    if not parts:
+        raise InputError(
+            f"{plan.source.name} has no picture to read from frame {reading.start} on: check it and --frames"
+        )
+    clean = plan.reference.source if plan.reference else None
+    if clean and plan.source.frames is None and not reading.trimmed and clean.frames != done:
+        raise mismatch("reference", clean.name, clean.frames or 0, done)
+    return parts
+
+
+def _run(
+    plan: Plan, stages: Stages, store: Checkpoints, engine: Engine, listener: Listener, began: float
+) -> Report:
+    request, targets, main, trimmed = plan.request, plan.targets, plan.main, plan.request.reading.trimmed
+    # Another run may have finished between the plan and the lock.
+    check_destinations(
+        targets.values(), plan.reports, plan.inputs, request.writing, request.reading.start, plan.count
+    )
+    companions = (
+        plan_companions(main, trimmed, store.folder / "trial") if "video" in targets else Companions()
+    )
+    for warning in (early := [*plan.warnings, *companions.warnings]):
+        listener.warn(warning)
+    parts = _all_parts(plan, stages, store, engine, listener)
+    for warning in (late := late_warnings(parts, main)):
+        listener.warn(warning)
+    built = build_outputs(targets, parts, companions, trimmed, store)
+    rows = [row for part in parts for row in part.rows]
+    if plan.is_scored and "video" in built:
+        rows = with_encoded_scores(rows, built["video"], main, plan.reference)
+    seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
+    report = Report(
+        str(plan.source.path), str(main.shown_path), settings, seconds, rows, early + late, problems_of(parts)
+    )
+    snapshots = notable([shot for part in parts for shot in part.snapshots])
+    publish(
+        built, targets, {path: render(report, snapshots, path.suffix) for path in plan.reports}, store.folder
+    )
+    return report
+
+
+def run_job(plan: Plan, stages: Stages, engine: Engine, listener: Listener) -> Report:
+    """Do the job. If it is interrupted, or fails after real work, the same call goes on from there."""
+    began, main = time.monotonic(), plan.main
+    key = (
+        hashlib.sha256(plan.key().encode(errors="replace")).hexdigest()
+        if plan.is_resumable
+        else os.urandom(16).hex()
+    )
+    if main.path == PIPE:
+        folder = Path(tempfile.mkdtemp(prefix="quatinpaint-"))
+    else:
+        folder = hidden_beside(
+            main.shown_path if main.path.is_dir() and main.pattern else main.path, "partial"
+        )
+    store = Checkpoints(folder, key, main.shown_path)
+    resumed, keep = store.has_work, False
+    try:
+        with one_thread_each():
+            return _run(plan, stages, store, engine, listener, began)
+    except BaseException as error:
+        engine.close()  # Its workers may still be busy with this job's blocks.
+        long_run = resumed or time.monotonic() - began > _WORTH_KEEPING
+        keep = plan.is_resumable and store.has_work and (long_run or not isinstance(error, Exception))
+        if isinstance(error, OSError):
+            raise QuatinpaintError(f"cannot write {main.shown_path}: {error.strerror or error}") from error
+        raise
+    finally:
+        store.close(keep)

@@ -1,0 +1,1 @@
+"""Choosing codecs, encoding and joining."""

@@ -1,0 +1,145 @@
+"""Joining the parts of an output, with the input's other tracks, into the finished file."""
+
+import math
+import os
+import shutil
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from quatinpaint.media.container import file_url, open_input
+from quatinpaint.media.headers import gif_loops
+from quatinpaint.media.program import input_arguments, run_or_fail
+from quatinpaint.media.source import FIELD_ORDERS, PIPE, Source, Track
+from quatinpaint.media.writing.companions import Companions, track_arguments
+from quatinpaint.media.writing.encode import to_ticks
+from quatinpaint.media.writing.tags import has_custom_tags, tag_arguments
+from quatinpaint.media.writing.target import Target
+
+# One palette a frame keeps memory flat, and a picture of up to 256 colours exact.
+_GIF_FILTER = "split[a][b];[a]palettegen=stats_mode=single:reserve_transparent={}[p];[b][p]paletteuse=new=1"
+
+
+@dataclass(frozen=True)
+class Part:
+    """An encoded run of frames. Times are in the source's timescale."""
+
+    file: Path
+    first_frame: int
+    start: int
+    last: int  # when its last frame starts
+    end: int
+
+
+def _microseconds(seconds: Fraction) -> str:
+    return f"{math.floor(seconds * 1_000_000)}us"
+
+
+def _playlist(target: Target, parts: list[Part], file: Path) -> Fraction:
+    """Write the concat demuxer's list, and return when the first frame is due."""
+    if target.is_regular:
+        starts = [(part.first_frame - parts[0].first_frame) * target.tick for part in parts]
+    else:
+        starts = [to_ticks(target, part.start) * target.tick for part in parts]
+    lines = ["ffconcat version 1.0"]
+    for index, part in enumerate(parts):
+        lines.append(f"file {part.file.name}")
+        if index + 1 < len(parts):
+            lines.append(f"duration {round(starts[index + 1] * 10**6) - round(starts[index] * 10**6)}us")
+    file.write_text("\n".join(lines) + "\n")
+    return Fraction(parts[0].start, target.source.timescale) if target.is_regular else starts[0]
+
+
+def _cover_arguments(source: Source, cover: Track, index: int, folder: Path) -> list[str]:
+    """Copied as a stream, a cover would become a video track in Matroska. Attach it instead."""
+    kind = "png" if cover.codec == "png" else "jpeg"
+    file = folder / f"cover-{index}"
+    with open_input(source.path) as container:
+        file.write_bytes(bytes(next(container.demux(container.streams[cover.index]))))
+    tags = {"filename": f"cover.{kind}", "mimetype": f"image/{kind}", **cover.tags}
+    settings = [word for key, value in tags.items() for word in (f"-metadata:s:{index}", f"{key}={value}")]
+    return ["-attach", file_url(file), *settings]
+
+
+def _picture_arguments(target: Target, parts: list[Part], has_cover: bool) -> list[str]:
+    source, muxer = target.source, target.container.muxer
+    if muxer == "gif":
+        delay = max(round(100 * (parts[-1].end - parts[-1].last) / source.timescale), 1)
+        palette = _GIF_FILTER.format(int(source.pixels.alpha))
+        timing = ["-fps_mode", "passthrough", "-enc_time_base", "1:100", "-final_delay", str(delay)]
+        return [
+            "-map",
+            "0:0",
+            "-vf",
+            palette,
+            *timing,
+            "-loop",
+            str(gif_loops(source.path) if source.container == "gif" and not source.files else 0),
+        ]
+    arguments = ["-map", "0:0", "-c:0", "copy", "-disposition:0", "default"]
+    if target.aspect:
+        arguments += ["-sar:0", str(target.aspect)]  # -aspect would round it to terms below 256.
+    if source.interlaced:
+        arguments += ["-field_order:0", FIELD_ORDERS[source.field_order]]
+    if muxer in ("mp4", "mov"):
+        flags = "+faststart" + "+use_metadata_tags" * (has_custom_tags(target) and not has_cover)
+        arguments += ["-movie_timescale", str(source.timescale), "-movflags", flags]
+        arguments += ["-tag:0", "hvc1"] * (target.encoding.codec == "hevc")  # as Apple's players need
+    elif muxer == "mpegts":
+        arguments += ["-mpegts_copyts", "1", "-mpegts_m2ts_mode", str(int(target.suffix.lower() != ".ts"))]
+    elif muxer == "avi":
+        arguments += ["-r:0", str(source.rate)]
+    else:  # Sound that starts with priming samples would otherwise push the picture later.
+        arguments += ["-avoid_negative_ts", "disabled"]
+    return arguments
+
+
+def _mux(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> None:
+    source, muxer, playlist = target.source, target.container.muxer, file.with_suffix(".list")
+    start = _playlist(target, parts, playlist)
+    # AVI and GIF cannot start late, so the sound moves instead.
+    rebased = trimmed or muxer in ("avi", "gif")
+    arguments = ["-copyts", "-itsoffset", f"{0 if rebased else round(start * 10**6)}us"]
+    if source.colour.mastering_display:
+        arguments += ["-mastering_display", source.colour.mastering_display]
+    if source.colour.content_light:
+        arguments += ["-content_light", source.colour.content_light]
+    arguments += ["-f", "concat", "-auto_convert", "0", "-i", file_url(playlist)]
+    covers = [track for track, _ in companions.tracks if track.kind == "cover" and muxer == "matroska"]
+    streams = [(track, codec) for track, codec in companions.tracks if track not in covers]
+    from_file = source.tracks and not (source.files or source.is_still or source.path == PIPE)
+    if from_file:
+        arguments += ["-itsoffset", _microseconds(-start)] * rebased + input_arguments(source)
+        arguments += ["-map_metadata:g", "1:g", "-map_chapters", "1"]
+    arguments += _picture_arguments(target, parts, any(track.kind == "cover" for track, _ in streams))
+    length = Fraction(parts[-1].end - parts[0].start, source.timescale) if trimmed else None
+    arguments += track_arguments(streams, source, 1, rebased, float(length) if length else None)
+    for index, cover in enumerate(covers, 1 + len(streams)):
+        arguments += _cover_arguments(source, cover, index, file.parent)
+    if length and from_file:
+        arguments += ["-t", _microseconds(length)]
+    arguments += tag_arguments(target, parts[0].first_frame)
+    run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path)
+
+
+def assemble(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> Path:
+    """Build the output at `file`, leaving the parts as they are. Returns what can be read back."""
+    if target.container.part is None:
+        shutil.rmtree(file, ignore_errors=True)
+        file.mkdir()
+        for image in (image for part in parts for image in part.file.iterdir()):
+            try:
+                os.link(image, file / image.name)
+            except OSError:  # FAT and some network drives have no hard links.
+                shutil.copyfile(image, file / image.name)
+        return file if target.pattern is not None else file / target.image_name(0)
+    if target.container.muxer == "yuv4mpegpipe":
+        with file.open("wb") as whole:
+            for part in parts:
+                with part.file.open("rb") as piece:
+                    if part is not parts[0]:
+                        piece.readline()  # the stream header
+                    shutil.copyfileobj(piece, whole)
+    else:
+        _mux(target, parts, companions, trimmed, file)
+    return file

@@ -1,0 +1,143 @@
+"""Deciding what becomes of sound, subtitles, attachments and the other tracks."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+from quatinpaint.media.container import file_url
+from quatinpaint.media.program import input_arguments, run_ffmpeg
+from quatinpaint.media.source import Source, Track
+from quatinpaint.media.writing.tags import has_custom_tags
+from quatinpaint.media.writing.target import Target
+
+# ffmpeg would put other sound into these containers, but few players would find it there.
+_USUAL_SOUND = {
+    "mp4": ("aac", "mp3", "ac3", "eac3", "opus", "flac", "alac"),
+    "mov": ("aac", "mp3", "mp2", "ac3", "eac3", "alac", "pcm_"),
+    "mpegts": ("aac", "mp3", "mp2", "ac3", "eac3", "dts", "opus", "truehd"),
+    "avi": ("mp3", "mp2", "ac3", "aac", "pcm_"),
+}
+_CONVERSIONS = {
+    "audio": {
+        "mp4": "aac",
+        "mov": "pcm_s24le",
+        "matroska": "flac",
+        "webm": "libopus",
+        "avi": "pcm_s16le",
+        "mpegts": "aac",
+    },
+    "subtitle": {"mp4": "mov_text", "mov": "mov_text", "matroska": "srt", "webm": "webvtt"},
+}
+_OPUS_LAYOUTS = "aformat=channel_layouts=mono|stereo|3.0|quad|5.0|5.1|6.1|7.1"
+# Where recordings were joined the clock starts again. The sound then runs on, as the picture does.
+_NO_STEP_BACK = "setts=ts='if(lt(TS,PREV_OUTPTS),PREV_OUTPTS+PREV_OUTDURATION,TS)'"
+_HOLDS_CHAPTERS = ("mp4", "mov", "matroska", "webm")
+
+
+@dataclass(frozen=True)
+class Companions:
+    """The tracks that go along with the picture, each with `copy` or an encoder's name."""
+
+    tracks: tuple[tuple[Track, str], ...] = ()
+    warnings: tuple[str, ...] = ()
+
+
+def _sound_filters(track: Track, codec: str, source: Source, cut: bool) -> tuple[str, list[str]]:
+    if codec != "copy":
+        return "filter", ["atrim=start=0"] * cut + [_OPUS_LAYOUTS] * (codec == "libopus")
+    # The copy still tells players to skip the pre-roll, so that much must lie before zero.
+    before_start = f"noise=drop='lt(pts*tb,{-track.preroll:.6f})'"
+    return "bsf", [_NO_STEP_BACK] * (source.container in ("mpeg", "mpegts")) + [before_start] * cut
+
+
+def _subtitle_filters(length: float | None) -> list[str]:
+    """Drop the cues that end before zero, and shorten those that reach over either end."""
+    end = "PTS+DURATION" if length is None else f"min(PTS+DURATION,{length:.6f}/TB)"
+    return [
+        "noise=drop='lte(pts+duration,0)*lt(pts,0)'",
+        f"setts=ts='max(TS,0)':duration='max({end}-max(PTS,0),0)'",
+    ]
+
+
+def track_arguments(
+    tracks: list[tuple[Track, str]], source: Source, file: int, cut: bool = False, length: float | None = None
+) -> list[str]:
+    """ffmpeg options that put these tracks of input number `file` at that output index and on.
+
+    With `cut`, what lies before time zero or after `length` is left out.
+    """
+    arguments = []
+    for index, (track, codec) in enumerate(tracks, file):
+        arguments += ["-map", f"{file}:{track.index}", f"-c:{index}", codec]
+        option, filters = "bsf", ["noise=drop='lt(pts,0)'"] * (cut and track.kind == "data")
+        if track.kind == "audio":
+            option, filters = _sound_filters(track, codec, source, cut)
+        elif track.kind == "subtitle" and cut:
+            filters = _subtitle_filters(length)
+        arguments += [f"-{option}:{index}", ",".join(filters)] * bool(filters)
+        if codec == "aac":
+            arguments += [f"-q:{index}", "2"]
+        if track.kind == "video":  # Players should pick the restored track.
+            arguments += [f"-disposition:{index}", "0"]
+    return arguments
+
+
+def _is_rebuilt(track: Track, source: Source) -> bool:
+    """Timecode and chapter tracks are written anew, from the tags and chapters."""
+    return track.kind == "data" and (
+        "timecode" in track.tags or (track.codec == "bin_data" and source.chapters > 0)
+    )
+
+
+def _ways(track: Track, target: Target, trimmed: bool) -> list[str]:
+    """The codecs worth trying for a track, best first."""
+    muxer = target.container.muxer
+    if muxer not in _CONVERSIONS["audio"] or (track.kind == "video" and trimmed):
+        return []
+    if track.kind in ("attachment", "cover"):
+        return ["copy"] if muxer == "matroska" or (track.kind == "cover" and muxer == "mp4") else []
+    conversion = _CONVERSIONS.get(track.kind, {}).get(muxer)
+    if target.source.path.suffix.lower() != target.suffix.lower():
+        unusual = track.kind == "audio" and not track.codec.startswith(_USUAL_SOUND.get(muxer, ("",)))
+        if unusual or (track.kind != "audio" and muxer in ("avi", "mpegts")):
+            return [conversion] if conversion else []
+    return ["copy", conversion] if conversion else ["copy"]
+
+
+def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
+    """Find by short trial runs how each track can be kept."""
+    source, muxer = target.source, target.container.muxer
+
+    def works(tracks: list[tuple[Track, str]]) -> bool:
+        streams = [(track, codec) for track, codec in tracks if track.kind not in ("attachment", "cover")]
+        trial = [*input_arguments(source), *track_arguments(streams, source, 0), "-t", "0.5", "-f", muxer]
+        return not streams or run_ffmpeg([*trial, file_url(scratch)]).returncode == 0
+
+    others = [t for t in source.tracks if t.index != source.track and not _is_rebuilt(t, source)]
+    kept = [(track, ways[0]) for track in others if (ways := _ways(track, target, trimmed))]
+    if not works(kept):
+        choices = [
+            (t, next((c for c in _ways(t, target, trimmed) if works([(t, c)])), None)) for t, _ in kept
+        ]
+        kept = [(track, codec) for track, codec in choices if codec]
+    scratch.unlink(missing_ok=True)
+
+    codecs = {track.index: codec for track, codec in kept}
+    warnings = []
+    for track in others:
+        if track.kind == "video" and trimmed:
+            warnings.append(f"{track} is left out: it cannot be cut to --frames without re-encoding")
+        elif track.index not in codecs:
+            warnings.append(f"{track} is left out: {target.suffix} cannot hold it")
+        elif codecs[track.index] != "copy":
+            warnings.append(
+                f"{track} is converted to {codecs[track.index]}: {target.suffix} cannot hold it as it is"
+            )
+    if muxer == "mp4" and has_custom_tags(target) and any(track.kind == "cover" for track, _ in kept):
+        warnings.append(
+            f"some tags are left out: {target.suffix} can hold a cover or uncommon tags, not both"
+        )
+    if source.chapters and muxer not in _HOLDS_CHAPTERS:
+        warnings.append(f"the chapters are left out: {target.suffix} cannot hold them")
+    if source.timecode and muxer not in _HOLDS_CHAPTERS:
+        warnings.append(f"the timecode is left out: {target.suffix} cannot hold it")
+    return Companions(tuple(kept), tuple(warnings))

@@ -1,0 +1,195 @@
+"""Encoding pictures into one part of an output."""
+
+import io
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from fractions import Fraction
+from pathlib import Path
+
+import av
+from av.container import OutputContainer
+from av.video.frame import PictureType
+
+from quatinpaint.errors import OptionError, QuatinpaintError
+from quatinpaint.media.container import complaints, file_url
+from quatinpaint.media.filters import make_filter
+from quatinpaint.media.picture import Picture
+from quatinpaint.media.pixels import describe
+from quatinpaint.media.source import (
+    BT601,
+    BT709,
+    BT2020,
+    FULL_RANGE,
+    LIMITED_RANGE,
+    PIPE,
+    RGB_MATRIX,
+    UNSPECIFIED,
+)
+from quatinpaint.media.writing.target import Target
+
+# Fixed, because the bits a lossy encoder writes depend on its number of threads.
+_THREADS = 2
+
+
+def _range_and_matrix(target: Target) -> tuple[int, int]:
+    source, held = target.source, describe(target.encoding.pixel_name)
+    if held.family == "rgb":
+        return FULL_RANGE, RGB_MATRIX
+    if target.encoding.codec == "jpeg":
+        return FULL_RANGE, 5  # JFIF is BT.601, which ffmpeg's decoder tags as BT.470 BG.
+    if source.pixels.family == held.family:
+        return source.colour.range, source.colour.matrix
+    if source.colour.primaries == BT2020:
+        return LIMITED_RANGE, BT2020
+    # Y4M has no tag for the matrix, and its readers assume BT.601.
+    return LIMITED_RANGE, BT709 if source.height >= 720 and target.encoding.codec != "raw" else BT601
+
+
+def _conversion(target: Target) -> list[tuple[str, str]]:
+    source, (colour_range, matrix) = target.source, _range_and_matrix(target)
+    order = ("tff" if source.top_first else "bff") if source.interlaced else "prog"
+    steps = [("setfield", order)]
+    if target.upright and source.orientation.filters:
+        steps += [("sidedata", "delete"), *source.orientation.filters]
+    scale = f"flags=bicubic+accurate_rnd+full_chroma_int:interl=-1:out_range={colour_range}"
+    if matrix not in (UNSPECIFIED, RGB_MATRIX):
+        scale += f":out_color_matrix={matrix}"
+    return [*steps, ("scale", scale), ("format", target.encoding.pixel_name)]
+
+
+def _configure(encoder: av.VideoCodecContext, target: Target, options: dict[str, str]) -> None:
+    source = target.source
+    encoder.width, encoder.height = target.size
+    encoder.pix_fmt = target.encoding.pixel_name
+    encoder.time_base, encoder.framerate = target.tick, source.rate
+    encoder.color_range, encoder.colorspace = _range_and_matrix(target)
+    encoder.color_primaries, encoder.color_trc = source.colour.primaries, source.colour.transfer
+    encoder.field_order = source.field_order
+    encoder.thread_count, encoder.thread_type = _THREADS if target.container.part else 1, "AUTO"
+    if target.aspect:
+        encoder.sample_aspect_ratio = target.aspect
+    if source.interlaced and target.encoding.codec in ("h264", "prores"):
+        options = {**options, "flags": "+ildct+ilme"}
+    encoder.options = {**target.encoding.options, **options}
+
+
+def to_ticks(target: Target, time: int) -> int:
+    """A picture's time in the target's ticks, rounded as ffmpeg rounds."""
+    return math.floor(Fraction(time, target.source.timescale) / target.tick + Fraction(1, 2))
+
+
+class PartWriter:
+    """Writes consecutive pictures to one file that starts at time zero, or to a folder of images."""
+
+    def __init__(self, target: Target, where: Path | io.BytesIO, siting: str | None = None) -> None:
+        self._target, self._where = target, where
+        self._options = {"chroma_sample_location": siting} if siting else {}
+        self._convert: Callable[[av.VideoFrame], av.VideoFrame | None] | None = None
+        self._container: OutputContainer | None = None
+        self._durations: dict[int, int] = {}
+        self._origin, self._last = 0, -1
+        if target.container.part:
+            with self._failing_clearly():
+                # PyAV will not put FFV1 in MOV, though ffmpeg will when it joins the parts.
+                awkward = (target.container.part, target.encoding.codec) == ("mov", "ffv1")
+                self._open("mp4" if awkward else target.container.part)
+
+    @contextmanager
+    def _failing_clearly(self) -> Iterator[None]:
+        with complaints() as heard:
+            try:
+                yield
+            except (av.FFmpegError, OSError, ValueError) as error:
+                detail = f" ({heard[0][2].strip()})" if heard else ""
+                name = "standard output" if self._target.path == PIPE else self._target.path
+                raise QuatinpaintError(
+                    f"cannot write {name}: {getattr(error, 'strerror', error)}{detail}"
+                ) from None
+
+    def _open(self, muxer: str) -> None:
+        target, where = self._target, self._where
+        options = {"strict": "-1"}  # Deep Y4M counts as unofficial.
+        if muxer in ("mp4", "mov"):
+            options |= dict.fromkeys(
+                ("video_track_timescale", "movie_timescale"), str(target.source.timescale)
+            )
+        file = where if isinstance(where, io.BytesIO) else "pipe:1" if where == PIPE else file_url(where)
+        self._container = av.open(file, "w", format=muxer, container_options=options)
+        stream = self._container.add_stream(target.encoding.encoder, rate=target.source.rate)
+        assert isinstance(stream, av.VideoStream)
+        _configure(stream.codec_context, target, self._options)
+        stream.time_base = target.tick
+        if target.source.display_matrix and not target.upright:
+            stream.set_display_matrix(target.source.display_matrix)
+        self._stream = stream
+
+    def _converted(self, picture: Picture) -> av.VideoFrame:
+        frame, source = picture.frame, self._target.source
+        frame.color_range = source.colour.range or (0 if source.pixels.family == "yuv" else FULL_RANGE)
+        frame.colorspace, frame.pts = source.colour.matrix, None
+        # swscale refuses some transfer curves even when it has nothing to do with them.
+        frame.color_primaries = frame.color_trc = UNSPECIFIED
+        self._convert = self._convert or make_filter(frame, _conversion(self._target))
+        converted = self._convert(frame)
+        assert converted is not None
+        converted.color_primaries, converted.color_trc = source.colour.primaries, source.colour.transfer
+        converted.pict_type = PictureType.NONE  # or the encoder would copy the input's frame types
+        converted.time_base = self._target.tick
+        return converted
+
+    def _mux(self, frame: av.VideoFrame | None) -> None:
+        assert self._container is not None
+        for packet in self._stream.encode(frame):
+            packet.duration = self._durations.pop(packet.pts or 0, 1)
+            self._container.mux(packet)
+
+    def write(self, picture: Picture, index: int) -> None:
+        """Add the input's frame `index`."""
+        target = self._target
+        with self._failing_clearly():
+            frame = self._converted(picture)
+            if self._container is None:
+                encoder = av.CodecContext.create(target.encoding.encoder, "w")
+                assert isinstance(encoder, av.VideoCodecContext)
+                _configure(encoder, target, {})
+                data = b"".join(map(bytes, [*encoder.encode(frame), *encoder.encode(None)]))
+                if isinstance(self._where, Path):
+                    self._where.mkdir(exist_ok=True)
+                    (self._where / target.image_name(index)).write_bytes(data)
+                return
+            ticks = to_ticks(target, picture.time)
+            self._origin = ticks if self._last < 0 else self._origin
+            self._last = frame.pts = max(self._last + 1, 0 if target.is_regular else ticks - self._origin)
+            self._durations[self._last] = (
+                1 if target.is_regular else max(to_ticks(target, picture.duration), 1)
+            )
+            self._mux(frame)
+
+    def close(self) -> None:
+        if self._container is not None:
+            with self._failing_clearly():
+                self._mux(None)
+                self._container.close()
+
+    def abandon(self) -> None:
+        if self._container is not None:
+            with complaints(), suppress(av.FFmpegError, OSError):
+                self._container.close()
+
+
+def try_encoder(target: Target) -> None:
+    """Refuse now what the encoder would refuse at the first frame."""
+    source = target.source
+    blank = Picture(av.VideoFrame(source.width, source.height, source.pixels.working_name), source, 0, 1)
+    for plane in blank.planes():
+        plane[:] = 0
+    try:
+        writer = PartWriter(target, io.BytesIO())
+        writer.write(blank, 0)
+        writer.close()
+    except QuatinpaintError as error:
+        shape = f"{source.width}x{source.height} {target.encoding.pixel_name}"
+        raise OptionError(
+            f"{error}: {target.encoding.codec} does not take {shape}; try .mkv with --codec ffv1"
+        ) from None

@@ -1,0 +1,59 @@
+"""The tags that the finished file carries over, as ffmpeg options."""
+
+import re
+from fractions import Fraction
+
+from quatinpaint.media.writing.target import Target
+
+# These describe the old bitstream, or are written separately.
+_STALE = re.compile(
+    r"(encoder|duration|bps|number_of_\w+|_statistics_\w+|alpha_mode|timecode|vendor_id)(-\w+)?"
+)
+# What the MP4 muxer writes, or rewrites, without being told to use its general tag scheme.
+_MP4_TAGS = re.compile(
+    "title|artist|album_artist|composer|album|date|encoder|comment|genre|copyright|grouping|lyrics|"
+    "description|synopsis|show|episode_id|network|keywords|episode_sort|season_number|media_type|hd_video|"
+    "gapless_playback|compilation|track|disc|creation_time|timecode|major_brand|minor_version|"
+    "compatible_brands|location|location-eng"
+)
+
+
+def advanced_timecode(timecode: str, rate: Fraction, frames: int) -> str:
+    """The SMPTE timecode `frames` later. A semicolon or dot marks drop-frame counting."""
+    parts = re.fullmatch(r"(\d+):(\d+):(\d+)([:;.])(\d+)", timecode)
+    if not parts or not (base := round(rate)):
+        return timecode
+    hours, minutes, seconds, frame = (int(parts[i]) for i in (1, 2, 3, 5))
+    dropped = 0 if parts[4] == ":" else base // 15  # labels skipped each minute but every tenth
+    minutes += 60 * hours
+    count = (60 * minutes + seconds) * base + frame - dropped * (minutes - minutes // 10) + frames
+    tens, rest = divmod(count, 600 * base - 9 * dropped)
+    count += dropped * (9 * tens + max(rest - dropped, 0) // (60 * base - dropped))
+    seconds, frame = divmod(count, base)
+    return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{parts[4]}{frame:02}"
+
+
+def has_custom_tags(target: Target) -> bool:
+    return not all(_MP4_TAGS.fullmatch(key.lower()) for key in target.source.tags)
+
+
+def tag_arguments(target: Target, first_frame: int) -> list[str]:
+    """Options that tag the restored track as the original was."""
+    source = target.source
+    own = next((track.tags for track in source.tracks if track.index == source.track), {})
+    tags = {key: value for key, value in own.items() if not _STALE.fullmatch(key.lower())}
+    if target.encoding.codec == "vp9" and target.encoding.pixel_name == "yuva420p":
+        tags["alpha_mode"] = "1"
+    # The brands describe the old container.
+    arguments = [
+        word
+        for key in ("major_brand", "minor_version", "compatible_brands")
+        for word in ("-metadata", f"{key}=")
+    ]
+    if source.timecode:
+        tags["timecode"] = advanced_timecode(source.timecode, source.rate, first_frame)
+        if any(key.lower() == "timecode" for key in source.tags):
+            arguments += ["-metadata", f"timecode={tags['timecode']}"]
+    for key, value in tags.items():
+        arguments += ["-metadata:s:0", f"{key}={value}"]
+    return arguments

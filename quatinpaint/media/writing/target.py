@@ -1,0 +1,123 @@
+"""Planning an output: where it goes, in which codec, and what it cannot keep."""
+
+import os
+import re
+from dataclasses import dataclass
+from fractions import Fraction
+from pathlib import Path
+
+from quatinpaint.errors import OptionError
+from quatinpaint.media.sequence import is_pattern, matching, number_of, numbered
+from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.writing.codecs import CONTAINERS, Container, Encoding, choose_encoding
+
+
+@dataclass(frozen=True)
+class Target:
+    """One output of a job. For an image sequence, `path` is its folder."""
+
+    path: Path
+    source: Source  # describes the pictures that will be written
+    container: Container
+    encoding: Encoding
+    suffix: str
+    pattern: str | None = None  # of a sequence's names; empty to keep those of the input
+
+    @property
+    def upright(self) -> bool:
+        """Whether any rotation must be applied to the pixels, for want of a way to record it."""
+        return not self.container.turns
+
+    @property
+    def size(self) -> tuple[int, int]:
+        return self.source.shown_size if self.upright else (self.source.width, self.source.height)
+
+    @property
+    def aspect(self) -> Fraction | None:
+        return self.source.shown_aspect if self.upright else self.source.aspect
+
+    @property
+    def is_regular(self) -> bool:
+        """Whether the format knows only a frame rate, and no timestamps."""
+        return self.container.part in (None, "avi", "yuv4mpegpipe")
+
+    @property
+    def tick(self) -> Fraction:
+        if self.is_regular:
+            return 1 / self.source.rate
+        return Fraction(1, 1000 if self.container.part == "matroska" else self.source.timescale)
+
+    @property
+    def shown_path(self) -> Path:
+        return self.path / self.pattern if self.pattern else self.path
+
+    def image_name(self, index: int) -> str:
+        """The file name of the input's frame `index`."""
+        files = self.source.files
+        if self.pattern is None:
+            return f"image{self.suffix}"
+        if not self.pattern:
+            return files[index].stem + self.suffix
+        return numbered(self.pattern, index + (number_of(files[0]) or 0 if files else 0))
+
+    def existing(self, start: int, count: int | None) -> list[Path]:
+        """The files that writing `count` frames, from the input's frame `start` on, would replace."""
+        if self.pattern is None:
+            return [self.path] if self.path != PIPE and os.path.lexists(self.path) else []
+        if count is None:  # A pipe of unknown length could reach any of them.
+            return matching(self.shown_path)
+        files = (self.path / self.image_name(index) for index in range(start, start + count))
+        return [file for file in files if os.path.lexists(file)]
+
+
+def default_path(source: Source, label: str, lossless: bool = False, codec: str | None = None) -> str:
+    """`NAME.label.EXT` beside the input, in its own format where that can be written."""
+    if source.path == PIPE:
+        raise OptionError(
+            "a stream from standard input has no name: add -o FILE, or -o - for standard output"
+        )
+    if source.files:
+        folder = Path(os.path.abspath(source.files[0].parent))
+        return f"{folder}.{label}" + (".mkv" if codec else os.sep)
+    suffix = source.path.suffix
+    container = CONTAINERS.get(suffix.lower())
+    if source.is_still and not codec:
+        if container is None or container.part or (lossless and "jpeg" in container.codecs):
+            suffix = ".png"
+    elif (
+        container is None
+        or container.part is None
+        or (codec not in (*container.codecs, *container.on_request) if codec else lossless)
+    ):
+        suffix = ".mkv"
+    return str(source.path.with_name(f"{source.path.stem}.{label}{suffix}"))
+
+
+def plan_target(
+    name: str | os.PathLike[str],
+    source: Source,
+    count: int | None,
+    codec: str | None = None,
+    crf: float | None = None,
+    lossless: bool = False,
+) -> Target:
+    """Work out how `count` frames like those of `source` get written to `name`."""
+    path, pattern = Path(name), None
+    suffix = ".y4m" if path == PIPE else path.suffix
+    if path != PIPE and (
+        os.fspath(name).endswith(("/", os.sep)) or (path.is_dir() and suffix.lower() not in CONTAINERS)
+    ):
+        own = source.files[0].suffix if source.files else ""
+        suffix = own if own.lower() in CONTAINERS else ".png"
+        pattern = "" if source.files else f"%06d{suffix}"
+    elif is_pattern(path) and not (source.is_still and not re.search(r"%0\d+d", path.name)):
+        path, pattern = path.parent, path.name
+    container = CONTAINERS.get(suffix.lower())
+    if container is None:
+        raise OptionError(
+            f"cannot write {path}: end its name in one of {' '.join(CONTAINERS)}, or in / for a folder"
+        )
+    if container.part is None and pattern is None and count != 1:
+        raise OptionError(f"{path} can hold one frame only: name a video, or a pattern such as %06d{suffix}")
+    encoding = choose_encoding(source, suffix.lower(), codec, crf, lossless)
+    return Target(path, source, container, encoding, suffix, pattern)

@@ -1,1 +1,0 @@
-"""The job: cutting a video into blocks, solving them, and putting the results on disk."""

@@ -1,0 +1,86 @@
+"""Choosing tiles, windows and workers that fit in memory."""
+
+from dataclasses import dataclass, replace
+
+from quatinpaint.blocks.layout import Layout
+from quatinpaint.blocks.work import HOLE_MARGIN, Recipe
+from quatinpaint.engines.machine import usable_memory
+from quatinpaint.errors import OptionError
+
+MEGABYTE = 2**20
+# Bytes, fitted to measured peaks.
+_PROCESS = 230 * MEGABYTE
+_TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
+_ENCODER_PIXEL = 110
+
+
+@dataclass(frozen=True)
+class Footprint:
+    """What a job's memory depends on."""
+
+    recipe: Recipe
+    frame_bytes: float  # held for each frame of a window
+    encoders: int = 0
+
+    def _worker(self, layout: Layout) -> float:
+        rows, columns = (
+            max(s.extent.stop - s.extent.start for s in spans) for spans in zip(*layout.tiles(), strict=True)
+        )
+        margin = 2 * HOLE_MARGIN if self.recipe.marked and not self.recipe.kinds else 0
+        voxels = (
+            min(rows + margin, layout.height) * min(columns + margin, layout.width) * layout.longest_window
+        )
+        return voxels * (_TUNED_VOXEL if self.recipe.settings.is_tuned else _CONVEX_VOXEL)
+
+    def total(self, layout: Layout, workers: int) -> int:
+        windows = 1 + -(-2 * workers // len(layout.tiles()))
+        frames = (windows * layout.stride + layout.longest_window - layout.stride) * self.frame_bytes
+        coordinator = _PROCESS + frames + self.encoders * layout.height * layout.width * _ENCODER_PIXEL
+        return int(coordinator + workers * (self._worker(layout) + _PROCESS * (workers > 1)))
+
+
+def budget_of(max_memory: int | None) -> int:
+    return int(0.85 * usable_memory()) if max_memory is None else max_memory
+
+
+def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int | None = None) -> Layout:
+    """The usual layout, shrunk only if a single worker would not fit the budget."""
+    recipe, budget = footprint.recipe, budget_of(max_memory)
+    allowance = (260 if height * width < 3e6 else 1000) * MEGABYTE
+    window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
+    # Following motion needs more room around a tile than matching patches does.
+    tile, overlap = (384, 32) if recipe.looks_around else (288, 16)
+    window = min(window, 32 if height * width < 1.5e6 else 22) if recipe.looks_around else window
+    if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
+        tile, window = 384, min(window, 24)
+    layout = Layout(height, width, tile, overlap, window)
+    while footprint.total(layout, 1) > budget:
+        if layout.tile > 96 and (layout.tile > 8 * layout.window or layout.window <= 10):
+            layout = replace(layout, tile=max(layout.tile * 3 // 4, 96))
+        elif layout.window > 10:
+            layout = replace(layout, window=max(layout.window * 3 // 4, 10))
+        elif max_memory is None:
+            break
+        else:
+            needed = -(-footprint.total(layout, 1) // MEGABYTE)
+            raise OptionError(
+                f"--max-memory is too small for {width}x{height} video: allow at least {needed}M"
+            )
+    # Groups reach further in time with the slower presets, so their windows share more frames.
+    far = (
+        recipe.settings.preset in ("balanced", "best")
+        and recipe.settings.is_tuned
+        and not recipe.looks_around
+    )
+    return replace(layout, shared=max(layout.window // 6, 4)) if far else layout
+
+
+def blocks_that_fit(layout: Layout, footprint: Footprint, max_memory: int | None) -> int:
+    """How many blocks the coordinator of a cluster can have in flight, with their frames."""
+    each = 3 * layout.window * footprint.frame_bytes / len(layout.tiles())
+    return max(int((budget_of(max_memory) - footprint.total(layout, 1)) / each), 2)
+
+
+def workers_that_fit(layout: Layout, footprint: Footprint, wanted: int, max_memory: int | None) -> int:
+    budget = budget_of(max_memory)
+    return next((count for count in range(wanted, 1, -1) if footprint.total(layout, count) <= budget), 1)

@@ -1,0 +1,137 @@
+"""Naming a job's outputs and reports, and refusing names that would destroy something."""
+
+import os
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+
+from quatinpaint.errors import InputError, OptionError
+from quatinpaint.files import check_writable
+from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.writing.codecs import CODECS, CONTAINERS
+from quatinpaint.media.writing.target import Target, default_path, plan_target
+from quatinpaint.planning.options import Writing
+from quatinpaint.quality.formats import FORMATS, output_named_in
+
+
+class OutputExists(InputError):
+    """An output is there already."""
+
+
+@dataclass(frozen=True)
+class Outputs:
+    """What a command writes."""
+
+    label: str  # in the default name
+    targets: Callable[[str, Source, Writing, int | None], dict[str, Target]]  # by role, the main one first
+    exact: bool = False  # whether the default is lossless
+    reports: tuple[str, ...] = ()
+
+    def main_name(self, source: Source, writing: Writing) -> str:
+        if writing.output:
+            return writing.output
+        exact = writing.lossless or (self.exact and writing.crf is None)
+        name = default_path(source, self.label, exact, writing.codec)
+        if writing.output_dir is None:
+            return name
+        return os.path.join(writing.output_dir, Path(name).name) + os.sep * name.endswith(os.sep)
+
+
+def _view(role: str, name: str, source: Source, count: int | None) -> Target:
+    """An output that shows the job's work, exact if its format can be."""
+    view = source.as_view(grey=role == "mask", across=2 if role == "compare" else 1)
+    container = CONTAINERS.get(Path(name).suffix.lower())
+    exact = container is None or container.muxer in ("matroska", "avi") or container.part is None
+    return plan_target(
+        name, view, count, lossless=exact and (not container or CODECS[container.codecs[0]].exact)
+    )
+
+
+def _side_views(names: dict[str, str | None], source: Source, count: int | None) -> dict[str, Target]:
+    if any(name and Path(name) == PIPE for name in names.values()):
+        raise OptionError("only -o can write to standard output: give the other outputs file names")
+    return {role: _view(role, name, source, count) for role, name in names.items() if name}
+
+
+def _restored(name: str, source: Source, writing: Writing, count: int | None) -> dict[str, Target]:
+    video = plan_target(name, source, count, writing.codec, writing.crf, writing.lossless)
+    sides = {"mask": writing.save_mask, "sparse": writing.save_sparse, "compare": writing.compare}
+    return {"video": video, **_side_views(sides, source, count)}
+
+
+def _damaged(name: str, source: Source, writing: Writing, count: int | None) -> dict[str, Target]:
+    # In full RGB, or subsampled chroma would smear the damage beyond its mask.
+    holds_rgb = Path(name).suffix.lower() in (".mkv", ".avi", ".png", ".tif", ".tiff", ".dpx", "")
+    exact = writing.lossless or (holds_rgb and not writing.codec and writing.crf is None)
+    video = plan_target(name, source.as_rgb() if exact else source, count, writing.codec, writing.crf, exact)
+    mask = writing.save_mask
+    if not mask and video.path != PIPE:
+        stem = (video.path.stem if video.pattern is None else video.path.name).removesuffix(".damaged")
+        mask = str(video.path.with_name(f"{stem}.mask{'.png' if source.is_still else '.mkv'}"))
+    return {"video": video, **_side_views({"mask": mask}, source, count)}
+
+
+RESTORED = Outputs("restored", _restored, reports=("json",))
+DAMAGED = Outputs("damaged", _damaged, exact=True)
+MASK = Outputs(
+    "mask", lambda name, source, _, count: {"mask": _view("mask", name, source, count)}, exact=True
+)
+
+
+def plan_reports(names: tuple[str, ...], main: Target) -> list[Path]:
+    """A bare format, such as `html`, stands for a report named after the output."""
+    reports = []
+    for name in names:
+        path = Path(name)
+        if (suffix := "." + name.lower().lstrip(".")) in FORMATS:
+            if main.path == PIPE:
+                raise OptionError(f"standard output has no name for a report: use --report NAME{suffix}")
+            output = Path(os.path.abspath(main.path)) if main.path.name in ("", "..") else main.path
+            path = output.with_name((output.stem if main.pattern is None else output.name) + suffix)
+            # out.mp4 and out.mkv each keep their own report.
+            other = output_named_in(path)
+            if other and other != output.name and output.with_name(other).exists():
+                path = output.with_name(output.name + suffix)
+        elif path.suffix.lower() not in FORMATS:
+            raise OptionError(f"--report picks its format by extension: end {name} in .json, .csv or .html")
+        reports.append(path)
+    return list(dict.fromkeys(reports))
+
+
+def _identity(path: Path) -> object:
+    """The same for all names of one file, links included."""
+    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else os.path.realpath(path)
+
+
+def check_destinations(
+    targets: Iterable[Target],
+    reports: list[Path],
+    inputs: list[Path],
+    writing: Writing,
+    start: int,
+    count: int | None,
+) -> None:
+    protected = {_identity(path) for path in inputs if path != PIPE}
+    places = [
+        (t.shown_path, t.existing(start, count), t.pattern is not None) for t in targets if t.path != PIPE
+    ]
+    places += [(report, [report] * os.path.lexists(report), False) for report in reports]
+    seen = set()
+    for path, existing, is_sequence in places:
+        if any(_identity(file) in protected for file in existing):
+            raise OptionError(
+                f"the output {path} is an input of this job, and inputs are never "
+                "overwritten: choose another name"
+            )
+        if _identity(path) in seen:
+            raise OptionError(f"two outputs are both named {path}: rename one")
+        seen.add(_identity(path))
+        if not is_sequence and existing and not path.is_file():
+            raise OptionError(f"the output {path} exists and is not a regular file: choose another name")
+        own_report = path in reports and output_named_in(path) is not None
+        if existing and not own_report and not writing.overwrite:
+            raise OutputExists(
+                f"{existing[0]} already exists: add --overwrite to replace it, or choose another name"
+            )
+        folder = path if path.is_dir() else path.parent
+        check_writable(folder, may_create=is_sequence or writing.output_dir is not None)

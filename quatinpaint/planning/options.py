@@ -1,0 +1,148 @@
+"""Everything a user can ask of a job, checked. Imports nothing heavy."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from fractions import Fraction
+from pathlib import Path
+from typing import Any
+
+from quatinpaint.declaring import build, option, switch
+from quatinpaint.detection.kinds import KINDS, parse_kinds
+from quatinpaint.errors import OptionError, check_range
+from quatinpaint.planning.parsing import parse_frames, parse_rate, parse_size
+from quatinpaint.simulation.amounts import AMOUNTS, Simulation
+from quatinpaint.solvers.settings import Settings
+
+CODEC_NAMES = ("h264", "hevc", "ffv1", "prores", "vp9")
+
+
+@dataclass(frozen=True)
+class Marking:
+    """The damage that the user points out."""
+
+    mask: str | None = option(
+        None, Path, "PATH", "White is damaged: an image for all frames, a video, a folder or a .npy."
+    )
+    invert_mask: bool = switch("Black is damaged instead.")
+    region: tuple[str, ...] = option(
+        (), str, "X,Y,W,H[@FIRST:LAST]", "A damaged rectangle; LAST is included.", repeatable=True
+    )
+    mask_color: str | None = option(
+        None, str, "COLOR[:TOL]", "Damage is painted in this colour: magenta, #ff00ff or 255,0,255."
+    )
+    grow: int = option(0, int, "N", "Widen the marked damage by N pixels.")
+
+    def __post_init__(self) -> None:
+        check_range("grow", self.grow, 0)
+        if self.invert_mask and self.mask is None:
+            raise OptionError("--invert-mask needs a --mask to invert")
+        if self.grow and not self:
+            raise OptionError("--grow widens marked damage: add --mask, --region or --mask-color")
+
+    def __bool__(self) -> bool:
+        return bool(self.mask is not None or self.region or self.mask_color)
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The damage that the job looks for by itself."""
+
+    detect: tuple[str, ...] = option(
+        KINDS,
+        str,
+        "KINDS",
+        f"auto, none, or some of {','.join(KINDS)}. [default: auto, unless damage is marked or simulated]",
+        parse=parse_kinds,
+    )
+
+
+@dataclass(frozen=True)
+class Reading:
+    """Which part of the input is read, and how."""
+
+    frames: tuple[int, int | None] = option(
+        (0, None), str, "A:B", "Only frames A to B-1, counted from 0.", parse=parse_frames
+    )
+    stream: int | None = option(None, int, "N", "Which video track, counted from 0.")
+    fps: Fraction | None = option(
+        None, str, "RATE", "Frame rate of an image sequence. [default: 24]", parse=parse_rate
+    )
+    strict: bool = switch("Fail on a truncated or corrupt input.")
+
+    @property
+    def start(self) -> int:
+        return self.frames[0]
+
+    @property
+    def stop(self) -> int | None:
+        return self.frames[1]
+
+    @property
+    def trimmed(self) -> bool:
+        return self.frames != (0, None)
+
+
+@dataclass(frozen=True)
+class Writing:
+    """Where results go, and in what form."""
+
+    output: str | None = option(None, Path, "PATH", "A file, a folder/, a %06d pattern, or - for Y4M.")
+    output_dir: str | None = option(None, Path, "DIR", "Put outputs in this folder, not beside their inputs.")
+    overwrite: bool = switch("Replace outputs that exist.")
+    lossless: bool = switch("Keep every sample exact (FFV1 in .mkv, unless -o says otherwise).")
+    codec: str | None = option(None, CODEC_NAMES, None, "Override the codec that the extension picks.")
+    crf: float | None = option(
+        None, float, "N", "Quality of h264, hevc or vp9; lower is better. [default: 12]"
+    )
+    save_mask: str | None = option(None, Path, "PATH", "Also write which pixels were repaired.")
+    save_sparse: str | None = option(None, Path, "PATH", "Also write what was removed.")
+    compare: str | None = option(None, Path, "PATH", "Also write before and after, side by side.")
+    reference: str | None = option(None, Path, "PATH", "A clean video to score against.")
+    report: tuple[str, ...] = option(
+        (), Path, "PATH", "A .json, .csv or .html file, or just that format. [default: json]", repeatable=True
+    )
+
+    def __post_init__(self) -> None:
+        check_range("crf", self.crf, 0, 63)
+        if self.output is not None and self.output_dir is not None:
+            raise OptionError("-o and --output-dir contradict each other: drop one")
+
+
+@dataclass(frozen=True)
+class Running:
+    """What the job may use."""
+
+    workers: int | None = option(None, int, "N", "Processes to solve in. [default: all usable cores]")
+    max_memory: int | None = option(
+        None, str, "SIZE", "Budget for all processes together, such as 2G.", parse=parse_size
+    )
+    scheduler: str | None = option(None, str, "ADDRESS", "Solve on the Dask cluster at tcp://HOST:PORT.")
+
+
+@dataclass(frozen=True)
+class Request:
+    """One command's options."""
+
+    settings: Settings
+    simulation: Simulation | None
+    marking: Marking
+    finding: Finding
+    reading: Reading
+    writing: Writing
+    running: Running
+
+
+GROUPS = (Settings, Simulation, Marking, Finding, Reading, Writing, Running)
+
+
+def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
+    """Check options, named as `restore_file` names them. `marked` stands for a mask that is an array."""
+    simulated = any(given.get(name) is not None for name in AMOUNTS)
+    simulation = build(Simulation, given) if simulated else None
+    marking, finding, settings = build(Marking, given), build(Finding, given), build(Settings, given)
+    if given.get("detect") is None and (simulation or marking or marked):
+        finding = replace(finding, detect=("impulses",) if simulation and simulation.noise else ())
+    if settings.lam is not None and "impulses" not in finding.detect:
+        raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")
+    rest = build(Reading, given), build(Writing, given), build(Running, given)
+    return Request(settings, simulation, marking, finding, *rest)

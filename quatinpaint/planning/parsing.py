@@ -1,0 +1,41 @@
+"""Reading ranges, rates and sizes as people type them. Imports nothing heavy."""
+
+import re
+from fractions import Fraction
+
+from quatinpaint.errors import OptionError, check_range
+
+
+def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int | None]:
+    """`A:B` is frames A to B - 1, counted from 0. Either end may be left out."""
+    text = (
+        frames
+        if isinstance(frames, str)
+        else ":".join("" if n is None else str(n) for n in frames or (0, None))
+    )
+    if found := re.fullmatch(r"(\d*):(\d*)", text.strip()):
+        start, stop = int(found[1] or 0), int(found[2]) if found[2] else None
+        if stop is None or start < stop:
+            return start, stop
+    raise OptionError(f"--frames takes A:B with A below B, such as 0:50 for the first fifty, not {text!r}")
+
+
+def parse_rate(fps: str | float | Fraction) -> Fraction:
+    """A number or a fraction. 23.976, 29.97 and their like stand for the exact NTSC rates."""
+    try:
+        rate = Fraction(str(fps)).limit_denominator(1001)
+    except (ValueError, ZeroDivisionError):
+        raise OptionError(
+            f"--fps takes a number or a fraction, such as 24 or 30000/1001, not {fps!r}"
+        ) from None
+    check_range("fps", float(rate), 0.01, 1000)
+    ntsc = Fraction(round(rate) * 1000, 1001)
+    return ntsc if rate.denominator > 1 and abs(rate - ntsc) < 0.005 else rate
+
+
+def parse_size(size: str | int) -> int:
+    """Bytes, from a number with K, M, G or T, each 1024 times the one before."""
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?b?", str(size).strip().lower())
+    if not found:
+        raise OptionError(f"--max-memory takes a size such as 1500M or 4G, not {size!r}")
+    return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))

@@ -1,0 +1,127 @@
+"""Everything about a job that can be decided, or refused, before the work starts."""
+
+from dataclasses import dataclass, replace
+from pathlib import Path
+
+from quatinpaint.errors import OptionError
+from quatinpaint.files import digest
+from quatinpaint.media.colour import luma_weights
+from quatinpaint.media.reading.probe import probe
+from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.writing.encode import try_encoder
+from quatinpaint.media.writing.target import Target
+from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports
+from quatinpaint.planning.marks import Marks, plan_marks, survey_marks
+from quatinpaint.planning.matching import Reference, plan_reference
+from quatinpaint.planning.options import Reading, Request
+from quatinpaint.planning.work import Footage, Work, plan_work
+from quatinpaint.version import VERSION
+
+_PART_FRAMES = 240
+
+
+@dataclass(frozen=True)
+class Plan:
+    request: Request
+    source: Source
+    count: int | None  # frames to process, if known
+    marks: Marks
+    marked: float  # share of the pixels, in the first frames
+    reference: Reference | None
+    targets: dict[str, Target]
+    reports: list[Path]
+    inputs: list[Path]
+    work: Work
+    is_scored: bool
+    warnings: list[str]
+
+    @property
+    def main(self) -> Target:
+        return next(iter(self.targets.values()))
+
+    @property
+    def written(self) -> list[str]:
+        return [
+            str(path) for path in (*(target.shown_path for target in self.targets.values()), *self.reports)
+        ]
+
+    @property
+    def is_resumable(self) -> bool:
+        return PIPE not in (self.source.path, self.main.path)
+
+    @property
+    def wants_snapshots(self) -> bool:
+        return any(report.suffix.lower() in (".html", ".htm") for report in self.reports)
+
+    @property
+    def part_frames(self) -> int:
+        """Parts end where windows do. Large frames get shorter parts, which bounds lost encoding."""
+        frames = _PART_FRAMES * min(2.1e6 / (self.source.width * self.source.height), 1)
+        return max(round(frames / self.work.layout.stride), 1) * self.work.layout.stride
+
+    def key(self) -> str:
+        """Changes with anything that could change a finished part."""
+        request = self.request
+        marking = replace(request.marking, mask=request.marking.mask and "a file")  # Its content counts.
+        return repr(
+            (
+                VERSION,
+                digest(self.inputs) if self.is_resumable else None,
+                (self.work.recipe, self.work.layout, self.part_frames),
+                (request.simulation, request.reading, request.finding, marking),
+                (self.is_scored, self.wants_snapshots),
+                [
+                    (role, t.suffix, t.pattern, t.encoding, t.image_name(0))
+                    for role, t in self.targets.items()
+                ],
+            )
+        )
+
+
+def _count(source: Source, reading: Reading) -> int | None:
+    start, stop = reading.frames
+    if source.frames is None:
+        return stop and stop - start
+    if start >= source.frames:
+        raise OptionError(
+            f"--frames starts at {start}, but {source.name} has {source.frames} frames, counted from 0"
+        )
+    return min(stop or source.frames, source.frames) - start
+
+
+def _footage(source: Source, count: int | None, simulated: bool, marked: bool, share: float) -> Footage:
+    pixels = source.pixels
+    samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
+    held = (samples + (4.5 if simulated else 1.5)) * (1 if pixels.bits == 8 else 2) + 0.5
+    held += 6 * share  # Repairs wait in 16-bit RGB until their frame is blended.
+    luma = tuple(luma_weights(source.colour.matrix).tolist())
+    return Footage(source.height, source.width, count, held, marked, pixels.cell, luma, source.interlaced)
+
+
+def _files_of(file: Source | Path | None) -> list[Path]:
+    return [] if file is None else [file] if isinstance(file, Path) else list(file.files) or [file.path]
+
+
+def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan:
+    reading, writing = request.reading, request.writing
+    source = probe(path, reading.stream, reading.fps)
+    count = _count(source, reading)
+    targets = outputs.targets(outputs.main_name(source, writing), source, writing, count)
+    main = next(iter(targets.values()))
+    reports = plan_reports(writing.report or (outputs.reports if main.path != PIPE else ()), main)
+    marks = plan_marks(request.marking, source, reading)
+    reference = plan_reference(writing.reference, source, reading) if writing.reference else None
+    inputs = [*_files_of(source), *_files_of(marks.file), *_files_of(reference.source if reference else None)]
+    check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
+    marked, warnings = survey_marks(marks, reading, count)
+    footage = _footage(source, count, bool(request.simulation), bool(request.marking), marked)
+    work = plan_work(footage, request, len(targets), fill="video" in targets)
+    for target in targets.values():
+        try_encoder(target)
+    if losses := main.encoding.losses:
+        what = f"{main.encoding.codec} in {main.suffix}"
+        warnings.append(f"{what} cannot keep {' or '.join(losses)}: .mkv with --lossless keeps everything")
+    scored = bool(outputs.reports and (reference or request.simulation))
+    return Plan(
+        request, source, count, marks, marked, reference, targets, reports, inputs, work, scored, warnings
+    )

@@ -1,0 +1,1 @@
+"""Making damage, for tests and benchmarks."""

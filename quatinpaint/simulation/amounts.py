@@ -1,0 +1,29 @@
+"""How much damage to simulate. Imports nothing heavy."""
+
+from dataclasses import dataclass
+
+from quatinpaint.declaring import option
+from quatinpaint.errors import OptionError, check_range
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """How much of each kind of damage each frame of a clean video gets."""
+
+    missing: float = option(0.0, float, "R", "Remove this share of the pixels, such as 0.5.")
+    # A share of the remaining pixels, as in the recovery theorem.
+    noise: float = option(0.0, float, "R", "Set this share of the remaining pixels to random colours.")
+    dust: int = option(0, int, "N", "Specks of 1 to 5 pixels' radius in each frame.")
+    dropouts: int = option(0, int, "N", "Short horizontal streaks in each frame.")
+    stuck: int = option(0, int, "N", "Stuck pixels.")
+    scratches: int = option(0, int, "N", "Thin vertical scratches in each frame.")
+    seed: int = option(0, int, "N", "Seed of the simulated damage. [default: 0]")
+
+    def __post_init__(self) -> None:
+        for name, value in vars(self).items():
+            if name in ("missing", "noise") and not 0 <= value < 1:
+                raise OptionError(f"--{name} must be a rate in [0, 1), such as 0.5 for half, not {value:g}")
+            check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
+
+
+AMOUNTS = ("missing", "noise", "dust", "dropouts", "stuck", "scratches")

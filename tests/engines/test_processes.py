@@ -1,0 +1,171 @@
+"""Signals, dying workers and a real cluster on the loopback address."""
+
+import contextlib
+import json
+import os
+import signal
+import socket
+import subprocess
+import sys
+import time
+
+import psutil
+import pytest
+
+import quatinpaint
+from benchmarks.clips import COMMAND, write_video
+from tests.support import pan, raw
+
+OPTIONS = {"missing": 0.5, "preset": "fast"}
+ARGUMENTS = ["--missing", "0.5", "--preset", "fast", "--workers", "2"]
+
+
+def wait_for(condition, seconds=120):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "gave up waiting"
+        time.sleep(0.01)
+    return found
+
+
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
+def workers_of(process):
+    with contextlib.suppress(psutil.Error):
+        return [
+            child
+            for child in psutil.Process(process.pid).children()
+            if "spawn_main" in " ".join(child.cmdline())
+        ]
+    return []
+
+
+@pytest.fixture(scope="module")
+def job(tmp_path_factory):
+    """A clip of a dozen blocks, and the frames an undisturbed run gives."""
+    clip = write_video(tmp_path_factory.mktemp("job") / "clip.mkv", pan(380, 96, 96, speed=0.3))
+    return clip, raw(quatinpaint.restore_file(clip, workers=1, **OPTIONS).output)
+
+
+@pytest.fixture
+def start(job, tmp_path):
+    started = []
+
+    def launch(*more):
+        command = [*COMMAND, "restore", job[0], "-o", tmp_path / "out.mkv", *ARGUMENTS, *more]
+        started.append(
+            subprocess.Popen(
+                command, stdout=subprocess.DEVNULL, stderr=subprocess.PIPE, text=True, start_new_session=True
+            )
+        )
+        return started[-1]
+
+    yield launch
+    for process in started:
+        process.kill()
+        process.communicate()
+
+
+def first_block(folder):
+    return wait_for(lambda: list(folder.glob(".*.partial/block-*")))
+
+
+@pytest.mark.parametrize(
+    "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
+)
+def test_after_a_signal_nothing_lives_on_and_the_job_resumes(number, job, start, tmp_path):
+    process = start()
+    first_block(tmp_path)
+    children = psutil.Process(process.pid).children(recursive=True)
+    # A terminal sends Ctrl-C to the whole group.
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)
+    errors = process.communicate(timeout=60)[1]
+    assert process.returncode == (-9 if number == signal.SIGKILL else 130) and "Traceback" not in errors
+    assert len(children) >= 2 and wait_for(lambda: not any(map(is_alive, children)), 20)
+    assert not (tmp_path / "out.mkv").exists()
+
+    assert "resuming" in start().communicate(timeout=120)[1]
+    assert raw(tmp_path / "out.mkv") == job[1]
+
+
+def test_a_killed_workers_block_is_tried_again(job, start, tmp_path):
+    process = start()
+    first_block(tmp_path)
+    wait_for(lambda: workers_of(process))[0].kill()
+    assert process.wait(120) == 0
+    assert raw(tmp_path / "out.mkv") == job[1]
+
+
+def test_workers_that_keep_dying_fail_the_job_with_the_cause(start, tmp_path):
+    process = start()
+
+    def kill_workers():
+        for worker in workers_of(process):
+            with contextlib.suppress(psutil.NoSuchProcess):
+                worker.kill()
+        return process.poll() is not None
+
+    wait_for(kill_workers)
+    assert process.returncode == 1 and "SIGKILL" in process.stderr.read().splitlines()[-1]
+    assert not list(tmp_path.iterdir())
+
+
+@pytest.fixture
+def cluster(tmp_path_factory):
+    """The address of a scheduler with two workers, and their processes."""
+    folder = tmp_path_factory.mktemp("cluster")
+    dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": folder}
+    local = [
+        "--host",
+        "127.0.0.1",
+        "--no-dashboard",
+        "--dashboard-address",
+        "127.0.0.1:0",
+        "--scheduler-file",
+        "found.json",
+    ]
+    processes = [subprocess.Popen([*dask, "scheduler", "--port", "0", *local], **quiet)]
+    processes += [
+        subprocess.Popen([*dask, "worker", "--nthreads", "1", "--no-nanny", *local], **quiet)
+        for _ in range(2)
+    ]
+    try:
+        from distributed import Client
+
+        with Client(scheduler_file=folder / "found.json", timeout=60, set_as_default=False) as client:
+            client.wait_for_workers(2, timeout=60)
+        yield json.loads((folder / "found.json").read_text())["address"], processes[1:]
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()
+
+
+def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(cluster, job, start, tmp_path, monkeypatch):
+    address, workers = cluster
+    process = start("--scheduler", address)
+    first_block(tmp_path)
+    assert workers_of(process) == []
+    workers[0].kill()
+    assert process.wait(120) == 0
+    assert raw(tmp_path / "out.mkv") == job[1]
+
+    monkeypatch.setattr("quatinpaint.engines.cluster.VERSION", "99.0")
+    with pytest.raises(
+        quatinpaint.QuatinpaintError, match=r"worker at tcp://127.* has quatinpaint version .* 99\.0"
+    ):
+        quatinpaint.restore_file(job[0], tmp_path / "other.mkv", scheduler=address, **OPTIONS)
+
+
+def test_an_unreachable_scheduler_is_named(clip, monkeypatch):
+    monkeypatch.setattr("quatinpaint.engines.cluster.CONNECT_SECONDS", 1)
+    with socket.socket() as unused:
+        unused.bind(("127.0.0.1", 0))
+        address = f"tcp://127.0.0.1:{unused.getsockname()[1]}"
+        with pytest.raises(quatinpaint.QuatinpaintError, match=f"cannot reach a Dask scheduler at {address}"):
+            quatinpaint.restore_file(clip, scheduler=address)
+    assert list(clip.parent.iterdir()) == [clip]

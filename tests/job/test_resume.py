@@ -1,0 +1,122 @@
+"""Checkpoints, with the interruption raised at a chosen frame."""
+
+import json
+from contextlib import closing
+from pathlib import Path
+
+import pytest
+
+import quatinpaint
+from benchmarks.clips import write_video
+from quatinpaint.blocks import stream
+from quatinpaint.engines.executors import Engine
+from quatinpaint.job.commands import RESTORE
+from quatinpaint.job.listener import Listener
+from quatinpaint.job.run import run_job
+from quatinpaint.planning.options import make_request
+from quatinpaint.planning.plan import make_plan
+from tests.support import names_in, pan, raw
+
+OPTIONS = {"missing": 0.3, "preset": "fast", "iterations": 2, "report": ["json", "html"]}
+
+
+class Watcher(Listener):
+    def __init__(self, stop_at=None, meanwhile=None):
+        self.stop_at, self.meanwhile, self.notes = stop_at, meanwhile, []
+
+    def note(self, message):
+        self.notes.append(message)
+
+    def progress(self, done, total):
+        if self.stop_at and done >= self.stop_at:
+            if self.meanwhile:
+                self.meanwhile()
+            raise KeyboardInterrupt
+
+
+def restore(clip, watcher, **options):
+    with closing(Engine(1)) as engine:
+        return run_job(
+            make_plan(Path(clip), make_request(OPTIONS | options)), RESTORE.stages, engine, watcher
+        )
+
+
+def make_clip(folder, photo="chelsea"):
+    return write_video(folder / "clip.mp4", pan(400, 32, 32, photo, 0.2), "-pix_fmt", "yuv420p")
+
+
+@pytest.fixture(scope="module")
+def uninterrupted(tmp_path_factory):
+    report = restore(make_clip(tmp_path_factory.mktemp("whole")), Watcher())
+    return raw(report.output), report.frames
+
+
+@pytest.fixture
+def stopped(tmp_path):
+    """A clip whose job has one part and a few blocks behind it, and its checkpoint folder."""
+    clip = make_clip(tmp_path)
+    with pytest.raises(KeyboardInterrupt):
+        restore(clip, Watcher(330))
+    (folder,) = tmp_path.glob(".*.partial")
+    assert names_in(tmp_path) == [folder.name, "clip.mp4"]
+    return clip, folder
+
+
+def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted, monkeypatch):
+    (clip, folder), watcher, solved = stopped, Watcher(), []
+    assert json.loads((folder / "key.json").read_text())["format_version"] == 1
+    original = stream.repair_block
+    monkeypatch.setattr(stream, "repair_block", lambda block: solved.append(1) or original(block))
+    report = restore(clip, watcher)
+    assert "resuming" in watcher.notes[0] and len(solved) == 1
+    assert report.frames == uninterrupted[1]
+    assert raw(report.output) == uninterrupted[0]
+    assert not folder.exists()
+
+
+@pytest.mark.parametrize("pattern", ["part-0-video", "part-0.json", "block-*", "key.json"])
+@pytest.mark.parametrize("harm", ["flip", "cut", "remove"])
+def test_a_damaged_checkpoint_is_redone(pattern, harm, stopped, uninterrupted):
+    clip, folder = stopped
+    files = list(folder.glob(pattern))
+    assert files
+    for file in files:
+        data = bytearray(file.read_bytes())
+        data[len(data) // 2] ^= 1
+        file.unlink()
+        if harm != "remove":
+            file.write_bytes(data if harm == "flip" else data[: len(data) // 2])
+    report = restore(clip, Watcher())
+    assert report.frames == uninterrupted[1]
+    assert raw(report.output) == uninterrupted[0]
+
+
+@pytest.mark.parametrize("change", [{"seed": 1}, {"crf": 30}, {"iterations": 3}, "input"], ids=str)
+def test_a_changed_input_or_option_starts_afresh(change, stopped):
+    (clip, _), watcher = stopped, Watcher()
+    if change == "input":
+        clip, change = make_clip(clip.parent, "coffee"), {}
+    output = restore(clip, watcher, **change).output
+    assert "afresh" in watcher.notes[0]
+    assert raw(output) == raw(restore(clip, Watcher(), output=clip.with_name("fresh.mp4"), **change).output)
+
+
+def test_a_second_run_on_the_same_output_is_refused_and_harms_nothing(tmp_path, uninterrupted):
+    clip = make_clip(tmp_path)
+
+    def second_run():
+        with pytest.raises(quatinpaint.QuatinpaintError, match="another run"):
+            restore(clip, Watcher(), seed=5)
+
+    with pytest.raises(KeyboardInterrupt):
+        restore(clip, Watcher(100, second_run))
+    watcher = Watcher()
+    assert raw(restore(clip, watcher).output) == uninterrupted[0] and "resuming" in watcher.notes[0]
+
+
+def test_a_checkpoint_of_the_first_release_is_recognised_and_not_continued(stopped, uninterrupted):
+    (clip, folder), watcher = stopped, Watcher()
+    key = json.loads((folder / "key.json").read_text())["key"]
+    (folder / "key.json").write_text(json.dumps({"format_version": 1, "key": key}))
+    assert raw(restore(clip, watcher).output) == uninterrupted[0]
+    assert "afresh" in watcher.notes[0] and "another release" in watcher.notes[0]
