@@ -12,6 +12,9 @@ Mask = NDArray[np.bool_]
 
 # RGB with room from -2 to 2, for the colours of YUV video that lie beyond black and white.
 WIDE = np.dtype(np.int16)
+# Brightness, and red and blue less brightness.
+_FROM_RGB = np.array([[0.299, 0.587, 0.114], [0.701, -0.587, -0.114], [-0.299, -0.587, 0.886]], np.float32)
+TO_RGB = np.linalg.inv(_FROM_RGB)
 
 
 def white_of(dtype: np.dtype[Any]) -> float:
@@ -33,6 +36,11 @@ def from_unit(values: Floats, dtype: np.dtype[Any]) -> Array:
     scaled = values * np.float32(white_of(dtype))
     np.clip(np.rint(scaled, out=scaled), limits.min, limits.max, out=scaled)
     return scaled.astype(dtype)
+
+
+def to_levels(frame: Array) -> Floats:
+    """An RGB frame as brightness and two colour differences, with white at 255."""
+    return np.asarray(cv2.transform(frame.astype(np.float32), _FROM_RGB * (255 / white_of(frame.dtype))))
 
 
 def to_bytes(frame: Array) -> Array:

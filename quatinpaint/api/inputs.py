@@ -16,7 +16,7 @@ def as_video(video: Array) -> Array:
     return video if video.ndim == 4 else video[None]
 
 
-def as_mask(mask: Array | None, shape: tuple[int, ...]) -> Mask:
+def as_mask(mask: Array | None, shape: tuple[int, ...], damage: bool = True) -> Mask:
     """A boolean array of that shape. A video's mask may also be one picture for all frames."""
     if mask is None:
         return np.zeros(shape, np.bool_)
@@ -24,7 +24,7 @@ def as_mask(mask: Array | None, shape: tuple[int, ...]) -> Mask:
     if mask.shape != shape and not (len(shape) == 3 and mask.shape == shape[1:]):
         raise InputError(f"the mask has shape {mask.shape}, but the data needs {shape}: make them match")
     mask = mask if mask.dtype == np.bool_ else mask > mask.max() / 2
-    if mask.all():
+    if damage and mask.all():
         raise InputError(
             "the mask covers everything, and leaves nothing to repair from: True must mark the damage"
         )

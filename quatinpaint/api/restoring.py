@@ -11,10 +11,10 @@ import numpy as np
 
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
 from quatinpaint.arrays import Array
-from quatinpaint.blocks.cutting import Frame, part_of
 from quatinpaint.blocks.stream import GUESS_WARNING
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.frame import Frame, part_of
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
@@ -37,6 +37,8 @@ def restore(
     weights: str | None = None,
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
+    protect: Array | None = None,
+    field_order: str | None = None,
     workers: int | None = None,
 ) -> Array:
     """A repaired copy of `video`, in its shape and type.
@@ -45,21 +47,29 @@ def restore(
         video: RGB, `(frames, height, width, 3)` or `(height, width, 3)`; integers, or floats in [0, 1].
         mask: True where a pixel is damaged; `(frames, height, width)`, or one picture for all frames.
         detect: the kinds of damage to look for: by default all without a mask, and none with one.
+        protect: True where a pixel must not change; shaped like `mask`.
 
     The other arguments are those of `quatinpaint restore`.
     """
-    request = make_request(locals() | {"mask": None}, marked=mask is not None)
+    request = make_request(locals() | {"mask": None, "protect": None}, marked=mask is not None)
     video = np.asarray(video)
     frames = as_video(video)
     count, height, width, _ = frames.shape
     masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
-    work = plan_work(
-        Footage(height, width, count, 5 * video.itemsize if native else 18, mask is not None), request
-    )
+    kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
+    fields = None if field_order is None else field_order != "progressive"
+    held = 5 * video.itemsize if native else 18
+    work = plan_work(Footage(height, width, count, held, mask is not None, fields=fields), request)
 
     def frame(index: int) -> Frame[None]:
         rgb = frames[index] if native else unit_values(frames[index], masks[index]).astype(np.float32)
-        return Frame(index, partial(part_of, rgb), pack(masks[index]), None)
+        return Frame(
+            index,
+            partial(part_of, rgb),
+            pack(masks[index]),
+            None,
+            None if kept is None else pack(kept[index]),
+        )
 
     restored, guessed = frames.copy(), False
     with closing(Engine(workers)) as engine, one_thread_each():
@@ -95,10 +105,12 @@ def restore_file(
     mask_color: str | None = None,
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
+    protect: Name | Sequence[Name] = (),
     reference: Name | None = None,
     frames: str | tuple[int, int | None] | None = None,
     stream: int | None = None,
     fps: str | float | Fraction | None = None,
+    field_order: str | None = None,
     strict: bool = False,
     codec: str | None = None,
     crf: float | None = None,

@@ -71,7 +71,7 @@ def blend(rgb: Array, shares: list[Share], sums: Floats) -> Mask:
     touched, damaged = np.zeros((2, *rgb.shape[:2]), np.bool_)
     for share in shares:
         repair, t = share.repair, share.position
-        top, left, height, width = repair.box
+        top, left, height, width = map(int, repair.box)
         marked, changed = unpack(repair.damaged[t], width), unpack(repair.changed[t], width)
         touched[top : top + height, left : left + width] |= marked | changed
         values = repair.values[repair.starts[t] : repair.starts[t + 1]].astype(np.float32)

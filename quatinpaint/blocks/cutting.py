@@ -1,29 +1,15 @@
 """Cutting a block out of a window's frames, no larger than its damage needs."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Generic, TypeVar
+from dataclasses import replace
 
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask
 from quatinpaint.blocks.layout import ALIGNMENT, Layout, Span
 from quatinpaint.blocks.work import HOLE_MARGIN, Block, Recipe
+from quatinpaint.frame import Area, Frame, Payload
 from quatinpaint.morphology import unpack
 from quatinpaint.solvers.survey import scattered_share
-
-Area = tuple[slice, slice]
-Payload = TypeVar("Payload")
-
-
-@dataclass(frozen=True)
-class Frame(Generic[Payload]):
-    """A damaged frame on its way through the pipeline."""
-
-    index: int
-    rgb: Callable[[Area | None], Array]  # a part of it, or all, as a new array or a view
-    mask: Array  # known damage, as packed bits
-    payload: Payload
 
 
 def _bits(frames: list[Frame[Payload]], area: Area) -> Array:
@@ -67,13 +53,9 @@ def cut_block(
 ) -> Block | None:
     """The block for one tile of a window, or None if there is nothing to do there."""
     tile = spans[0].extent, spans[1].extent
-    area = tile if recipe.kinds else _needed_area(frames, tile, layout)
+    recipe = replace(recipe, noisy=recipe.noisy or any(frame.noisy for frame in frames))
+    area = tile if recipe.noisy else _needed_area(frames, tile, layout) if recipe.fill else None
     if area is None:
         return None
     pixels = np.stack([frame.rgb(area) for frame in frames])
     return Block((area[0].start, area[1].start), pixels, _bits(frames, area), recipe)
-
-
-def part_of(rgb: Array, area: Area | None) -> Array:
-    """`Frame.rgb` for a frame that is held as an array."""
-    return rgb[area or ...]

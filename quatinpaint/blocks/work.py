@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask, from_unit, to_unit
-from quatinpaint.detection.detect import detect
 from quatinpaint.morphology import pack, unpack, whole_cells
 from quatinpaint.solvers.dispatch import solve
 from quatinpaint.solvers.lrl.tuned import KnownLuma
@@ -19,18 +18,13 @@ class Recipe:
     """What to do with every block of a job."""
 
     settings: Settings
-    kinds: tuple[str, ...] = ()  # of damage to look for
-    noisy: bool = False  # impulse noise is expected, so there is no need to look
+    noisy: bool = False  # impulse noise is expected
     marked: bool = False  # the user has given a mask
+    brief: bool = False  # all the damage is small and short-lived, as dust is
     fill: bool = True  # False if only the mask is wanted
     cell: tuple[int, int] = (1, 1)  # pixels that share one damaged chroma sample
     luma: tuple[float, ...] = ()
     fields: bool = False
-    scale: float = 1.0  # of dust, against standard definition
-
-    @property
-    def looks_around(self) -> bool:
-        return bool(set(self.kinds) - {"impulses"})
 
 
 @dataclass(frozen=True)
@@ -53,17 +47,9 @@ class Repair:
     guessed: int
 
 
-def dust_scale(height: int, width: int) -> float:
-    """The same speck covers more pixels in a finer scan."""
-    return max(min(height, width) / 576, 1)
-
-
 def _repair(pixels: Array, known: Mask, recipe: Recipe) -> tuple[Array | None, Mask, Mask, int]:
     """The restored unit-range video if any, the damaged and the changed pixels, and the guessed count."""
     damaged, noisy = known, recipe.noisy
-    if kinds := [kind for kind in recipe.kinds if kind != "impulses" or not noisy]:
-        findings = detect(pixels, known, kinds, recipe.settings.sensitivity, recipe.scale)
-        damaged, noisy = known | findings.mask, noisy or findings.noisy
     if known.all():
         return None, known, np.zeros_like(known), known.size
     if not noisy and not (recipe.fill and damaged.any()):
@@ -75,7 +61,7 @@ def _repair(pixels: Array, known: Mask, recipe: Recipe) -> tuple[Array | None, M
         changed = damaged if changed.mean() > 0.98 else changed
         luma = KnownLuma(changed & ~damaged, np.array(recipe.luma, np.float32))
     video = to_unit(pixels)
-    done = solve(video, damaged, recipe.settings, noisy, luma, brief=not known.any())
+    done = solve(video, damaged, recipe.settings, noisy, luma, recipe.brief)
     if done.noise is not None:
         damaged = changed = damaged | done.noise
     return video, damaged, changed, done.guessed

@@ -14,7 +14,7 @@ from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 _EXAMPLES = """\b
 Examples:
   quatinpaint damage clean.mp4 --missing 0.5
-  quatinpaint damage clean.mp4 --dust 25 --scratches 2 --seed 1
+  quatinpaint damage clean.mp4 --dust 40 --dust-style film --scratches 2 --seed 1
   quatinpaint restore clean.damaged.mkv --mask clean.mask.mkv --reference clean.mp4
 """
 
@@ -29,7 +29,7 @@ Examples:
     *shared.declared("lossless", "codec", "crf", "overwrite"),
     shared.quiet,
 )
-@shared.section("Input", *shared.declared(Reading))
+@shared.section("Input", *shared.declared(Reading, but=("field_order",)))
 def damage(input: Path, **options: Any) -> None:
     """Write a damaged copy of a clean video, and its mask."""
     if all(options[kind] is None for kind in AMOUNTS):

@@ -10,6 +10,18 @@ from quatinpaint.cli.console import print_json, print_table, say
 from quatinpaint.declaring import build
 from quatinpaint.planning.options import Reading
 
+_CADENCES = {
+    "progressive": "each frame is a new picture",
+    "repeated": "frames are repeated, with about {pictures_per_second:g} pictures a second",
+    "blended": "frames are blends of neighbouring pictures",
+    "interlaced": "interlaced ({field_order})",
+    "pulldown": "pulldown ({field_order}), with about {pictures_per_second:g} pictures a second",
+}
+
+
+def _cadence_text(cadence: dict[str, Any]) -> str:
+    return (_CADENCES[cadence["kind"]] + ", judging by {frames_examined} frames").format(**cadence)
+
 
 def _track_row(track: dict[str, Any]) -> tuple[object, ...]:
     tags = track["tags"]
@@ -34,6 +46,7 @@ def info(input: Path, **options: Any) -> None:
         return
     tracks, tags = facts.pop("tracks"), facts.pop("tags")
     del facts["format_version"]
+    facts["cadence"] = facts["cadence"] and _cadence_text(facts["cadence"])
     facts["size"] = f"{facts.pop('width')}x{facts.pop('height')}"
     rows = [
         (name.replace("_", " "), f"{v:.6g}" if isinstance(v, float) else v) for name, v in facts.items() if v

@@ -7,6 +7,7 @@ from typing import Any
 from quatinpaint.cli.console import complain, print_json, print_table, say
 from quatinpaint.cli.status import BELOW_MINIMUM, DONE, FAILED, shortfall, status_of
 from quatinpaint.errors import QuatinpaintError
+from quatinpaint.quality.report import counted
 from quatinpaint.simulation.amounts import Simulation
 
 _STAGES = {"damaged": "damaged_", "restored": "", "as encoded": "encoded_"}
@@ -79,6 +80,8 @@ class Presenter:
                 print_table(("", "PSNR (dB)", "SSIM"), rows, self._stream)
             share = f"{summary['repaired_share']:.3%} of the pixels in {summary['frames']} frame(s)"
             say(f"repaired {share} in {line['seconds']:.1f} s", self._stream)
+            if line["repairs"]:
+                say(f"marks repaired: {counted(line['repairs'])}", self._stream)
             for name in line["outputs"]:
                 say(f"wrote {name}", self._stream)
 

@@ -6,6 +6,7 @@ from collections.abc import Iterable
 from quatinpaint.errors import OptionError, check_choice
 
 KINDS = ("impulses", "dust", "dropouts", "stuck", "scratches")
+DIRT = ("dust", "dropouts")  # found by one verdict
 
 
 def parse_kinds(detect: str | Iterable[str]) -> tuple[str, ...]:

@@ -1,68 +1,113 @@
-"""Thin vertical scratches, and how they differ from poles, wires and window frames."""
+"""Scratches: deciding which lines are damage, and taking them off the picture that shows through."""
 
-import cv2
 import numpy as np
+from scipy.ndimage import gaussian_filter1d
 
-from quatinpaint.arrays import Array, Mask
-from quatinpaint.detection.neighbours import Neighbour
+from quatinpaint.arrays import Array
+from quatinpaint.detection.formula import fitted, log_odds
+from quatinpaint.detection.lines import Line, Lines
 
-_LEVEL = 12  # of 255, by which a scratch differs from both its sides
-_RUN = 81  # the shortest scratch, in lines
-_DRIFT = 12  # columns by which flow may misplace a real line
-_EDGE = 3  # columns at each side, where lines belong to the frame's border
-_ACROSS = np.ones((1, 4), np.uint8)  # wider than the widest scratch
-
-
-def _ridges(grey: Array, bright: bool) -> Array:
-    """How far each pixel stands above, or below, both its sides."""
-    grey = grey if bright else 255 - grey
-    # The anchors mirror each other, as an even kernel needs.
-    return cv2.subtract(grey, cv2.dilate(cv2.erode(grey, _ACROSS, anchor=(1, 0)), _ACROSS, anchor=(2, 0)))
+_NEEDED = 1.0  # log odds
+_REACH = 3  # pictures each way in which a line's other sightings count
+_WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
+_HALF = 5
 
 
-def _crosses_the_scene(grey: Array, x: int, rows: Mask) -> bool:
-    """Whether a varied picture carries on behind the column, and shows through it or is cut by it."""
-    left, right = (grey[rows, x + step].astype(np.float32) for step in (-_EDGE, _EDGE))
-    return bool((left + right).std() > max(12, 1.3 * (left - right).std()))
+def _is_same(a: Line, b: Line, apart: int) -> bool:
+    first, stop = max(a.bands[0], b.bands[0]), min(a.bands[-1], b.bands[-1]) + 1
+    if a.sign != b.sign or 2 * (stop - first) < min(len(a.bands), len(b.bands)):
+        return False
+    gaps = (
+        a.columns[first - a.bands[0] : stop - a.bands[0]] - b.columns[first - b.bands[0] : stop - b.bands[0]]
+    )
+    return bool(np.abs(gaps).mean() < 2 + apart)
 
 
-def _strongest_column(other: Neighbour, x: int, drift: int, rows: Mask, bright: bool) -> float:
-    """The strongest line in a warped neighbour at column x or, with `drift`, near it and even leaning."""
-    left = max(x - drift - _EDGE, 0)
-    ridges = _ridges(cv2.cvtColor(other.warped[:, left : x + drift + _EDGE + 1], cv2.COLOR_RGB2GRAY), bright)
-    near = cv2.dilate(ridges, np.ones((1, 5), np.uint8)) if drift else ridges[:, [x - left]]
-    return float(np.median(near[rows], axis=0).max())
+def find_scratches(lines: Lines, count: int, sensitivity: float) -> list[list[tuple[Line, float]]]:
+    """Each picture's scratches, with their log odds. A line that lasts is judged by all its sightings."""
+    found = [lines.find(t) for t in range(count)]
+    odds = [
+        log_odds(fitted()["lines"], lines.describe(t, own)) if own else np.zeros(0)
+        for t, own in enumerate(found)
+    ]
+    places = [np.array([line.columns.mean() for line in own]) for own in found]
+    needed = _NEEDED - 3 * np.log(sensitivity)
+    scratches: list[list[tuple[Line, float]]] = []
+    for t, own in enumerate(found):
+        scratches.append([])
+        for n in np.flatnonzero(odds[t] > needed - 5):
+            sightings = [
+                odds[s][m]
+                for s in range(max(t - _REACH, 0), min(t + _REACH + 1, count))
+                for m in np.flatnonzero(np.abs(places[s] - places[t][n]) < 10)
+                if s != t and _is_same(own[n], found[s][m], abs(s - t))
+            ]
+            # A line that is seen once gets no benefit of the doubt.
+            pooled = (2 * odds[t][n] + sum(sightings) - 4) / (2 + len(sightings))
+            if pooled > needed:
+                scratches[-1].append((own[n], float(pooled)))
+    return scratches
 
 
-def find_scratches(grey: Array, others: list[Neighbour], sensitivity: float) -> Mask:
-    """Vertical ridges of the whole height that are no part of the scene, or long ones in one frame only."""
-    height, width = grey.shape
-    found = np.zeros(grey.shape, np.bool_)
-    if height < _RUN or width <= 2 * _EDGE:
-        return found
-    level = _LEVEL / sensitivity
-    for bright in (True, False):
-        ridges = _ridges(grey, bright)
-        present = cv2.compare(ridges, level, cv2.CMP_GT)  # type: ignore[call-overload]
-        dense = cv2.blur(present, (1, _RUN)) > 0.8 * 255
-        for x in (np.flatnonzero(dense[:, _EDGE:-_EDGE].any(axis=0)) + _EDGE).tolist():
-            strip = np.s_[:, x - _EDGE : x + _EDGE + 1]
-            sides = np.maximum(*(grey[strip] if bright else 255 - grey[strip])[:, [0, -1]].T)
-            visible = sides < 255 - 2 * level  # A bright scratch cannot show on white.
-            rows = cv2.dilate(dense[:, x].astype(np.uint8), np.ones((_RUN, 1), np.uint8)).ravel() > 0
-            seen = present[:, x] > 0
-            strength = float(np.median(ridges[rows, x]))
-            # A line between two different surfaces is the edge of a thing.
-            on_an_edge = np.median(cv2.absdiff(grey[rows, x - _EDGE], grey[rows, x + _EDGE])) > strength / 2
-            here = (_strongest_column(other, x, 0, rows, bright) < strength / 3 for other in others)
-            near = (_strongest_column(other, x, _DRIFT, rows, bright) < strength / 3 for other in others)
-            if seen[visible].sum() > 0.85 * max(visible.sum(), height / 2):
-                if not (_crosses_the_scene(grey, x, seen) or (not on_an_edge and any(here))):
-                    continue
-                rows[:] = True
-            elif on_an_edge or not others or not all(near):
-                continue
-            found[rows, x] = True
-            for side in (x - 1, x + 1):  # Scanning and compression soften its edges.
-                found[rows, side] |= np.median(ridges[rows, side]) > level / 3
-    return found
+def _smooth(values: Array, weights: Array, rows: float) -> Array:
+    """A weighted mean along the line that pays little heed to outliers."""
+    trust = weights
+    for _ in range(3):
+        mean = gaussian_filter1d(values * trust, rows) / (gaussian_filter1d(trust, rows) + 1e-9)
+        trust = weights / (1 + (values - mean) ** 2 * weights / 4)
+    return np.asarray(mean)
+
+
+def _fit_rows(strip: Array, shape: Array, plain: Array) -> tuple[Array, Array]:
+    """Each row's amount of `shape`, and its precision. `plain` removes a smooth background."""
+    detail, shape = strip @ plain, shape @ plain
+    energy = (shape * shape).sum(axis=1) + 1e-6
+    amount = (detail * shape).sum(axis=1) / energy
+    left = ((detail - amount[:, None] * shape) ** 2).mean(axis=1)
+    return amount, energy / (gaussian_filter1d(left, 1.5) + 0.5)
+
+
+def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Array]:
+    """The flat indices of a scratch's pixels, and what to add to their brightness and colour differences."""
+    height, width, _ = picture.shape
+    last = height if (line.bands[-1] + 2) * down > height else (line.bands[-1] + 2) * down
+    ys = np.arange(max(line.bands[0] - 1, 0) * down, last)
+    centre = np.interp(ys, (line.bands + 0.5) * down, (line.columns + 0.5) * across - 0.5)
+    centre = gaussian_filter1d(centre, down, mode="nearest")
+    steps = np.arange(-_HALF * across, _HALF * across + 1)
+    wanted = np.rint(centre).astype(np.int64)[:, None] + steps
+    xs = np.clip(wanted, 0, width - 1)
+    strip, curves = picture[ys[:, None], xs, 0], np.vander(steps, 3)
+    plain = np.eye(len(steps)) - curves @ np.linalg.pinv(curves)
+
+    def profile(breadth: float) -> Array:
+        return np.asarray(np.exp(-0.5 * ((wanted - centre[:, None]) / (breadth * across)) ** 2))
+
+    def fit(shape: Array) -> float:
+        """The log likelihood of the rows, but for a constant."""
+        return float(np.log(_fit_rows(strip, shape, plain)[1] / ((shape @ plain) ** 2).sum(axis=1)).sum())
+
+    breadth = 0.8
+    for _ in range(3):
+        shape = profile(breadth)
+        amount = _smooth(*_fit_rows(strip, shape, plain), down)
+        slope = amount[:, None] * shape * (wanted - centre[:, None]) / (breadth * across) ** 2
+        off, precision = _fit_rows(strip - amount[:, None] * shape, slope, plain)
+        centre = centre + np.clip(off, -across, across)
+        centre = _smooth(centre, precision + 1e-3, 1.5 * down)
+        breadth = max(_WIDTHS, key=lambda each: fit(profile(each)))
+    shape = profile(breadth)
+    amount, precision = _fit_rows(strip, shape, plain)
+    shade = 127.5 * (1 + line.sign)
+    sides = (strip[:, (_HALF - 3) * across] + strip[:, (_HALF + 3) * across]) / 2
+    room = line.sign * np.maximum(np.abs(shade - sides), 8)
+    opacity = np.clip(_smooth(amount / room, precision * room**2, 1.25 * down), 0, 1)[:, None] * shape
+    kept = (opacity * np.abs(room)[:, None] > 0.4) & (wanted == xs)
+    rows, columns = np.nonzero(kept)
+    seen, cover = picture[ys[rows], xs[kept]], opacity[kept][:, None]
+    through = (seen - cover * (shade, 0, 0)) / np.maximum(1 - cover, 0.25)
+    # Little shows through a dense scratch, so its sides take over.
+    left, right = (picture[ys[rows], xs[rows, (_HALF + side) * across]] for side in (-3, 3))
+    between = left + (right - left) * np.clip(steps[columns, None] / (6 * across) + 0.5, 0, 1)
+    dense = np.clip((cover - 0.45) / 0.3, 0, 1)
+    return ys[rows] * width + xs[kept], (through + dense * (between - through) - seen).astype(np.float32)

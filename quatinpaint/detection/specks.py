@@ -1,5 +1,7 @@
 """Single wrong pixels: impulse noise, which comes and goes, and stuck pixels, which stay."""
 
+from collections.abc import Collection
+
 import cv2
 import numpy as np
 
@@ -8,6 +10,7 @@ from quatinpaint.jit import compiled, inlined
 
 _IMPULSE, _STUCK, _STEADY = 48, 40, 20  # levels of 255
 _DRIFT = 10  # pixels that a real speck may move between frames
+_NOISY = 0.001  # From this share of obvious impulses on, there are faint ones too.
 _FEW = 0.004  # of all pixels
 _FEWEST_FRAMES = 4  # to tell that a pixel is stuck
 
@@ -56,12 +59,12 @@ def _recurs(frames: Array, medians: Array, places: Array) -> Mask:
     return found
 
 
-def median_gaps(frames: Array) -> tuple[Array, Array]:
+def _median_gaps(frames: Array) -> tuple[Array, Array]:
     """8-bit frames after a 3x3 median filter, and each pixel's distance from that."""
-    medians = np.stack([cv2.medianBlur(frame, 3) for frame in frames])
-    return medians, np.stack(
-        [strongest_channel(cv2.absdiff(*pair)) for pair in zip(frames, medians, strict=True)]
-    )
+    medians, gaps = np.empty_like(frames), np.empty(frames.shape[:3], np.uint8)
+    for t, frame in enumerate(frames):
+        gaps[t] = strongest_channel(cv2.absdiff(frame, cv2.medianBlur(frame, 3, medians[t])))
+    return medians, gaps
 
 
 def find_impulses(frames: Array, medians: Array, gaps: Array, sensitivity: float) -> Mask:
@@ -100,3 +103,24 @@ def find_stuck(frames: Array, gaps: Array, sensitivity: float) -> Mask:
         ):
             found[box] |= inside
     return found
+
+
+def find_specks(
+    frames: Array, known: Mask, kinds: Collection[str], sensitivity: float
+) -> tuple[Mask, Mask, bool]:
+    """Impulses, stuck pixels, and whether impulses are too many to list.
+
+    The stuck pixels of the 8-bit `frames`, or all pixels if they are noisy, are replaced by medians.
+    """
+    impulses, stuck = np.zeros((2, *known.shape), np.bool_)
+    if "impulses" not in kinds and "stuck" not in kinds:
+        return impulses, stuck, False
+    medians, gaps = _median_gaps(frames)
+    if "impulses" in kinds:
+        impulses = find_impulses(frames, medians, gaps, sensitivity) & ~known
+    if "stuck" in kinds:
+        stuck[:] = find_stuck(frames, gaps, sensitivity)
+    noisy = bool(np.count_nonzero(impulses) > _NOISY * impulses.size)
+    if noisy or stuck[0].any():
+        np.copyto(frames, medians, where=(stuck[0] | noisy)[..., None])
+    return impulses & (not noisy), stuck, noisy

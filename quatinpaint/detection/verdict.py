@@ -1,91 +1,46 @@
-"""Deciding which suspects are damage, and which are real things that move too fast for the flow."""
+"""From a suspect's odds to a decision. Dirt falls evenly over a shot; mistakes crowd together."""
 
-from collections import defaultdict
-
+import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Mask
-from quatinpaint.detection.blotches import FAINTEST, USUAL_AREA, Blotch
+from quatinpaint.arrays import Array, Floats
+from quatinpaint.detection.formula import probability
 
-_CLEAN_RATE = 8e-7  # sure blotches a pixel, up to which a film counts as clean
-_CALM = 3  # grey levels by which surroundings differ from their match
-_FASTEST = 80  # pixels a frame
-
-
-def _has_a_double(blotch: Blotch, suspects: Mask) -> bool:
-    """Whether a neighbour shows the blotch, surroundings and all, where nothing is suspected.
-
-    A tiny, faint one's double counts even if it is suspected too: the flow misses it in every frame.
-    """
-    height, width = suspects.shape[1:]
-    ys, xs = np.nonzero(blotch.inside)
-    # A tiny detail changes its look as it slides between pixels.
-    alike = min(0.12 * blotch.contrast, 8) + 13 * min(8 / len(ys), 1)
-    alike = min(alike, 0.5 * blotch.contrast)
-    glint = len(ys) < 10 and blotch.contrast < 100
-    for match in blotch.matches:
-        rows = np.clip(ys + blotch.box[0].start + match.shift[0], 0, height - 1)
-        columns = np.clip(xs + blotch.box[1].start + match.shift[1], 0, width - 1)
-        if match.whole < alike and (glint or suspects[match.index, rows, columns].mean() < 0.25):
-            return True
-    return False
+VISIBLE = 10  # levels of 255
+_CROWD_CELL, _CROWD_REACH = 8, 4  # pixels; pictures each way
+# Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
+_CLEAN_RATE, _DIRTY_RATE = 0.003, 1.5
 
 
-def _traits(blotch: Blotch) -> list[float]:
-    """Its centre, its radius and its colour."""
-    ys, xs = np.nonzero(blotch.inside)
-    centre = blotch.box[0].start + ys.sum() / len(ys), blotch.box[1].start + xs.sum() / len(xs)
-    return [*centre, np.sqrt(len(ys) / np.pi), *blotch.colour]
+def visibility(contrast: Floats) -> Floats:
+    return np.asarray(np.minimum(contrast / (1.2 * VISIBLE), 1) ** 2)
 
 
-def _travellers(blotches: list[Blotch]) -> set[int]:
-    """The suspects that, with others just like them, form a steady path through four frames or more."""
-    traits = np.array([_traits(blotch) for blotch in blotches])
-    by_frame = defaultdict(list)
-    for number, blotch in enumerate(blotches):
-        by_frame[blotch.t].append(number)
-
-    def look_alikes(t: int, s: int) -> list[Array]:
-        """For each suspect of frame t, those of frame s that resemble it."""
-        ours, theirs = traits[by_frame[t]], np.array(by_frame.get(s, []), int)
-        gaps = np.abs(ours[:, None] - traits[theirs])
-        alike = (gaps[..., 2] < 0.5 + ours[:, 2:3] / 6) & (gaps[..., 3:].max(axis=2) < 20)
-        return [theirs[row] for row in alike & (gaps[..., :2].max(axis=2) < _FASTEST)]
-
-    triples = []
-    for t, numbers in by_frame.items():
-        others = [match.index for match in blotches[numbers[0]].matches]
-        if not min(others) < t < max(others):
-            continue
-        for own, earlier, later in zip(numbers, *(look_alikes(t, s) for s in sorted(others)), strict=True):
-            if len(earlier) and len(later):
-                came, goes = traits[own, :2] - traits[earlier, None, :2], traits[later, :2] - traits[own, :2]
-                steady = np.abs(came - goes).max(axis=2) < 1.5 + np.abs(came).max(axis=2) / 8
-                triples += [(earlier[i], own, later[j]) for i, j in np.argwhere(steady)]
-    # Three specks in a row happen by chance; two overlapping triples hardly do.
-    starts, ends = {triple[:2] for triple in triples}, {triple[1:] for triple in triples}
-    return {int(n) for triple in triples if triple[1:] in starts or triple[:2] in ends for n in triple}
+def crowding(pictures: Array, places: Floats, odds: Floats, seen: Floats, scale: float) -> Floats:
+    """The log odds to take off for the rejected suspects around each (x, y) place, in other pictures."""
+    if not len(odds):
+        return odds
+    xs, ys = (places / (_CROWD_CELL * scale)).astype(np.int64).T
+    times = pictures - pictures.min()
+    grid = np.zeros((times.max() + 1, ys.max() + 1, xs.max() + 1), np.float32)
+    np.add.at(grid, (times, ys, xs), probability(-odds) * seen)
+    grid = np.stack([cv2.GaussianBlur(layer, (0, 0), 1.5) for layer in grid])
+    near = np.abs(np.subtract.outer(*[np.arange(len(grid))] * 2))
+    weights = ((near > 0) & (near <= _CROWD_REACH)).astype(np.float32)
+    around = np.tensordot(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1), grid, 1)
+    return np.asarray(np.log1p(140 * around[times, ys, xs]))
 
 
-def confirmed(blotches: list[Blotch], shape: tuple[int, ...], scale: float) -> list[Blotch]:
-    """Those of a block's suspects that are damage."""
-    travellers, suspects = _travellers(blotches), np.zeros(shape, np.bool_)
-    likely = {number: blotch for number, blotch in enumerate(blotches) if blotch.evidence > FAINTEST}
-    for blotch in likely.values():
-        suspects[blotch.t][blotch.box] |= blotch.inside
-    standing = [
-        b for number, b in likely.items() if number not in travellers and not _has_a_double(b, suspects)
-    ]
-    # The more dust is certain, the likelier it is that a doubtful speck is dust too.
-    sure = sum(blotch.evidence > 1.5 for blotch in standing)
-    rate = sure * scale**2 / suspects.size if sure > 4 else 0
-    enough = max((_CLEAN_RATE / max(rate, _CLEAN_RATE)) ** 0.2, FAINTEST)
+def certainty(odds: Floats, seen: Floats, crowd: Floats) -> Floats:
+    """How much each suspect adds to the count of certain dirt."""
+    return np.asarray(probability(2 * (odds - crowd - 2)) * seen)
 
-    def needed(blotch: Blotch) -> float:
-        if np.count_nonzero(blotch.inside) >= USUAL_AREA * scale**2 / 3:
-            return float(enough**0.6)
-        # On a calm background a faint speck shows most, and a mistake would show least.
-        calm = enough < 1 and max(match.around for match in blotch.matches) < _CALM
-        return FAINTEST if calm else float(enough)
 
-    return [blotch for blotch in standing if blotch.evidence > needed(blotch)]
+def shot_odds(rate: float) -> float:
+    """The formula was fitted on dirty footage. In a cleaner shot, the odds fall with its rate."""
+    return float(1.5 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)))
+
+
+def needed_odds(stakes: Array, sensitivity: float) -> Floats:
+    """A repair that would visibly change many pixels must be surer than one that nobody could see."""
+    return np.asarray(-2.6 + 0.8 * np.log1p(stakes) - 3 * np.log(sensitivity))

@@ -57,7 +57,7 @@ def _cause(status: int | None) -> str:
 
 class Pool:
     def __init__(self, workers: int) -> None:
-        self.workers, self.capacity = workers, 2 * workers
+        self.workers, self.capacity = workers, workers + 1
         self._threads = ThreadPoolExecutor(workers)
         self._own = threading.local()
         self._lock = threading.Lock()

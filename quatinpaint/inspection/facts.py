@@ -6,6 +6,7 @@ from statistics import fmean
 from typing import Any
 
 from quatinpaint.errors import InputError
+from quatinpaint.inspection.cadence import find_cadence
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import FIELD_ORDERS
@@ -84,6 +85,7 @@ def describe_file(path: Path, reading: Reading) -> dict[str, Any]:
         "rotation": source.orientation.degrees,
         "mirrored": source.orientation.mirrored,
         "field_order": FIELD_ORDERS[source.field_order],
+        "cadence": find_cadence(source),
         "color_range": _named(_RANGES, colour.range),
         "color_matrix": _named(_MATRICES, colour.matrix),
         "color_primaries": _named(_PRIMARIES, colour.primaries),

@@ -4,7 +4,7 @@ lock               held while a run works here
 key.json           the format version, the release, and a checksum of the inputs and options
 part-N.json        a finished run of frames: its scores, and checksums of its files
 part-N-ROLE        those frames, encoded, for each output
-block-W-T.npz      a solved block of the part in progress
+block-F-NAME.npz   a task's result, kept until frame F is written
 """
 
 import contextlib
@@ -20,10 +20,9 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from quatinpaint.blocks.work import Repair
 from quatinpaint.errors import QuatinpaintError
 from quatinpaint.files import digest
-from quatinpaint.quality.report import FrameScores, Snapshot
+from quatinpaint.quality.report import Closeup, FrameScores, Snapshot
 from quatinpaint.version import VERSION
 
 FORMAT_VERSION = 1
@@ -35,6 +34,8 @@ class PartRecord:
 
     rows: list[FrameScores] = field(default_factory=list)
     snapshots: list[Snapshot] = field(default_factory=list)
+    closeups: list[Closeup] = field(default_factory=list)
+    repairs: dict[str, int] = field(default_factory=dict)  # counted by kind
     problems: list[dict[str, Any]] = field(default_factory=list)
     start: int = 0
     last: int = 0
@@ -107,39 +108,36 @@ class Checkpoints:
             record = stored.get("record", {})
             if stored.get("checksum") != _checksum([record, self._files_digest(len(parts))]):
                 break
-            rows, snapshots = (
-                [FrameScores(**r) for r in record["rows"]],
-                [Snapshot(**s) for s in record["snapshots"]],
-            )
-            parts.append(PartRecord(**{**record, "rows": rows, "snapshots": snapshots}))
+            kinds = {"rows": FrameScores, "snapshots": Snapshot, "closeups": Closeup}
+            lists = {name: [kind(**each) for each in record[name]] for name, kind in kinds.items()}
+            parts.append(PartRecord(**record | lists))
         for number in {entry.stem.split("-")[1] for entry in self.folder.glob("part-*")} - set(
             map(str, range(len(parts)))
         ):
             self._empty(f"part-{number}[-.]*")
         return parts
 
-    def save_part(self, number: int, part: PartRecord, first_needed_window: int) -> None:
+    def save_part(self, number: int, part: PartRecord, done: int) -> None:
         record = asdict(part)
         stored = {"record": record, "checksum": _checksum([record, self._files_digest(number)])}
         (self.folder / "writing").write_text(json.dumps(stored))
         os.replace(self.folder / "writing", self.folder / f"part-{number}.json")
         for file in self.folder.glob("block-*.npz"):
-            if int(file.name.split("-")[1]) < first_needed_window:
+            if int(file.name.split("-")[1]) < done:
                 file.unlink()
 
-    def load_block(self, window: int, tile: int) -> Repair | None:
+    def load(self, frame: int, name: str) -> dict[str, Any] | None:
         try:
             # Zip checks each array's CRC as it is read.
-            with (self.folder / f"block-{window}-{tile}.npz").open("rb") as file, np.load(file) as stored:
-                arrays = (stored[name] for name in ("damaged", "changed", "values", "starts"))
-                return Repair(tuple(stored["box"].tolist()), *arrays, int(stored["guessed"]))  # type: ignore[call-arg]
+            with (self.folder / f"block-{frame}-{name}.npz").open("rb") as file, np.load(file) as stored:
+                return dict(stored)
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError, zipfile.BadZipFile):
             return None
 
-    def save_block(self, window: int, tile: int, repair: Repair) -> None:
+    def save(self, frame: int, name: str, arrays: dict[str, Any]) -> None:
         with (self.folder / "writing").open("wb") as file:
-            np.savez(file, **vars(repair))
-        os.replace(self.folder / "writing", self.folder / f"block-{window}-{tile}.npz")
+            np.savez(file, **arrays)
+        os.replace(self.folder / "writing", self.folder / f"block-{frame}-{name}.npz")
 
     def close(self, keep: bool) -> None:
         if keep:

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from quatinpaint.blocks.stream import Repaired
+from quatinpaint.frame import Repaired
 from quatinpaint.job.frames import Original
 from quatinpaint.job.run import Command, Run
 from quatinpaint.job.stages import restore_frames

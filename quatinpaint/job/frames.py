@@ -1,13 +1,14 @@
 """The first stage of a job: decoded pictures become frames with their known or simulated damage."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 from quatinpaint.arrays import Array, Mask
-from quatinpaint.blocks.cutting import Frame, part_of
-from quatinpaint.media.picture import Picture
-from quatinpaint.morphology import pack
+from quatinpaint.errors import InputError
+from quatinpaint.frame import Frame, part_of
+from quatinpaint.media.picture import Picture, WidePixels
+from quatinpaint.morphology import pack, whole_cells
 from quatinpaint.simulation.amounts import Simulation
 from quatinpaint.simulation.damage import damage_frame
 
@@ -25,9 +26,22 @@ def as_frames(
 ) -> Iterator[Frame[Original]]:
     for index, (picture, mask) in enumerate(marked, start):
         if simulation is None:
-            yield Frame(index, partial(picture.rgb, wide=True), pack(mask), Original(picture))
+            yield Frame(index, WidePixels(picture), pack(mask), Original(picture))
         else:
             damaged, missing, touched = damage_frame(picture.rgb(), index, simulation)
             yield Frame(
                 index, partial(part_of, damaged), pack(mask | missing), Original(picture, pack(touched))
             )
+
+
+def with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) -> Iterator[Frame[Original]]:
+    """Widened to all the pixels that share a chroma sample with a protected one."""
+    for frame in frames:
+        source, mask = frame.payload.picture.source, next(masks, None)
+        if mask is None:
+            raise InputError(
+                f"a --protect mask ends before frame {frame.index}: make it as long as the video"
+            )
+        across, down = source.pixels.cell
+        cell = across, down * (2 if source.interlaced and down > 1 else 1)
+        yield replace(frame, protected=pack(whole_cells(mask[None], cell)[0]))

@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, to_bytes
-from quatinpaint.blocks.stream import Repaired
+from quatinpaint.frame import Repaired
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.job.frames import Original
 from quatinpaint.media.picture import Picture
@@ -34,7 +34,7 @@ def _side_view(role: str, done: Repaired[Original]) -> Array:
     shown = done.frame.payload.picture.source.orientation.shown
     if role == "mask":
         return cv2.cvtColor(shown(done.mask).view(np.uint8) * np.uint8(255), cv2.COLOR_GRAY2RGB)
-    before, after = shown(to_bytes(done.frame.rgb(None))), shown(to_bytes(done.rgb))
+    before, after = shown(to_bytes(done.frame.original(None))), shown(to_bytes(done.rgb))
     return np.hstack([before, after]) if role == "compare" else cv2.absdiff(before, after)
 
 

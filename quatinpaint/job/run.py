@@ -4,19 +4,19 @@ import hashlib
 import os
 import tempfile
 import time
+from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
 from functools import partial
 from pathlib import Path
 
-from quatinpaint.blocks.cutting import Frame
-from quatinpaint.blocks.stream import Repaired
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.errors import InputError, QuatinpaintError
 from quatinpaint.files import hidden_beside
+from quatinpaint.frame import Frame, Repaired
 from quatinpaint.job.checkpoints import Checkpoints, PartRecord
-from quatinpaint.job.frames import Original, as_frames
+from quatinpaint.job.frames import Original, as_frames, with_protection
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.parts import write_parts
 from quatinpaint.job.publish import build_outputs, publish, with_encoded_scores
@@ -26,10 +26,12 @@ from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
 from quatinpaint.planning.destinations import Outputs, check_destinations
+from quatinpaint.planning.marks import united
 from quatinpaint.planning.matching import mismatch
 from quatinpaint.planning.plan import Plan
 from quatinpaint.planning.work import Work
 from quatinpaint.quality.formats import render
+from quatinpaint.quality.gallery import Gallery, most_doubtful
 from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
 
@@ -68,7 +70,8 @@ def _new_parts(
 
     def read(skip: int) -> Iterator[Frame[Original]]:
         marked = plan.marks.with_pictures(reader.pictures(start + skip, stop), request.reading, start + skip)
-        return as_frames(marked, start + skip, request.simulation)
+        frames = as_frames(marked, start + skip, request.simulation)
+        return with_protection(frames, united(plan.protected, start + skip)) if plan.protected else frames
 
     def progress(at: float) -> None:
         listener.progress(max(at, done), plan.count)
@@ -77,7 +80,8 @@ def _new_parts(
     has_damage = bool(request.simulation or request.marking or request.finding.detect)
     finished = stages(Run(read, done, plan.work, has_damage, engine, store, progress, listener.note))
     reference = plan.reference.frames(start + done, stop) if plan.reference else None
-    record = partial(record_frame, scored=plan.is_scored, reference=reference, snapshots=plan.wants_snapshots)
+    gallery = Gallery() if plan.wants_snapshots else None
+    record = partial(record_frame, scored=plan.is_scored, reference=reference, gallery=gallery)
     length = plan.part_frames if plan.main.path != PIPE else None
     for part in write_parts(finished, plan.targets, length, record, store.part_file, number):
         part.problems = [asdict(problem) for problem in reader.problems]
@@ -98,10 +102,11 @@ def _all_parts(
         return parts
     for part in _new_parts(plan, stages, len(parts), done, store, engine, listener):
         done += len(part.rows)
-        store.save_part(len(parts), part, done // plan.work.layout.stride - 1)
+        store.save_part(len(parts), part, done)
         parts.append(part)
         for older in parts[:-1]:  # Only the few that a report can show stay in memory.
             part.snapshots, older.snapshots = notable([*older.snapshots, *part.snapshots]), []
+            part.closeups, older.closeups = most_doubtful([*older.closeups, *part.closeups]), []
     if not parts:
         raise InputError(
             f"{plan.source.name} has no picture to read from frame {reading.start} on: check it and --frames"
@@ -133,13 +138,13 @@ def _run(
     if plan.is_scored and "video" in built:
         rows = with_encoded_scores(rows, built["video"], main, plan.reference)
     seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
-    report = Report(
-        str(plan.source.path), str(main.shown_path), settings, seconds, rows, early + late, problems_of(parts)
-    )
+    repairs = dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common())
+    names = str(plan.source.path), str(main.shown_path)
+    report = Report(*names, settings, seconds, rows, early + late, problems_of(parts), repairs)
     snapshots = notable([shot for part in parts for shot in part.snapshots])
-    publish(
-        built, targets, {path: render(report, snapshots, path.suffix) for path in plan.reports}, store.folder
-    )
+    closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
+    pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}
+    publish(built, targets, pages, store.folder)
     return report
 
 

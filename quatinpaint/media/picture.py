@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import av
@@ -9,11 +10,11 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import WIDE, Array, Mask, white_of
+from quatinpaint.frame import Area, Pixels
 from quatinpaint.media.colour import conversions, paint_yuv, yuv_to_rgb
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.source import Source
 
-Area = tuple[slice, slice]
 _GBR = (2, 0, 1)  # the planes that hold red, green and blue
 
 
@@ -21,6 +22,24 @@ def _rescaled(samples: Array, white: float, new_white: float, dtype: np.dtype[np
     if white == new_white:
         return samples.astype(dtype, copy=False)
     return np.asarray(np.rint(samples * np.float32(new_white / white)).astype(dtype))
+
+
+def _merged(planes: list[Array], largest: int, area: Area | None) -> Array:
+    merged = cv2.merge([plane[area or ...] for plane in planes])
+    return _rescaled(merged, largest, white_of(merged.dtype), merged.dtype)
+
+
+def _converted(
+    planes: Any,
+    layout: tuple[Array, tuple[int, int], bool],
+    dtype: np.dtype[Any],
+    whole: Area,
+    area: Area | None,
+) -> Array:
+    rows, columns = area or whole
+    out, limits = np.empty((rows.stop - rows.start, columns.stop - columns.start, 3), dtype), np.iinfo(dtype)
+    yuv_to_rgb(planes, *layout, (rows.start, columns.start), (limits.min, limits.max), out)
+    return out
 
 
 @dataclass
@@ -60,24 +79,24 @@ class Picture:
         colour = self.source.colour
         return conversions(colour.matrix, colour.range, self._largest.bit_length(), white_of(dtype))
 
-    def rgb(self, area: Area | None = None, wide: bool = False) -> Array:
-        """A copy in RGB, as uint8 or uint16. With `wide`, YUV comes as `WIDE`, unclipped."""
-        rows, columns = area = area or (slice(0, self.frame.height), slice(0, self.frame.width))
+    def converter(self, wide: bool = False) -> Pixels:
+        """Reads views of the samples as they are now."""
         pixels = self.source.pixels
         if pixels.family != "yuv":
             planes = self.planes()
-            merged = cv2.merge([planes[i][area] for i in (_GBR if pixels.family == "rgb" else (0, 0, 0))])
-            return _rescaled(merged, self._largest, white_of(self._dtype), self._dtype)
-        out = np.empty(
-            (rows.stop - rows.start, columns.stop - columns.start, 3), WIDE if wide else self._dtype
+            return partial(
+                _merged, [planes[i] for i in (_GBR if pixels.family == "rgb" else (0, 0, 0))], self._largest
+            )
+        dtype, whole = (
+            WIDE if wide else self._dtype,
+            (slice(0, self.frame.height), slice(0, self.frame.width)),
         )
-        limits = np.iinfo(out.dtype)
-        y, u, v, *_ = self._padded_planes()
-        matrix, corner = self._conversions(out.dtype)[1], (rows.start, columns.start)
-        yuv_to_rgb(
-            (y, u, v), matrix, pixels.cell, self.source.interlaced, corner, (limits.min, limits.max), out
-        )
-        return out
+        layout = self._conversions(dtype)[1], pixels.cell, self.source.interlaced
+        return partial(_converted, self._padded_planes()[:3], layout, dtype, whole)
+
+    def rgb(self, area: Area | None = None, wide: bool = False) -> Array:
+        """A copy in RGB, as uint8 or uint16. With `wide`, YUV comes as `WIDE`, unclipped."""
+        return self.converter(wide)(area)
 
     def paint(self, rgb: Array, mask: Mask) -> None:
         """Write `rgb` into the masked pixels. Every other sample keeps its bits."""
@@ -111,3 +130,16 @@ class Picture:
     def alpha(self) -> Array | None:
         """Opacity in 0..1, if the source has any."""
         return self.planes()[-1] / np.float32(self._largest) if self.source.pixels.alpha else None
+
+
+@dataclass(frozen=True)
+class WidePixels:
+    """A picture as `Pixels`. It travels to a worker as its own planes, which are far smaller than RGB."""
+
+    picture: Picture
+
+    def __call__(self, area: Area | None) -> Array:
+        return self.picture.rgb(area, wide=True)
+
+    def __reduce__(self) -> Any:
+        return partial, (self.picture.converter(wide=True),)

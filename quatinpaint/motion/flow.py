@@ -6,6 +6,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats
+from quatinpaint.jit import inlined
 
 _SMALLEST = 48  # DIS needs a few levels of 8-pixel patches.
 _SLOW, _CLEAR = 3.5, 0.4  # pixels a frame; height of the correlation peak
@@ -16,22 +17,26 @@ def grey_bytes(frame: Floats) -> Array:
     return cv2.convertScaleAbs(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), alpha=255)
 
 
-def find_flow(here: Array, there: Array, fine: bool = False) -> Floats:
-    """For each pixel of `here`, the (x, y) step to its place in `there`. Both are 8-bit grey.
-
-    Unless `fine`, patches do not overlap, which suits frames that were already reduced.
-    """
+def dis_flow(here: Array, there: Array, finest: int, stride: int, descents: int, refinements: int) -> Floats:
+    """For each pixel of `here`, the (x, y) step to its place in `there`. Both are 8-bit grey."""
     height, width = here.shape
     if min(height, width) < _SMALLEST or max(height, width) > 8 * min(height, width):
         side = max(_SMALLEST, max(height, width) // 4)
         padding = (0, max(side - height, 0)), (0, max(side - width, 0))
         here, there = np.pad(here, padding, "edge"), np.pad(there, padding, "edge")
     finder = cv2.DISOpticalFlow.create(cv2.DISOPTICAL_FLOW_PRESET_FAST)
-    finder.setFinestScale(1 if fine else 0)
-    finder.setPatchStride(4 if fine else 8)
-    finder.setVariationalRefinementIterations(5 if fine else 0)
-    finder.setGradientDescentIterations(16 if fine else 6)
+    finder.setFinestScale(finest)
+    finder.setPatchStride(stride)
+    finder.setVariationalRefinementIterations(refinements)
+    finder.setGradientDescentIterations(descents)
     return np.ascontiguousarray(finder.calc(here, there, None)[:height, :width])  # type: ignore[call-overload]
+
+
+def rough_flow(here: Array, there: Array) -> Floats:
+    """Quick, and too smooth to notice a speck."""
+    flow = dis_flow(here, there, finest=1, stride=6, descents=6, refinements=0)
+    coarse = cv2.resize(flow, (max(here.shape[1] // 6, 1), max(here.shape[0] // 6, 1)))
+    return np.asarray(cv2.resize(cv2.medianBlur(coarse, 5), here.shape[::-1]))
 
 
 @functools.lru_cache(maxsize=4)
@@ -44,6 +49,18 @@ def warp(image: Array, flow: Array) -> Array:
     """`image` sampled where the flow points."""
     places = pixel_grid(*flow.shape[:2]) + flow
     return cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+@inlined
+def bilinear(image: Floats, y: float, x: float, channel: int) -> float:
+    """The value between pixels, at a place inside the image."""
+    top, left = int(y), int(x)
+    bottom, right = min(top + 1, image.shape[0] - 1), min(left + 1, image.shape[1] - 1)
+    upper = image[top, left, channel] + (x - left) * (image[top, right, channel] - image[top, left, channel])
+    lower = image[bottom, left, channel] + (x - left) * (
+        image[bottom, right, channel] - image[bottom, left, channel]
+    )
+    return float(upper + (y - top) * (lower - upper))
 
 
 def camera_path(video: Floats) -> Array:

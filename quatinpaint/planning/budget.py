@@ -11,7 +11,7 @@ MEGABYTE = 2**20
 # Bytes, fitted to measured peaks.
 _PROCESS = 230 * MEGABYTE
 _TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
-_ENCODER_PIXEL = 110
+_ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 120, 7
 
 
 @dataclass(frozen=True)
@@ -21,20 +21,25 @@ class Footprint:
     recipe: Recipe
     frame_bytes: float  # held for each frame of a window
     encoders: int = 0
+    run: int = 0  # frames that are examined together, if damage is looked for
 
     def _worker(self, layout: Layout) -> float:
         rows, columns = (
             max(s.extent.stop - s.extent.start for s in spans) for spans in zip(*layout.tiles(), strict=True)
         )
-        margin = 2 * HOLE_MARGIN if self.recipe.marked and not self.recipe.kinds else 0
+        margin = 2 * HOLE_MARGIN if self.recipe.marked else 0
         voxels = (
             min(rows + margin, layout.height) * min(columns + margin, layout.width) * layout.longest_window
         )
-        return voxels * (_TUNED_VOXEL if self.recipe.settings.is_tuned else _CONVEX_VOXEL)
+        examining = (
+            layout.height * layout.width * (_EXAMINED_PIXEL + (self.run + 6) * _RUN_PIXEL) * bool(self.run)
+        )
+        return max(voxels * (_TUNED_VOXEL if self.recipe.settings.is_tuned else _CONVEX_VOXEL), examining)
 
     def total(self, layout: Layout, workers: int) -> int:
         windows = 1 + -(-2 * workers // len(layout.tiles()))
         frames = (windows * layout.stride + layout.longest_window - layout.stride) * self.frame_bytes
+        frames += (self.run * (2 + workers * (workers > 1)) + 10) * bool(self.run) * self.frame_bytes / 2
         coordinator = _PROCESS + frames + self.encoders * layout.height * layout.width * _ENCODER_PIXEL
         return int(coordinator + workers * (self._worker(layout) + _PROCESS * (workers > 1)))
 
@@ -48,9 +53,9 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
     recipe, budget = footprint.recipe, budget_of(max_memory)
     allowance = (260 if height * width < 3e6 else 1000) * MEGABYTE
     window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
-    # Following motion needs more room around a tile than matching patches does.
-    tile, overlap = (384, 32) if recipe.looks_around else (288, 16)
-    window = min(window, 32 if height * width < 1.5e6 else 22) if recipe.looks_around else window
+    tile, overlap = 288, 16
+    if footprint.run and recipe.brief:  # Little is left to the solver, so its frames need not wait long.
+        window = min(window, footprint.run)
     if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
         tile, window = 384, min(window, 24)
     layout = Layout(height, width, tile, overlap, window)
@@ -67,11 +72,7 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
                 f"--max-memory is too small for {width}x{height} video: allow at least {needed}M"
             )
     # Groups reach further in time with the slower presets, so their windows share more frames.
-    far = (
-        recipe.settings.preset in ("balanced", "best")
-        and recipe.settings.is_tuned
-        and not recipe.looks_around
-    )
+    far = recipe.settings.preset in ("balanced", "best") and recipe.settings.is_tuned
     return replace(layout, shared=max(layout.window // 6, 4)) if far else layout
 
 

@@ -7,7 +7,7 @@ from quatinpaint.planning.plan import Plan
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
 _TUNED = {"fast": 0.8, "balanced": 3.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING = 0.22, 0.04
+_DETECTION, _CODING = 0.4, 0.04
 # Of the uncompressed size.
 _COMPRESSION = {
     "h264": 0.04,
@@ -28,7 +28,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     pixels = source.width * source.height * (plan.count or 0)
     share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
-    work = share * solving + _DETECTION * plan.work.recipe.looks_around + _CODING * len(plan.targets)
+    work = share * solving + _DETECTION * bool(plan.work.cleaning) + _CODING * len(plan.targets)
     size = 0.0
     for target in plan.targets.values():
         held = target.source.pixels

@@ -1,7 +1,9 @@
 """Reading the damage that a user has marked, frame by frame."""
 
 import itertools
-from collections.abc import Iterator
+import os
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -111,16 +113,16 @@ class Marks:
             raise mismatch("mask", self.marking.mask, index + extra, index)
 
 
-def plan_marks(marking: Marking, source: Source, reading: Reading) -> Marks:
+def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "region") -> Marks:
     """Check sizes and lengths before any work."""
-    regions = tuple(map(Region.parse, marking.region))
+    regions = tuple(Region.parse(text, flag) for text in marking.region)
     width, height = source.shown_size
     for text, region in zip(marking.region, regions, strict=True):
         if region.x + region.width > width or region.y + region.height > height:
-            raise OptionError(f"--region {text} reaches outside the {width}x{height} picture: make it fit")
+            raise OptionError(f"--{flag} {text} reaches outside the {width}x{height} picture: make it fit")
         if source.frames is not None and region.first >= source.frames:
             raise OptionError(
-                f"--region {text} starts after the last frame, {source.frames - 1}: start it earlier"
+                f"--{flag} {text} starts after the last frame, {source.frames - 1}: start it earlier"
             )
     file: Source | Path | None = None
     offset = None
@@ -147,6 +149,20 @@ def plan_marks(marking: Marking, source: Source, reading: Reading) -> Marks:
         file,
         offset,
     )
+
+
+def plan_place(where: str, source: Source, reading: Reading, flag: str) -> Marks:
+    """A rectangle or a mask file."""
+    is_rectangle = re.fullmatch(r"[-\d\s.]*[,;][-\d\s.,;@:]*", where) and not os.path.exists(where)
+    return plan_marks(
+        Marking(region=(where,)) if is_rectangle else Marking(mask=where), source, reading, flag
+    )
+
+
+def united(places: Sequence[Marks], start: int) -> Iterator[Mask]:
+    """All these marks together, from frame `start` on."""
+    for masks in zip(*(place.masks(start) for place in places), strict=False):
+        yield np.logical_or.reduce(masks)
 
 
 def survey_marks(marks: Marks, reading: Reading, count: int | None) -> tuple[float, list[str]]:

@@ -65,7 +65,7 @@ class Region:
     last: int | None = None
 
     @classmethod
-    def parse(cls, text: str) -> "Region":
+    def parse(cls, text: str, flag: str = "region") -> "Region":
         found = re.fullmatch(r"(\d+),(\d+),(\d+),(\d+)(?:@(\d*):(\d*))?", text.replace(" ", ""))
         if found:
             x, y, width, height = (int(number) for number in found.groups()[:4])
@@ -73,7 +73,7 @@ class Region:
             if width and height and (region.last is None or region.first <= region.last):
                 return region
         raise OptionError(
-            f"--region takes X,Y,W,H or X,Y,W,H@FIRST:LAST, such as 10,20,64,32@0:99, not {text!r}"
+            f"--{flag} takes X,Y,W,H or X,Y,W,H@FIRST:LAST, such as 10,20,64,32@0:99, not {text!r}"
         )
 
     def draw(self, mask: Mask, index: int) -> None:

@@ -54,6 +54,13 @@ class Finding:
         f"auto, none, or some of {','.join(KINDS)}. [default: auto, unless damage is marked or simulated]",
         parse=parse_kinds,
     )
+    protect: tuple[str, ...] = option(
+        (),
+        Path,
+        "WHERE",
+        "Never change this: X,Y,W,H[@FIRST:LAST], or the white of a mask file.",
+        repeatable=True,
+    )
 
 
 @dataclass(frozen=True)
@@ -66,6 +73,12 @@ class Reading:
     stream: int | None = option(None, int, "N", "Which video track, counted from 0.")
     fps: Fraction | None = option(
         None, str, "RATE", "Frame rate of an image sequence. [default: 24]", parse=parse_rate
+    )
+    field_order: str | None = option(
+        None,
+        ("progressive", "tff", "bff"),
+        None,
+        "Override what the file says, or what is found, about interlacing.",
     )
     strict: bool = switch("Fail on a truncated or corrupt input.")
 

@@ -7,17 +7,18 @@ from quatinpaint.errors import OptionError
 from quatinpaint.files import digest
 from quatinpaint.media.colour import luma_weights
 from quatinpaint.media.reading.probe import probe
-from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST, Source
 from quatinpaint.media.writing.encode import try_encoder
 from quatinpaint.media.writing.target import Target
 from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports
-from quatinpaint.planning.marks import Marks, plan_marks, survey_marks
+from quatinpaint.planning.marks import Marks, plan_marks, plan_place, survey_marks
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading, Request
 from quatinpaint.planning.work import Footage, Work, plan_work
 from quatinpaint.version import VERSION
 
 _PART_FRAMES = 240
+_FIELD_ORDERS = {"progressive": PROGRESSIVE, "tff": TOP_FIRST, "bff": BOTTOM_FIRST}
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,7 @@ class Plan:
     source: Source
     count: int | None  # frames to process, if known
     marks: Marks
+    protected: list[Marks]
     marked: float  # share of the pixels, in the first frames
     reference: Reference | None
     targets: dict[str, Target]
@@ -67,7 +69,7 @@ class Plan:
             (
                 VERSION,
                 digest(self.inputs) if self.is_resumable else None,
-                (self.work.recipe, self.work.layout, self.part_frames),
+                (self.work.cleaning, self.work.recipe, self.work.layout, self.part_frames),
                 (request.simulation, request.reading, request.finding, marking),
                 (self.is_scored, self.wants_snapshots),
                 [
@@ -89,13 +91,14 @@ def _count(source: Source, reading: Reading) -> int | None:
     return min(stop or source.frames, source.frames) - start
 
 
-def _footage(source: Source, count: int | None, simulated: bool, marked: bool, share: float) -> Footage:
-    pixels = source.pixels
+def _footage(source: Source, count: int | None, request: Request, share: float) -> Footage:
+    pixels, simulated, marked = source.pixels, bool(request.simulation), bool(request.marking)
     samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
     held = (samples + (4.5 if simulated else 1.5)) * (1 if pixels.bits == 8 else 2) + 0.5
     held += 6 * share  # Repairs wait in 16-bit RGB until their frame is blended.
     luma = tuple(luma_weights(source.colour.matrix).tolist())
-    return Footage(source.height, source.width, count, held, marked, pixels.cell, luma, source.interlaced)
+    fields = source.interlaced if source.interlaced or request.reading.field_order else None
+    return Footage(source.height, source.width, count, held, marked, pixels.cell, luma, fields)
 
 
 def _files_of(file: Source | Path | None) -> list[Path]:
@@ -105,16 +108,20 @@ def _files_of(file: Source | Path | None) -> list[Path]:
 def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan:
     reading, writing = request.reading, request.writing
     source = probe(path, reading.stream, reading.fps)
+    if reading.field_order:
+        source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
     count = _count(source, reading)
     targets = outputs.targets(outputs.main_name(source, writing), source, writing, count)
     main = next(iter(targets.values()))
     reports = plan_reports(writing.report or (outputs.reports if main.path != PIPE else ()), main)
     marks = plan_marks(request.marking, source, reading)
     reference = plan_reference(writing.reference, source, reading) if writing.reference else None
-    inputs = [*_files_of(source), *_files_of(marks.file), *_files_of(reference.source if reference else None)]
+    protected = [plan_place(where, source, reading, "protect") for where in request.finding.protect]
+    read = [source, *(each.file for each in (marks, *protected)), reference.source if reference else None]
+    inputs = [file for each in read for file in _files_of(each)]
     check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
     marked, warnings = survey_marks(marks, reading, count)
-    footage = _footage(source, count, bool(request.simulation), bool(request.marking), marked)
+    footage = _footage(source, count, request, marked)
     work = plan_work(footage, request, len(targets), fill="video" in targets)
     for target in targets.values():
         try_encoder(target)
@@ -123,5 +130,17 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
         warnings.append(f"{what} cannot keep {' or '.join(losses)}: .mkv with --lossless keeps everything")
     scored = bool(outputs.reports and (reference or request.simulation))
     return Plan(
-        request, source, count, marks, marked, reference, targets, reports, inputs, work, scored, warnings
+        request,
+        source,
+        count,
+        marks,
+        protected,
+        marked,
+        reference,
+        targets,
+        reports,
+        inputs,
+        work,
+        scored,
+        warnings,
     )

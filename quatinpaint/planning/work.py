@@ -3,10 +3,13 @@
 from dataclasses import dataclass
 
 from quatinpaint.blocks.layout import Layout
-from quatinpaint.blocks.work import Recipe, dust_scale
+from quatinpaint.blocks.work import Recipe
+from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
 from quatinpaint.engines.executors import Engine, Executor
 from quatinpaint.planning.budget import Footprint, blocks_that_fit, choose_layout, workers_that_fit
 from quatinpaint.planning.options import Request
+from quatinpaint.solvers.settings import Settings
+from quatinpaint.stages.cleaning import Cleaning
 
 
 @dataclass(frozen=True)
@@ -20,11 +23,12 @@ class Footage:
     marked: bool
     cell: tuple[int, int] = (1, 1)
     luma: tuple[float, ...] = ()
-    fields: bool = False
+    fields: bool | None = None  # whether frames hold two moments, if that is declared
 
 
 @dataclass(frozen=True)
 class Work:
+    cleaning: Cleaning | None
     recipe: Recipe
     layout: Layout
     footprint: Footprint
@@ -35,25 +39,39 @@ class Work:
         return workers_that_fit(self.layout, self.footprint, wanted, self.max_memory)
 
     def executor(self, engine: Engine) -> Executor:
-        """With as many workers as fit, if there is more than one block."""
+        """With as many workers as fit, if there is more than one task."""
         alone = self.count and self.layout.count_blocks(self.count) == 1
+        alone = alone and not (self.cleaning and (self.count or 0) > self.cleaning.length)
         in_flight = blocks_that_fit(self.layout, self.footprint, self.max_memory)
         return engine.executor(1 if alone else self.workers(engine.workers), in_flight)
 
 
+def _cleaning(footage: Footage, kinds: tuple[str, ...], settings: Settings) -> Cleaning | None:
+    height, width = footage.height, footage.width
+    if not kinds or min(height, width) < SMALLEST:
+        return None
+    length = 24 if height * width < 6e5 else 16 if height * width < 2.2e6 else 10
+    search = Search(kinds, settings.sensitivity, dirt_scale(height, width))
+    return Cleaning(search, height, width, length, footage.fields, by_solver=not settings.is_tuned)
+
+
 def plan_work(footage: Footage, request: Request, encoders: int = 0, fill: bool = True) -> Work:
     simulation, kinds, max_memory = request.simulation, request.finding.detect, request.running.max_memory
+    noisy = bool(simulation and simulation.noise and "impulses" in kinds)
+    cleaning = _cleaning(
+        footage, tuple(kind for kind in kinds if kind != "impulses" or not noisy), request.settings
+    )
     recipe = Recipe(
         request.settings,
-        kinds,
-        noisy=bool(simulation and simulation.noise and "impulses" in kinds),
+        noisy=noisy,
         marked=footage.marked,
+        brief=not (footage.marked or (simulation and simulation.missing)),
         fill=fill,
         cell=(1, 1) if simulation else footage.cell,  # Simulated damage is done to full RGB.
         luma=footage.luma,
-        fields=footage.fields,
-        scale=dust_scale(footage.height, footage.width),
+        fields=bool(footage.fields),
     )
-    footprint = Footprint(recipe, footage.pixel_bytes * footage.width * footage.height, encoders)
+    frame_bytes = footage.pixel_bytes * footage.width * footage.height
+    footprint = Footprint(recipe, frame_bytes, encoders, cleaning.length if cleaning else 0)
     layout = choose_layout(footage.height, footage.width, footprint, max_memory)
-    return Work(recipe, layout, footprint, footage.count, max_memory)
+    return Work(cleaning, recipe, layout, footprint, footage.count, max_memory)

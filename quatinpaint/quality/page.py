@@ -4,7 +4,7 @@ from html import escape
 from pathlib import Path
 
 from quatinpaint.quality.plots import Series, figure
-from quatinpaint.quality.report import FORMAT_VERSION, Report, Snapshot
+from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Snapshot, counted
 from quatinpaint.quality.snapshots import most_damaged, worst_scoring
 from quatinpaint.version import VERSION
 
@@ -21,11 +21,18 @@ tr + tr { border-top: 1px solid #ddd } figure { margin: 1.5em 0 } .warning { col
   border-left: 1px solid #fff }
 figure:has(:checked) .mask { display: block }
 .controls { display: flex; gap: 1em; white-space: nowrap } .controls > input { flex: 1 }
+.strip { display: grid; grid-template-columns: repeat(4, 1fr); gap: 6px; font-size: 13px; color: #555 }
+.strip img { display: block; width: 100%; image-rendering: pixelated }
+#protect { position: sticky; bottom: 0; box-sizing: border-box; width: 100%; font: 14px monospace }
 """
 _SCRIPT = """
 for (const slider of document.querySelectorAll("input[type=range]"))
   slider.addEventListener("input", () =>
     slider.closest("figure").style.setProperty("--at", slider.value + "%"));
+addEventListener("change", () => {
+  const field = document.getElementById("protect"), ticked = document.querySelectorAll("[name=keep]:checked");
+  if (field) field.value = [...ticked].map(box => "--protect " + box.value).join(" ");
+});
 """
 _STAGES = {"restored": "", "damaged": "damaged_", "as encoded": "encoded_"}
 
@@ -47,6 +54,8 @@ def _summary(report: Report) -> str:
         ["Repaired", f"{summary['repaired_share']:.3%} of the pixels"],
         ["Time", f"{report.seconds:.1f} s"],
     ]
+    if report.repairs:
+        facts.insert(-1, ["Marks repaired", counted(report.repairs)])
     for stage, key in _STAGES.items():
         if summary[f"{key}psnr"] is not None:
             facts.append(
@@ -84,7 +93,30 @@ def _slider(shot: Snapshot) -> str:
 <label><input type="checkbox"> show mask</label></div></figure>"""
 
 
-def render_page(report: Report, snapshots: list[Snapshot]) -> str:
+def _closeup(closeup: Closeup) -> str:
+    views = {
+        "picture before": closeup.earlier,
+        "as it was": closeup.before,
+        "repaired": closeup.after,
+        "picture after": closeup.later,
+    }
+    cells = "".join(
+        f'<div><img src="{url}" alt="">{name}</div>' if url else "<div></div>" for name, url in views.items()
+    )
+    return f"""<figure><label><input type="checkbox" name="keep" value="{closeup.protect}">
+Frame {closeup.frame}, taken for {closeup.kind} ({min(closeup.probability, 0.99):.0%} sure)</label>
+<div class="strip">{cells}</div></figure>"""
+
+
+def _gallery(closeups: list[Closeup]) -> str:
+    return f"""<section><h2>Repairs worth checking</h2>
+<p>These are the largest and most doubtful. Tick any that removed a real part of the picture, then
+run the command again with the options that appear below.</p>{"".join(map(_closeup, closeups))}
+<textarea id="protect" rows="3" readonly onfocus="this.select()" aria-label="options to copy"
+placeholder="The options for what you tick appear here."></textarea></section>"""
+
+
+def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeup]) -> str:
     galleries = {
         "Most damaged frames": most_damaged(snapshots),
         "Worst-scoring frames": worst_scoring(snapshots),
@@ -100,7 +132,8 @@ def render_page(report: Report, snapshots: list[Snapshot]) -> str:
 <html lang="en" data-format-version="{FORMAT_VERSION}"><head><meta charset="utf-8">{GENERATOR}
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
-<h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}{sections}
+<h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}
+{_gallery(closeups) if closeups else ""}{sections}
 <h2>Settings</h2>{_table(settings)}<p>Made by quatinpaint {VERSION}.</p>
 <script>{_SCRIPT}</script></body></html>
 """

@@ -1,6 +1,6 @@
 """What a finished job reports."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from statistics import fmean
 from typing import Any
 
@@ -24,7 +24,7 @@ class FrameScores:
     encoded_ssim: float | None = None
 
 
-COLUMNS = tuple(field.name for field in fields(FrameScores))
+COLUMNS = tuple(each.name for each in fields(FrameScores))
 
 
 @dataclass(frozen=True)
@@ -39,6 +39,25 @@ class Snapshot:
     mask: str
 
 
+@dataclass
+class Closeup:
+    """One repair for the HTML report. The pictures are data URLs."""
+
+    kind: str
+    protect: str  # the value of --protect that would prevent it
+    frame: int
+    probability: float
+    concern: float
+    before: str
+    after: str
+    earlier: str | None
+    later: str | None = None
+
+
+def counted(repairs: dict[str, int]) -> str:
+    return ", ".join(f"{kind} {count:,}" for kind, count in repairs.items())
+
+
 @dataclass(frozen=True)
 class Report:
     """The outcome of `restore_file`, with the fields of the JSON report."""
@@ -50,6 +69,7 @@ class Report:
     frames: list[FrameScores]
     warnings: list[str]
     problems: list[dict[str, Any]]
+    repairs: dict[str, int] = field(default_factory=dict)  # found and repaired marks, by kind
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -31,7 +31,7 @@ def is_notable(row: FrameScores, shots: list[Snapshot]) -> bool:
     return candidate in notable([*shots, candidate])
 
 
-def _data_url(picture: Array, kind: str) -> str:
+def data_url(picture: Array, kind: str) -> str:
     settings = [cv2.IMWRITE_JPEG_QUALITY, 90] if kind == "jpeg" else [cv2.IMWRITE_PNG_COMPRESSION, 9]
     data = cv2.imencode(f".{kind}", picture, settings)[1].data
     return f"data:image/{kind};base64,{base64.b64encode(data).decode()}"
@@ -46,5 +46,5 @@ def take_snapshot(row: FrameScores, before: Array, after: Array, mask: Mask) -> 
         for picture in (before, after, mask * np.uint8(255))
     )
     overlay = (marks > 0)[..., None] * np.array([255, 0, 255, 200], np.uint8)
-    pictures = (_data_url(picture[..., ::-1], "jpeg") for picture in (before, after))
-    return Snapshot(row.index, row.repaired_share, row.psnr, *pictures, mask=_data_url(overlay, "png"))  # type: ignore[misc]
+    pictures = (data_url(picture[..., ::-1], "jpeg") for picture in (before, after))
+    return Snapshot(row.index, row.repaired_share, row.psnr, *pictures, mask=data_url(overlay, "png"))  # type: ignore[misc]

@@ -13,17 +13,30 @@ class Simulation:
     missing: float = option(0.0, float, "R", "Remove this share of the pixels, such as 0.5.")
     # A share of the remaining pixels, as in the recovery theorem.
     noise: float = option(0.0, float, "R", "Set this share of the remaining pixels to random colours.")
-    dust: int = option(0, int, "N", "Specks of 1 to 5 pixels' radius in each frame.")
+    dust: int = option(0, int, "N", "Marks of dirt in each frame.")
+    dust_style: str = option(
+        "solid",
+        ("solid", "film", "mottled"),
+        None,
+        "Opaque ellipses; faint specks, hairs and stains as on film; or soft patches. [default: solid]",
+    )
     dropouts: int = option(0, int, "N", "Short horizontal streaks in each frame.")
     stuck: int = option(0, int, "N", "Stuck pixels.")
     scratches: int = option(0, int, "N", "Thin vertical scratches in each frame.")
+    scratch_style: str = option(
+        "solid",
+        ("solid", "film"),
+        None,
+        "Strong and straight; or faint, leaning and broken. [default: solid]",
+    )
     seed: int = option(0, int, "N", "Seed of the simulated damage. [default: 0]")
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name in ("missing", "noise") and not 0 <= value < 1:
                 raise OptionError(f"--{name} must be a rate in [0, 1), such as 0.5 for half, not {value:g}")
-            check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
+            if not name.endswith("_style"):
+                check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
 
 
 AMOUNTS = ("missing", "noise", "dust", "dropouts", "stuck", "scratches")

@@ -1,11 +1,16 @@
 """Seeded damage for clean frames. A frame's damage depends only on the seed and its number."""
 
+from collections.abc import Callable
+from functools import partial
+
 import cv2
 import numpy as np
 from numpy.random import Generator
 
-from quatinpaint.arrays import Array, Mask, white_of
+from quatinpaint.arrays import Array, Floats, Mask, from_unit, strongest_channel, to_unit, white_of
 from quatinpaint.simulation.amounts import Simulation
+from quatinpaint.simulation.dirt import soil
+from quatinpaint.simulation.scratches import scratch
 
 _SCRATCH_LIFE = 24  # frames
 
@@ -13,6 +18,14 @@ _SCRATCH_LIFE = 24  # frames
 def _put(frame: Array, touched: Mask, where: Array, colour: object) -> None:
     frame[where] = np.rint(np.clip(colour, 0, 1) * white_of(frame.dtype))  # type: ignore[call-overload]
     touched[where] = True
+
+
+def _lay(frame: Array, touched: Mask, draw: Callable[[Floats], None]) -> None:
+    """Apply translucent damage."""
+    draw(values := to_unit(frame))
+    after = from_unit(values, frame.dtype)
+    touched |= strongest_channel(cv2.absdiff(frame, after)) > 0
+    frame[:] = after
 
 
 def _dust(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
@@ -43,10 +56,13 @@ def _stuck(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
     _put(frame, touched, where, rng.integers(2, size=(count, 3)))  # type: ignore[arg-type]
 
 
-def _scratches(frame: Array, touched: Mask, count: int, seed: int, index: int) -> None:
+def _scratches(frame: Array, touched: Mask, simulation: Simulation, index: int) -> None:
     """Lighter or darker vertical lines, one or two pixels wide, that wander for a while."""
-    for number in range(count):
-        rng = np.random.default_rng([seed, 3, number, (index + 7 * number) // _SCRATCH_LIFE])
+    for number in range(simulation.scratches):
+        rng = np.random.default_rng([simulation.seed, 3, number, (index + 7 * number) // _SCRATCH_LIFE])
+        if simulation.scratch_style == "film":
+            _lay(frame, touched, partial(scratch, time=index, rng=rng))
+            continue
         width = touched.shape[1]
         x = int(rng.integers(width) + 2 * np.sin(index * rng.uniform(0.2, 1) + rng.uniform(0, 6))) % width
         where = np.s_[:, x : x + rng.integers(1, 3)]
@@ -59,8 +75,15 @@ def damage_frame(clean: Array, index: int, simulation: Simulation) -> tuple[Arra
     frame, shape = clean.copy(), clean.shape[:2]
     touched, missing = np.zeros(shape, np.bool_), np.zeros(shape, np.bool_)
     rng = np.random.default_rng([simulation.seed, 1, index])
-    _scratches(frame, touched, simulation.scratches, simulation.seed, index)
-    _dust(frame, touched, simulation.dust, rng)
+    _scratches(frame, touched, simulation, index)
+    if simulation.dust_style == "solid":
+        _dust(frame, touched, simulation.dust, rng)
+    else:
+        _lay(
+            frame,
+            touched,
+            partial(soil, count=simulation.dust, mottled=simulation.dust_style == "mottled", rng=rng),
+        )
     _dropouts(frame, touched, simulation.dropouts, rng)
     if simulation.stuck:
         _stuck(frame, touched, simulation.stuck, np.random.default_rng([simulation.seed, 2]))

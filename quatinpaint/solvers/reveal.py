@@ -4,8 +4,8 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled, inlined
-from quatinpaint.motion.flow import find_flow, grey_bytes, warp
+from quatinpaint.jit import compiled
+from quatinpaint.motion.flow import bilinear, dis_flow, grey_bytes, warp
 from quatinpaint.solvers.smooth import fill_smoothly, places_of
 
 _RIM = 9  # side of the square around a hole's pixel in which flow is disturbed
@@ -15,7 +15,7 @@ _MASK_STEP = 4  # Flow is smooth, so it is completed at a smaller size.
 
 def _hole_flow(grey: Array, holes: Mask, t: int, s: int) -> Array | None:
     """Flow from frame t to s, continued smoothly through their holes; None across a cut."""
-    flow = find_flow(grey[t], grey[s], fine=True)
+    flow = dis_flow(grey[t], grey[s], finest=1, stride=4, descents=16, refinements=5)
     either = (holes[t] | holes[s]).view(np.uint8)
     unsure = cv2.dilate(either, np.ones((_RIM, _RIM), np.uint8)).view(np.bool_)
     if unsure.all():
@@ -28,17 +28,6 @@ def _hole_flow(grey: Array, holes: Mask, t: int, s: int) -> Array | None:
     return cv2.copyTo(cv2.resize(small[0, ..., :2], flow.shape[1::-1]), unsure.view(np.uint8), flow)
 
 
-@inlined
-def _bilinear(image: Floats, y: float, x: float, channel: int) -> float:
-    top, left = int(y), int(x)
-    bottom, right = min(top + 1, image.shape[0] - 1), min(left + 1, image.shape[1] - 1)
-    upper = image[top, left, channel] + (x - left) * (image[top, right, channel] - image[top, left, channel])
-    lower = image[bottom, left, channel] + (x - left) * (
-        image[bottom, right, channel] - image[bottom, left, channel]
-    )
-    return float(upper + (y - top) * (lower - upper))
-
-
 @compiled
 def _trace(
     video: Floats, holes: Mask, flows: Floats, linked: Mask, direction: int, places: Array, sums: Floats
@@ -48,7 +37,7 @@ def _trace(
     for n in range(len(places)):
         t, y, x = places[n, 0], float(places[n, 1]), float(places[n, 2])
         while linked[t]:
-            x, y = x + _bilinear(flows[t], y, x, 0), y + _bilinear(flows[t], y, x, 1)
+            x, y = x + bilinear(flows[t], y, x, 0), y + bilinear(flows[t], y, x, 1)
             t += direction
             if not (-0.5 <= y <= height - 0.5 and -0.5 <= x <= width - 0.5):
                 break
@@ -62,7 +51,7 @@ def _trace(
             ):
                 weight = 1 / (t - places[n, 0]) ** 2
                 for c in range(3):
-                    sums[n, c] += weight * _bilinear(video[t], y, x, c)
+                    sums[n, c] += weight * bilinear(video[t], y, x, c)
                 sums[n, 3] += weight
                 break
 

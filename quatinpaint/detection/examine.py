@@ -1,0 +1,147 @@
+"""The task of finding damage: a run of distinct pictures goes to a worker, and its marks come back."""
+
+import itertools
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import TO_RGB, Array, Floats, Mask, to_bytes, to_levels
+from quatinpaint.detection.dirt import dirt_in, weigh
+from quatinpaint.detection.evidence import Reel
+from quatinpaint.detection.gate import find_in_gate
+from quatinpaint.detection.kinds import DIRT, KINDS
+from quatinpaint.detection.lines import BAND, Lines
+from quatinpaint.detection.marks import CERTAIN, Marks, joined
+from quatinpaint.detection.scratches import find_scratches, lift
+from quatinpaint.detection.specks import find_specks
+from quatinpaint.detection.verdict import VISIBLE
+from quatinpaint.frame import Pixels
+from quatinpaint.morphology import grow, pack, unpack
+from quatinpaint.motion.cadence import LINES, is_blended
+from quatinpaint.motion.track import Track
+
+SMALLEST = 8  # pixels each way
+CONTEXT = 3  # pictures each side of a run
+_SMALLEST_FOR_MOTION = 16
+
+
+@dataclass(frozen=True)
+class Search:
+    kinds: tuple[str, ...]
+    sensitivity: float
+    scale: float  # of dirt, against standard definition
+
+
+@dataclass(frozen=True)
+class Findings(Marks):
+    """The rest has an entry for each picture, context included."""
+
+    holes: Array  # damage that the solver must fill, as packed bits
+    certain: Floats  # marks of dirt
+    cuts: Mask  # whether a shot starts here
+    noisy: Mask  # whether impulses are so many that they are left to the solver's sparse part
+
+
+def dirt_scale(height: int, width: int) -> float:
+    """The same speck covers more pixels in a finer scan."""
+    return max(min(height, width) / 576, 1)
+
+
+def _as_bytes(rgb: Array, known: Mask) -> Array:
+    """An 8-bit copy in which the values under `known` play no part."""
+    frame = to_bytes(rgb)
+    if known.any():
+        weight = (~known).astype(np.float32)
+        sums = cv2.blur(frame * weight[..., None], (7, 7))[known]
+        frame[known] = np.clip(sums / (cv2.blur(weight, (7, 7))[known][:, None] + 1e-3), 0, 255)
+    return frame
+
+
+def _mark(t: int, kind: str, odds: float, pixels: Array, change: Floats) -> Marks:
+    stake = np.count_nonzero(np.abs(change[:, 0]) > VISIBLE)
+    each = (np.array([value]) for value in (t, KINDS.index(kind), odds, stake, len(pixels)))
+    return Marks(*each, pixels, change @ TO_RGB.T)  # type: ignore[call-arg]
+
+
+def _hole_marks(holes: Mask, own: range, kind: str) -> list[Marks]:
+    """A mark without a correction for each hole, so that it is counted and can be shown."""
+    marks = []
+    for t in (t for t in own if holes[t].any()):
+        places = np.flatnonzero(holes[t])
+        labels = cv2.connectedComponents(holes[t].view(np.uint8))[1].take(places)
+        sizes, order = np.bincount(labels)[1:], np.argsort(labels, kind="stable")
+        each = (np.full(len(sizes), value) for value in (t, KINDS.index(kind), CERTAIN))
+        marks.append(Marks(*each, sizes, sizes, places[order], np.zeros((len(places), 3))))  # type: ignore[call-arg]
+    return marks
+
+
+def _along_motion(
+    rgb: Sequence[Pixels], lines: slice, frames: Array, skip: Mask, own: range, search: Search
+) -> tuple[list[Marks], Mask, Floats, Mask]:
+    """Scratches and dirt; what is stuck in the gate; each picture's certain dirt; and the cuts."""
+    count, kinds, scale = len(frames), search.kinds, search.scale
+    track = Track(lambda t: cv2.cvtColor(frames[t], cv2.COLOR_RGB2GRAY), count)
+    cuts = np.array([t > 0 and track.is_cut(t) for t in range(count)])
+    gate, marks = np.zeros_like(skip), []
+    finder = (
+        Lines(frames, track, scale) if "scratches" in kinds and track.height >= 6 * BAND * scale else None
+    )
+    scratches = find_scratches(finder, count, search.sensitivity) if finder else [[]] * count
+    for start, stop in itertools.pairwise([0, *np.flatnonzero(cuts), count]) if finder else ():
+        gate[start:stop] = find_in_gate(frames, track, range(start, stop), scale, search.sensitivity)
+    lifted: dict[int, list[Marks]] = {}
+
+    def picture(t: int) -> Floats:
+        levels = to_levels(rgb[t](None)[lines])
+        if skip[t].any():
+            cv2.copyTo(to_levels(frames[t]), skip[t].view(np.uint8), levels)
+        lifted[t] = []
+        for line, odds in scratches[t]:
+            assert finder
+            pixels, change = lift(levels, line, finder.across, finder.down)
+            levels.reshape(-1, 3)[pixels] += change
+            lifted[t] += [_mark(t, "scratches", odds, pixels, change)] if len(pixels) else []
+        return levels
+
+    gap = 2 if is_blended([track.small(t) for t in range(count)]) else 1
+    reel = Reel(
+        picture, track, lambda t: grow(unseen, 1) if (unseen := skip[t] | gate[t]).any() else None, gap, scale
+    )
+    dirt = []
+    for t in own:
+        if set(DIRT) & set(kinds) and (found := dirt_in(reel, t, search.sensitivity)):
+            dirt.append(found)
+        if scratches[t]:
+            reel.picture(t)
+            marks += lifted[t]
+    weighed, certain = weigh(dirt, count, scale)
+    wanted = np.isin(weighed.kinds, [KINDS.index(kind) for kind in kinds])
+    return [*marks, weighed.where(wanted)], gate, certain, cuts
+
+
+def examine(rgb: Sequence[Pixels], masks: Sequence[Array], view: int, own: range, search: Search) -> Findings:
+    """Look for damage outside `masks` in the `own` pictures. `view` picks the whole or a field."""
+    lines, kinds = LINES[view], search.kinds
+    known = unpack(np.stack(masks)[:, lines], rgb[0](None).shape[1])
+    frames = np.empty((*known.shape, 3), np.uint8)
+    for t, pixels in enumerate(rgb):
+        frames[t] = _as_bytes(pixels(None)[lines], known[t])
+    impulses, stuck, noisy = find_specks(frames, known, kinds, search.sensitivity)
+    marks: list[Marks] = []
+    certain: Floats = np.zeros(len(frames))
+    holes, cuts = impulses | stuck, np.zeros(len(frames), np.bool_)
+    if {*DIRT, "scratches"} & set(kinds) and min(known.shape[1:]) >= _SMALLEST_FOR_MOTION:
+        if noisy:  # Dirt is looked for after a median, and the solver fills it.
+            rgb, lines = [lambda _, frame=frame: frame for frame in frames], LINES[0]
+        marks, gate, certain, cuts = _along_motion(rgb, lines, frames, known | stuck, own, search)
+        for each in marks:  # A tiny speck of dirt also passes for an impulse.
+            sure = each.where(each.odds > 0)
+            impulses.reshape(len(frames), -1)[np.repeat(sure.pictures, sure.sizes), sure.pixels] = False
+        marks += _hole_marks(gate, own, "scratches")
+        holes = impulses | stuck | gate
+    marks += _hole_marks(impulses, own, "impulses") + _hole_marks(stuck, own, "stuck")
+    together = joined(marks)
+    columns = (getattr(together, field.name) for field in fields(Marks))
+    return Findings(*columns, pack(holes & ~known), certain, cuts, np.full(len(frames), noisy))  # type: ignore[call-arg]

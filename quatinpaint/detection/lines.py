@@ -1,0 +1,167 @@
+"""Thin, nearly upright lines, and the traits that tell a scratch from a pole or a wire.
+
+A scratch is faint at any one pixel, so lines are traced through the means of bands of rows.
+"""
+
+from dataclasses import dataclass
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array, to_levels
+from quatinpaint.jit import compiled
+from quatinpaint.memo import remembered
+from quatinpaint.motion.track import Track
+
+BAND = 8  # rows
+_SIDE = 3  # columns from a line's middle to the picture beside it
+_SIDESTEP = 0.6  # what a step to the next column costs; a clear band gains 1
+_SLIPS = np.arange(-6, 7)
+
+
+@dataclass(frozen=True)
+class Line:
+    sign: int  # 1 if lighter than its sides
+    bands: Array
+    columns: Array  # in the reduced picture
+
+
+def _beside(image: Array, distance: int) -> tuple[Array, Array]:
+    padded = cv2.copyMakeBorder(image, 0, 0, distance, distance, cv2.BORDER_REPLICATE)
+    return padded[:, : -2 * distance], padded[:, 2 * distance :]
+
+
+def _ridges(bands: Array, distance: int) -> Array:
+    """How far each column lies above, or below, both its sides. An edge is no ridge."""
+    left, right = _beside(bands, distance)
+    return np.asarray(bands - np.clip(bands, np.minimum(left, right), np.maximum(left, right)))
+
+
+@compiled
+def _trace(gains: Array, least: float) -> Array:
+    """The best paths down `gains` that keep apart, as rows of columns, with -1 beyond their ends."""
+    count, width = gains.shape
+    totals, moves = np.zeros((count + 1, width), np.float32), np.zeros((count, width), np.int64)
+    for band in range(count):
+        for x in range(_SIDE, width - _SIDE):
+            best, move = totals[band, x], 0
+            for step in range(-1, 2, 2):
+                if totals[band, x + step] - _SIDESTEP > best:
+                    best, move = totals[band, x + step] - _SIDESTEP, step
+            totals[band + 1, x], moves[band, x] = max(best + gains[band, x], 0), move
+    paths, taken, found = np.full((width, count), -1, np.int64), np.zeros(gains.shape, np.bool_), 0
+    ends = np.flatnonzero((totals[1:] > least) & (gains > 0))
+    for end in ends[np.argsort(-totals[1:].ravel()[ends], kind="mergesort")]:
+        band, x = divmod(end, width)
+        total = best = 0.0
+        last = first = band
+        while band >= 0 and totals[band + 1, x] > 0 and not taken[band, x]:
+            paths[found, band] = x
+            total += gains[band, x]
+            if total > best:
+                best, first = total, band
+            total -= _SIDESTEP * abs(moves[band, x])
+            x, band = x + moves[band, x], band - 1
+        paths[found, : first if best > least else last + 1] = -1
+        if best > least and found < width - 1:
+            for band in range(first, last + 1):
+                taken[band, paths[found, band] - 2 : paths[found, band] + 3] = True
+            found += 1
+    return paths[:found]
+
+
+class Lines:
+    """The lines of a run of 8-bit RGB pictures."""
+
+    def __init__(self, pictures: Array, track: Track, scale: float) -> None:
+        self._track, self.across = track, max(round(scale), 1)  # pixels in a reduced column
+        self.down = BAND * self.across
+        height, width = pictures.shape[1] // self.down, pictures.shape[2] // self.across
+        whole = pictures[:, : height * self.down, : width * self.across]
+        self._bands = [
+            cv2.resize(to_levels(picture), (width, height), interpolation=cv2.INTER_AREA) for picture in whole
+        ]
+
+    @remembered(8)
+    def ridges(self, t: int) -> Array:
+        return _ridges(self._bands[t][..., 0], _SIDE)
+
+    def find(self, t: int) -> list[Line]:
+        ridges, found = self.ridges(t), []
+        level = 1.2 + cv2.blur(np.minimum(np.abs(ridges), 8), (31, 3))
+        for sign in (1, -1):
+            room = np.abs(127.5 * (1 + sign) - self._bands[t][..., 0])
+            gains = np.clip(sign * ridges / level - 1, -0.4, 1) + np.clip(sign * ridges / 200, 0, 0.1)
+            # Where the picture is as white as the scratch, its absence says nothing.
+            gains = np.where(room < 30, np.maximum(gains, -0.05), gains).astype(np.float32)
+            for path in _trace(gains, max(len(gains) / 7, 4.0)):
+                found.append(Line(sign, bands := np.flatnonzero(path >= 0), path[bands]))
+        return found
+
+    def _scene_shift(self, t: int, s: int, ys: Array, xs: Array) -> Array:
+        """In columns and bands. Taken from both sides, because the flow may have followed the line."""
+        track, flow = self._track, self._track.flow(t, s)
+        rows = np.minimum((ys + 0.5) * self.down / track.step[1], len(flow) - 1).astype(np.int64)
+        columns = (xs * self.across / track.step[0])[:, None] + (-16, -9, 9, 16)
+        around = np.sort(flow[rows[:, None], np.clip(columns, 0, flow.shape[1] - 1).astype(np.int64)], axis=1)
+        return np.asarray((around[:, 1] + around[:, 2]) / 2 * track.step / (self.across, self.down))
+
+    def describe(self, t: int, lines: list[Line]) -> dict[str, Array]:
+        """A value of each trait for each line."""
+        bands, ridges = self._bands[t], self.ridges(t)
+        ys, xs = (
+            np.concatenate(part) for part in zip(*((line.bands, line.columns) for line in lines), strict=True)
+        )
+        sizes = np.array([len(line.bands) for line in lines])
+        starts, owner = np.cumsum(sizes) - sizes, np.repeat(np.arange(len(lines)), sizes)
+        sign = np.array([line.sign for line in lines])[owner]
+
+        def mean(values: Array) -> Array:
+            return np.asarray((np.add.reduceat(values, starts).T / sizes).T)
+
+        def spread(values: Array) -> Array:
+            return mean(np.abs(values - mean(values)[owner]))
+
+        def at(distance: int) -> Array:
+            return np.asarray(bands[ys, np.clip(xs + distance, 0, bands.shape[1] - 1)])
+
+        own, left, right = np.maximum(ridges[ys, xs] * sign, 0), at(-_SIDE), at(_SIDE)
+        behind, height = (left + right) / 2, mean(own) + 0.1
+        rise = at(0) - behind
+        opacity = np.clip(rise[:, 0] * sign / (np.abs(127.5 * (1 + sign) - behind[:, 0]) + 5), 0, 1)
+        tint = np.hypot(*mean(rise[:, 1:] + opacity[:, None] * behind[:, 1:]).T)
+        down, across = ys - mean(ys)[owner], xs - mean(xs)[owner]
+        lean = mean(down * across) / mean(down * down)
+        edge = mean(np.abs(left - right)[:, 0])
+        # How well each nearby picture shows the line, at each slip from where the scene would take it.
+        others = [s for s in (t - 1, t + 1, t - 2, t + 2, t - 3, t + 3) if self._track.same_shot(t, s)]
+        echoes, travel = np.ones((max(len(others), 1), len(lines), len(_SLIPS))), np.zeros(len(lines))
+        for n, s in enumerate(others):
+            shift = self._scene_shift(t, s, ys, xs)
+            rows = np.clip(np.rint(ys + shift[:, 1]), 0, len(ridges) - 1).astype(np.int64)
+            columns = np.clip(np.rint(xs + shift[:, 0])[:, None] + _SLIPS, 0, ridges.shape[1] - 1).astype(
+                np.int64
+            )
+            there = np.clip(self.ridges(s)[rows[:, None], columns] * sign[:, None], 0, own[:, None])
+            echoes[n], travel = mean(there) / height[:, None], np.maximum(travel, np.abs(mean(shift[:, 0])))
+        in_scene = echoes[..., len(_SLIPS) // 2]
+        return {
+            "length": sizes / len(ridges),
+            "height": np.log(height),
+            "opacity": np.log(mean(opacity) + 0.01),
+            "uneven": spread(opacity) / (mean(opacity) + 0.01),
+            "broken": mean((own < height[owner] / 4) * 1.0),
+            "edge": np.log(edge / height + 0.05),
+            "crossing": np.log((spread(behind[:, 0]) + 1) / (edge + 2)),
+            "narrow": mean((at(0) - (at(-1) + at(1)) / 2)[:, 0] * sign) / height,
+            "wide": np.clip(mean((behind - (at(-6) + at(6)) / 2)[:, 0] * sign) / height, -1, 1),
+            "tint": np.log(tint / height + 0.05),
+            "lean": np.log(np.abs(lean) + 0.03),
+            "bend": np.log(spread(across - lean[owner] * down) + 0.2),
+            "margin": np.log(np.minimum(np.minimum(mean(xs), ridges.shape[1] - mean(xs)), 16)),
+            "in_scene": in_scene.mean(axis=0),
+            "least_in_scene": in_scene.min(axis=0),
+            "slipping": (echoes.max(axis=2) - in_scene).mean(axis=0),
+            "lasting": echoes.max(axis=2).min(axis=0),
+            "travel": np.log(travel + 0.3),
+        }

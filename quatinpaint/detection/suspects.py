@@ -1,0 +1,135 @@
+"""Suspects: connected areas that are lighter, or darker, than their prediction."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array
+from quatinpaint.detection.prediction import Prediction, spread_of
+from quatinpaint.jit import compiled
+
+_SEED, _EDGE = 3.0, 1.8  # in deviations of the residual
+_FAINTEST = 3.0  # levels of 255
+
+
+@dataclass(frozen=True)
+class Suspects:
+    """Suspect n owns `pixels[bounds[n, 0] : bounds[n, 3]]`: its inside, then its rim, then a ring around."""
+
+    pixels: Array  # flat indices
+    bounds: Array
+    signs: Array  # 1 for lighter, -1 for darker
+    peaks: Array  # in deviations
+
+    def __len__(self) -> int:
+        return len(self.bounds)
+
+    @cached_property
+    def owner(self) -> Array:
+        """The suspect of each listed pixel."""
+        return np.repeat(np.arange(len(self)), self.bounds[:, 3] - self.bounds[:, 0])
+
+    @cached_property
+    def sizes(self) -> Array:
+        """Of each inside, rim and ring."""
+        return np.maximum(np.diff(self.bounds, axis=1), 1).astype(np.float32)
+
+    def inside(self, values: Array) -> Array:
+        """Each suspect's mean of values that are listed as `pixels` is."""
+        return _means(values, self.bounds, 0, 1)
+
+    def wide(self, values: Array) -> Array:
+        """The same over the inside and the rim."""
+        return _means(values, self.bounds, 0, 2)
+
+    def ring(self, values: Array) -> Array:
+        return _means(values, self.bounds, 2, 3)
+
+
+@compiled
+def _means(values: Array, bounds: Array, start: int, stop: int) -> Array:
+    means = np.empty(len(bounds), np.float32)
+    for n in range(len(bounds)):
+        total = np.float32(0)
+        for at in range(bounds[n, start], bounds[n, stop]):
+            total += values[np.uint64(at)]
+        means[n] = total / max(bounds[n, stop] - bounds[n, start], 1)
+    return means
+
+
+@compiled
+def _surround(marks: Array, stamp: int, pixels: Array, first: int, stop: int, end: int, corners: bool) -> int:
+    """Append the unstamped neighbours of pixels[first:stop] at `end`, and return the new end."""
+    height, width = marks.shape
+    for n in range(first, stop):
+        y, x = divmod(pixels[n], width)
+        for v in range(max(y - 1, 0), min(y + 2, height)):
+            for u in range(max(x - 1, 0), min(x + 2, width)):
+                if marks[v, u] != stamp and (corners or v == y or u == x):
+                    marks[v, u], pixels[end] = stamp, v * width + u
+                    end += 1
+    return end
+
+
+@compiled
+def _grow(score: Array, residual: Array, seeds: Array) -> tuple[Array, Array]:
+    """Flood from each seed, the strongest first, down to a share of its height."""
+    height, width = score.shape
+    marks, taken = np.full(score.shape, -1, np.int32), np.zeros(score.shape, np.bool_)
+    pixels, bounds = np.empty(3 * score.size, np.int64), np.empty((len(seeds), 4), np.int64)
+    count = end = 0
+    for seed in seeds:
+        y, x = divmod(seed, width)
+        if taken[y, x] or end > 2 * score.size:
+            continue
+        sign, lowest = np.sign(score[y, x]), 0.1 * abs(residual[y, x]) - 1.5
+        first = at = end
+        marks[y, x], taken[y, x], pixels[end] = count, True, seed
+        end += 1
+        while at < end:
+            y, x = divmod(pixels[at], width)
+            at += 1
+            for v, u in ((y - 1, x), (y, x - 1), (y, x + 1), (y + 1, x)):
+                free = 0 <= v < height and 0 <= u < width and not taken[v, u]
+                if free and sign * score[v, u] > _EDGE and sign * residual[v, u] > lowest:
+                    marks[v, u], taken[v, u], pixels[end] = count, True, v * width + u
+                    end += 1
+        rim = _surround(marks, count, pixels, first, end, end, True)
+        for n in range(end, rim):
+            y, x = divmod(pixels[n], width)
+            taken[y, x] |= sign * score[y, x] > 0
+        ring = _surround(marks, count, pixels, end, rim, rim, False)
+        ring = _surround(marks, count, pixels, rim, ring, ring, False)
+        bounds[count, 0], bounds[count, 1], bounds[count, 2], bounds[count, 3] = first, end, rim, ring
+        count, end = count + 1, ring
+    return pixels[:end], bounds[:count]
+
+
+@compiled
+def _score(residual: Array, wide: Array, doubt: Array, noise: float, wide_noise: float) -> Array:
+    """The sharp or the wide residual, whichever stands out more from what the place leads us to expect."""
+    score, sharp, soft = np.empty_like(residual), np.float32(noise**2), np.float32(wide_noise**2)
+    for y in range(score.shape[0]):
+        for x in range(score.shape[1]):
+            a = residual[y, x] / np.sqrt(sharp + np.float32(0.15) * doubt[y, x])
+            b = wide[y, x] / np.sqrt(soft + np.float32(0.1) * doubt[y, x])
+            score[y, x] = b if abs(b) > abs(a) and a * b > 0 else a
+    return score
+
+
+def find_suspects(found: Prediction, skip: Array | None, scale: float) -> Suspects:
+    """Generously: the verdict sorts them out. Pixels in `skip` are never suspected."""
+    # Clipped, so that a strong speck gets no halo.
+    wide = cv2.GaussianBlur(np.clip(found.residual, -3 * found.noise, 3 * found.noise), (0, 0), 2 * scale)
+    score = _score(
+        found.residual, wide, cv2.blur(found.doubt, (3, 3)), found.noise, max(1.2 * spread_of(wide), 0.7)
+    )
+    if skip is not None:
+        score[skip] = 0
+    size = np.abs(score)
+    seeds = np.flatnonzero((size > _SEED) & (np.abs(found.residual) > _FAINTEST))
+    pixels, bounds = _grow(score, found.residual, seeds[np.argsort(-size.ravel()[seeds], kind="stable")])
+    at_seeds = score.ravel()[pixels[bounds[:, 0]]]
+    return Suspects(pixels, bounds, np.sign(at_seeds), np.abs(at_seeds))

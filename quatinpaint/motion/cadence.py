@@ -1,0 +1,135 @@
+"""How a video's frames relate to the film's pictures: repeated, blended, or split into fields."""
+
+import itertools
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Generic, TypeVar
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array
+
+Item = TypeVar("Item")
+WHOLE, TOP, BOTTOM = range(3)
+LINES = slice(None), slice(0, None, 2), slice(1, None, 2)  # of the whole frame, and of each field
+REACH = 7  # frames each way that decide whether one is a repeat; also the most repeats in a row
+_LARGEST_COPY_ERROR = 24  # levels
+_BLEND_SPAN = 12  # pictures
+
+
+@dataclass(frozen=True)
+class Step:
+    """How a frame differs from the one before: in the whole, the top field and the bottom field."""
+
+    usual: Array  # root mean square
+    peak: Array
+    combed: bool  # whether its two fields show different moments
+
+
+@dataclass(frozen=True)
+class Beat(Generic[Item]):
+    item: Item
+    repeats: Array  # for the whole and for each field
+    combed: bool
+
+
+def thumbnail(grey: Array) -> Array:
+    """A narrow copy of an 8-bit frame that keeps every line."""
+    height, width = grey.shape
+    by = min(2 * max(round(height / 576), 1), width)
+    narrow = cv2.resize(grey[:, : width // by * by], (width // by, height), interpolation=cv2.INTER_AREA)
+    return narrow.astype(np.float32)
+
+
+def _is_combed(now: Array, change: Array) -> bool:
+    """Whether, where the picture moves, its lines alternate by about as much."""
+    zigzag = np.array([1, -2, 2, -2, 2, -2, 2, -1]) / 7
+    combing = np.abs(cv2.sepFilter2D(now[:, ::2], -1, np.ones(1), zigzag)[::4])
+    moved = np.abs(cv2.blur(change[:, ::2], (1, 6))[::4])
+    moving = moved > 6
+    combed = np.count_nonzero(moving & (combing > np.maximum(0.5 * moved, 5)))
+    return bool(combed > 0.4 * (np.count_nonzero(moving) + moved.size / 500))
+
+
+def _step_between(before: Array, now: Array) -> Step:
+    """From two thumbnails."""
+    change = cv2.subtract(now, before)
+    top, bottom = (cv2.GaussianBlur(change[lines], (3, 3), 0.6) for lines in LINES[1:])
+    views = cv2.addWeighted(top[: len(bottom)], 0.5, bottom, 0.5, 0), top, bottom
+    usual = np.array([cv2.norm(view) / view.size**0.5 for view in views])
+    return Step(usual, np.array([cv2.norm(view, cv2.NORM_INF) for view in views]), _is_combed(now, change))
+
+
+def _repeats(step: Step, before: Sequence[Step], after: Sequence[Step]) -> Array:
+    """Whether the whole, the top field and the bottom field copy the frame before.
+
+    Noise or a codec can make a copy unequal, but far less so than the real steps on both sides of it.
+    """
+    sides = [side for side in (before, after) if side]
+    if not sides:
+        return np.zeros(3, np.bool_)
+    # A side that the video's end cuts short may hold nothing but copies.
+    sides = [side for side in sides if len(side) >= min(REACH, max(map(len, sides)))]
+    usual = np.min([np.max([other.usual for other in side], axis=0) for side in sides], axis=0)
+    peak = np.min([np.max([other.peak for other in side], axis=0) for side in sides], axis=0)
+    return np.asarray((step.usual < 0.4 * usual) & (step.peak < np.minimum(0.3 * peak, _LARGEST_COPY_ERROR)))
+
+
+def with_cadence(items: Iterable[Item], grey: Callable[[Item], Array]) -> Iterator[Beat[Item]]:
+    """Each item, with how its 8-bit frame relates to the one before. Looks `REACH` frames ahead."""
+
+    def stepped() -> Iterator[tuple[Item, Step | None]]:
+        before = None
+        for item in items:
+            now = thumbnail(grey(item))
+            yield item, None if before is None else _step_between(before, now)
+            before = now
+
+    stream, past = stepped(), deque[Step](maxlen=REACH)
+    ahead = deque(itertools.islice(stream, REACH))
+    while ahead:
+        item, step = ahead.popleft()
+        ahead.extend(itertools.islice(stream, 1))
+        if step is None:
+            yield Beat(item, np.zeros(3, np.bool_), False)
+        else:
+            yield Beat(item, _repeats(step, past, [later for _, later in ahead if later]), step.combed)
+            past.append(step)
+
+
+def has_fields(beats: Sequence[Beat[Item]]) -> bool:
+    """Pulldown combs two frames in five, and interlacing every frame that moves."""
+    return sum(beat.combed for beat in beats) >= max(len(beats) / 4, 2)
+
+
+def top_field_first(thumbnails: Sequence[Array]) -> bool:
+    """If so, a bottom field is closer to the next top field than a top is to the next bottom."""
+
+    def gap(a: Array, b: Array) -> float:
+        return cv2.norm(a[: len(b)], b[: len(a)], cv2.NORM_L1)
+
+    return sum(gap(a[0::2], b[1::2]) - gap(a[1::2], b[0::2]) for a, b in itertools.pairwise(thumbnails)) > 0
+
+
+def _blend_signs(pictures: Array) -> tuple[float, float]:
+    changes = np.diff(pictures.reshape(len(pictures), -1), axis=0)
+    changes -= changes.mean(axis=1, keepdims=True)
+    liveliness = (np.diff(changes, axis=0) ** 2).sum(axis=0)
+    liveliest = np.argpartition(liveliness, -(count := len(liveliness) // 50 + 1))[-count:]
+    changes = changes[:, liveliest] / np.sqrt(liveliness[liveliest] + 1)
+    changes /= np.linalg.norm(changes, axis=1, keepdims=True) + 1e-6
+    values = np.sqrt(np.maximum(np.linalg.eigvalsh(changes @ changes.T), 1e-5))
+    return float((values[1:6] / values[:5]).max()), float(values[1])
+
+
+def is_blended(pictures: Sequence[Array]) -> bool:
+    """Blends are sums of fewer pictures, so the singular values of a run of them fall off a cliff.
+
+    `pictures` are small and grey, with repeats left out.
+    """
+    starts = range(0, len(pictures) - _BLEND_SPAN + 1, _BLEND_SPAN // 3)
+    signs = [_blend_signs(np.array(pictures[t : t + _BLEND_SPAN], np.float32)) for t in starts]
+    cliff, second_least = np.median(signs, axis=0) if signs else (0, 0)
+    return bool(cliff > 2.5 and second_least < 0.13)

@@ -1,0 +1,76 @@
+"""Following a run of pictures: the flow between near ones, and where shots end."""
+
+from collections.abc import Callable
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array, Floats
+from quatinpaint.memo import remembered
+from quatinpaint.motion.flow import dis_flow, pixel_grid, rough_flow, warp
+
+_WORKING_PIXELS = 45_000  # Flow is found at no more than this size, and no more than half the picture's.
+_SPIKE = 14  # levels
+_OTHER_SCENE = 0.7  # of the picture's own detail, left unexplained after warping
+
+
+def _detail(image: Array) -> Floats:
+    coarse = cv2.GaussianBlur(image.astype(np.float32), (0, 0), 1.5)
+    return np.asarray(coarse - cv2.blur(coarse, (25, 25)))
+
+
+class Track:
+    """Works out motion on demand, once for all who ask."""
+
+    def __init__(self, brightness: Callable[[int], Array], count: int) -> None:
+        """`brightness(t)` is picture t as 8-bit grey."""
+        self._brightness, self.count = brightness, count
+        self.height, self.width = brightness(0).shape
+        shrink = max(2, (self.height * self.width / _WORKING_PIXELS) ** 0.5)
+        self.size = max(round(self.width / shrink), 1), max(round(self.height / shrink), 1)
+        self.step = np.array([self.width / self.size[0], self.height / self.size[1]], np.float32)
+
+    @remembered(64)
+    def small(self, t: int) -> Array:
+        # After a median, so that flow does not follow the dirt.
+        calm = cv2.medianBlur(self._brightness(t), 3)
+        return cv2.resize(calm, self.size, interpolation=cv2.INTER_AREA)
+
+    @remembered(64)
+    def _calm(self, t: int) -> Array:
+        """The small picture, less what two others roughly agree is not there. Flow would bend around it."""
+        here = self.small(t)
+        others = [s for s in (t - 1, t + 1, t - 2, t + 2) if 0 <= s < self.count][:2]
+        if len(others) < 2:
+            return here
+        a, b = (warp(self.small(s), rough_flow(here, self.small(s))) for s in others)
+        middle = cv2.max(cv2.min(here, cv2.max(a, b)), cv2.min(a, b))
+        spikes = cv2.absdiff(here, middle) > cv2.add(cv2.absdiff(a, b), _SPIKE)
+        if spikes.mean() > 0.1:  # a cut or a flash
+            return here
+        return cv2.copyTo(middle, cv2.dilate(spikes.view(np.uint8), np.ones((3, 3), np.uint8)), here.copy())
+
+    @remembered(200)
+    def flow(self, t: int, s: int) -> Floats:
+        """From picture t to picture s, at the working size and in its pixels."""
+        if abs(t - s) == 1:
+            return dis_flow(self._calm(t), self._calm(s), finest=0, stride=4, descents=10, refinements=3)
+        last = s - 1 if s > t else s + 1
+        return self.flow(t, last) + warp(self.flow(last, s), self.flow(t, last))
+
+    @remembered(64)
+    def is_cut(self, t: int) -> bool:
+        """Whether picture t starts another shot."""
+        here, there = _detail(self._calm(t)), _detail(warp(self._calm(t - 1), self.flow(t, t - 1)))
+        own, other = (cv2.norm(image, cv2.NORM_L1) + 2 * here.size for image in (here, there))
+        return bool(cv2.norm(here / own, there / other, cv2.NORM_L1) > _OTHER_SCENE)
+
+    def same_shot(self, t: int, s: int) -> bool:
+        return 0 <= s < self.count and not any(map(self.is_cut, range(min(t, s) + 1, max(t, s) + 1)))
+
+    def places(self, t: int, s: int) -> Floats:
+        """For each pixel of picture t, its (x, y) in picture s."""
+        steps = cv2.resize(
+            cv2.multiply(self.flow(t, s), (*self.step.tolist(), 0, 0)), (self.width, self.height)
+        )
+        return np.asarray(cv2.add(steps, pixel_grid(self.height, self.width), steps))
