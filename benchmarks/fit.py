@@ -31,7 +31,7 @@ def dirt_samples(data, case):
     (video, damage), rows = dirty_footage(data, *case), []
     pictures = list(map(to_levels, video))
     reel = Reel(
-        pictures.__getitem__, Track(lambda t: as_bytes(pictures[t][..., 0]), len(video)), lambda _: None, 1, 1
+        pictures.__getitem__, Track(lambda t: as_bytes(pictures[t][..., 0]), len(video)), lambda _: None, 1
     )
     with one_thread_each():
         for t in range(len(video)):

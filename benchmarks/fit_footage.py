@@ -19,7 +19,8 @@ CLIPS = {
 # Each word is a treatment; "film" is grain, weave and flicker.
 LOOKS = (
     "plain", "movers", "grey film", "film", "x264 movers", "x264", "grey film x264", "solid movers",
-    "grey film mottled", "fields", "clean movers", "grey movers", "grey film enlarged",
+    "grey film mottled", "fields", "clean movers", "grey movers", "grey film enlarged", "solid streaks",
+    "grey solid", "blended", "grey x264 harsh",
 )  # fmt: skip
 
 
@@ -46,6 +47,12 @@ def compressed(video, crf):
         return read_video(write_video(Path(folder, "clip.mp4"), video, *options))
 
 
+def blended(video, step):
+    """At a higher frame rate, by mixing the two nearest frames. `step` is the ratio of the rates."""
+    times = np.arange(0, len(video) - 1, step)
+    return np.stack([as_bytes(video[int(t)] * (1 - t % 1) + video[int(t) + 1] * (t % 1)) for t in times])
+
+
 def _with_movers(video, rng):
     """Three small things that fly through, blurred by their speed."""
     video = video.astype(np.float32)
@@ -65,6 +72,15 @@ def _with_movers(video, rng):
     return as_bytes(video)
 
 
+def _with_wires(video, rng):
+    """Lines just like scratches that belong to the scene, which the camera pans over or stands before."""
+    still = damaged(video[:1], scratches=4, scratch_style="film", seed=int(rng.integers(1000, 10**6)))[0][0]
+    step = rng.normal(0, rng.choice([0.1, 2]), 2) * (1, 0.3)
+    moves = (np.column_stack([np.eye(2), step * t]) for t in range(len(video)))
+    options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REFLECT}
+    return np.stack([cv2.warpAffine(still, move, still.shape[1::-1], **options) for move in moves])
+
+
 def _as_film(video, rng, grain_size):
     def weave(frame):
         move = np.float32([[1, 0, rng.normal(0, 0.5)], [0, 1, rng.normal(0, 0.5)]])
@@ -78,7 +94,7 @@ def _as_film(video, rng, grain_size):
     )
 
 
-def clean_footage(data, name, words, rng, frames):
+def clean_footage(data, name, words, rng, frames, wires=False):
     video = read_video(data / CLIPS[name], limit=80)
     video = video[(first := rng.integers(max(len(video) - frames, 1))) : first + frames]
     if video.shape[2] > 500 and name != "rain":
@@ -88,6 +104,7 @@ def clean_footage(data, name, words, rng, frames):
     video = np.stack(
         [cv2.resize(frame, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_CUBIC) for frame in video]
     )
+    video = _with_wires(video, rng) if wires else video
     video = _with_movers(video, rng) if "movers" in words else video
     video = grey(video) if "grey" in words else video
     return _as_film(video, rng, zoom) if "film" in words else video
@@ -95,30 +112,36 @@ def clean_footage(data, name, words, rng, frames):
 
 def as_delivered(video, clean, words, rng):
     """The video as it reaches us, and the brightness that its damage adds."""
+    if "blended" in words:
+        video, clean = (blended(each, 0.7) for each in (video, clean))
     damage = brightness(video) - brightness(clean)
     if "fields" in words:
         return np.ascontiguousarray(video[:, ::2]), damage[:, ::2]
-    return compressed(video, rng.integers(14, 23)) if "x264" in words else video, damage
+    return compressed(
+        video, rng.integers(14, 23) + 6 * ("harsh" in words)
+    ) if "x264" in words else video, damage
 
 
 def dirty_footage(data, name, look):
     words, rng = look.split(), np.random.default_rng([LOOKS.index(look), list(CLIPS).index(name)])
-    video = clean = clean_footage(data, name, words, rng, 10)
+    video = clean = clean_footage(data, name, words, rng, 12 if "blended" in words else 10)
     area, seeds = clean[0].size / 3e5, iter(rng.integers(1000, 10**6, size=3).tolist())
-    if "clean" not in words:
+    if "streaks" in words:
+        video = damaged(video, dropouts=int(15 * area), seed=next(seeds))[0]
+    elif "clean" not in words:
         video = damaged(
             video, dust=int(area * (15 if "solid" in words else 50)), dust_style="film", seed=next(seeds)
         )[0]
     if "mottled" in words:
         video = damaged(video, dust=int(150 * area), dust_style="mottled", seed=next(seeds))[0]
-    if "solid" in words:
+    if "solid" in words and "streaks" not in words:
         video = damaged(video, dust=int(12 * area), dropouts=int(5 * area), seed=next(seeds))[0]
     return as_delivered(video, clean, words, rng)
 
 
 def scratched_footage(data, name, look):
     words, rng = look.split(), np.random.default_rng([1, LOOKS.index(look), list(CLIPS).index(name)])
-    clean = clean_footage(data, name, words, rng, 8)
-    style, count = "solid" if "solid" in words else "film", 0 if "clean" in words else 5
+    clean = clean_footage(data, name, words, rng, 10, wires=LOOKS.index(look) % 3 == 2)
+    style, count = "solid" if "solid" in words else "film", 0 if "clean" in words else rng.integers(1, 9)
     video = damaged(clean, scratches=count, scratch_style=style, seed=int(rng.integers(1000, 10**6)))[0]
     return as_delivered(video, clean, words, rng)

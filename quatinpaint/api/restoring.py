@@ -57,7 +57,7 @@ def restore(
     count, height, width, _ = frames.shape
     masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
     kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
-    fields = None if field_order is None else field_order != "progressive"
+    fields = field_order in ("tff", "bff")
     held = 5 * video.itemsize if native else 18
     work = plan_work(Footage(height, width, count, held, mask is not None, fields=fields), request)
 

@@ -12,7 +12,9 @@ from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import Marks, joined
 from quatinpaint.detection.retouch import corrections
 from quatinpaint.detection.traits import describe
-from quatinpaint.detection.verdict import VISIBLE, certainty, crowding, needed_odds, visibility
+from quatinpaint.detection.verdict import VISIBLE, certainty, crowding, needed_odds, shared_odds, visibility
+
+_SHARED_SLACK = 8  # log odds that a mark can gain from its copy in the next blend
 
 
 def _kinds(own: Evidence) -> Array:
@@ -34,7 +36,7 @@ def _marks(reel: Reel, t: int, own: Evidence, sensitivity: float) -> tuple[Marks
     change = corrections(own, reel.brightness(t), off)
     sizes = suspects.bounds[:, 2] - suspects.bounds[:, 0]
     stakes = suspects.wide((np.abs(change[0]) > VISIBLE).astype(np.float32)) * sizes / reel.scale**2
-    chosen = odds > needed_odds(stakes, sensitivity)
+    chosen = odds > needed_odds(stakes, sensitivity) - _SHARED_SLACK * (reel.track.gap > 1)
     ends = np.where(chosen, suspects.bounds[:, 2], 0).take(suspects.owner)
     listed = np.flatnonzero(np.arange(len(ends)) < ends)
     each = (values[chosen] for values in (np.full(len(odds), t), _kinds(own), odds, np.rint(stakes), sizes))
@@ -50,7 +52,9 @@ def dirt_in(reel: Reel, t: int, sensitivity: float) -> tuple[Marks, Array, Float
     return _marks(reel, t, own, sensitivity) if own and len(own.suspects) else None
 
 
-def weigh(found: list[tuple[Marks, Array, Floats]], count: int, scale: float) -> tuple[Marks, Floats]:
+def weigh(
+    found: list[tuple[Marks, Array, Floats]], count: int, scale: float, blended: bool
+) -> tuple[Marks, Floats]:
     """Join what `dirt_in` found in a run of `count` pictures. Also counts each picture's certain dirt."""
     if not found:
         return joined([]), np.zeros(count)
@@ -59,4 +63,7 @@ def weigh(found: list[tuple[Marks, Array, Floats]], count: int, scale: float) ->
     pictures, odds, seen = table[:, 0].astype(np.int64), table[:, 3], table[:, 4]
     crowd = crowding(pictures, table[:, 1:3], odds, seen, scale)
     counts = np.bincount(pictures, certainty(odds, seen, crowd), count)
-    return replace(marks, odds=(odds - 0.3 * crowd)[chosen].astype(np.float32)), counts.astype(np.float64)
+    odds = odds - 0.3 * crowd
+    if blended:
+        odds = shared_odds(pictures, table[:, 1:3], odds, scale)
+    return replace(marks, odds=odds[chosen].astype(np.float32)), counts.astype(np.float64)

@@ -38,11 +38,10 @@ class Reel:
         picture: Callable[[int], Array],
         track: Track,
         skip: Callable[[int], Mask | None],
-        gap: int,
         scale: float,
     ) -> None:
         """`picture(t)` holds brightness and two colour differences, in levels of 255."""
-        self.track, self.scale, self._skip, self._gap = track, scale, skip, gap
+        self.track, self.scale, self._skip = track, scale, skip
         self._picture = picture
 
     @remembered(8)
@@ -55,7 +54,7 @@ class Reel:
 
     @remembered(5)
     def evidence(self, t: int) -> Evidence | None:
-        found = predict(self.brightness, self.track, t, self._gap, self.scale)
+        found = predict(self.brightness, self.track, t, self.scale)
         if found is None:
             return None
         suspects = find_suspects(found, self._skip(t), self.scale)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import cv2
 import numpy as np
@@ -19,7 +19,7 @@ from quatinpaint.detection.specks import find_specks
 from quatinpaint.detection.verdict import VISIBLE
 from quatinpaint.frame import Pixels
 from quatinpaint.morphology import grow, pack, unpack
-from quatinpaint.motion.cadence import LINES, is_blended
+from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
 from quatinpaint.motion.track import Track
 
 SMALLEST = 8  # pixels each way
@@ -39,7 +39,7 @@ class Findings(Marks):
     """The rest has an entry for each picture, context included."""
 
     holes: Array  # damage that the solver must fill, as packed bits
-    certain: Floats  # marks of dirt
+    certain: Floats  # marks of dirt in the whole picture
     cuts: Mask  # whether a shot starts here
     noisy: Mask  # whether impulses are so many that they are left to the solver's sparse part
 
@@ -80,11 +80,11 @@ def _hole_marks(holes: Mask, own: range, kind: str) -> list[Marks]:
 def _along_motion(
     rgb: Sequence[Pixels], lines: slice, frames: Array, skip: Mask, own: range, search: Search
 ) -> tuple[list[Marks], Mask, Floats, Mask]:
-    """Scratches and dirt; what is stuck in the gate; each picture's certain dirt; and the cuts."""
+    """Scratches and dirt; what the solver must fill; each picture's certain dirt; and the cuts."""
     count, kinds, scale = len(frames), search.kinds, search.scale
     track = Track(lambda t: cv2.cvtColor(frames[t], cv2.COLOR_RGB2GRAY), count)
     cuts = np.array([t > 0 and track.is_cut(t) for t in range(count)])
-    gate, marks = np.zeros_like(skip), []
+    gate, dense, marks = np.zeros_like(skip), np.zeros_like(skip), []
     finder = (
         Lines(frames, track, scale) if "scratches" in kinds and track.height >= 6 * BAND * scale else None
     )
@@ -100,14 +100,17 @@ def _along_motion(
         lifted[t] = []
         for line, odds in scratches[t]:
             assert finder
-            pixels, change = lift(levels, line, finder.across, finder.down)
+            pixels, change, lost = lift(levels, line, finder.across, finder.down)
             levels.reshape(-1, 3)[pixels] += change
+            dense[t].flat[pixels[lost]] = True
             lifted[t] += [_mark(t, "scratches", odds, pixels, change)] if len(pixels) else []
         return levels
 
-    gap = 2 if is_blended([track.small(t) for t in range(count)]) else 1
     reel = Reel(
-        picture, track, lambda t: grow(unseen, 1) if (unseen := skip[t] | gate[t]).any() else None, gap, scale
+        picture,
+        track,
+        lambda t: grow(unseen, 1) if (unseen := skip[t] | gate[t] | dense[t]).any() else None,
+        scale,
     )
     dirt = []
     for t in own:
@@ -116,14 +119,29 @@ def _along_motion(
         if scratches[t]:
             reel.picture(t)
             marks += lifted[t]
-    weighed, certain = weigh(dirt, count, scale)
+    weighed, certain = weigh(dirt, count, scale, track.gap > 1)
     wanted = np.isin(weighed.kinds, [KINDS.index(kind) for kind in kinds])
-    return [*marks, weighed.where(wanted)], gate, certain, cuts
+    return [*marks, *_hole_marks(gate, own, "scratches"), weighed.where(wanted)], gate | dense, certain, cuts
 
 
-def examine(rgb: Sequence[Pixels], masks: Sequence[Array], view: int, own: range, search: Search) -> Findings:
-    """Look for damage outside `masks` in the `own` pictures. `view` picks the whole or a field."""
-    lines, kinds = LINES[view], search.kinds
+def _in_field(marks: Marks, view: int, width: int) -> Marks:
+    """The part of whole pictures' marks that lies in one field, with that field's indices."""
+    ys, xs = np.divmod(marks.pixels, width)
+    kept = ys % 2 == (view == BOTTOM)
+    sizes = np.bincount(np.repeat(np.arange(len(marks)), marks.sizes)[kept], minlength=len(marks))
+    return replace(marks, sizes=sizes, pixels=(ys // 2 * width + xs)[kept], deltas=marks.deltas[kept]).where(
+        sizes > 0
+    )
+
+
+def examine(
+    rgb: Sequence[Pixels], masks: Sequence[Array], view: int, whole: bool, own: range, search: Search
+) -> Findings:
+    """Look for damage outside `masks` in the `own` pictures.
+
+    The findings are for `view`, the whole or a field. Only that is seen, unless the pictures are `whole`.
+    """
+    lines, kinds = LINES[WHOLE if whole else view], search.kinds
     known = unpack(np.stack(masks)[:, lines], rgb[0](None).shape[1])
     frames = np.empty((*known.shape, 3), np.uint8)
     for t, pixels in enumerate(rgb):
@@ -135,13 +153,14 @@ def examine(rgb: Sequence[Pixels], masks: Sequence[Array], view: int, own: range
     if {*DIRT, "scratches"} & set(kinds) and min(known.shape[1:]) >= _SMALLEST_FOR_MOTION:
         if noisy:  # Dirt is looked for after a median, and the solver fills it.
             rgb, lines = [lambda _, frame=frame: frame for frame in frames], LINES[0]
-        marks, gate, certain, cuts = _along_motion(rgb, lines, frames, known | stuck, own, search)
+        marks, lost, certain, cuts = _along_motion(rgb, lines, frames, known | stuck, own, search)
         for each in marks:  # A tiny speck of dirt also passes for an impulse.
             sure = each.where(each.odds > 0)
             impulses.reshape(len(frames), -1)[np.repeat(sure.pictures, sure.sizes), sure.pixels] = False
-        marks += _hole_marks(gate, own, "scratches")
-        holes = impulses | stuck | gate
+        holes = impulses | stuck | lost
     marks += _hole_marks(impulses, own, "impulses") + _hole_marks(stuck, own, "stuck")
-    together = joined(marks)
+    together, holes = joined(marks), holes & ~known
+    if whole and view != WHOLE:
+        together, holes = _in_field(together, view, known.shape[2]), holes[:, LINES[view]]
     columns = (getattr(together, field.name) for field in fields(Marks))
-    return Findings(*columns, pack(holes & ~known), certain, cuts, np.full(len(frames), noisy))  # type: ignore[call-arg]
+    return Findings(*columns, pack(holes), certain * (1 if whole else 2), cuts, np.full(len(frames), noisy))  # type: ignore[call-arg]

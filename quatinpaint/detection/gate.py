@@ -1,35 +1,57 @@
 """A hair or a speck in the gate: dark, thin and alone, it stays put while the scene moves behind it."""
 
+import functools
+
 import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask
+from quatinpaint.frame import Area
 from quatinpaint.morphology import grow
 from quatinpaint.motion.track import Track
 
-_FEWEST, _SAMPLES = 8, 7  # pictures
-_LEVEL = 9  # of 255
+_FEWEST, _SAMPLES = 8, 6  # pictures
+_LEVEL = 8  # of 255
 
 
-def _lasting(images: list[Array]) -> Array:
-    """The second lowest value of each pixel."""
-    lowest, second = cv2.min(images[0], images[1]), cv2.max(images[0], images[1])
-    for image in images[2:]:
-        lowest, second = cv2.min(lowest, image), cv2.min(second, cv2.max(lowest, image))
-    return second
+def _is_hair_or_speck(own: Mask, scale: float) -> bool:
+    """One thin stroke, and if long then curved. Letters close up; a straight line is a wire or a border."""
+    points = np.argwhere(own).astype(np.float32)
+    thickness, length = sorted(cv2.minAreaRect(points)[1])
+    closed = np.count_nonzero(~grow(~grow(own, round(3 * scale)), round(3 * scale)))
+    thin = len(points) < 6 * scale * (length + 1) and closed < 1.4 * len(points)
+    return bool(thin and length < max(10 * thickness, 20 * scale))
 
 
-def _travel(track: Track, shot: range, x: float, y: float) -> Array:
-    """The scene's path around a place, from the shot's first picture on."""
-    column, row = (np.array([x, y]) / track.step).astype(int)
-    around = np.s_[max(row - 24, 0) : row + 25 : 3, max(column - 24, 0) : column + 25 : 3]
-    steps = [np.median(track.flow(t, t + 1)[around].reshape(-1, 2), axis=0) for t in shot[:-1]]
-    return np.asarray(np.cumsum(steps, axis=0) * track.step)
+def _keeps_its_shape(darks: list[Array], box: Area, near: Mask) -> bool:
+    """To the pixel. A thing that the camera follows never does."""
+    views = np.array([dark[box][near] for dark in darks], np.float32)
+    return bool(views.std(axis=1).min() > 0 and np.corrcoef(views).min() > 0.75)
+
+
+def _scene_passes_behind(
+    pictures: Array, track: Track, shot: range, box: Area, own: Mask, scale: float
+) -> bool:
+    """Whether the picture right beside it travels with the scene, and it does not."""
+    ys, xs = np.nonzero(grow(own, round(8 * scale)) & ~grow(own, 2))
+    ys, xs = ys + box[0].start, xs + box[1].start
+    column, row = (np.array([xs.mean(), ys.mean()]) / track.step).astype(int)
+    around, shift = np.s_[max(row - 24, 0) : row + 25 : 3, max(column - 24, 0) : column + 25 : 3], np.zeros(2)
+    for t in shot[:-1]:
+        shift += np.median(track.flow(t, t + 1)[around].reshape(-1, 2), axis=0) * track.step
+        if np.hypot(*shift) > 6 * scale:
+            dx, dy = np.rint(shift).astype(int)
+            first, later = pictures[shot[0], ys, xs].astype(np.float32), pictures[t + 1]
+            moved = later[np.clip(ys + dy, 0, track.height - 1), np.clip(xs + dx, 0, track.width - 1)]
+            return bool(
+                np.median(np.abs(moved - first)) + 0.5 < 0.6 * np.median(np.abs(later[ys, xs] - first))
+            )
+    return False
 
 
 def find_in_gate(pictures: Array, track: Track, shot: range, scale: float, sensitivity: float) -> Mask:
     """One mask for these 8-bit RGB pictures of a shot."""
-    found = np.zeros(pictures.shape[1:3], np.bool_)
+    found, level = np.zeros(pictures.shape[1:3], np.bool_), _LEVEL / sensitivity
     if len(shot) < _FEWEST:
         return found
     greys = [
@@ -37,38 +59,25 @@ def find_in_gate(pictures: Array, track: Track, shot: range, scale: float, sensi
         for t in np.linspace(shot[0], shot[-1], _SAMPLES, dtype=int)
     ]
     square = np.ones((2 * round(4 * scale) + 1,) * 2, np.uint8)
-    dark, light = (
-        _lasting([cv2.morphologyEx(grey, kind, square) for grey in greys])
-        for kind in (cv2.MORPH_BLACKHAT, cv2.MORPH_TOPHAT)
+    darks, lights = (
+        [cv2.morphologyEx(g, kind, square) for g in greys] for kind in (cv2.MORPH_BLACKHAT, cv2.MORPH_TOPHAT)
     )
+    dark, light = functools.reduce(cv2.min, darks), functools.reduce(cv2.min, lights)
+    margin = round(6 * scale)  # The frame's own border stays put too.
+    dark[:margin] = dark[-margin:] = dark[:, :margin] = dark[:, -margin:] = 0
     fixed = cv2.max(dark, light) > 2 * _LEVEL
-    _, labels, boxes, centres = cv2.connectedComponentsWithStats((dark > _LEVEL / sensitivity).view(np.uint8))
-    reach = round(14 * scale)
-    for label in np.flatnonzero(boxes[1:, 4] >= 8) + 1:
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats((dark > level).view(np.uint8))
+    reach, strong = round(14 * scale), np.unique(labels[dark > 3 * level]).astype(np.int64)
+    for label in strong[boxes[strong, 4] >= 8]:
         left, top, across, down, area = boxes[label]
         box = np.s_[max(top - reach, 0) : top + down + reach, max(left - reach, 0) : left + across + reach]
-        if area > 6 * scale * np.hypot(across, down) or dark[box].max() < 3 * _LEVEL / sensitivity:
-            continue
-        own = labels[box] == label
-        ys, xs = np.nonzero(own)
-        # Lettering has company, and a straight line is a wire, a border or a scratch.
-        thickness, length = sorted(cv2.minAreaRect(np.column_stack([xs, ys]).astype(np.float32))[1])
-        crowded = np.count_nonzero(fixed[box] & ~grow(own, 2)) > 0.3 * area
+        near = grow(own := labels[box] == label, 2)
+        alone = np.count_nonzero(fixed[box] & ~near) < 0.3 * area  # Lettering has company.
         if (
-            crowded
-            or length > max(10 * thickness, 20 * scale)
-            or np.median(dark[box][own]) < 1.5 * _LEVEL / sensitivity
+            alone
+            and _is_hair_or_speck(own, scale)
+            and _keeps_its_shape(darks, box, near)
+            and _scene_passes_behind(pictures, track, shot, box, own, scale)
         ):
-            continue
-        path = _travel(track, shot, *centres[label])
-        dx, dy = np.rint(path[np.argmax(np.hypot(*path.T))]).astype(int)
-        moved = (
-            np.clip(ys + box[0].start + dy, 0, len(found) - 1),
-            np.clip(xs + box[1].start + dx, 0, pictures.shape[2] - 1),
-        )
-        colour = pictures[shot[0]][box][own].mean(axis=0)
-        behind = pictures[shot[0]][box][grow(own, 3) & ~grow(own, 1)].mean(axis=0)
-        neutral = np.ptp(colour / (behind + 8)) < 0.25
-        if np.hypot(dx, dy) > 6 * scale and np.mean(labels[moved] == label) < 0.25 and neutral:
             found[box] |= grow(own, 1)
     return found

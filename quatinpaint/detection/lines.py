@@ -15,6 +15,7 @@ from quatinpaint.motion.track import Track
 
 BAND = 8  # rows
 _SIDE = 3  # columns from a line's middle to the picture beside it
+_MARGIN = 8  # columns at each side, where lines belong to the frame's border
 _SIDESTEP = 0.6  # what a step to the next column costs; a clear band gains 1
 _SLIPS = np.arange(-6, 7)
 
@@ -43,7 +44,7 @@ def _trace(gains: Array, least: float) -> Array:
     count, width = gains.shape
     totals, moves = np.zeros((count + 1, width), np.float32), np.zeros((count, width), np.int64)
     for band in range(count):
-        for x in range(_SIDE, width - _SIDE):
+        for x in range(_MARGIN, width - _MARGIN):
             best, move = totals[band, x], 0
             for step in range(-1, 2, 2):
                 if totals[band, x + step] - _SIDESTEP > best:
@@ -82,7 +83,7 @@ class Lines:
             cv2.resize(to_levels(picture), (width, height), interpolation=cv2.INTER_AREA) for picture in whole
         ]
 
-    @remembered(8)
+    @remembered(32)
     def ridges(self, t: int) -> Array:
         return _ridges(self._bands[t][..., 0], _SIDE)
 
@@ -145,7 +146,13 @@ class Lines:
             there = np.clip(self.ridges(s)[rows[:, None], columns] * sign[:, None], 0, own[:, None])
             echoes[n], travel = mean(there) / height[:, None], np.maximum(travel, np.abs(mean(shift[:, 0])))
         in_scene = echoes[..., len(_SLIPS) // 2]
+        distant = [t + d for d in (-7, -4, -2, -1, 1, 2, 4, 7) if self._track.same_shot(t, t + d)] or [t]
+        in_place = np.array([mean(np.clip(self.ridges(s)[ys, xs] * sign, 0, own)) / height for s in distant])
+        explained = np.maximum(in_place.min(axis=0), in_scene.min(axis=0))
         return {
+            "in_place": in_place.mean(axis=0),
+            "explained": explained,
+            "fixed_on_moving": (in_place.min(axis=0) - in_scene.min(axis=0)).clip(0) * sizes / len(ridges),
             "length": sizes / len(ridges),
             "height": np.log(height),
             "opacity": np.log(mean(opacity) + 0.01),
@@ -158,7 +165,6 @@ class Lines:
             "tint": np.log(tint / height + 0.05),
             "lean": np.log(np.abs(lean) + 0.03),
             "bend": np.log(spread(across - lean[owner] * down) + 0.2),
-            "margin": np.log(np.minimum(np.minimum(mean(xs), ridges.shape[1] - mean(xs)), 16)),
             "in_scene": in_scene.mean(axis=0),
             "least_in_scene": in_scene.min(axis=0),
             "slipping": (echoes.max(axis=2) - in_scene).mean(axis=0),

@@ -29,8 +29,9 @@ class Prediction:
     unrest: Array  # the residual's size over a wide area, for each cell
 
 
-def neighbours_of(track: Track, t: int, gap: int) -> list[int]:
-    """Two from each side, from `gap` pictures away; at a cut or an end, a third from the other side."""
+def neighbours_of(track: Track, t: int) -> list[int]:
+    """Two from each side; at a cut or an end, a third from the other side."""
+    gap = track.gap
     near = [s for d in (gap, gap + 1) for s in (t - d, t + d) if track.same_shot(t, s)]
     if len(near) < 3:
         near += [s for s in (t - gap - 2, t + gap + 2) if track.same_shot(t, s)]
@@ -90,11 +91,9 @@ def soften(image: Array) -> Array:
     return np.asarray(cv2.GaussianBlur(image, (5, 5), 0.8))
 
 
-def predict(
-    brightness: Callable[[int], Array], track: Track, t: int, gap: int, scale: float
-) -> Prediction | None:
+def predict(brightness: Callable[[int], Array], track: Track, t: int, scale: float) -> Prediction | None:
     """None if the picture has no neighbour in its shot."""
-    others = neighbours_of(track, t, gap)
+    others = neighbours_of(track, t)
     if not others:
         return None
     here, size, by = brightness(t), (track.width, track.height), round(8 * scale)

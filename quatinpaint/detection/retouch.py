@@ -18,7 +18,7 @@ def corrections(own: Evidence, brightness: Array, off: Array) -> Array:
     found, suspects = own.prediction, own.suspects
     residual = cv2.subtract(brightness, found.expected)
     energy = cv2.sqrBoxFilter(residual, -1, (3, 3)).take(suspects.pixels)
-    error = 1.5 * spread_of(residual) ** 2 + 0.5 * found.doubt.take(suspects.pixels)
+    error = 4 * spread_of(residual) ** 2 + 0.3 * found.doubt.take(suspects.pixels)
     gain = np.clip(np.maximum(1 - error / (energy + 1e-3), 1.5 * opacity_of(own)), 0, 1)
     on_rim = np.arange(len(gain)) >= suspects.bounds[:, 1].take(suspects.owner)
     feather = np.where(on_rim, 0.3 + 0.7 * gain, np.float32(1))

@@ -7,10 +7,11 @@ from quatinpaint.arrays import Array
 from quatinpaint.detection.formula import fitted, log_odds
 from quatinpaint.detection.lines import Line, Lines
 
-_NEEDED = 1.0  # log odds
+_NEEDED = 0.5  # log odds
 _REACH = 3  # pictures each way in which a line's other sightings count
 _WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
 _HALF = 5
+_DENSE = 0.5  # opacity
 
 
 def _is_same(a: Line, b: Line, apart: int) -> bool:
@@ -23,13 +24,17 @@ def _is_same(a: Line, b: Line, apart: int) -> bool:
     return bool(np.abs(gaps).mean() < 2 + apart)
 
 
+def _odds(lines: Lines, t: int, found: list[Line]) -> Array:
+    traits = lines.describe(t, found)
+    # A short, strong line is the costly mistake, so it must be surer.
+    stake = 2 * (1 - traits["length"]) * np.log1p(np.exp(traits["height"]) / 4)
+    return np.asarray(log_odds(fitted()["lines"], traits) - stake)
+
+
 def find_scratches(lines: Lines, count: int, sensitivity: float) -> list[list[tuple[Line, float]]]:
     """Each picture's scratches, with their log odds. A line that lasts is judged by all its sightings."""
     found = [lines.find(t) for t in range(count)]
-    odds = [
-        log_odds(fitted()["lines"], lines.describe(t, own)) if own else np.zeros(0)
-        for t, own in enumerate(found)
-    ]
+    odds = [_odds(lines, t, own) if own else np.zeros(0) for t, own in enumerate(found)]
     places = [np.array([line.columns.mean() for line in own]) for own in found]
     needed = _NEEDED - 3 * np.log(sensitivity)
     scratches: list[list[tuple[Line, float]]] = []
@@ -67,11 +72,10 @@ def _fit_rows(strip: Array, shape: Array, plain: Array) -> tuple[Array, Array]:
     return amount, energy / (gaussian_filter1d(left, 1.5) + 0.5)
 
 
-def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Array]:
-    """The flat indices of a scratch's pixels, and what to add to their brightness and colour differences."""
+def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Array, Array]:
+    """A scratch's pixels as flat indices, what to add to their levels, and which of them are lost."""
     height, width, _ = picture.shape
-    last = height if (line.bands[-1] + 2) * down > height else (line.bands[-1] + 2) * down
-    ys = np.arange(max(line.bands[0] - 1, 0) * down, last)
+    ys = np.arange(max(line.bands[0] - 1, 0) * down, min((line.bands[-1] + 2) * down, height))
     centre = np.interp(ys, (line.bands + 0.5) * down, (line.columns + 0.5) * across - 0.5)
     centre = gaussian_filter1d(centre, down, mode="nearest")
     steps = np.arange(-_HALF * across, _HALF * across + 1)
@@ -101,13 +105,18 @@ def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Arr
     shade = 127.5 * (1 + line.sign)
     sides = (strip[:, (_HALF - 3) * across] + strip[:, (_HALF + 3) * across]) / 2
     room = line.sign * np.maximum(np.abs(shade - sides), 8)
-    opacity = np.clip(_smooth(amount / room, precision * room**2, 1.25 * down), 0, 1)[:, None] * shape
-    kept = (opacity * np.abs(room)[:, None] > 0.4) & (wanted == xs)
-    rows, columns = np.nonzero(kept)
-    seen, cover = picture[ys[rows], xs[kept]], opacity[kept][:, None]
-    through = (seen - cover * (shade, 0, 0)) / np.maximum(1 - cover, 0.25)
-    # Little shows through a dense scratch, so its sides take over.
-    left, right = (picture[ys[rows], xs[rows, (_HALF + side) * across]] for side in (-3, 3))
-    between = left + (right - left) * np.clip(steps[columns, None] / (6 * across) + 0.5, 0, 1)
-    dense = np.clip((cover - 0.45) / 0.3, 0, 1)
-    return ys[rows] * width + xs[kept], (through + dense * (between - through) - seen).astype(np.float32)
+    # A scratch veils the picture. In a scan of densities, and near white, it seems to add to it instead.
+    veiling = np.clip(_smooth(amount / room, precision * room**2, 1.25 * down), 0, 1) * room
+    adding = line.sign * np.maximum(line.sign * _smooth(amount, precision, 1.25 * down), 0)
+    misfits = [np.log1p((amount - each) ** 2 * precision).mean() for each in (veiling, adding)]
+    added = (veiling if misfits[0] < 1.1 * misfits[1] else adding)[:, None] * shape
+    kept = (np.abs(added) > 0.4) & (wanted == xs)
+    rows = np.nonzero(kept)[0]
+    seen, cover = picture[ys[rows], xs[kept]], (added / room[:, None])[kept]
+    if misfits[0] < 1.1 * misfits[1]:
+        change = (seen - (shade, 0, 0)) * (cover / np.maximum(1 - cover, 0.25))[:, None]
+    else:
+        change = np.outer(added[kept], (-1, 0, 0))
+    # Too little shows through a dense scratch.
+    dense = gaussian_filter1d(veiling / room, 2 * down) > _DENSE
+    return ys[rows] * width + xs[kept], change.astype(np.float32), dense[rows] & (shape[kept] > 0.15)

@@ -11,6 +11,7 @@ from quatinpaint.jit import compiled, inlined
 _IMPULSE, _STUCK, _STEADY = 48, 40, 20  # levels of 255
 _DRIFT = 10  # pixels that a real speck may move between frames
 _NOISY = 0.001  # From this share of obvious impulses on, there are faint ones too.
+_RARE = 2e-5
 _FEW = 0.004  # of all pixels
 _FEWEST_FRAMES = 4  # to tell that a pixel is stuck
 
@@ -123,4 +124,6 @@ def find_specks(
     noisy = bool(np.count_nonzero(impulses) > _NOISY * impulses.size)
     if noisy or stuck[0].any():
         np.copyto(frames, medians, where=(stuck[0] | noisy)[..., None])
-    return impulses & (not noisy), stuck, noisy
+    # Sharp footage has a few glints that pass for impulses. The search for dust judges so few better.
+    rare = "dust" in kinds and len(frames) > 1 and np.count_nonzero(impulses) < _RARE * impulses.size
+    return impulses & (not noisy and not rare), stuck, noisy

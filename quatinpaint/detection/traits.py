@@ -66,10 +66,12 @@ def _shape(own: Evidence, weight: Floats, scale: float) -> Traits:
     vote = np.minimum(suspects.peaks / 8, 1) ** 2
     vote /= vote.sum() + 10
     upright = np.maximum(np.log((yy + 1) / (xx + 4 * scale**2)), 0)
+    level = np.maximum(np.log((xx + 1) / (20 * yy + 4)), 0)
     return {
+        "level": level,
         "length": np.abs(lean),
         "upright": upright,
-        "parallel": (lean * np.conj(lean @ vote)).real * np.exp(-upright),
+        "parallel": (lean * np.conj(lean @ vote)).real * np.exp(-upright - 2 * level),
         "same_sign": suspects.signs * (suspects.signs @ vote),
     }
 

@@ -2,6 +2,7 @@
 
 import cv2
 import numpy as np
+from scipy.spatial import KDTree
 
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.detection.formula import probability
@@ -9,7 +10,8 @@ from quatinpaint.detection.formula import probability
 VISIBLE = 10  # levels of 255
 _CROWD_CELL, _CROWD_REACH = 8, 4  # pixels; pictures each way
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.003, 1.5
+_CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
+_MISTAKES = 2  # certain marks that any shot may have
 
 
 def visibility(contrast: Floats) -> Floats:
@@ -31,16 +33,31 @@ def crowding(pictures: Array, places: Floats, odds: Floats, seen: Floats, scale:
     return np.asarray(np.log1p(140 * around[times, ys, xs]))
 
 
+def shared_odds(pictures: Array, places: Floats, odds: Floats, scale: float) -> Floats:
+    """Blended frames show a speck twice or thrice. Its faint copies take the odds of the clear one."""
+    points = np.column_stack([places / (2.5 * scale), pictures * 0.7])
+    a, b = KDTree(points).query_pairs(1, p=np.inf, output_type="ndarray").T
+    shared = odds.copy()
+    for one, other in ((a, b), (b, a)):
+        np.maximum.at(shared, one, np.where(pictures[one] == pictures[other], -np.inf, odds[other] - 1))
+    return shared
+
+
 def certainty(odds: Floats, seen: Floats, crowd: Floats) -> Floats:
     """How much each suspect adds to the count of certain dirt."""
     return np.asarray(probability(2 * (odds - crowd - 2)) * seen)
 
 
-def shot_odds(rate: float) -> float:
-    """The formula was fitted on dirty footage. In a cleaner shot, the odds fall with its rate."""
-    return float(1.5 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)))
+def shot_odds(counts: list[float], area: float, stakes: Array) -> Floats:
+    """The log odds to add in a shot whose pictures, of `area` pixels each, hold these counts of certain dirt.
+
+    The formula was fitted on dirty footage. In a cleaner shot the odds fall, and faster for
+    marks that nobody could see.
+    """
+    rate = max(sum(counts) - _MISTAKES, 0) / len(counts) * 1e5 / area
+    return np.asarray(np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) * (2 + 3 / (3 + stakes)))
 
 
 def needed_odds(stakes: Array, sensitivity: float) -> Floats:
     """A repair that would visibly change many pixels must be surer than one that nobody could see."""
-    return np.asarray(-2.6 + 0.8 * np.log1p(stakes) - 3 * np.log(sensitivity))
+    return np.asarray(-4.5 + np.log1p(stakes) - 3 * np.log(sensitivity))

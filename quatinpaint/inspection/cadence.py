@@ -12,7 +12,7 @@ from quatinpaint.motion.cadence import (
     WHOLE,
     has_fields,
     is_blended,
-    thumbnail,
+    is_pulldown,
     top_field_first,
     with_cadence,
 )
@@ -33,7 +33,7 @@ def find_cadence(source: Source) -> dict[str, Any] | None:
     pictures = [beat.item for beat in beats if not beat.repeats[TOP if split else WHOLE]]
     repeated = 1 - (len(pictures) - 1) / (len(beats) - 1)
     if split:
-        kind = "pulldown" if repeated > 0.1 else "interlaced"
+        kind = "pulldown" if is_pulldown(beats) else "interlaced"
     elif is_blended([cv2.resize(grey, (176, 144), interpolation=cv2.INTER_AREA) for grey in pictures]):
         kind = "blended"
     else:
@@ -42,5 +42,5 @@ def find_cadence(source: Source) -> dict[str, Any] | None:
         "kind": kind,
         "frames_examined": len(beats),
         "pictures_per_second": None if kind == "blended" else round(float(source.rate) * (1 - repeated), 1),
-        "field_order": ("tff" if top_field_first(list(map(thumbnail, greys))) else "bff") if split else None,
+        "field_order": ("tff" if top_field_first(beats) else "bff") if split else None,
     }

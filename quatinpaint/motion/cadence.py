@@ -26,6 +26,7 @@ class Step:
     usual: Array  # root mean square
     peak: Array
     combed: bool  # whether its two fields show different moments
+    mismatch: Array  # of its top and bottom; its top and the bottom before; its bottom and the top before
 
 
 @dataclass(frozen=True)
@@ -33,6 +34,7 @@ class Beat(Generic[Item]):
     item: Item
     repeats: Array  # for the whole and for each field
     combed: bool
+    mismatch: Array
 
 
 def thumbnail(grey: Array) -> Array:
@@ -53,13 +55,22 @@ def _is_combed(now: Array, change: Array) -> bool:
     return bool(combed > 0.4 * (np.count_nonzero(moving) + moved.size / 500))
 
 
+def _mismatch(tops: Array, bottoms: Array) -> float:
+    """How badly one thumbnail's top field fits between the lines of another's bottom field."""
+    bottom = bottoms[1::2]
+    between = cv2.addWeighted(bottom[:-1], 0.5, bottom[1:], 0.5, 0)
+    return cv2.norm(tops[2::2][: len(between)], between, cv2.NORM_L1)
+
+
 def _step_between(before: Array, now: Array) -> Step:
     """From two thumbnails."""
     change = cv2.subtract(now, before)
     top, bottom = (cv2.GaussianBlur(change[lines], (3, 3), 0.6) for lines in LINES[1:])
     views = cv2.addWeighted(top[: len(bottom)], 0.5, bottom, 0.5, 0), top, bottom
     usual = np.array([cv2.norm(view) / view.size**0.5 for view in views])
-    return Step(usual, np.array([cv2.norm(view, cv2.NORM_INF) for view in views]), _is_combed(now, change))
+    peak = np.array([cv2.norm(view, cv2.NORM_INF) for view in views])
+    mismatch = np.array([_mismatch(now, now), _mismatch(now, before), _mismatch(before, now)])
+    return Step(usual, peak, _is_combed(now, change), mismatch)
 
 
 def _repeats(step: Step, before: Sequence[Step], after: Sequence[Step]) -> Array:
@@ -93,9 +104,11 @@ def with_cadence(items: Iterable[Item], grey: Callable[[Item], Array]) -> Iterat
         item, step = ahead.popleft()
         ahead.extend(itertools.islice(stream, 1))
         if step is None:
-            yield Beat(item, np.zeros(3, np.bool_), False)
+            yield Beat(item, np.zeros(3, np.bool_), False, np.array([0, np.inf, np.inf]))
         else:
-            yield Beat(item, _repeats(step, past, [later for _, later in ahead if later]), step.combed)
+            yield Beat(
+                item, _repeats(step, past, [later for _, later in ahead if later]), step.combed, step.mismatch
+            )
             past.append(step)
 
 
@@ -104,13 +117,21 @@ def has_fields(beats: Sequence[Beat[Item]]) -> bool:
     return sum(beat.combed for beat in beats) >= max(len(beats) / 4, 2)
 
 
-def top_field_first(thumbnails: Sequence[Array]) -> bool:
-    """If so, a bottom field is closer to the next top field than a top is to the next bottom."""
+def is_pulldown(beats: Sequence[Beat[Item]]) -> bool:
+    """Of video with fields: whether they repeat, as when film is spread over them."""
+    return all(np.mean([beat.repeats[view] for beat in beats]) > 0.1 for view in (TOP, BOTTOM))
 
-    def gap(a: Array, b: Array) -> float:
-        return cv2.norm(a[: len(b)], b[: len(a)], cv2.NORM_L1)
 
-    return sum(gap(a[0::2], b[1::2]) - gap(a[1::2], b[0::2]) for a, b in itertools.pairwise(thumbnails)) > 0
+def partner(beats: Sequence[Beat[Item]], position: int, view: int) -> Item:
+    """The frame whose other field shows the same picture as this field does."""
+    own = beats[position].mismatch
+    later = beats[position + 1].mismatch[3 - view] if position + 1 < len(beats) else np.inf
+    return beats[position + (0, -1, 1)[np.argmin([own[0], own[view] if position else np.inf, later])]].item
+
+
+def top_field_first(beats: Sequence[Beat[Item]]) -> bool:
+    """If so, a top field is closer to the bottom field before it than a bottom is to the top before."""
+    return bool(sum(beat.mismatch[BOTTOM] - beat.mismatch[TOP] for beat in beats[1:]) > 0)
 
 
 def _blend_signs(pictures: Array) -> tuple[float, float]:

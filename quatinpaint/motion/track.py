@@ -1,12 +1,14 @@
 """Following a run of pictures: the flow between near ones, and where shots end."""
 
 from collections.abc import Callable
+from functools import cached_property
 
 import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.memo import remembered
+from quatinpaint.motion.cadence import is_blended
 from quatinpaint.motion.flow import dis_flow, pixel_grid, rough_flow, warp
 
 _WORKING_PIXELS = 45_000  # Flow is found at no more than this size, and no more than half the picture's.
@@ -36,11 +38,22 @@ class Track:
         calm = cv2.medianBlur(self._brightness(t), 3)
         return cv2.resize(calm, self.size, interpolation=cv2.INTER_AREA)
 
+    @cached_property
+    def gap(self) -> int:
+        """How far away the nearest picture is that shares no dirt: blended frames share theirs."""
+        plain = [
+            cv2.resize(self._brightness(t), self.size, interpolation=cv2.INTER_AREA)
+            for t in range(self.count)
+        ]
+        return 2 if is_blended(plain) else 1
+
     @remembered(64)
     def _calm(self, t: int) -> Array:
         """The small picture, less what two others roughly agree is not there. Flow would bend around it."""
         here = self.small(t)
-        others = [s for s in (t - 1, t + 1, t - 2, t + 2) if 0 <= s < self.count][:2]
+        others = [
+            s for s in (t - self.gap, t + self.gap, t - self.gap - 1, t + self.gap + 1) if 0 <= s < self.count
+        ][:2]
         if len(others) < 2:
             return here
         a, b = (warp(self.small(s), rough_flow(here, self.small(s))) for s in others)

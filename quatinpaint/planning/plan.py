@@ -97,7 +97,7 @@ def _footage(source: Source, count: int | None, request: Request, share: float) 
     held = (samples + (4.5 if simulated else 1.5)) * (1 if pixels.bits == 8 else 2) + 0.5
     held += 6 * share  # Repairs wait in 16-bit RGB until their frame is blended.
     luma = tuple(luma_weights(source.colour.matrix).tolist())
-    fields = source.interlaced if source.interlaced or request.reading.field_order else None
+    fields = source.interlaced
     return Footage(source.height, source.width, count, held, marked, pixels.cell, luma, fields)
 
 

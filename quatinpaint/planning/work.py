@@ -8,7 +8,6 @@ from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
 from quatinpaint.engines.executors import Engine, Executor
 from quatinpaint.planning.budget import Footprint, blocks_that_fit, choose_layout, workers_that_fit
 from quatinpaint.planning.options import Request
-from quatinpaint.solvers.settings import Settings
 from quatinpaint.stages.cleaning import Cleaning
 
 
@@ -23,7 +22,7 @@ class Footage:
     marked: bool
     cell: tuple[int, int] = (1, 1)
     luma: tuple[float, ...] = ()
-    fields: bool | None = None  # whether frames hold two moments, if that is declared
+    fields: bool = False  # whether frames are said to hold two moments
 
 
 @dataclass(frozen=True)
@@ -46,21 +45,21 @@ class Work:
         return engine.executor(1 if alone else self.workers(engine.workers), in_flight)
 
 
-def _cleaning(footage: Footage, kinds: tuple[str, ...], settings: Settings) -> Cleaning | None:
-    height, width = footage.height, footage.width
+def _cleaning(footage: Footage, kinds: tuple[str, ...], request: Request) -> Cleaning | None:
+    height, width, settings = footage.height, footage.width, request.settings
     if not kinds or min(height, width) < SMALLEST:
         return None
     length = 24 if height * width < 6e5 else 16 if height * width < 2.2e6 else 10
     search = Search(kinds, settings.sensitivity, dirt_scale(height, width))
-    return Cleaning(search, height, width, length, footage.fields, by_solver=not settings.is_tuned)
+    # Film on tape is often flagged as interlaced although it is not, so only the user's word counts.
+    fields = footage.fields if request.reading.field_order else None
+    return Cleaning(search, height, width, length, fields, by_solver=not settings.is_tuned)
 
 
 def plan_work(footage: Footage, request: Request, encoders: int = 0, fill: bool = True) -> Work:
     simulation, kinds, max_memory = request.simulation, request.finding.detect, request.running.max_memory
     noisy = bool(simulation and simulation.noise and "impulses" in kinds)
-    cleaning = _cleaning(
-        footage, tuple(kind for kind in kinds if kind != "impulses" or not noisy), request.settings
-    )
+    cleaning = _cleaning(footage, tuple(kind for kind in kinds if kind != "impulses" or not noisy), request)
     recipe = Recipe(
         request.settings,
         noisy=noisy,
@@ -69,7 +68,7 @@ def plan_work(footage: Footage, request: Request, encoders: int = 0, fill: bool 
         fill=fill,
         cell=(1, 1) if simulation else footage.cell,  # Simulated damage is done to full RGB.
         luma=footage.luma,
-        fields=bool(footage.fields),
+        fields=footage.fields,
     )
     frame_bytes = footage.pixel_bytes * footage.width * footage.height
     footprint = Footprint(recipe, frame_bytes, encoders, cleaning.length if cleaning else 0)

@@ -13,6 +13,7 @@ from typing import Generic
 import numpy as np
 
 from quatinpaint.detection.examine import CONTEXT, Findings, Search, examine
+from quatinpaint.detection.formula import probability
 from quatinpaint.detection.kinds import DIRT, KINDS
 from quatinpaint.detection.verdict import needed_odds, shot_odds
 from quatinpaint.engines.executors import Executor
@@ -48,7 +49,7 @@ class Cleaning:
 class _Tally:
     frame: int
     starts_shot: bool
-    rate: float  # certain marks in 100,000 pixels
+    certain: float  # marks of dirt
 
 
 @dataclass(frozen=True)
@@ -58,37 +59,40 @@ class _Examined(Generic[Payload]):
 
 
 def _task(run: Run[Payload], view: int, search: Search) -> Callable[[], Findings] | None:
-    frames, own = run.pictures(view, CONTEXT)
-    rgb, masks = [frame.rgb for frame in frames], [frame.mask for frame in frames]
-    return partial(examine, rgb, masks, view, own, search) if own else None
+    own, (rgb, masks, whole) = run.pictures(view, CONTEXT)[1], run.sources(view, CONTEXT)
+    return partial(examine, rgb, masks, view, whole, own, search) if own else None
 
 
-def _tallies(examined: _Examined[Payload], cleaning: Cleaning) -> list[_Tally]:
+def _tallies(examined: _Examined[Payload]) -> list[_Tally]:
     """One for each picture. Of two fields, the first stands for both."""
     for view, found in examined.findings.items():
         frames, own = examined.run.pictures(view, CONTEXT)
-        area = cleaning.height * cleaning.width / cleaning.search.scale**2 / (1e5 if view == WHOLE else 2e5)
-        return [_Tally(frames[t].index, bool(found.cuts[t]), found.certain[t] / area) for t in own]
+        return [_Tally(frames[t].index, bool(found.cuts[t]), found.certain[t]) for t in own]
     return []
 
 
-def _shot_rate(tallies: Iterable[_Tally], frame: int) -> float:
-    rates: list[float] = []
+def _shot_counts(tallies: Iterable[_Tally], frame: int) -> list[float]:
+    """The certain dirt in each known picture of this frame's shot."""
+    counts: list[float] = []
     for tally in tallies:
         if tally.starts_shot and tally.frame > frame:
             break
         if tally.starts_shot:
-            rates.clear()
+            counts.clear()
         if tally.frame >= frame - _MEMORY:
-            rates.append(tally.rate)
-    return float(np.mean(rates or 0))
+            counts.append(tally.certain)
+    return counts
 
 
-def _treatment(found: Findings, t: int, view: int, rate: float, cleaning: Cleaning) -> Treatment:
+def _treatment(found: Findings, t: int, view: int, counts: list[float], cleaning: Cleaning) -> Treatment:
     marks = found.where(found.pictures == t)
     doubted = np.isin(marks.kinds, [KINDS.index(kind) for kind in DIRT])
-    marks = replace(marks, odds=marks.odds + doubted * shot_odds(rate))
+    area = cleaning.height * cleaning.width / cleaning.search.scale**2
+    marks = replace(marks, odds=marks.odds + doubted * shot_odds(counts or [0], area, marks.stakes))
     accepted = marks.where(~doubted | (marks.odds > needed_odds(marks.stakes, cleaning.search.sensitivity)))
+    # A doubtful mark is more likely part grain, so a little of it is left.
+    share = np.repeat(0.9 + 0.1 * probability(accepted.odds), accepted.sizes)
+    accepted = replace(accepted, deltas=accepted.deltas * share[:, None])
     return Treatment(
         accepted, found.holes[t], view, cleaning.width, cleaning.by_solver or bool(found.noisy[t])
     )
@@ -107,9 +111,9 @@ def _mended(
         frame = replace(beat.item, noisy=noisy, repeats=bool(beat.repeats[WHOLE]))
         for view in run.views:
             if not beat.repeats[view]:
-                rate = _shot_rate(tallies, frame.index)
+                counts = _shot_counts(tallies, frame.index)
                 current[view] = _treatment(
-                    examined.findings[view], next(pictures[view]), view, rate, cleaning
+                    examined.findings[view], next(pictures[view]), view, counts, cleaning
                 )
             if view in current:
                 copies = itertools.takewhile(
@@ -149,7 +153,7 @@ def clean(
     # A run waits for the next, whose dirt counts too and which needs its frames as they were.
     waiting: _Examined[Payload] | None = None
     for later in itertools.chain(examined(), [None]):
-        tallies.extend(_tallies(later, cleaning) if later else ())
+        tallies.extend(_tallies(later) if later else ())
         for frame in _mended(waiting, tallies, current, cleaning) if waiting else ():
             queue.top_up()
             yield frame

@@ -3,15 +3,26 @@
 import itertools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from functools import partial
 from typing import Generic
 
 import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array, to_bytes
-from quatinpaint.frame import Frame, Payload
+from quatinpaint.frame import Area, Frame, Payload, Pixels, own_copy
 from quatinpaint.morphology import unpack
-from quatinpaint.motion.cadence import BOTTOM, TOP, WHOLE, Beat, has_fields, with_cadence
+from quatinpaint.motion.cadence import (
+    BOTTOM,
+    LINES,
+    TOP,
+    WHOLE,
+    Beat,
+    has_fields,
+    is_pulldown,
+    partner,
+    with_cadence,
+)
 
 
 @dataclass(frozen=True)
@@ -32,6 +43,25 @@ class Run(Generic[Payload]):
         )
         before = before[-context:]
         return [*before, *own, *after[:context]], range(len(before), len(before) + len(own))
+
+    def sources(self, view: int, context: int) -> tuple[list[Pixels], list[Array], bool]:
+        """Those pictures' pixels and masks, and whether each field is joined by the rest of its picture."""
+        frames, beats = self.pictures(view, context)[0], self.before + self.own + self.after
+        if view == WHOLE or not is_pulldown(beats):
+            return [frame.rgb for frame in frames], [frame.mask for frame in frames], view == WHOLE
+        others = [partner(beats, frame.index - beats[0].item.index, view) for frame in frames]
+        pairs = list(zip(frames, others, strict=True))
+        return (
+            [partial(_woven, a.rgb, b.rgb, view) for a, b in pairs],
+            [a.mask | b.mask for a, b in pairs],
+            True,
+        )
+
+
+def _woven(field: Pixels, rest: Pixels, view: int, area: Area | None) -> Array:
+    rgb = own_copy(rest)
+    rgb[LINES[view]] = field(None)[LINES[view]]
+    return rgb[area or ...]
 
 
 def _enough(beats: Iterable[Beat[Frame[Payload]]], pictures: int) -> Iterator[Beat[Frame[Payload]]]:
