@@ -12,7 +12,7 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.fit_footage import CLIPS, LOOKS, as_bytes, dirty_footage, scratched_footage
+from benchmarks.footage import CLIPS, LOOKS, as_bytes, dirty_footage, scratched_footage
 from quatinpaint.arrays import to_levels
 from quatinpaint.detection import formula
 from quatinpaint.detection.evidence import Reel

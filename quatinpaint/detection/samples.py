@@ -19,24 +19,32 @@ def expected_colours(
 ) -> Floats:
     """The two colour differences that the neighbours predict. `flows` is small, in full-size pixels."""
     height, width = expected.shape
-    down, across, one = flows.shape[1] / height, flows.shape[2] / width, np.float32(1)
-    sums = np.zeros((3, len(ys)), np.float32)
-    for k in range(NEIGHBOURS):
-        picture = pictures[k]
-        for n in range(len(ys)):
-            y, x = np.uint64(ys[n]), np.uint64(xs[n])
-            row, column = np.uint64(y * down), np.uint64(x * across)
-            gap = (warped[k, y, x] - expected[y, x]) * np.float32(1 / 6)
-            weight = trust[k, min(ys[n] // CELL, trust.shape[1] - 1), min(xs[n] // CELL, trust.shape[2] - 1)]
-            weight /= (one + gap * gap) ** 2
-            v = np.uint64(min(max(y + flows[k, row, column, 1] + 0.5, 0), height - 1))
-            u = np.uint64(min(max(x + flows[k, row, column, 0] + 0.5, 0), width - 1))
-            sums[0, n] += weight * picture[v, u, 1]
-            sums[1, n] += weight * picture[v, u, 2]
-            sums[2, n] += weight
+    down, across, one = np.float32(flows.shape[1] / height), np.float32(flows.shape[2] / width), np.float32(1)
+    half, last_row, last_column = (
+        np.float32(0.5),
+        np.uint32(trust.shape[1] - 1),
+        np.uint32(trust.shape[2] - 1),
+    )
+    found, (a, b, c, d) = np.empty((2, len(ys)), np.float32), pictures
     for n in range(len(ys)):
-        sums[0, n], sums[1, n] = sums[0, n] / sums[2, n], sums[1, n] / sums[2, n]
-    return sums[:2]
+        y, x = np.uint32(ys[n]), np.uint32(xs[n])
+        row, column = np.uint32(np.float32(y) * down), np.uint32(np.float32(x) * across)
+        cell_y, cell_x = min(np.uint32(y // CELL), last_row), min(np.uint32(x // CELL), last_column)
+        total = red = blue = np.float32(0)
+        for k in range(NEIGHBOURS):
+            gap = (warped[k, y, x] - expected[y, x]) * np.float32(1 / 6)
+            weight = trust[k, cell_y, cell_x] / ((one + gap * gap) * (one + gap * gap))
+            v = np.uint32(min(max(np.int32(np.float32(y) + flows[k, row, column, 1] + half), 0), height - 1))
+            u = np.uint32(min(max(np.int32(np.float32(x) + flows[k, row, column, 0] + half), 0), width - 1))
+            total += weight
+            red += weight * (
+                a[v, u, 1] if k == 0 else b[v, u, 1] if k == 1 else c[v, u, 1] if k == 2 else d[v, u, 1]
+            )
+            blue += weight * (
+                a[v, u, 2] if k == 0 else b[v, u, 2] if k == 1 else c[v, u, 2] if k == 2 else d[v, u, 2]
+            )
+        found[0, n], found[1, n] = red / total, blue / total
+    return found
 
 
 @compiled

@@ -5,7 +5,7 @@ import numpy as np
 from quatinpaint.arrays import Array
 from quatinpaint.jit import compiled
 
-_SAMPLES = 24  # pixels of a suspect, and of its ring
+_SAMPLES = 16  # pixels of a suspect, and of its ring
 
 
 @compiled
@@ -36,13 +36,17 @@ def search(
         stride, across, down = area.shape[1], left + shifts[n, 0] - reach, top + shifts[n, 1] - reach
         for y in range(len(area)):
             line, target = other[min(max(down + y, 0), height - 1)], area[y]
-            for x in range(stride):
-                target[x] = np.int32(line[np.uint64(min(max(across + x, 0), width - 1))] * np.float32(2))
+            if 0 <= across <= width - stride:
+                for x in range(stride):
+                    target[x] = np.int32(line[np.uint64(across + x)] * np.float32(2))
+            else:
+                for x in range(stride):
+                    target[x] = np.int32(line[min(max(across + x, 0), width - 1)] * np.float32(2))
         exposure = 0.0
-        for at in range(bounds[n, 0], bounds[n, 3]):
+        for at in range(bounds[n, 0], bounds[n, 3], 3):
             y, x = ys[at], xs[at]
             exposure += area[y - top + reach, x - left + reach] - 2 * warped[y, x]
-        exposure /= bounds[n, 3] - bounds[n, 0]
+        exposure /= (bounds[n, 3] - bounds[n, 0] + 2) // 3
         # Shifts are flat offsets into `area`, so that one long loop tries them all.
         flat, span = area.reshape(-1), side * stride
         sums, shares = np.zeros((2, span), np.int16), np.zeros(2, np.float32)

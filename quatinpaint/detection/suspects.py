@@ -11,7 +11,7 @@ from quatinpaint.detection.prediction import Prediction, spread_of
 from quatinpaint.jit import compiled
 
 _SEED, _EDGE = 3.0, 1.8  # in deviations of the residual
-_FAINTEST = 3.0  # levels of 255
+_FAINTEST = 4.0  # levels of 255
 
 
 @dataclass(frozen=True)
@@ -119,17 +119,50 @@ def _score(residual: Array, wide: Array, doubt: Array, noise: float, wide_noise:
     return score
 
 
+@compiled
+def _seeds(score: Array, residual: Array) -> Array:
+    """Places that stand out, and that no neighbour along the row exceeds."""
+    flat, levels = score.reshape(-1), residual.reshape(-1)
+    seeds, count = np.empty(len(flat), np.int64), 0
+    for at in range(1, len(flat) - 1):
+        size = abs(flat[at])
+        if size > _SEED and abs(levels[at]) > _FAINTEST and size >= max(abs(flat[at - 1]), abs(flat[at + 1])):
+            seeds[count] = at
+            count += 1
+    return seeds[:count]
+
+
+def _in_reading_order(pixels: Array, bounds: Array) -> tuple[Array, Array]:
+    """Suspects that are neighbours in the list then share the processor's cache."""
+    bounds = bounds[np.argsort(pixels[bounds[:, 0]])]
+    sizes = bounds[:, 3] - bounds[:, 0]
+    moves = np.cumsum(sizes) - sizes - bounds[:, 0]
+    return pixels.take(np.arange(len(pixels)) - np.repeat(moves, sizes)), bounds + moves[:, None]
+
+
+def _add_streaks(score: Array, clipped: Array, doubt: Array, scale: float) -> None:
+    """Where fine scratches are everywhere, they would pass for the grain. But grain has no direction."""
+    length = 2 * round(6 * scale) + 1
+    tall, flat = cv2.blur(clipped, (1, length)), cv2.blur(clipped[:: len(clipped) // 64 + 1], (length, 1))
+    grain = max(spread_of(flat), 0.4)
+    if spread_of(tall) > 1.3 * grain:
+        streaks = tall / np.sqrt(0.5 * grain**2 + 0.02 * doubt)
+        np.copyto(score, streaks, where=(np.abs(streaks) > np.abs(score)) & (streaks * clipped > 0))
+
+
 def find_suspects(found: Prediction, skip: Array | None, scale: float) -> Suspects:
     """Generously: the verdict sorts them out. Pixels in `skip` are never suspected."""
     # Clipped, so that a strong speck gets no halo.
-    wide = cv2.GaussianBlur(np.clip(found.residual, -3 * found.noise, 3 * found.noise), (0, 0), 2 * scale)
+    clipped = cv2.max(cv2.min(found.residual, 3 * found.noise), -3 * found.noise)
+    wide = cv2.GaussianBlur(clipped, (2 * round(4 * scale) + 1,) * 2, 2 * scale)
     score = _score(
         found.residual, wide, cv2.blur(found.doubt, (3, 3)), found.noise, max(1.2 * spread_of(wide), 0.7)
     )
+    _add_streaks(score, clipped, found.doubt, scale)
     if skip is not None:
         score[skip] = 0
-    size = np.abs(score)
-    seeds = np.flatnonzero((size > _SEED) & (np.abs(found.residual) > _FAINTEST))
-    pixels, bounds = _grow(score, found.residual, seeds[np.argsort(-size.ravel()[seeds], kind="stable")])
+    seeds = _seeds(score, found.residual)
+    strongest_first = seeds[np.argsort(-np.abs(score.take(seeds)), kind="stable")]
+    pixels, bounds = _in_reading_order(*_grow(score, found.residual, strongest_first))
     at_seeds = score.ravel()[pixels[bounds[:, 0]]]
     return Suspects(pixels, bounds, np.sign(at_seeds), np.abs(at_seeds))

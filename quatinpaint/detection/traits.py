@@ -90,7 +90,7 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
     """What the two nearest pictures show at its place and close by. Things fail in each; dirt in one."""
     track, suspects, found, scale = reel.track, own.suspects, own.prediction, reel.scale
     centres, strength = own.sketch[:, [X, Y]], np.abs(suspects.inside(own.soft))
-    reaches = np.where(suspects.peaks > 6, round(26 * scale), 7)
+    reaches = np.where((suspects.peaks > 6) & (contrast > 18), round(26 * scale), 5)
     steps, rough, history, unrest, matches, sketches = [], [], [], [], [], []
     for s, warped in zip(found.others[:2], found.warped, strict=False):
         flow, other = track.flow(t, s), reel.evidence(s) or own

@@ -34,7 +34,7 @@ def dis_flow(here: Array, there: Array, finest: int, stride: int, descents: int,
 
 def rough_flow(here: Array, there: Array) -> Floats:
     """Quick, and too smooth to notice a speck."""
-    flow = dis_flow(here, there, finest=1, stride=6, descents=6, refinements=0)
+    flow = dis_flow(here, there, finest=1, stride=8, descents=5, refinements=0)
     coarse = cv2.resize(flow, (max(here.shape[1] // 6, 1), max(here.shape[0] // 6, 1)))
     return np.asarray(cv2.resize(cv2.medianBlur(coarse, 5), here.shape[::-1]))
 
@@ -49,6 +49,11 @@ def warp(image: Array, flow: Array) -> Array:
     """`image` sampled where the flow points."""
     places = pixel_grid(*flow.shape[:2]) + flow
     return cv2.remap(image, places, None, cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE)
+
+
+def reversed_flow(flow: Floats) -> Floats:
+    """The way back is the way there, reversed, as seen from where it ends."""
+    return -warp(flow, -warp(flow, -flow))
 
 
 @inlined

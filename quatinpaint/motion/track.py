@@ -9,7 +9,7 @@ import numpy as np
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.memo import remembered
 from quatinpaint.motion.cadence import is_blended
-from quatinpaint.motion.flow import dis_flow, pixel_grid, rough_flow, warp
+from quatinpaint.motion.flow import dis_flow, pixel_grid, reversed_flow, rough_flow, warp
 
 _WORKING_PIXELS = 45_000  # Flow is found at no more than this size, and no more than half the picture's.
 _SPIKE = 14  # levels
@@ -47,6 +47,10 @@ class Track:
         ]
         return 2 if is_blended(plain) else 1
 
+    @remembered(4)
+    def _rough(self, t: int, s: int) -> Floats:
+        return rough_flow(self.small(t), self.small(s)) if t < s else reversed_flow(self._rough(s, t))
+
     @remembered(64)
     def _calm(self, t: int) -> Array:
         """The small picture, less what two others roughly agree is not there. Flow would bend around it."""
@@ -56,7 +60,7 @@ class Track:
         ][:2]
         if len(others) < 2:
             return here
-        a, b = (warp(self.small(s), rough_flow(here, self.small(s))) for s in others)
+        a, b = (warp(self.small(s), self._rough(t, s)) for s in others)
         middle = cv2.max(cv2.min(here, cv2.max(a, b)), cv2.min(a, b))
         spikes = cv2.absdiff(here, middle) > cv2.add(cv2.absdiff(a, b), _SPIKE)
         if spikes.mean() > 0.1:  # a cut or a flash
@@ -66,8 +70,10 @@ class Track:
     @remembered(200)
     def flow(self, t: int, s: int) -> Floats:
         """From picture t to picture s, at the working size and in its pixels."""
-        if abs(t - s) == 1:
-            return dis_flow(self._calm(t), self._calm(s), finest=0, stride=4, descents=10, refinements=3)
+        if s == t - 1:
+            return reversed_flow(self.flow(s, t))
+        if s == t + 1:
+            return dis_flow(self._calm(t), self._calm(s), finest=0, stride=5, descents=8, refinements=3)
         last = s - 1 if s > t else s + 1
         return self.flow(t, last) + warp(self.flow(last, s), self.flow(t, last))
 
@@ -83,7 +89,5 @@ class Track:
 
     def places(self, t: int, s: int) -> Floats:
         """For each pixel of picture t, its (x, y) in picture s."""
-        steps = cv2.resize(
-            cv2.multiply(self.flow(t, s), (*self.step.tolist(), 0, 0)), (self.width, self.height)
-        )
+        steps = cv2.resize(cv2.transform(self.flow(t, s), np.diag(self.step)), (self.width, self.height))
         return np.asarray(cv2.add(steps, pixel_grid(self.height, self.width), steps))

@@ -8,12 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 
 import quatinpaint
 from benchmarks.clips import damaged, decibels, write_video
-from quatinpaint.blocks.cutting import Frame, cut_block, part_of
+from quatinpaint.blocks.cutting import cut_block
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.stream import repair_stream
 from quatinpaint.blocks.work import Recipe
 from quatinpaint.engines.executors import Inline
 from quatinpaint.engines.machine import usable_cores, usable_memory
+from quatinpaint.frame import Frame, part_of
 from quatinpaint.morphology import pack
 from quatinpaint.planning.budget import MEGABYTE, Footprint, choose_layout, workers_that_fit
 from quatinpaint.planning.options import make_request

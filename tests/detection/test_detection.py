@@ -1,3 +1,5 @@
+import itertools
+
 import cv2
 import numpy as np
 import pytest
@@ -5,15 +7,14 @@ from numpy.testing import assert_array_equal
 
 import quatinpaint
 from benchmarks.clips import damaged, decibels, read_video, write_video
-from quatinpaint.detection.detect import detect
 from quatinpaint.detection.kinds import KINDS
-from tests.support import DATA, needs_data, pan
+from tests.support import DATA, QUICK, needs_data, pan
 
 SIZE = (10, 160, 200)
 
 
 def found(video, kinds=KINDS, sensitivity=1):
-    return detect(video, np.zeros(video.shape[:3], bool), kinds, sensitivity).mask
+    return (quatinpaint.restore(video, detect=kinds, sensitivity=sensitivity, **QUICK) != video).any(axis=-1)
 
 
 def share_of_error_found(video, clean, mask):
@@ -114,9 +115,10 @@ def test_compressed_dust_is_removed(tmp_path):
 
 def test_sensitivity_trades_misses_for_alarms():
     clean = pan(*SIZE)
-    faint = (0.8 * clean + 0.2 * damaged(clean, dust=6)[0]).astype(np.uint8)
-    low, usual, high = (found(faint, sensitivity=s).sum() for s in (0.5, 1, 2))
-    assert low < usual < high
+    dirty = damaged(with_grain(clean), dust=12, dust_style="film")[0]
+    masks = [found(dirty, ["dust"], sensitivity) for sensitivity in (0.1, 0.5, 1, 3)]
+    for less, more in itertools.pairwise(masks):
+        assert less.sum() < more.sum() and more[less].mean() > 0.999
 
 
 def test_detection_works_beside_a_mask_and_ignores_what_it_covers():

@@ -7,7 +7,8 @@ from pathlib import Path
 import pytest
 
 import quatinpaint
-from benchmarks.clips import write_video
+from benchmarks.clips import damaged, write_video
+from benchmarks.footage import repeated
 from quatinpaint.blocks import stream
 from quatinpaint.engines.executors import Engine
 from quatinpaint.job.commands import RESTORE
@@ -120,3 +121,15 @@ def test_a_checkpoint_of_the_first_release_is_recognised_and_not_continued(stopp
     (folder / "key.json").write_text(json.dumps({"format_version": 1, "key": key}))
     assert raw(restore(clip, watcher).output) == uninterrupted[0]
     assert "afresh" in watcher.notes[0] and "another release" in watcher.notes[0]
+
+
+def test_cleaning_resumes_to_the_same_pixels_without_examining_anything_twice(tmp_path, monkeypatch):
+    film = repeated(damaged(pan(330, 48, 48, speed=0.6), dust=2, dust_style="film")[0], 18, 30)
+    clip, options = write_video(tmp_path / "film.mkv", film), {"missing": None, "lossless": True}
+    whole = restore(clip, Watcher(), output=tmp_path / "whole.mkv", **options)
+    with pytest.raises(KeyboardInterrupt):
+        restore(clip, Watcher(530), **options)
+    monkeypatch.setattr("quatinpaint.stages.cleaning.examine", None)
+    resumed = restore(clip, Watcher(), **options)
+    assert raw(resumed.output) == raw(whole.output) != raw(clip)
+    assert resumed.repairs == whole.repairs

@@ -7,12 +7,13 @@ import subprocess
 from urllib.parse import unquote
 
 import cv2
+import numpy as np
 import pytest
 
 import quatinpaint
-from benchmarks.clips import read_video, write_video
+from benchmarks.clips import damaged, ffmpeg, read_video, write_video
 from quatinpaint.quality.plots import figure
-from tests.support import QUICK, pan
+from tests.support import QUICK, pan, raw
 
 HOSTILE = "=1+1;<img src=x onerror=document.title='hacked'>&\"é.mkv"
 
@@ -92,11 +93,12 @@ PROBE = """<script>addEventListener("load", () => {
 })</script>"""
 
 
-@pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
-def test_the_page_works_in_a_browser(clip, tmp_path):
-    page, shot = tmp_path / "report.html", tmp_path / "shot.png"
-    quatinpaint.restore_file(clip.rename(clip.with_name(HOSTILE)), missing=0.5, report=page, **QUICK)
-    page.write_text(page.read_text() + PROBE)
+needs_browser = pytest.mark.skipif(not shutil.which("chromium"), reason="chromium is not on the PATH")
+
+
+def seen_in_browser(page, probe, tmp_path):
+    shot = tmp_path / "shot.png"
+    page.write_text(page.read_text() + probe)
     flags = (
         "headless disable-gpu disable-quic no-first-run disable-background-networking "
         "disable-component-update"
@@ -116,7 +118,49 @@ def test_the_page_works_in_a_browser(clip, tmp_path):
     ]
     dom = subprocess.run(command, capture_output=True, text=True, timeout=120).stdout
     seen = json.loads(unquote(re.search(r'data-seen="(.*?)"', dom)[1]))
+    assert cv2.imread(str(shot)).std() > 20
+    return seen
+
+
+@needs_browser
+def test_the_page_works_in_a_browser(clip, tmp_path):
+    page = tmp_path / "report.html"
+    quatinpaint.restore_file(clip.rename(clip.with_name(HOSTILE)), missing=0.5, report=page, **QUICK)
+    seen = seen_in_browser(page, PROBE, tmp_path)
     assert seen["heading"] == HOSTILE and seen["title"].startswith(HOSTILE)
     assert (seen["broken"], seen["images"], seen["plots"], seen["fetched"]) == (0, 12, 7, 0)
     assert "80%" in seen["clip"] and seen["mask"] == "block"
-    assert cv2.imread(str(shot)).std() > 20
+
+
+TICKING = """<script>addEventListener("load", () => {
+  const boxes = document.querySelectorAll("[name=keep]");
+  for (const n of [0, 1, 2, 1]) boxes[n].click();
+  document.body.dataset.seen = encodeURIComponent(JSON.stringify({
+    options: document.getElementById("protect").value,
+    broken: [...document.images].filter(image => !image.naturalWidth).length,
+    views: Math.max(...[...document.querySelectorAll(".strip")].map(s => s.querySelectorAll("img").length))}));
+})</script>"""
+
+
+@needs_browser
+def test_ticking_repairs_gives_options_that_undo_just_those(call, tmp_path):
+    flat = write_video(tmp_path / "flat.mov", damaged(pan(8, 96, 128), dust=3)[0], "-c:v", "png")
+    ffmpeg("-display_rotation", 90, "-i", flat, "-c", "copy", tmp_path / "film.mov")
+    assert (
+        "marks repaired: dust"
+        in call("restore", "film.mov", "-o", "a.mkv", "--lossless", "--report", "html").out
+    )
+    seen = seen_in_browser(tmp_path / "a.html", TICKING, tmp_path)
+    assert (seen["broken"], seen["views"], seen["options"].count("--protect ")) == (0, 4, 2)
+    call("restore", "film.mov", "-o", "b.mkv", "--lossless", *seen["options"].split())
+    film, repaired, spared = (
+        np.frombuffer(raw(tmp_path / name, "-pix_fmt", "rgb24"), np.uint8).reshape(8, 128, 96, 3)
+        for name in ("film.mov", "a.mkv", "b.mkv")
+    )
+    for place in seen["options"].split()[1::2]:
+        x, y, width, height, first, last = map(int, re.findall(r"\d+", place))
+        box = np.s_[first : last + 1, y : y + height, x : x + width]
+        assert (spared[box] == film[box]).all() and np.abs(repaired[box] - film[box].astype(int)).max() > 10
+        repaired = repaired.copy()
+        repaired[box] = film[box]
+    assert (spared == repaired).all()

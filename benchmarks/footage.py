@@ -20,7 +20,7 @@ CLIPS = {
 LOOKS = (
     "plain", "movers", "grey film", "film", "x264 movers", "x264", "grey film x264", "solid movers",
     "grey film mottled", "fields", "clean movers", "grey movers", "grey film enlarged", "solid streaks",
-    "grey solid", "blended", "grey x264 harsh",
+    "grey solid", "blended", "grey x264 harsh", "grey film cinched",
 )  # fmt: skip
 
 
@@ -81,6 +81,13 @@ def _with_wires(video, rng):
     return np.stack([cv2.warpAffine(still, move, still.shape[1::-1], **options) for move in moves])
 
 
+def _cinched(video, rng):
+    """Covered in fine, short scratches that are new in every frame."""
+    lines = rng.normal(0, 1, video.shape[:3]) ** 3
+    lines = np.stack([cv2.GaussianBlur(layer, (0, 0), 0.7, sigmaY=12) for layer in lines])
+    return as_bytes(video + (lines * rng.uniform(2, 5) / lines.std())[..., None])
+
+
 def _as_film(video, rng, grain_size):
     def weave(frame):
         move = np.float32([[1, 0, rng.normal(0, 0.5)], [0, 1, rng.normal(0, 0.5)]])
@@ -132,6 +139,8 @@ def dirty_footage(data, name, look):
         video = damaged(
             video, dust=int(area * (15 if "solid" in words else 50)), dust_style="film", seed=next(seeds)
         )[0]
+    if "cinched" in words:
+        video = _cinched(video, rng)
     if "mottled" in words:
         video = damaged(video, dust=int(150 * area), dust_style="mottled", seed=next(seeds))[0]
     if "solid" in words and "streaks" not in words:
@@ -145,3 +154,16 @@ def scratched_footage(data, name, look):
     style, count = "solid" if "solid" in words else "film", 0 if "clean" in words else rng.integers(1, 9)
     video = damaged(clean, scratches=count, scratch_style=style, seed=int(rng.integers(1000, 10**6)))[0]
     return as_delivered(video, clean, words, rng)
+
+
+def repeated(video, film_rate, video_rate):
+    return video[
+        (np.arange(len(video) * video_rate // film_rate) * (film_rate / video_rate) + 1e-9).astype(int)
+    ]
+
+
+def woven(fields):
+    """Each pair of frames as the top and the bottom field of one."""
+    frames = fields[: len(fields) // 2 * 2 : 2].copy()
+    frames[:, 1::2] = fields[1::2, 1::2]
+    return frames
