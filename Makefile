@@ -4,7 +4,7 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 BENCH := $(BIN)/python -m benchmarks "$(DATA)" --peers-python .venv-peers/bin/python $(if $(QUICK),--quick)
 
-.PHONY: demo test lint bench reproduce samples
+.PHONY: demo test lint smoke bench reproduce samples
 
 demo: .venv/.runs
 	$(BIN)/quatinpaint restore sample_videos/dusty_cat.mp4 --output-dir demo --overwrite \
@@ -19,6 +19,14 @@ lint: .venv/.develops
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Installs as a user would, outside the checkout, and runs the main job and the search for damage.
+smoke:
+	set -e; room=$$(mktemp -d); trap 'rm -rf "$$room"' EXIT; \
+	$(PYTHON) -m venv "$$room/env"; "$$room/env/bin/python" -m pip install --quiet .; \
+	cp sample_videos/*.mp4 "$$room"; cd "$$room"; \
+	env/bin/quatinpaint restore coffee.mp4 --missing 0.5 --method lrl --min-psnr 38; \
+	env/bin/quatinpaint restore dusty_cat.mp4 -o scan/%04d.tif; env/bin/quatinpaint info scan
 
 bench: .venv/.develops .venv-peers/.ready
 	$(BENCH) peers pipeline kernels

@@ -12,6 +12,10 @@ from typing import Any, TypeVar
 from quatinpaint.errors import OptionError, check_choice
 
 Group = TypeVar("Group")
+_ALIASES = {
+    "lrl-rqtc": "lrl", "h265": "hevc", "h.264": "h264", "h.265": "hevc", "dnxhr": "dnxhd",
+    "scratch": "scratches", "dropout": "dropouts", "impulse": "impulses", "frame": "frames",
+}  # fmt: skip
 
 
 @dataclass(frozen=True)
@@ -34,17 +38,38 @@ def switch(help: str) -> Any:
 
 
 def options_of(group: Any) -> dict[str, Option]:
-    return {each.name: each.metadata["option"] for each in fields(group)}
+    return {each.name: each.metadata["option"] for each in fields(group) if "option" in each.metadata}
 
 
 def flag_of(name: str, declared: Option) -> str:
     return declared.flag or name.replace("_", "-")
 
 
+def choice(word: Any) -> Any:
+    """A choice as we spell it."""
+    word = word.strip().lower().replace("_", "-") if isinstance(word, str) else word
+    return _ALIASES.get(word, word) if isinstance(word, str) else word
+
+
+def number(text: Any) -> float:
+    """With a decimal point or a decimal comma."""
+    try:
+        return float(text.replace(",", ".") if isinstance(text, str) else text)
+    except ValueError:
+        raise OptionError(f"{text!r} is not a number such as 0.5.") from None
+
+
+def share(text: Any) -> float:
+    """A number, or a percentage."""
+    percent = isinstance(text, str) and text.strip().endswith("%")
+    return number(text.strip()[:-1]) / 100 if percent else number(text)
+
+
 def _checked(name: str, declared: Option, value: Any) -> Any:
     if declared.kind is Path and not (value := os.fspath(value)):
         raise OptionError(f"--{flag_of(name, declared)} was given an empty name")
     if isinstance(declared.kind, tuple):
+        value = choice(value)
         check_choice(flag_of(name, declared), value, declared.kind)
     return declared.parse(value) if declared.parse else value
 

@@ -4,7 +4,7 @@ import errno
 import hashlib
 import os
 import shutil
-import tempfile
+import uuid
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -32,18 +32,30 @@ def hidden_beside(path: Path, ending: str) -> Path:
 def check_writable(folder: Path, may_create: bool = False) -> None:
     """Try it: permissions do not tell of a read-only disk."""
     existing = folder
-    while may_create and not os.path.lexists(existing):
+    while may_create and not os.path.lexists(existing) and existing != existing.parent:
         existing = existing.parent
     if not existing.is_dir():
         raise InputError(
             f"cannot write to {folder}: the folder does not exist; create it, or choose another with -o"
         )
+    # Not with tempfile, which on Windows takes a refusal for a name that is taken, and tries on.
+    trial = existing / f".{uuid.uuid4().hex}.tmp"
     try:
-        tempfile.TemporaryFile(dir=existing).close()
+        os.close(os.open(trial, os.O_WRONLY | os.O_CREAT | os.O_EXCL))
+        os.unlink(trial)
     except OSError as error:
         raise InputError(
             f"cannot write to the folder {folder} ({error.strerror}): choose another with -o"
         ) from None
+
+
+def check_name(path: Path) -> None:
+    """Refuse now a name that the file system would refuse after all the work."""
+    try:
+        os.lstat(path)
+    except OSError as error:
+        if error.errno in (errno.ENAMETOOLONG, errno.EINVAL):
+            raise InputError(f"cannot write {path} ({error.strerror}): choose another name with -o") from None
 
 
 def move_into_place(file: Path, destination: Path) -> None:

@@ -15,6 +15,7 @@ from quatinpaint.blocks.stream import GUESS_WARNING
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.frame import Frame, part_of
+from quatinpaint.job.batch import list_jobs
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
@@ -95,8 +96,8 @@ def restore_file(
     window: int | None = None,
     iterations: int | None = None,
     tolerance: float | None = None,
-    missing: float | None = None,
-    noise: float | None = None,
+    missing: float | str | None = None,
+    noise: float | str | None = None,
     seed: int = 0,
     mask: Name | None = None,
     invert_mask: bool = False,
@@ -108,6 +109,8 @@ def restore_file(
     protect: Name | Sequence[Name] = (),
     reference: Name | None = None,
     frames: str | tuple[int, int | None] | None = None,
+    start_time: str | float | None = None,
+    end_time: str | float | None = None,
     stream: int | None = None,
     fps: str | float | Fraction | None = None,
     field_order: str | None = None,
@@ -126,9 +129,11 @@ def restore_file(
 ) -> Report:
     """Do what `quatinpaint restore` does for one input, and return its report.
 
-    Each argument is the option of the same name, but `lam` is `--lambda`. Failures raise
-    `QuatinpaintError`, and warnings are issued as `QuatinpaintWarning`.
+    Each argument is the option of the same name, but `lam` is `--lambda`, and `start_time` and `end_time`
+    are `--start` and `--end`. Failures raise `QuatinpaintError`, and warnings are issued as
+    `QuatinpaintWarning`. A folder of unrelated pictures is restored one by one, and gives the last report.
     """
     request = make_request(locals())
     with closing(Engine(workers, scheduler)) as engine:
-        return run_job(make_plan(Path(input), request), RESTORE.stages, engine, Listener())
+        jobs = list_jobs([Path(input)], request)
+        return [run_job(make_plan(*job), RESTORE.stages, engine, Listener()) for job in jobs][-1]

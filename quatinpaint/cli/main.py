@@ -1,6 +1,7 @@
 """The `quatinpaint` command: its exit statuses, signals and errors."""
 
 import gc
+import glob
 import os
 import signal
 import sys
@@ -55,6 +56,16 @@ def _with_dashed_files(arguments: Sequence[str]) -> list[str]:
     return [f"./{a}" if a.startswith("-") and "." in a and os.path.exists(a) else a for a in arguments]
 
 
+def as_a_shell_would(arguments: Sequence[str]) -> list[str]:
+    """Do what Windows' shells leave to the program. A name that exists is taken as it is."""
+    expanded = []
+    for word in arguments:
+        pattern = os.path.expanduser(word).replace("[", "[[]")
+        found = sorted(glob.glob(pattern)) if set("*?~") & set(word) and not os.path.lexists(word) else []
+        expanded += found or [word]
+    return expanded
+
+
 def run_command(arguments: Sequence[str]) -> int:
     """Run one command line, and return its exit status."""
     try:
@@ -91,6 +102,6 @@ def main() -> NoReturn:
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
-    status = run_command(sys.argv[1:])
+    status = run_command(as_a_shell_would(sys.argv[1:]) if os.name == "nt" else sys.argv[1:])
     gc.freeze()  # spares a last collection at exit
     sys.exit(status)

@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from quatinpaint.declaring import flag_of, options_of
+from quatinpaint.declaring import choice, flag_of, number, options_of
 from quatinpaint.planning.options import GROUPS
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -37,12 +37,21 @@ def section(title: str, *options: Callable[[Any], Any]) -> Callable[[Function], 
     return decorate
 
 
+class _Choice(click.Choice[str]):
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        return super().convert(choice(value), param, ctx)
+
+
+def _reading(kind: Any) -> Any:
+    return number if kind is float else kind
+
+
 def flag(name: str, text: str, variable: str | None = None) -> Callable[[Any], Any]:
     return click.option(*filter(None, (name, variable)), is_flag=True, help=text)
 
 
 def value(name: str, kind: Any, metavar: str | None, text: str, *more: str) -> Callable[[Any], Any]:
-    return click.option(name, *more, type=kind, metavar=metavar, help=text)
+    return click.option(name, *more, type=_reading(kind), metavar=metavar, help=text)
 
 
 _DECLARED = {name: each for group in GROUPS for name, each in options_of(group).items()}
@@ -56,11 +65,11 @@ def one(name: str, *short: str, text: str = "{}") -> Callable[[Any], Any]:
     if found.kind is bool:
         return click.option(*names, is_flag=True, help=text)
     kind = (
-        click.Choice(found.kind)
+        _Choice(found.kind)
         if isinstance(found.kind, tuple)
         else NAME
         if found.kind is Path
-        else found.kind
+        else _reading(found.kind)
     )
     return click.option(*names, type=kind, metavar=found.metavar, help=text, multiple=found.repeatable)
 

@@ -67,7 +67,7 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
     if options["skip_existing"] and options["overwrite"]:
         raise OptionError("--skip-existing and --overwrite contradict each other: drop one")
     from quatinpaint.engines.executors import Engine
-    from quatinpaint.job.batch import run_batch
+    from quatinpaint.job.batch import list_jobs, run_batch
     from quatinpaint.job.commands import RESTORE
     from quatinpaint.job.run import run_job
     from quatinpaint.planning.estimate import estimate
@@ -75,14 +75,15 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
     def run(plan: "Plan") -> dict[str, Any]:
         if options["dry_run"]:
             return {"status": "planned", **estimate(plan, engine.workers), "warnings": plan.warnings}
-        with closing(Progress(plan.source.path.name, options["quiet"], len(inputs) > 1)) as progress:
+        with closing(Progress(plan.source.path.name, options["quiet"], len(jobs) > 1)) as progress:
             if request.simulation:
                 progress.note(simulation_notice(request.simulation, bool(request.writing.reference)))
             report = run_job(plan, RESTORE.stages, engine, progress)
         return {"status": "done", **report.as_dict(with_frames=False), "outputs": plan.written}
 
-    presenter = Presenter(options, batch=len(inputs) > 1)
+    jobs = list_jobs(inputs, request)
+    presenter = Presenter(options, batch=len(jobs) > 1)
     with closing(Engine(options["workers"], options["scheduler"])) as engine:
-        for outcome in run_batch(inputs, request, options["skip_existing"], run):
+        for outcome in run_batch(jobs, options["skip_existing"], run):
             presenter.add(outcome.input, outcome.result, outcome.error)
     return presenter.finish()

@@ -26,7 +26,7 @@ def _is_hair_or_speck(own: Mask, scale: float) -> bool:
 def _keeps_its_shape(darks: list[Array], box: Area, near: Mask) -> bool:
     """To the pixel. A thing that the camera follows never does."""
     views = np.array([dark[box][near] for dark in darks], np.float32)
-    return bool(views.std(axis=1).min() > 0 and np.corrcoef(views).min() > 0.75)
+    return bool(views.std(axis=1).min() > 0 and np.percentile(np.corrcoef(views), 25) > 0.75)
 
 
 def _scene_passes_behind(
@@ -62,17 +62,19 @@ def find_in_gate(pictures: Array, track: Track, shot: range, scale: float, sensi
     darks, lights = (
         [cv2.morphologyEx(g, kind, square) for g in greys] for kind in (cv2.MORPH_BLACKHAT, cv2.MORPH_TOPHAT)
     )
-    dark, light = functools.reduce(cv2.min, darks), functools.reduce(cv2.min, lights)
+    dark, light = np.partition(darks, 1, axis=0)[1], functools.reduce(cv2.min, lights)
     margin = round(6 * scale)  # The frame's own border stays put too.
     dark[:margin] = dark[-margin:] = dark[:, :margin] = dark[:, -margin:] = 0
-    fixed = cv2.max(dark, light) > 2 * _LEVEL
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats((dark > level).view(np.uint8))
-    reach, strong = round(14 * scale), np.unique(labels[dark > 3 * level]).astype(np.int64)
+    fixed = cv2.max(dark, light)
+    marked = dark > np.maximum(level, 0.4 * cv2.dilate(dark, square))
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(marked.view(np.uint8))
+    reach, strong = round(14 * scale), np.unique(labels[marked & (dark > 3 * level)]).astype(np.int64)
     for label in strong[boxes[strong, 4] >= 8]:
         left, top, across, down, area = boxes[label]
         box = np.s_[max(top - reach, 0) : top + down + reach, max(left - reach, 0) : left + across + reach]
         near = grow(own := labels[box] == label, 2)
-        alone = np.count_nonzero(fixed[box] & ~near) < 0.3 * area  # Lettering has company.
+        company = fixed[box] > max(2 * _LEVEL, 0.6 * np.median(dark[box][own]))  # as lettering has
+        alone = np.count_nonzero(company & ~near) < 0.3 * area
         if (
             alone
             and _is_hair_or_speck(own, scale)

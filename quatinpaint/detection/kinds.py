@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 
+from quatinpaint.declaring import choice
 from quatinpaint.errors import OptionError, check_choice
 
 KINDS = ("impulses", "dust", "dropouts", "stuck", "scratches")
@@ -11,6 +12,7 @@ DIRT = ("dust", "dropouts")  # found by one verdict
 
 def parse_kinds(detect: str | Iterable[str]) -> tuple[str, ...]:
     words = re.findall(r"[^,\s]+", (detect if isinstance(detect, str) else ",".join(detect)).lower())
+    words = list(map(choice, words))
     for word in words or [""]:
         check_choice("detect", word, ("auto", "none", *KINDS))
     if "none" in words and len(set(words)) > 1:

@@ -130,12 +130,15 @@ class Lines:
         behind, height = (left + right) / 2, mean(own) + 0.1
         rise = at(0) - behind
         opacity = np.clip(rise[:, 0] * sign / (np.abs(127.5 * (1 + sign) - behind[:, 0]) + 5), 0, 1)
-        tint = np.hypot(*mean(rise[:, 1:] + opacity[:, None] * behind[:, 1:]).T)
+        # A scratch fades the colour behind it, or leaves it alone.
+        tint = np.minimum(
+            *(np.hypot(*mean(rise[:, 1:] + fade * behind[:, 1:]).T) for fade in (opacity[:, None], 0))
+        )
         down, across = ys - mean(ys)[owner], xs - mean(xs)[owner]
         lean = mean(down * across) / mean(down * down)
         edge = mean(np.abs(left - right)[:, 0])
         # How well each nearby picture shows the line, at each slip from where the scene would take it.
-        others = [s for s in (t - 1, t + 1, t - 2, t + 2, t - 3, t + 3) if self._track.same_shot(t, s)]
+        others = [s for s in (t - 1, t + 1, t - 3, t + 3, t - 5, t + 5) if self._track.same_shot(t, s)]
         echoes, travel = np.ones((max(len(others), 1), len(lines), len(_SLIPS))), np.zeros(len(lines))
         for n, s in enumerate(others):
             shift = self._scene_shift(t, s, ys, xs)

@@ -12,16 +12,23 @@ from quatinpaint.detection.traits import opacity_of
 def corrections(own: Evidence, brightness: Array, off: Array) -> Array:
     """Brightness and two colour differences, `(3, listed pixels)`.
 
-    The blurred residual is dirt. The rest is dirt only as far as it exceeds the prediction's own
-    error, or the dirt is opaque.
+    The residual's coarse part is dirt. Each finer part is dirt only as far as it exceeds the
+    prediction's own error, or the dirt is opaque.
     """
     found, suspects = own.prediction, own.suspects
-    residual = cv2.subtract(brightness, found.expected)
-    energy = cv2.sqrBoxFilter(residual, -1, (3, 3)).take(suspects.pixels)
-    error = 4 * spread_of(residual) ** 2 + 0.3 * found.doubt.take(suspects.pixels)
-    gain = np.clip(np.maximum(1 - error / (energy + 1e-3), 1.5 * opacity_of(own)), 0, 1)
+    coarse = cv2.blur(cv2.blur(found.residual, (5, 5)), (3, 3))
+    doubt, opacity = found.doubt.take(suspects.pixels), opacity_of(own)
+
+    def dirt_share(band: Array, caution: float) -> Array:
+        error = caution * (spread_of(band) ** 2 + 0.03 * doubt)
+        energy = cv2.sqrBoxFilter(band, -1, (3, 3)).take(suspects.pixels)
+        return np.asarray(np.clip(np.maximum(1 - error / (energy + 1e-3), 2 * opacity - 0.4), 0, 1))
+
+    middle = dirt_share(cv2.subtract(found.residual, coarse), 1.5)
+    fine = dirt_share(cv2.subtract(cv2.subtract(brightness, found.expected), found.residual), 2)
+    base = coarse.take(suspects.pixels)
+    dirt = base + middle * (own.soft - base) + fine * (own.sharp - own.soft)
+    gain = np.clip(np.abs(dirt) / (4 * found.noise), 0, 1)
     on_rim = np.arange(len(gain)) >= suspects.bounds[:, 1].take(suspects.owner)
     feather = np.where(on_rim, 0.3 + 0.7 * gain, np.float32(1))
-    return np.asarray(
-        np.vstack([own.soft + gain * (own.sharp - own.soft), off * (0.3 + 0.7 * gain)]) * feather
-    )
+    return np.asarray(np.vstack([dirt, off * (0.3 + 0.7 * gain)]) * feather)

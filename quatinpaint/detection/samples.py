@@ -34,8 +34,8 @@ def expected_colours(
         for k in range(NEIGHBOURS):
             gap = (warped[k, y, x] - expected[y, x]) * np.float32(1 / 6)
             weight = trust[k, cell_y, cell_x] / ((one + gap * gap) * (one + gap * gap))
-            v = np.uint32(min(max(np.int32(np.float32(y) + flows[k, row, column, 1] + half), 0), height - 1))
-            u = np.uint32(min(max(np.int32(np.float32(x) + flows[k, row, column, 0] + half), 0), width - 1))
+            v = np.uint32(min(max(int(np.float32(y) + flows[k, row, column, 1] + half), 0), height - 1))
+            u = np.uint32(min(max(int(np.float32(x) + flows[k, row, column, 0] + half), 0), width - 1))
             total += weight
             red += weight * (
                 a[v, u, 1] if k == 0 else b[v, u, 1] if k == 1 else c[v, u, 1] if k == 2 else d[v, u, 1]

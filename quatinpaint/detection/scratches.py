@@ -8,7 +8,7 @@ from quatinpaint.detection.formula import fitted, log_odds
 from quatinpaint.detection.lines import Line, Lines
 
 _NEEDED = 0.5  # log odds
-_REACH = 3  # pictures each way in which a line's other sightings count
+_REACH = 5  # pictures each way in which a line's other sightings count
 _WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
 _HALF = 5
 _DENSE = 0.5  # opacity
@@ -48,7 +48,9 @@ def find_scratches(lines: Lines, count: int, sensitivity: float) -> list[list[tu
                 if s != t and _is_same(own[n], found[s][m], abs(s - t))
             ]
             # A line that is seen once gets no benefit of the doubt.
-            pooled = (2 * odds[t][n] + sum(sightings) - 4) / (2 + len(sightings))
+            # One that keeps pace with the scene for a while is judged by the rest.
+            better = sorted([odds[t][n], *sightings])[len(sightings) // 3 :]
+            pooled = (odds[t][n] + sum(better) - 5) / (1 + len(better))
             if pooled > needed:
                 scratches[-1].append((own[n], float(pooled)))
     return scratches

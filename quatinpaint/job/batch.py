@@ -2,11 +2,12 @@
 
 import os
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Generic, TypeVar
 
 from quatinpaint.errors import OptionError, QuatinpaintError
+from quatinpaint.media.reading.folders import unrelated_pictures
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.destinations import RESTORED, OutputExists
@@ -26,9 +27,56 @@ class Outcome(Generic[Result]):
     error: QuatinpaintError | None = None
 
 
-def _check_batch(inputs: Sequence[Path], request: Request, skip_existing: bool) -> set[str]:
-    """Refuse clashing names. Returns the real paths of the outputs."""
+Job = tuple[Path, Request]
+
+
+def _pictures(folder: Path, request: Request) -> list[Job]:
+    """A job for each of a folder's unrelated pictures. They keep their names, in a folder of results."""
     writing = request.writing
+    into_folder = (
+        writing.output is None or writing.output.endswith(("/", os.sep)) or os.path.isdir(writing.output)
+    )
+    as_video = writing.codec or request.reading.fps or request.reading.trimmed
+    pictures = unrelated_pictures(folder) if into_folder and not as_video else []
+    beside = Path(f"{os.path.abspath(folder)}.{RESTORED.label}")
+    results = Path(
+        writing.output or (Path(writing.output_dir, beside.name) if writing.output_dir else beside)
+    )
+    own = replace(request, writing=replace(writing, output=None, output_dir=str(results), keep_name=True))
+    return [(picture, own) for picture in pictures]
+
+
+def _own_mask(path: Path, masks: list[Path]) -> Path | None:
+    """NAME, NAME.mask, NAME_mask or NAME-mask, with any extension or as a folder."""
+    stem = (path.name if path.is_dir() else path.stem).lower()
+    names = {stem, *(f"{stem}{joint}mask" for joint in "._-")}
+    return next((m for m in masks if m != path and (m.name if m.is_dir() else m.stem).lower() in names), None)
+
+
+def list_jobs(inputs: Sequence[Path], request: Request) -> list[Job]:
+    """Folders of unrelated pictures are opened, and a folder of masks is paired with the inputs by name."""
+    jobs = [job for path in inputs for job in _pictures(path, request) or [(path, request)]]
+    folder = Path(request.marking.mask or "")
+    if not (request.marking.mask and folder.is_dir()):
+        return jobs
+    masks = sorted(m for m in folder.iterdir() if m.suffix.lower() not in (*FORMATS, ".txt", ".db"))
+    found = [_own_mask(path, masks) for path, _ in jobs]
+    if not any(found):  # one sequence of masks for all
+        return jobs
+    if None in found:
+        lonely = jobs[found.index(None)][0]
+        raise OptionError(
+            f"{folder} has masks for other inputs, but none for {lonely.name}: add {lonely.stem}.png"
+        )
+    return [
+        (path, replace(own, marking=replace(own.marking, mask=str(mask))))
+        for (path, own), mask in zip(jobs, found, strict=True)
+    ]
+
+
+def _check_batch(jobs: Sequence[Job], skip_existing: bool) -> set[str]:
+    """Refuse clashing names. Returns the real paths of the outputs."""
+    inputs, writing = [path for path, _ in jobs], jobs[-1][1].writing
     named = {
         "-o": writing.output,
         "--save-mask": writing.save_mask,
@@ -48,9 +96,11 @@ def _check_batch(inputs: Sequence[Path], request: Request, skip_existing: bool) 
     if PIPE in inputs:
         raise OptionError("standard input cannot be part of a batch: run it alone")
     writers: dict[str, Path] = {}
-    for path in inputs:
+    for path, request in jobs:
         try:
-            name = RESTORED.main_name(probe(path, request.reading.stream, request.reading.fps), writing)
+            name = RESTORED.main_name(
+                probe(path, request.reading.stream, request.reading.fps), request.writing
+            )
         except QuatinpaintError:  # reported in its turn
             continue
         if (output := os.path.realpath(name)) in writers:
@@ -67,11 +117,11 @@ def _check_batch(inputs: Sequence[Path], request: Request, skip_existing: bool) 
 
 
 def run_batch(
-    inputs: Sequence[Path], request: Request, skip_existing: bool, run: Callable[[Plan], Result]
+    jobs: Sequence[Job], skip_existing: bool, run: Callable[[Plan], Result]
 ) -> Iterator[Outcome[Result]]:
     """Plan and run each input in turn. One that fails does not stop the rest."""
-    outputs = _check_batch(inputs, request, skip_existing) if len(inputs) > 1 else set()
-    for path in inputs:
+    outputs = _check_batch(jobs, skip_existing) if len(jobs) > 1 else set()
+    for path, request in jobs:
         try:
             outcome = Outcome(
                 path, None if os.path.realpath(path) in outputs else run(make_plan(path, request))

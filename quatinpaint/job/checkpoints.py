@@ -40,6 +40,7 @@ class PartRecord:
     start: int = 0
     last: int = 0
     end: int = 0
+    lost: int = 0  # unreadable images, which are not written as images
     guessed: bool = False
     irregular: bool = False  # whether the frame rate varies
     final: bool = False

@@ -45,6 +45,7 @@ def write_parts(
     record: Callable[[PartRecord, Repaired[Original]], None],
     part_file: Callable[[int, str], Path],
     number: int,
+    due: int | None,
 ) -> Iterator[PartRecord]:
     """Encode parts of `length` frames from part `number` on, and yield each when it is closed."""
     siting = chroma_siting(targets["video"].source) if "video" in targets else None
@@ -53,7 +54,7 @@ def write_parts(
         try:
             for role, target in targets.items():
                 where: Path = PIPE if target.path == PIPE else part_file(number, role)
-                writers[role] = PartWriter(target, where, siting if role == "video" else None)
+                writers[role] = PartWriter(target, where, siting if role == "video" else None, due)
             for done in itertools.islice(itertools.chain([first.pop()], finished), length):
                 record(part, done)
                 picture = done.frame.payload.picture
@@ -72,4 +73,4 @@ def write_parts(
             raise
         part.final = len(part.rows) != length
         yield part
-        number += 1
+        number, due = number + 1, part.end

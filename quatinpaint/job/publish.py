@@ -14,6 +14,7 @@ from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.assemble import Part, assemble
 from quatinpaint.media.writing.companions import Companions
 from quatinpaint.media.writing.target import Target
+from quatinpaint.media.writing.verify import differences
 from quatinpaint.planning.matching import Reference
 from quatinpaint.quality.report import FrameScores
 from quatinpaint.quality.scores import frame_scores
@@ -40,11 +41,23 @@ def build_outputs(
         file = store.folder / f"whole-{role}{target.suffix if target.container.part else ''}"
         others = companions if role == "video" else Companions()
         built[role] = assemble(target, parts, others, trimmed, file)
-        if (written := probe(built[role], 0).frames) != frames:
+        written = len(list(file.iterdir())) if target.container.part is None else probe(file, 0).frames or 0
+        lost = sum(record.lost for record in records) if role == "video" and not target.container.part else 0
+        if written < frames - lost or (written > frames and target.container.muxer != "mxf"):
             raise QuatinpaintError(
                 f"{target.path} came out with {written} frames instead of {frames}: write .mkv instead"
             )
     return built
+
+
+def unexplained(
+    file: Path, target: Target, records: list[PartRecord], companions: Companions, whole: bool
+) -> list[str]:
+    if target.is_regular:
+        return []
+    source, frames = target.source, sum(len(record.rows) for record in records)
+    seconds = (records[-1].end - records[0].start) / source.timescale
+    return differences(source, probe(file, 0), companions, seconds, frames, whole)
 
 
 def with_encoded_scores(
@@ -59,6 +72,8 @@ def with_encoded_scores(
         return [replace(row, encoded_psnr=row.psnr, encoded_ssim=row.ssim) for row in rows]
     clean = (reference or Reference(source, 0)).frames(rows[0].index, rows[-1].index + 1)
     encoded = probe(file, 0)
+    if encoded.frames != len(rows):  # Gaps were filled, or left.
+        return rows
     scored = []
     for row, picture in zip(rows, Reader(encoded).pictures(), strict=True):
         psnr, ssim = frame_scores(encoded.orientation.shown(picture.rgb()), next(clean))

@@ -52,6 +52,7 @@ def record_frame(
         part.start = picture.time
     part.rows.append(row)
     part.last, part.end = picture.time, picture.time + picture.duration
+    part.lost += picture.lost
     part.guessed |= done.guessed
     for mend in done.frame.mends:
         part.repairs[mend.kind] = part.repairs.get(mend.kind, 0) + 1

@@ -31,8 +31,8 @@ def problems_of(parts: list[PartRecord]) -> list[dict[str, Any]]:
     return list({(p["kind"], p["frame"]): p for part in parts for p in part.problems}.values())
 
 
-def late_warnings(parts: list[PartRecord], main: Target) -> list[str]:
-    warnings = [problem["message"] for problem in problems_of(parts)]
+def late_warnings(parts: list[PartRecord], problems: list[dict[str, Any]], main: Target) -> list[str]:
+    warnings = [problem["message"] for problem in problems]
     if any(part.guessed for part in parts):
         warnings.append(GUESS_WARNING)
     if main.is_regular and any(part.irregular for part in parts):

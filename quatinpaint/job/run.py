@@ -19,7 +19,7 @@ from quatinpaint.job.checkpoints import Checkpoints, PartRecord
 from quatinpaint.job.frames import Original, as_frames, with_protection
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.parts import write_parts
-from quatinpaint.job.publish import build_outputs, publish, with_encoded_scores
+from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
 from quatinpaint.job.records import record_frame
 from quatinpaint.job.reporting import late_warnings, problems_of, reported_settings
 from quatinpaint.media.reading.decode import Reader
@@ -62,7 +62,14 @@ class Command:
 
 
 def _new_parts(
-    plan: Plan, stages: Stages, number: int, done: int, store: Checkpoints, engine: Engine, listener: Listener
+    plan: Plan,
+    stages: Stages,
+    due: int | None,
+    number: int,
+    done: int,
+    store: Checkpoints,
+    engine: Engine,
+    listener: Listener,
 ) -> Iterator[PartRecord]:
     """The way of a frame: decode, mark or simulate, the command's stages, score, encode."""
     request, (start, stop) = plan.request, plan.request.reading.frames
@@ -83,7 +90,7 @@ def _new_parts(
     gallery = Gallery() if plan.wants_snapshots else None
     record = partial(record_frame, scored=plan.is_scored, reference=reference, gallery=gallery)
     length = plan.part_frames if plan.main.path != PIPE else None
-    for part in write_parts(finished, plan.targets, length, record, store.part_file, number):
+    for part in write_parts(finished, plan.targets, length, record, store.part_file, number, due):
         part.problems = [asdict(problem) for problem in reader.problems]
         yield part
 
@@ -100,7 +107,9 @@ def _all_parts(
         listener.note(f"resuming from a checkpoint: {done} frames are written, and {blocks} blocks solved")
     if parts and parts[-1].final:
         return parts
-    for part in _new_parts(plan, stages, len(parts), done, store, engine, listener):
+    for part in _new_parts(
+        plan, stages, parts[-1].end if parts else None, len(parts), done, store, engine, listener
+    ):
         done += len(part.rows)
         store.save_part(len(parts), part, done)
         parts.append(part)
@@ -128,19 +137,27 @@ def _run(
     companions = (
         plan_companions(main, trimmed, store.folder / "trial") if "video" in targets else Companions()
     )
+    if request.reading.strict and companions.problems:
+        raise InputError(f"{companions.problems[0].message}; drop --strict to accept that")
+    for note in plan.notes:
+        listener.note(note)
     for warning in (early := [*plan.warnings, *companions.warnings]):
         listener.warn(warning)
     parts = _all_parts(plan, stages, store, engine, listener)
-    for warning in (late := late_warnings(parts, main)):
-        listener.warn(warning)
+    problems = [*problems_of(parts), *map(asdict, companions.problems)]
+    late = late_warnings(parts, problems, main)
     built = build_outputs(targets, parts, companions, trimmed, store)
+    if "video" in built:
+        late += unexplained(built["video"], main, parts, companions, whole=not (trimmed or problems))
+    for warning in late:
+        listener.warn(warning)
     rows = [row for part in parts for row in part.rows]
     if plan.is_scored and "video" in built:
         rows = with_encoded_scores(rows, built["video"], main, plan.reference)
     seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
     repairs = dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common())
     names = str(plan.source.path), str(main.shown_path)
-    report = Report(*names, settings, seconds, rows, early + late, problems_of(parts), repairs)
+    report = Report(*names, settings, seconds, rows, early + late, problems, repairs)
     snapshots = notable([shot for part in parts for shot in part.snapshots])
     closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
     pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}

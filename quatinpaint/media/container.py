@@ -6,7 +6,9 @@ import re
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from fractions import Fraction
 from pathlib import Path
+from typing import Any
 
 import av
 import av.logging
@@ -18,8 +20,15 @@ from quatinpaint.media.source import PIPE
 LARGEST_SIDE = 8192
 # The libraries count a row's padding against this limit.
 DECODER_LIMITS = {"max_pixels": str((LARGEST_SIDE + 128) ** 2)}
+# PyAV 19 never fails on a tag that is not UTF-8, and has dropped the argument.
+_LENIENT: dict[str, Any] = {"metadata_errors": "replace"} if av.__version__.startswith("18.") else {}
 # Demuxers that would draw any text or binary file as a picture.
 _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}
+
+
+def exact(ratio: Any) -> Fraction | None:
+    """One of PyAV's ratios, which from version 19 on are no Fractions, and zero where unknown."""
+    return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
 
 
 def file_url(path: Path) -> str:
@@ -66,7 +75,7 @@ def _open_file(path: Path) -> InputContainer:
     options = {"protocol_whitelist": "file", "pattern_type": "none", **DECODER_LIMITS}
     with complaints() as heard:
         try:
-            container = av.open(file_url(path), options=options, metadata_errors="replace")
+            container: InputContainer | None = av.open(file_url(path), options=options, **_LENIENT)
         except av.FFmpegError as error:
             container, reason = None, error.strerror
     said = " ".join(message for *_, message in heard)

@@ -3,25 +3,65 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import av
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import WIDE, Array, Mask, white_of
+from quatinpaint.arrays import WIDE, Array, Mask, from_unit, to_unit, white_of
 from quatinpaint.frame import Area, Pixels
 from quatinpaint.media.colour import conversions, paint_yuv, yuv_to_rgb
+from quatinpaint.media.images import Stored
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.source import Source
 
-_GBR = (2, 0, 1)  # the planes that hold red, green and blue
+GBR = (2, 0, 1)  # the planes that hold red, green and blue
+_STOPS = 11.0  # the logarithm of nearly the largest half-precision number
 
 
 def _rescaled(samples: Array, white: float, new_white: float, dtype: np.dtype[np.generic]) -> Array:
     if white == new_white:
         return samples.astype(dtype, copy=False)
     return np.asarray(np.rint(samples * np.float32(new_white / white)).astype(dtype))
+
+
+def _sample_type(frame: av.VideoFrame) -> np.dtype[np.generic]:
+    return np.dtype(np.uint8 if describe(frame.format.name).bits == 8 else np.uint16)
+
+
+def _padded_planes(frame: av.VideoFrame) -> tuple[Array, ...]:
+    planes: Sequence[Any] = frame.planes  # Python 3.11 has no type for a buffer.
+    dtype = _sample_type(frame)
+    return tuple(
+        np.frombuffer(p, dtype, p.height * p.line_size // dtype.itemsize).reshape(p.height, -1)
+        for p in planes
+    )
+
+
+def planes_of(frame: av.VideoFrame) -> list[Array]:
+    """Views of a frame in a working format: Y U V, G B R or grey, then any alpha."""
+    padded = _padded_planes(frame)
+    if frame.format.name.startswith("ya"):
+        return [padded[0][:, part : 2 * frame.width : 2] for part in (0, 1)]
+    return [rows[:, : plane.width] for rows, plane in zip(padded, frame.planes, strict=True)]
+
+
+def _with_highlights(stored: Stored, area: Area | None) -> Array:
+    """Floating-point samples as `WIDE`, in which all that lies above white fits on a logarithmic scale."""
+    values = stored.unit(stored.colours * (3 // len(stored.colours)), area)
+    return from_unit(np.minimum(values, 1) + np.log(np.maximum(values, 1)) / _STOPS, WIDE)
+
+
+def _paint_stored(stored: Stored, rgb: Array, mask: Mask) -> None:
+    values = to_unit(rgb[mask]).astype(np.float64)
+    values = np.minimum(values, 1) * np.exp(np.maximum(values - 1, 0) * _STOPS)
+    values = values.mean(axis=1, keepdims=True) if len(stored.colours) == 1 else values
+    if stored.samples.dtype.kind != "f":
+        values = np.rint(np.clip(values, 0, 1) * stored.white)
+    for column, channel in enumerate(stored.colours):
+        stored.samples[..., channel][mask] = values[:, column]
 
 
 def _merged(planes: list[Array], largest: int, area: Area | None) -> Array:
@@ -50,6 +90,9 @@ class Picture:
     source: Source
     time: int
     duration: int
+    file: Path | None = None  # the image that it was read from
+    stored: Stored | None = None  # that image's own samples, if they are more than the frame can hold
+    lost: bool = False  # whether it only stands in for an unreadable image
 
     @property
     def _largest(self) -> int:
@@ -57,23 +100,10 @@ class Picture:
 
     @property
     def _dtype(self) -> np.dtype[np.generic]:
-        return np.dtype(np.uint8 if self._largest == 255 else np.uint16)
-
-    def _padded_planes(self) -> tuple[Array, ...]:
-        planes: Sequence[Any] = self.frame.planes  # Python 3.11 has no type for a buffer.
-        return tuple(
-            np.frombuffer(p, self._dtype, p.height * p.line_size // self._dtype.itemsize).reshape(
-                p.height, -1
-            )
-            for p in planes
-        )
+        return _sample_type(self.frame)
 
     def planes(self) -> list[Array]:
-        """Views of the samples: Y U V, G B R or grey, then any alpha."""
-        padded = self._padded_planes()
-        if self.frame.format.name.startswith("ya"):
-            return [padded[0][:, part : 2 * self.frame.width : 2] for part in (0, 1)]
-        return [rows[:, : plane.width] for rows, plane in zip(padded, self.frame.planes, strict=True)]
+        return planes_of(self.frame)
 
     def _conversions(self, dtype: np.dtype[np.generic]) -> tuple[Array, Array]:
         colour = self.source.colour
@@ -82,17 +112,19 @@ class Picture:
     def converter(self, wide: bool = False) -> Pixels:
         """Reads views of the samples as they are now."""
         pixels = self.source.pixels
+        if wide and self.stored and self.stored.samples.dtype.kind == "f":
+            return partial(_with_highlights, self.stored)
         if pixels.family != "yuv":
             planes = self.planes()
             return partial(
-                _merged, [planes[i] for i in (_GBR if pixels.family == "rgb" else (0, 0, 0))], self._largest
+                _merged, [planes[i] for i in (GBR if pixels.family == "rgb" else (0, 0, 0))], self._largest
             )
         dtype, whole = (
             WIDE if wide else self._dtype,
             (slice(0, self.frame.height), slice(0, self.frame.width)),
         )
         layout = self._conversions(dtype)[1], pixels.cell, self.source.interlaced
-        return partial(_converted, self._padded_planes()[:3], layout, dtype, whole)
+        return partial(_converted, _padded_planes(self.frame)[:3], layout, dtype, whole)
 
     def rgb(self, area: Area | None = None, wide: bool = False) -> Array:
         """A copy in RGB, as uint8 or uint16. With `wide`, YUV comes as `WIDE`, unclipped."""
@@ -103,15 +135,19 @@ class Picture:
         self.frame.make_writable()  # The decoder may still predict other frames from it.
         pixels = self.source.pixels
         if pixels.family == "yuv":
-            y, u, v, *_ = self._padded_planes()
+            y, u, v, *_ = _padded_planes(self.frame)
             matrix = self._conversions(rgb.dtype)[0]
             paint_yuv((y, u, v), matrix, pixels.cell, self.source.interlaced, self._largest, rgb, mask)
             return
+        if self.stored:
+            _paint_stored(self.stored, rgb, mask)
+        if rgb.dtype == WIDE:
+            rgb = from_unit(to_unit(rgb), np.dtype(np.uint16))
         planes = self.planes()
         if pixels.family == "grey":
             channels, targets = [cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)], planes[:1]
         else:
-            channels, targets = list(cv2.split(rgb)), [planes[i] for i in _GBR]
+            channels, targets = list(cv2.split(rgb)), [planes[i] for i in GBR]
         for channel, plane in zip(channels, targets, strict=True):
             values = _rescaled(channel, white_of(rgb.dtype), self._largest, self._dtype)
             plane[:] = cv2.copyTo(values, mask.view(np.uint8), plane.copy())

@@ -1,10 +1,12 @@
 """Running the ffmpeg program that imageio-ffmpeg ships."""
 
 import ctypes
+import os
 import re
 import signal
 import subprocess
 import sys
+from pathlib import Path
 
 import imageio_ffmpeg
 
@@ -21,21 +23,44 @@ def _die_with_parent() -> None:
     _PRCTL(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
 
 
-def run_ffmpeg(arguments: list[str], level: str = "error") -> subprocess.CompletedProcess[str]:
-    return subprocess.run(
-        [imageio_ffmpeg.get_ffmpeg_exe(), "-nostdin", "-hide_banner", "-y", "-v", level, *arguments],
-        stdin=subprocess.DEVNULL,
-        capture_output=True,
-        encoding="utf-8",
-        errors="replace",
-        preexec_fn=_die_with_parent if _PRCTL else None,
-        restore_signals=False,  # A write past a file size limit then fails with its cause.
-        check=False,
-    )
+def run_ffmpeg(
+    arguments: list[str], level: str = "error", folder: Path | None = None
+) -> subprocess.CompletedProcess[str]:
+    program = "ffmpeg"
+    try:
+        program = imageio_ffmpeg.get_ffmpeg_exe()
+        return subprocess.run(
+            [
+                os.path.abspath(program) if os.sep in program else program,
+                "-nostdin",
+                "-hide_banner",
+                "-y",
+                "-v",
+                level,
+                *arguments,
+            ],
+            stdin=subprocess.DEVNULL,
+            capture_output=True,
+            encoding="utf-8",
+            errors="replace",
+            cwd=folder,
+            preexec_fn=_die_with_parent if _PRCTL else None,
+            restore_signals=False,  # A write past a file size limit then fails with its cause.
+            check=False,
+        )
+    except (OSError, RuntimeError) as error:
+        advice = (
+            "correct or unset IMAGEIO_FFMPEG_EXE"
+            if os.environ.get("IMAGEIO_FFMPEG_EXE")
+            else "reinstall imageio-ffmpeg"
+        )
+        raise QuatinpaintError(
+            f"cannot run {program} ({getattr(error, 'strerror', 'not found')}): {advice}"
+        ) from None
 
 
-def run_or_fail(arguments: list[str], name: object) -> None:
-    done = run_ffmpeg(arguments)
+def run_or_fail(arguments: list[str], name: object, folder: Path | None = None) -> None:
+    done = run_ffmpeg(arguments, folder=folder)
     if done.returncode:
         lines = [re.sub(r"^(\[.*?\] )+", "", line) for line in done.stderr.splitlines()]
         errors = [line for line in lines if re.search("space|quota|too large", line)] or lines
@@ -48,12 +73,22 @@ def input_arguments(source: Source) -> list[str]:
     return ["-protocol_whitelist", "file", "-i", file_url(source.path)]
 
 
-def chroma_siting(source: Source) -> str | None:
-    """Where chroma samples lie, if the file says. PyAV does not expose this tag."""
-    if source.pixels.cell == (1, 1) or source.path == PIPE or source.files or source.is_still:
+def _described(source: Source, pattern: str) -> str | None:
+    """From what the program says of the picture's track: PyAV exposes neither of the facts below."""
+    if source.path == PIPE or source.files or source.is_still:
         return None
     listing = run_ffmpeg(input_arguments(source), "verbose").stderr
-    found = re.search(
-        rf"Stream #0:{source.track}\b.*?: Video: .*?\b(left|center|topleft|top|bottomleft|bottom)\)", listing
-    )
-    return found[1] if found else None
+    own = re.search(rf"Stream #0:{source.track}\b[^\n]*: Video: .*?(?=Stream #|\Z)", listing, re.DOTALL)
+    return found[1] if own and (found := re.search(pattern, own[0])) else None
+
+
+def chroma_siting(source: Source) -> str | None:
+    """Where chroma samples lie, if the file says."""
+    subsampled = source.pixels.cell != (1, 1)
+    return _described(source, r"^.*?\b(left|center|topleft|top|bottomleft|bottom)\)") if subsampled else None
+
+
+def cropping(source: Source) -> str | None:
+    """The clean aperture, as the pixels that a player hides on each side."""
+    can_crop = source.container.startswith(("mov", "matroska"))
+    return _described(source, r"Frame Cropping: (?!0/0/0/0)([\d/]+)") if can_crop else None

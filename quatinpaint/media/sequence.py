@@ -1,7 +1,8 @@
 """Image sequences: a folder, or a name with a pattern such as %06d."""
 
+import os
 import re
-from collections import Counter
+from collections import defaultdict
 from pathlib import Path
 
 from quatinpaint.errors import InputError
@@ -13,7 +14,11 @@ _LAST_NUMBER = re.compile(r"\d+(?=\D*$)")
 
 def is_pattern(path: Path) -> bool:
     """A file that exists under that very name is a file, not a pattern."""
-    return path.suffix.lower() in IMAGE_SUFFIXES and bool(_PATTERN.search(path.name)) and not path.exists()
+    return (
+        path.suffix.lower() in IMAGE_SUFFIXES
+        and bool(_PATTERN.search(path.name))
+        and not os.path.exists(path)
+    )
 
 
 def numbered(pattern: str, number: int) -> str:
@@ -39,28 +44,40 @@ def matching(pattern: Path) -> list[Path]:
 
 
 def images_in(folder: Path) -> list[Path]:
-    """A folder's images in natural order, without strays such as Thumbs.db or a preview."""
-    images = [
+    """A folder's images in natural order, without strays such as Thumbs.db."""
+    images = (
         f for f in folder.iterdir() if f.suffix.lower() in IMAGE_SUFFIXES and not f.name.startswith(".")
-    ]
-    images = [image for image in images if number_of(image) is not None] or images
-    suffixes = Counter(image.suffix.lower() for image in images).most_common(2)
-    if len(suffixes) == 2 and suffixes[0][1] == suffixes[1][1]:
-        raise InputError(
-            f"{folder} holds as many {suffixes[0][0]} as {suffixes[1][0]} images: name one "
-            "set with a %d pattern"
-        )
-    return sorted((image for image in images if image.suffix.lower() == suffixes[0][0]), key=_natural)
+    )
+    return sorted(images, key=_natural)
 
 
-def sequence_files(path: Path) -> tuple[Path, ...]:
-    """The images of a sequence, or nothing if `path` does not name one."""
+def numbered_sets(images: list[Path]) -> list[list[Path]]:
+    """The sets of two or more images whose names differ only in their numbers, the largest first."""
+    sets = defaultdict(list)
+    for image in images:
+        sets[_LAST_NUMBER.sub("#", image.stem.lower()), image.suffix.lower()].append(image)
+    return sorted((files for files in sets.values() if len(files) > 1), key=len, reverse=True)
+
+
+def _listed(files: list[Path]) -> str:
+    return ", ".join(file.name for file in files[:3]) + f" and {len(files) - 3} more" * (len(files) > 3)
+
+
+def sequence_files(path: Path) -> tuple[tuple[Path, ...], tuple[str, ...]]:
+    """The images of a sequence, or none if `path` does not name one; and what to say of the others."""
     if not (path.is_dir() or is_pattern(path)):
-        return ()
-    files = images_in(path) if path.is_dir() else matching(path)
-    if not files:
+        return (), ()
+    images = images_in(path) if path.is_dir() else matching(path)
+    if not images:
         raise InputError(f"{path} holds no images: name a video, or a folder or pattern of PNG, TIFF or DPX")
-    names = Counter(_LAST_NUMBER.sub("#", file.stem.lower()) for file in files)
-    if len({number_of(file) for file in files} - {None}) not in (0, len(files)) and min(names.values()) > 1:
-        raise InputError(f"{path} mixes the sequences {', '.join(names)}: name one with a %d pattern")
-    return tuple(files)
+    sets = numbered_sets(images)
+    if len(sets) > 1 and 2 * len(sets[1]) > len(sets[0]):
+        firsts = _listed([files[0] for files in sets])
+        raise InputError(f"{path} mixes several sequences, from {firsts}: name one with a %d pattern")
+    if not sets:
+        remark = f"the images in {path} are not numbered alike, and are taken in the order of their names"
+        return tuple(images), (remark,) * (len(images) > 1)
+    members = set(sets[0])
+    strays = [image for image in images if image not in members]
+    remark = f"left out, as no part of the sequence in {path}: {_listed(strays)}"
+    return tuple(sets[0]), (remark,) * bool(strays)

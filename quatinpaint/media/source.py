@@ -13,7 +13,21 @@ FULL_RANGE, LIMITED_RANGE = 2, 1
 RGB_MATRIX, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3
 FIELD_ORDERS = ("unknown", "progressive", "tt", "bb", "tb", "bt")
-_EXACT_CODECS = {"png", "apng", "tiff", "dpx", "bmp", "gif", "ffv1", "rawvideo", "pgm", "pbm", "ppm", "pam"}
+_EXACT_CODECS = {
+    "png",
+    "apng",
+    "tiff",
+    "dpx",
+    "bmp",
+    "gif",
+    "ffv1",
+    "rawvideo",
+    "pgm",
+    "pbm",
+    "ppm",
+    "pam",
+    "exr",
+}
 
 
 @dataclass(frozen=True)
@@ -38,6 +52,8 @@ class Track:
     tags: dict[str, str]
     size: tuple[int, int] | None = None
     preroll: float = 0.0  # seconds of sound that are decoded before its start, and not played
+    start: float | None = None  # seconds
+    end: float | None = None
 
     def __str__(self) -> str:
         name = self.tags.get("filename") or self.tags.get("language")
@@ -71,6 +87,10 @@ class Source:
     files: tuple[Path, ...] = ()  # of an image sequence
     cut_short: bool = False
     all_keyframes: bool = False
+    profile: str | None = None
+    captions: bool = False  # closed captions inside the picture's stream
+    extras: tuple[str, ...] = ()  # what an image holds that only TIFF and EXR can keep
+    remarks: tuple[str, ...] = ()  # about the files of a folder
 
     @property
     def name(self) -> str:
@@ -139,4 +159,6 @@ class Source:
             tracks=(),
             tags={},
             chapters=0,
+            captions=False,
+            extras=(),
         )

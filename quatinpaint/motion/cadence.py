@@ -153,4 +153,4 @@ def is_blended(pictures: Sequence[Array]) -> bool:
     starts = range(0, len(pictures) - _BLEND_SPAN + 1, _BLEND_SPAN // 3)
     signs = [_blend_signs(np.array(pictures[t : t + _BLEND_SPAN], np.float32)) for t in starts]
     cliff, second_least = np.median(signs, axis=0) if signs else (0, 0)
-    return bool(cliff > 2.5 and second_least < 0.13)
+    return bool(cliff > 2.2 and second_least < 0.12)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from quatinpaint.errors import InputError, OptionError
-from quatinpaint.files import check_writable
+from quatinpaint.files import check_name, check_writable
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.media.writing.codecs import CODECS, CONTAINERS
 from quatinpaint.media.writing.target import Target, default_path, plan_target
@@ -34,6 +34,7 @@ class Outputs:
         name = default_path(source, self.label, exact, writing.codec)
         if writing.output_dir is None:
             return name
+        name = source.path.stem + Path(name).suffix if writing.keep_name else name
         return os.path.join(writing.output_dir, Path(name).name) + os.sep * name.endswith(os.sep)
 
 
@@ -100,7 +101,7 @@ def plan_reports(names: tuple[str, ...], main: Target) -> list[Path]:
 
 def _identity(path: Path) -> object:
     """The same for all names of one file, links included."""
-    return (path.stat().st_dev, path.stat().st_ino) if path.exists() else os.path.realpath(path)
+    return (path.stat().st_dev, path.stat().st_ino) if os.path.exists(path) else os.path.realpath(path)
 
 
 def check_destinations(
@@ -118,6 +119,8 @@ def check_destinations(
     places += [(report, [report] * os.path.lexists(report), False) for report in reports]
     seen = set()
     for path, existing, is_sequence in places:
+        if not is_sequence:
+            check_name(path)
         if any(_identity(file) in protected for file in existing):
             raise OptionError(
                 f"the output {path} is an input of this job, and inputs are never "

@@ -9,11 +9,11 @@ from typing import Any
 from quatinpaint.declaring import build, option, switch
 from quatinpaint.detection.kinds import KINDS, parse_kinds
 from quatinpaint.errors import OptionError, check_range
-from quatinpaint.planning.parsing import parse_frames, parse_rate, parse_size
+from quatinpaint.planning.parsing import parse_frames, parse_rate, parse_size, parse_time
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 from quatinpaint.solvers.settings import Settings
 
-CODEC_NAMES = ("h264", "hevc", "ffv1", "prores", "vp9")
+CODEC_NAMES = ("h264", "hevc", "ffv1", "prores", "vp9", "dnxhd", "v210", "huffyuv", "ffvhuff", "utvideo")
 
 
 @dataclass(frozen=True)
@@ -70,9 +70,18 @@ class Reading:
     frames: tuple[int, int | None] = option(
         (0, None), str, "A:B", "Only frames A to B-1, counted from 0.", parse=parse_frames
     )
+    start_time: float | None = option(
+        None,
+        str,
+        "TIME",
+        "Only from this time on, such as 1:20 or 00:01:20.5.",
+        flag="start",
+        parse=parse_time,
+    )
+    end_time: float | None = option(None, str, "TIME", "Only until this time.", flag="end", parse=parse_time)
     stream: int | None = option(None, int, "N", "Which video track, counted from 0.")
     fps: Fraction | None = option(
-        None, str, "RATE", "Frame rate of an image sequence. [default: 24]", parse=parse_rate
+        None, str, "RATE", "Frame rate of an image sequence. [default: its header's, or 24]", parse=parse_rate
     )
     field_order: str | None = option(
         None,
@@ -114,6 +123,8 @@ class Writing:
     report: tuple[str, ...] = option(
         (), Path, "PATH", "A .json, .csv or .html file, or just that format. [default: json]", repeatable=True
     )
+
+    keep_name: bool = False  # whether the output, in another folder, is named as its input
 
     def __post_init__(self) -> None:
         check_range("crf", self.crf, 0, 63)
@@ -157,5 +168,7 @@ def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
         finding = replace(finding, detect=("impulses",) if simulation and simulation.noise else ())
     if settings.lam is not None and "impulses" not in finding.detect:
         raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")
+    if given.get("frames") is not None and (given.get("start_time"), given.get("end_time")) != (None, None):
+        raise OptionError("--frames and --start or --end both choose a part: drop one")
     rest = build(Reading, given), build(Writing, given), build(Running, given)
     return Request(settings, simulation, marking, finding, *rest)

@@ -17,13 +17,25 @@ def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int 
         start, stop = int(found[1] or 0), int(found[2]) if found[2] else None
         if stop is None or start < stop:
             return start, stop
+    if re.search(r":.*[:.-]", text):
+        raise OptionError(
+            f"--frames counts frames, as in 0:50; for times such as {text!r}, use --start and --end"
+        )
     raise OptionError(f"--frames takes A:B with A below B, such as 0:50 for the first fifty, not {text!r}")
+
+
+def parse_time(time: str | float) -> float:
+    """Seconds, from a time as a player shows it."""
+    found = re.fullmatch(r"(?:(?:(\d+):)?(\d+):)?(\d+(?:[.,]\d*)?)\s*s?", str(time).strip())
+    if not found:
+        raise OptionError(f"--start and --end take a time such as 80, 1:20 or 00:01:20.5, not {time!r}")
+    return 3600 * int(found[1] or 0) + 60 * int(found[2] or 0) + float(found[3].replace(",", "."))
 
 
 def parse_rate(fps: str | float | Fraction) -> Fraction:
     """A number or a fraction. 23.976, 29.97 and their like stand for the exact NTSC rates."""
     try:
-        rate = Fraction(str(fps)).limit_denominator(1001)
+        rate = Fraction(str(fps).replace(",", ".")).limit_denominator(1001)
     except (ValueError, ZeroDivisionError):
         raise OptionError(
             f"--fps takes a number or a fraction, such as 24 or 30000/1001, not {fps!r}"
@@ -35,7 +47,7 @@ def parse_rate(fps: str | float | Fraction) -> Fraction:
 
 def parse_size(size: str | int) -> int:
     """Bytes, from a number with K, M, G or T, each 1024 times the one before."""
-    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?b?", str(size).strip().lower())
+    found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?b?", str(size).strip().lower().replace(",", "."))
     if not found:
         raise OptionError(f"--max-memory takes a size such as 1500M or 4G, not {size!r}")
     return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))

@@ -1,5 +1,7 @@
 """Everything about a job that can be decided, or refused, before the work starts."""
 
+import bisect
+import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -7,6 +9,7 @@ from quatinpaint.errors import OptionError
 from quatinpaint.files import digest
 from quatinpaint.media.colour import luma_weights
 from quatinpaint.media.reading.probe import probe
+from quatinpaint.media.reading.scan import frame_times
 from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST, Source
 from quatinpaint.media.writing.encode import try_encoder
 from quatinpaint.media.writing.target import Target
@@ -40,6 +43,14 @@ class Plan:
     @property
     def main(self) -> Target:
         return next(iter(self.targets.values()))
+
+    @property
+    def notes(self) -> list[str]:
+        videos = [track.index for track in self.source.tracks if track.kind == "video"]
+        if len(videos) < 2:
+            return []
+        chosen = videos.index(self.source.track)
+        return [f"working on video track {chosen} of 0 to {len(videos) - 1}; --stream picks another"]
 
     @property
     def written(self) -> list[str]:
@@ -80,6 +91,28 @@ class Plan:
         )
 
 
+def _frames_between(source: Source, reading: Reading) -> tuple[int, int | None]:
+    """The frames that are due from --start until before --end."""
+    timed = (
+        []
+        if source.files or source.is_still or source.path == PIPE
+        else frame_times(source.path, source.track)
+    )
+
+    def frame_at(seconds: float) -> int:
+        due = seconds - 0.0006  # Times may be rounded to milliseconds.
+        return bisect.bisect_left(timed, due) if timed else math.ceil(due * source.rate)
+
+    start, stop = (
+        frame_at(reading.start_time or 0),
+        None if reading.end_time is None else frame_at(reading.end_time),
+    )
+    if start >= min(math.inf if stop is None else stop, source.frames or math.inf):
+        length = f", which lasts {source.duration:.2f} s" if source.duration else ""
+        raise OptionError(f"no frame of {source.name}{length} lies between --start and --end: change them")
+    return start, stop
+
+
 def _count(source: Source, reading: Reading) -> int | None:
     start, stop = reading.frames
     if source.frames is None:
@@ -110,6 +143,10 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
     source = probe(path, reading.stream, reading.fps)
     if reading.field_order:
         source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
+    if reading.start_time is not None or reading.end_time is not None:
+        request = replace(
+            request, reading=(reading := replace(reading, frames=_frames_between(source, reading)))
+        )
     count = _count(source, reading)
     targets = outputs.targets(outputs.main_name(source, writing), source, writing, count)
     main = next(iter(targets.values()))
@@ -125,9 +162,14 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
     work = plan_work(footage, request, len(targets), fill="video" in targets)
     for target in targets.values():
         try_encoder(target)
+    warnings += source.remarks
     if losses := main.encoding.losses:
-        what = f"{main.encoding.codec} in {main.suffix}"
-        warnings.append(f"{what} cannot keep {' or '.join(losses)}: .mkv with --lossless keeps everything")
+        what, better = f"{main.encoding.codec} in {main.suffix}", ".mkv with --lossless keeps everything"
+        if "the closed captions" in losses:
+            better = "--codec h264 keeps captions"
+        elif set(losses) & set(source.extras):
+            better = "write the input's own format"
+        warnings.append(f"{what} cannot keep {' or '.join(losses)}: {better}")
     scored = bool(outputs.reports and (reference or request.simulation))
     return Plan(
         request,

@@ -3,6 +3,7 @@
 import csv
 import io
 import json
+import os
 import re
 from pathlib import Path
 
@@ -48,7 +49,7 @@ def render(report: Report, snapshots: list[Snapshot], closeups: list[Closeup], s
 
 def output_named_in(path: Path) -> str | None:
     """If `path` is one of our reports, the file name of its output, or "" if it does not say."""
-    if not path.is_file():
+    if not os.path.isfile(path):
         return None
     with path.open(encoding="utf-8-sig", errors="replace") as file:
         head = file.read(16384)

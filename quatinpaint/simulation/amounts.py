@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from quatinpaint.declaring import option
+from quatinpaint.declaring import option, share
 from quatinpaint.errors import OptionError, check_range
 
 
@@ -10,9 +10,13 @@ from quatinpaint.errors import OptionError, check_range
 class Simulation:
     """How much of each kind of damage each frame of a clean video gets."""
 
-    missing: float = option(0.0, float, "R", "Remove this share of the pixels, such as 0.5.")
+    missing: float = option(
+        0.0, share, "R", "Remove this share of the pixels, such as 0.5 or 50%.", parse=share
+    )
     # A share of the remaining pixels, as in the recovery theorem.
-    noise: float = option(0.0, float, "R", "Set this share of the remaining pixels to random colours.")
+    noise: float = option(
+        0.0, share, "R", "Set this share of the remaining pixels to random colours.", parse=share
+    )
     dust: int = option(0, int, "N", "Marks of dirt in each frame.")
     dust_style: str = option(
         "solid",

@@ -3,7 +3,7 @@
 import math
 from dataclasses import dataclass
 
-from quatinpaint.declaring import option
+from quatinpaint.declaring import choice, option
 from quatinpaint.errors import OptionError, check_choice, check_range
 
 METHODS = ("lrl", "rqtc", "qmc")
@@ -57,6 +57,8 @@ class Settings:
         return self.method == "lrl" and self.preset != "paper"
 
     def __post_init__(self) -> None:
+        for name in ("method", "preset", "weights"):
+            object.__setattr__(self, name, choice(getattr(self, name)))
         check_choice("method", self.method, METHODS)
         check_choice("preset", self.preset, PRESETS)
         check_choice("weights", self.weights or "scalar", WEIGHTS)

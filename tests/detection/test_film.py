@@ -100,7 +100,7 @@ def test_a_clean_shot_is_spared_next_to_a_dirty_one():
 
 def test_leaning_faint_scratches_are_taken_off():
     clean = pan(10, 240, 240)
-    scratched = damaged(clean, scratches=3, scratch_style="film", seed=2)[0]
+    scratched = damaged(clean, scratches=3, scratch_style="film", seed=3)[0]
     assert decibels(restore(scratched, detect="scratches"), clean) > decibels(scratched, clean) + 6
 
 

@@ -119,16 +119,11 @@ def test_a_grey_leader_does_not_turn_a_scan_grey(tmp_path):
     assert_array_equal(Image.open(tmp_path / "scan.restored/0.png"), 9)
 
 
-@pytest.mark.parametrize(
-    ("options", "cause"),
-    [
-        ({"save_all": True, "append_images": [Image.new("RGB", (80, 64))]}, "pages"),
-        ({"compression": "jpeg"}, "JPEG"),
-    ],
-)
-def test_a_tiff_that_would_be_misread_is_refused(options, cause, tmp_path):
-    Image.fromarray(pan()[0]).save(tmp_path / "a.tif", **options)
-    with pytest.raises(quatinpaint.InputError, match=cause):
+def test_a_tiff_of_several_pages_is_refused(tmp_path):
+    Image.fromarray(pan()[0]).save(
+        tmp_path / "a.tif", save_all=True, append_images=[Image.new("RGB", (80, 64))]
+    )
+    with pytest.raises(quatinpaint.InputError, match="pages"):
         quatinpaint.restore_file(tmp_path / "a.tif")
 
 

@@ -10,7 +10,7 @@ from PIL import Image
 
 import quatinpaint
 from benchmarks.clips import ffmpeg, read_video, write_video
-from quatinpaint.media.writing.tags import advanced_timecode
+from quatinpaint.media.timecode import advanced_timecode
 from tests.support import UNTOUCHED, listing, pan, times
 
 BEEP = "aevalsrc='between(t,1.2,1.3)*sin(6000*t)':d=2:s=48000"

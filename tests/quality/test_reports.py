@@ -138,7 +138,8 @@ TICKING = """<script>addEventListener("load", () => {
   document.body.dataset.seen = encodeURIComponent(JSON.stringify({
     options: document.getElementById("protect").value,
     broken: [...document.images].filter(image => !image.naturalWidth).length,
-    views: Math.max(...[...document.querySelectorAll(".strip")].map(s => s.querySelectorAll("img").length))}));
+    views: Math.max(...[...document.querySelectorAll(".strip")]
+      .map(strip => strip.querySelectorAll("img").length))}));
 })</script>"""
 
 

@@ -11,21 +11,35 @@ import av
 from av.video.reformatter import VideoReformatter
 
 from quatinpaint.errors import InputError
-from quatinpaint.media.container import complaints, decoder_for, open_input
+from quatinpaint.media.container import complaints, decoder_for, exact, open_input
+from quatinpaint.media.images import Stored, stored_kind
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.pixels import describe
+from quatinpaint.media.reading.stills import read_still
 from quatinpaint.media.sequence import number_of
 from quatinpaint.media.source import Source
 
 _MOST_PROBLEMS = 20
-_Timed = tuple[av.VideoFrame, Fraction | None, Fraction | None]  # with its time and duration
+_Look = tuple[Fraction | None, tuple[int, int]]  # pixel aspect; colour matrix and range
+
+
+@dataclass(frozen=True)
+class _Decoded:
+    frame: av.VideoFrame
+    time: Fraction | None = None
+    duration: Fraction | None = None
+    file: Path | None = None
+    stored: Stored | None = None
+    lost: bool = False
 
 
 @dataclass(frozen=True)
 class Problem:
     """A place where the input is broken."""
 
-    kind: str  # truncated, corrupt, size_change, format_change, timestamps or gap
+    kind: (
+        str  # truncated, corrupt, size_change, format_change, aspect_change, sound_change, timestamps or gap
+    )
     frame: int
     seconds: float
     message: str
@@ -64,7 +78,8 @@ class Reader:
     def _note(self, kind: str, what: str) -> None:
         last = self.problems[-1] if self.problems else None
         if (
-            kind in ("corrupt", "format_change")
+            kind in ("corrupt", "format_change", "aspect_change")
+            and not self.source.files
             and last
             and (self._index - last.frame < 10 or len(self.problems) >= _MOST_PROBLEMS)
         ):
@@ -74,15 +89,29 @@ class Reader:
             raise InputError(f"{message}: drop --strict to restore what can be read")
         self.problems.append(Problem(kind, self._index, round(self._seconds, 6), message))
 
-    def _decode(self, path: Path, skip: int) -> Iterator[_Timed]:
+    def _watch(self, before: _Look | None, aspect: Fraction | None, frame: av.VideoFrame) -> _Look:
+        """Note what changes midway, and can be stated only once in the output."""
+        now = aspect, (int(frame.colorspace), int(frame.color_range))
+        if before and before[0] and aspect and before[0] != aspect:
+            shapes = (f"{float(each * frame.width / frame.height):.2f}:1" for each in (before[0], aspect))
+            self._note(
+                "aspect_change",
+                "changes shape from {} to {}, and the output keeps one shape,".format(*shapes),
+            )
+        if before and before[1] != now[1]:
+            self._note("format_change", "changes its colour matrix or range, and the output keeps the first,")
+        return now
+
+    def _decode(self, path: Path, skip: int) -> Iterator[_Decoded]:
         with open_input(path) as container:
             stream = next(s for s in container.streams.video if s.index == self.source.track)
-            decoder, tick = decoder_for(stream), stream.time_base or 1 / self.source.rate
+            decoder, tick = decoder_for(stream), exact(stream.time_base) or 1 / self.source.rate
             packets = itertools.islice(
                 (packet for packet in container.demux(stream) if packet.size), skip, None
             )
             # AVI stores no presentation times: its frames, once in order, take their packets' slots.
             slots: deque[int | None] = deque()
+            look = None
             while True:
                 packet, frames, error = _next_frames(packets, decoder)
                 if error and packet is not None:
@@ -91,26 +120,41 @@ class Reader:
                     slots = deque([*slots, packet.dts], decoder.reorder_depth + 1)
                 for frame in frames:
                     stamp = slots.popleft() if slots else frame.best_effort_timestamp
-                    yield frame, None if stamp is None else stamp * tick, frame.duration * tick or None
+                    look = self._watch(look, exact(decoder.sample_aspect_ratio), frame)
+                    yield _Decoded(
+                        frame, None if stamp is None else stamp * tick, frame.duration * tick or None
+                    )
                 if packet is None:
                     break
         if error or self.source.cut_short:
             self._note("truncated", "is truncated: it breaks off")
 
-    def _sequence(self, skip: int) -> Iterator[_Timed]:
-        files = self.source.files
+    def _image(self, file: Path) -> _Decoded | None:
+        try:
+            if stored_kind(file):
+                frame, stored = read_still(file)
+                return _Decoded(frame, file=file, stored=stored)
+            image = next(self._decode(file, 0), None)
+        except (InputError, StopIteration, RuntimeError):
+            if self.source.is_still:
+                raise
+            return None
+        return image and _Decoded(image.frame, file=file)
+
+    def _images(self, skip: int) -> Iterator[_Decoded]:
+        """One picture for each file, so that every name keeps its own frame."""
+        files = self.source.files or (self.source.path,)
         for index in range(skip, len(files)):
             before, number = number_of(files[max(index - 1, 0)]), number_of(files[index])
             if before is not None and number is not None and number > before + 1:
                 self._note("gap", f"jumps from {files[index - 1].name} to {files[index].name}")
-            try:
-                image = next(self._decode(files[index], 0), None)
-            except (InputError, StopIteration, RuntimeError):
-                image = None
-            if image is None:
+            if (image := self._image(files[index])) is None:
                 self._note("corrupt", f"has an unreadable image, {files[index].name},")
-            else:
-                yield image[0], index / self.source.rate, None
+                nearest = (*reversed(files[:index]), *files[index + 1 :])
+                if (image := next(filter(None, map(self._image, nearest)), None)) is None:
+                    return
+                image = replace(image, lost=True)
+            yield replace(image, time=index / self.source.rate)
 
     def _snapped(self, time: Fraction) -> Fraction:
         """Undo a rounding to milliseconds, so that 29.97 stays regular in another container."""
@@ -122,11 +166,16 @@ class Reader:
         """Frames `start` to `stop` - 1, with strictly rising times."""
         source = self.source
         self._index = start if source.files or (source.all_keyframes and source.frames) else 0
-        timed = self._sequence(self._index) if source.files else self._decode(source.path, self._index)
+        timed = (
+            self._images(self._index)
+            if source.files or source.is_still
+            else self._decode(source.path, self._index)
+        )
         converters = VideoReformatter(), VideoReformatter()
         last: Fraction | None = None
         shift = step = Fraction(0)
-        for frame, time, duration in timed:
+        for decoded in timed:
+            frame, time, duration = decoded.frame, decoded.time, decoded.duration
             if (frame.width, frame.height) != (source.width, source.height):
                 sizes = f"from {source.width}x{source.height} to {frame.width}x{frame.height}"
                 self._note("size_change", f"changes size {sizes}, and is read only up to the change")
@@ -139,8 +188,10 @@ class Reader:
             expected = Fraction(0) if last is None else last + step
             time = expected if time is None else self._snapped(time) + shift
             if last is not None and time <= last:
-                if last - time > 1:
-                    self._note("timestamps", "has timestamps that jump back, so the sound may drift,")
+                if last - time > 2 / source.rate:
+                    self._note(
+                        "timestamps", "has timestamps that jump back, as where recordings were joined,"
+                    )
                     shift += expected - time
                     time = expected
                 else:
@@ -151,7 +202,16 @@ class Reader:
             last, step = time, 1 / source.rate if regular or not duration else duration
             if self._index >= start:
                 ticks = round(time * source.timescale), max(round(step * source.timescale), 1)
-                yield Picture(_working(frame, source, converters), source, *ticks)
+                if decoded.stored and frame.format.name != source.pixels.working_name:
+                    decoded = replace(decoded, stored=None)
+                yield Picture(
+                    _working(frame, source, converters),
+                    source,
+                    *ticks,
+                    decoded.file,
+                    decoded.stored,
+                    decoded.lost,
+                )
             self._index += 1
             self._seconds = float(time + step)
             if self._index == stop:

@@ -11,12 +11,13 @@ from av.container import InputContainer
 from av.stream import Disposition, Stream
 
 from quatinpaint.errors import InputError, OptionError
-from quatinpaint.media.container import check_size, complaints, open_input
+from quatinpaint.media.container import check_size, complaints, exact, open_input
 from quatinpaint.media.filters import make_filter
-from quatinpaint.media.headers import check_tiff
+from quatinpaint.media.images import header_rate, header_timecode, read_header, stored_kind
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.reading.scan import Scan, is_cut_short, scan_packets
 from quatinpaint.media.reading.side_data import read_colour, read_side_data
+from quatinpaint.media.reading.stills import describe_still
 from quatinpaint.media.sequence import sequence_files
 from quatinpaint.media.source import (
     BOTTOM_FIRST,
@@ -26,8 +27,16 @@ from quatinpaint.media.source import (
     Source,
     Track,
 )
+from quatinpaint.media.timecode import advanced_timecode
 
 _SEQUENCE_RATE = Fraction(24)
+
+
+def _text(tags: dict[str, str]) -> dict[str, str]:
+    """With a replacement for each byte that was not UTF-8."""
+    return {
+        key: value.encode(errors="surrogateescape").decode(errors="replace") for key, value in tags.items()
+    }
 
 
 def _track(stream: Stream) -> Track:
@@ -35,7 +44,12 @@ def _track(stream: Stream) -> Track:
     kind = "cover" if stream.disposition & Disposition.attached_pic else str(stream.type)
     codec = context.codec.canonical_name if context else getattr(stream, "name", None) or "unknown"
     size = (context.width, context.height) if isinstance(context, av.VideoCodecContext) else None
-    return Track(stream.index, kind, codec, dict(stream.metadata), size)
+    return Track(stream.index, kind, codec, _text(stream.metadata), size)
+
+
+def _timed(track: Track, scan: Scan) -> Track:
+    start, end = scan.spans.get(track.index, (None, None))
+    return replace(track, preroll=scan.prerolls.get(track.index, 0), start=start, end=end)
 
 
 def _choose(container: InputContainer, name: Path, number: int | None) -> av.VideoStream:
@@ -66,9 +80,10 @@ def _field_order(stream: av.VideoStream, first: av.VideoFrame | None) -> int:
 
 
 def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> Source:
-    rate = stream.guessed_rate or stream.average_rate or Fraction(25)
-    if stream.average_rate and rate > 4 * stream.average_rate:  # the finest step of a variable rate
-        rate = stream.average_rate
+    average, tick = exact(stream.average_rate), exact(stream.time_base)
+    rate = exact(stream.guessed_rate) or average or Fraction(25)
+    if average and rate > 4 * average:  # the finest step of a variable rate
+        rate = average
     with complaints():
         scan = Scan() if path == PIPE else scan_packets(container, stream)
     first = scan.first
@@ -82,10 +97,10 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
     pixels = describe(pixel_name)
     if first and (pixel_name == "pal8" or stream.codec_context.name in ("gif", "mjpeg")):
         pixels = replace(pixels, alpha=pixels.alpha and scan.transparent)
-    timescale = (stream.time_base or 1 / rate).denominator
+    timescale = (tick or 1 / rate).denominator
     if timescale == 1000 and math.lcm(1000, rate.numerator) <= 120_000:
         timescale = math.lcm(1000, rate.numerator)  # fine enough to undo the rounding to milliseconds
-    start = float((first.pts or 0) * (stream.time_base or 0)) if first else 0.0
+    start = float((first.pts or 0) * (tick or 0)) if first else 0.0
     side = read_side_data(first) if first else {}
     return Source(
         path=path,
@@ -99,31 +114,51 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         rate=rate,
         timescale=timescale,
         frames=scan.frames if first else None,
-        aspect=stream.sample_aspect_ratio or None,
+        aspect=(scan.aspect if container.format.name == "dv" else None) or exact(stream.sample_aspect_ratio),
         field_order=_field_order(stream, first),
         display_matrix=side.get("DISPLAYMATRIX"),
         track=stream.index,
-        tracks=tuple(replace(_track(s), preroll=scan.prerolls.get(s.index, 0)) for s in container.streams),
-        tags=dict(container.metadata),
+        tracks=tuple(_timed(_track(s), scan) for s in container.streams),
+        tags=_text(container.metadata),
         chapters=len(container.chapters()),
         start=start,
         duration=max(scan.end - start, 0) or float(scan.frames / rate) or None,
         cut_short=is_cut_short(container, stream, scan, rate),
-        all_keyframes=scan.keyframes == scan.frames == scan.packets,
+        all_keyframes=scan.keyframes == scan.frames == scan.packets and not scan.restarts,
+        profile=stream.codec_context.profile,
+        captions="A53_CC" in side,
     )
 
 
 def _probe_file(path: Path, stream: int | None) -> Source:
+    if path != PIPE and (kind := stored_kind(path)):
+        return describe_still(path, kind)
     with open_input(path) as container:
-        if container.format.name == "tiff_pipe" or path.suffix.lower() in (".tif", ".tiff"):
-            check_tiff(path)
         return _describe(path, container, _choose(container, path, stream))
+
+
+def _first_readable(files: tuple[Path, ...], stream: int | None) -> Source:
+    for file in files:
+        with suppress(InputError):  # Reading reports it.
+            return _probe_file(file, stream)
+    return _probe_file(files[0], stream)
+
+
+def _header_timing(source: Source, position: int) -> tuple[Fraction | None, dict[str, str]]:
+    """The rate and timecode that a scan's frames state. `position` is this image's in its sequence."""
+    with suppress(InputError):
+        if source.codec in ("dpx", "exr"):
+            spec = read_header(source.path)
+            rate, timecode = header_rate(spec), header_timecode(spec)
+            start = timecode and advanced_timecode(timecode, rate or _SEQUENCE_RATE, -position)
+            return rate, {"timecode": start} if start else {}
+    return None, {}
 
 
 def probe(path: Path, stream: int | None = None, fps: Fraction | None = None) -> Source:
     """Describe a file, an image sequence or `-`. `stream` counts video tracks from 0."""
-    files = () if path == PIPE else sequence_files(path)
-    source = _probe_file(files[0] if files else path, stream)
+    files, remarks = ((), ()) if path == PIPE else sequence_files(path)
+    source = _first_readable(files, stream) if files else _probe_file(path, stream)
     # A scan may start with a black leader that was saved as grey.
     for file in files[1 :: len(files) // 6 + 1]:
         with suppress(InputError):  # Reading reports it.
@@ -136,6 +171,8 @@ def probe(path: Path, stream: int | None = None, fps: Fraction | None = None) ->
         if fps not in (None, source.rate):
             raise OptionError(f"--fps is for image sequences, and {source.name} has its own timing: drop it")
         return source
-    rate, count = fps or _SEQUENCE_RATE, len(files) or 1
+    stated, tags = _header_timing(source, files.index(source.path) if files else 0)
+    source = replace(source, tags=source.tags | tags, remarks=remarks)
+    rate, count = fps or stated or _SEQUENCE_RATE, len(files) or 1
     timing = {"rate": rate, "timescale": rate.numerator, "frames": count, "duration": float(count / rate)}
     return replace(source, path=path, files=files, tracks=source.tracks[:1], **timing)  # type: ignore[arg-type]

@@ -13,7 +13,12 @@ from quatinpaint.media.source import (
     Colour,
 )
 
-_LAYOUTS = {"MASTERING_DISPLAY_METADATA": "22i", "CONTENT_LIGHT_LEVEL": "2I", "DISPLAYMATRIX": "9i"}
+_LAYOUTS = {
+    "MASTERING_DISPLAY_METADATA": "22i",
+    "CONTENT_LIGHT_LEVEL": "2I",
+    "DISPLAYMATRIX": "9i",
+    "A53_CC": "",
+}
 SideData = dict[str, tuple[int, ...]]
 
 

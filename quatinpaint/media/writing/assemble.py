@@ -3,16 +3,20 @@
 import math
 import os
 import shutil
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
 
+import av
+
+from quatinpaint.errors import InputError
 from quatinpaint.media.container import file_url, open_input
 from quatinpaint.media.headers import gif_loops
 from quatinpaint.media.program import input_arguments, run_or_fail
 from quatinpaint.media.source import FIELD_ORDERS, PIPE, Source, Track
 from quatinpaint.media.writing.companions import Companions, track_arguments
-from quatinpaint.media.writing.encode import to_ticks
+from quatinpaint.media.writing.encode import first_tick
+from quatinpaint.media.writing.sound import rebuild_sound
 from quatinpaint.media.writing.tags import has_custom_tags, tag_arguments
 from quatinpaint.media.writing.target import Target
 
@@ -37,17 +41,17 @@ def _microseconds(seconds: Fraction) -> str:
 
 def _playlist(target: Target, parts: list[Part], file: Path) -> Fraction:
     """Write the concat demuxer's list, and return when the first frame is due."""
-    if target.is_regular:
-        starts = [(part.first_frame - parts[0].first_frame) * target.tick for part in parts]
-    else:
-        starts = [to_ticks(target, part.start) * target.tick for part in parts]
+    ends = [None, *(part.end for part in parts)]
+    starts = [
+        first_tick(target, part.start, due) * target.tick for part, due in zip(parts, ends, strict=False)
+    ]
     lines = ["ffconcat version 1.0"]
     for index, part in enumerate(parts):
         lines.append(f"file {part.file.name}")
         if index + 1 < len(parts):
             lines.append(f"duration {round(starts[index + 1] * 10**6) - round(starts[index] * 10**6)}us")
     file.write_text("\n".join(lines) + "\n")
-    return Fraction(parts[0].start, target.source.timescale) if target.is_regular else starts[0]
+    return Fraction(parts[0].start, target.source.timescale) if target.has_slots else starts[0]
 
 
 def _cover_arguments(source: Source, cover: Track, index: int, folder: Path) -> list[str]:
@@ -87,39 +91,72 @@ def _picture_arguments(target: Target, parts: list[Part], has_cover: bool) -> li
         arguments += ["-tag:0", "hvc1"] * (target.encoding.codec == "hevc")  # as Apple's players need
     elif muxer == "mpegts":
         arguments += ["-mpegts_copyts", "1", "-mpegts_m2ts_mode", str(int(target.suffix.lower() != ".ts"))]
-    elif muxer == "avi":
+    elif target.has_slots:
         arguments += ["-r:0", str(source.rate)]
     else:  # Sound that starts with priming samples would otherwise push the picture later.
         arguments += ["-avoid_negative_ts", "disabled"]
     return arguments
 
 
+def _described_as_input(part: Path, target: Target) -> Path:
+    """A copy with the input's side data, and so its clean aperture. Joining takes the first part's."""
+    copy = part.with_name("whole-first")
+    with (
+        open_input(target.source.path) as original,
+        open_input(part) as ours,
+        av.open(file_url(copy), "w", format=target.container.part) as output,
+    ):
+        stream = output.add_stream_from_template(original.streams[target.source.track], opaque=True)
+        stream.time_base = ours.streams[0].time_base
+        for packet in (packet for packet in ours.demux() if packet.size):
+            packet.stream = stream
+            output.mux(packet)
+    return copy
+
+
 def _mux(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> None:
     source, muxer, playlist = target.source, target.container.muxer, file.with_suffix(".list")
+    if companions.keeps_crop:
+        parts = [replace(parts[0], file=_described_as_input(parts[0].file, target)), *parts[1:]]
     start = _playlist(target, parts, playlist)
-    # AVI and GIF cannot start late, so the sound moves instead.
-    rebased = trimmed or muxer in ("avi", "gif")
+    # These cannot start late, so the sound moves instead.
+    rebased = trimmed or target.has_slots or muxer == "gif"
     arguments = ["-copyts", "-itsoffset", f"{0 if rebased else round(start * 10**6)}us"]
     if source.colour.mastering_display:
         arguments += ["-mastering_display", source.colour.mastering_display]
     if source.colour.content_light:
         arguments += ["-content_light", source.colour.content_light]
-    arguments += ["-f", "concat", "-auto_convert", "0", "-i", file_url(playlist)]
+    arguments += [
+        "-f",
+        "concat",
+        "-auto_convert",
+        "0",
+        "-i",
+        playlist.name,
+    ]  # The list's address would be cut at a # or ?.
     covers = [track for track, _ in companions.tracks if track.kind == "cover" and muxer == "matroska"]
     streams = [(track, codec) for track, codec in companions.tracks if track not in covers]
     from_file = source.tracks and not (source.files or source.is_still or source.path == PIPE)
     if from_file:
         arguments += ["-itsoffset", _microseconds(-start)] * rebased + input_arguments(source)
+        for track in (track for track, _ in streams if track.index in companions.rebuilt):
+            # Where it can, the sound keeps a head start that it has.
+            due = float(start) if rebased else min(track.start or 0, float(start))
+            if not rebuild_sound(source, track, due, sound := file.with_name(f"whole-sound-{track.index}")):
+                raise InputError(f"{track} of {source.name} cannot be decoded: remove it with ffmpeg first")
+            arguments += ["-itsoffset", _microseconds(Fraction(0 if rebased else due)), "-i", file_url(sound)]
         arguments += ["-map_metadata:g", "1:g", "-map_chapters", "1"]
     arguments += _picture_arguments(target, parts, any(track.kind == "cover" for track, _ in streams))
     length = Fraction(parts[-1].end - parts[0].start, source.timescale) if trimmed else None
-    arguments += track_arguments(streams, source, 1, rebased, float(length) if length else None)
+    arguments += track_arguments(
+        streams, muxer, 1, rebased, float(length) if length else None, companions.rebuilt
+    )
     for index, cover in enumerate(covers, 1 + len(streams)):
         arguments += _cover_arguments(source, cover, index, file.parent)
     if length and from_file:
         arguments += ["-t", _microseconds(length)]
     arguments += tag_arguments(target, parts[0].first_frame)
-    run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path)
+    run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path, file.parent)
 
 
 def assemble(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> Path:

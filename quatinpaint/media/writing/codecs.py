@@ -34,15 +34,23 @@ CODECS = {
     "hevc": Codec("libx265", crf=(12, 51), fields=False, whole_cells=True),
     "vp9": Codec("libvpx-vp9", (*_DEEP_YUV, "yuv440p", "yuva420p", "gbrp"), crf=(12, 63), fields=False),
     "prores": Codec("prores_ks", exact=False),
+    "dnxhd": Codec("dnxhd", exact=False),
+    "v210": Codec("v210", ("yuv422p10le",)),
     "ffv1": Codec("ffv1"),
+    **{name: Codec(name) for name in ("huffyuv", "ffvhuff", "utvideo")},
     "raw": Codec("rawvideo", tuple(_Y4M)),
     "gif": Codec("ffv1", ("bgr0", "bgra"), exact=False, fields=False),  # given its palette when joined
     "png": Codec("png"),
     "tiff": Codec("tiff", ("rgb24", "rgba", "rgb48le", "rgba64le", "gray", "gray16le", "ya8", "ya16le")),
     "dpx": Codec("dpx"),
+    "exr": Codec("exr", ("gbrp16le", "gbrap16le", "gray16le")),  # written by OpenImageIO
     "bmp": Codec("bmp", ("bgr24", "bgra")),
     "jpeg": Codec("mjpeg", ("yuvj420p", "yuvj422p", "yuvj444p"), exact=False),
 }
+# Masters and captures come back in their own codec, wherever the container holds it.
+MASTERING = ("prores", "dnxhd", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo")
+_CAPTURE = ("v210", "huffyuv", "ffvhuff", "utvideo")
+_PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"}
 _RGB_H264 = Codec("libx264rgb", ("bgr0",))
 
 
@@ -62,16 +70,17 @@ _TS = Container("mpegts", ("h264", "hevc"), part="mp4")
 CONTAINERS = {
     ".mp4": _MP4,
     ".m4v": _MP4,
-    ".mov": Container("mov", ("h264", "hevc", "prores"), ("ffv1",), "mov", turns=True),
+    ".mov": Container("mov", ("h264", "hevc", "prores"), ("ffv1", "dnxhd", "v210"), "mov", turns=True),
     ".mkv": Container("matroska", ("h264", "hevc", "ffv1"), ("vp9", "prores"), "matroska", turns=True),
     ".webm": Container("webm", ("vp9",), part="matroska", turns=True),
-    ".avi": Container("avi", ("h264", "ffv1"), ("vp9",), "avi"),
+    ".avi": Container("avi", ("h264", "ffv1"), ("vp9", "dnxhd", *_CAPTURE), "avi"),
+    ".mxf": Container("mxf", ("prores", "ffv1"), ("dnxhd",), "mov"),
     ".ts": _TS,
     ".mts": _TS,
     ".m2ts": _TS,
     ".y4m": Container("yuv4mpegpipe", ("raw",), part="yuv4mpegpipe"),
     ".gif": Container("gif", ("gif",), part="matroska"),
-    **{f".{name}": Container("image", (name,)) for name in ("png", "tiff", "dpx", "bmp", "jpeg")},
+    **{f".{name}": Container("image", (name,)) for name in ("png", "tiff", "dpx", "bmp", "jpeg", "exr")},
     ".tif": Container("image", ("tiff",)),
     ".jpg": Container("image", ("jpeg",)),
 }
@@ -116,6 +125,15 @@ def _formats(source: Source, codec: Codec) -> list[str]:
     return names
 
 
+def _dnx_options(source: Source, pixel_name: str) -> dict[str, str]:
+    own = (source.profile or "").lower().replace(" ", "_") if source.codec == "dnxhd" else ""
+    # Only DNxHD holds fields. It knows a few sizes, and 220 Mbit/s picks the best profile of each.
+    if (own == "dnxhd" or source.interlaced) and (source.width, source.height) in ((1920, 1080), (1280, 720)):
+        return {"b": "220M" if "422" in pixel_name else "440M"}
+    fitting = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}.get(pixel_name, "dnxhr_444")
+    return {"profile": own if own.startswith("dnxhr") else fitting}
+
+
 def _options(name: str, source: Source, pixel_name: str, crf: float | None, lossless: bool) -> dict[str, str]:
     # No B-frames: parts then join with their timestamps exactly as they are.
     if name == "h264":
@@ -138,12 +156,15 @@ def _options(name: str, source: Source, pixel_name: str, crf: float | None, loss
             settings += [f"master-display={source.colour.mastering_display}"]
         if source.colour.content_light:
             settings += [f"max-cll={source.colour.content_light}"]
-        return {"preset": "veryfast", "x265-params": ":".join(settings)}
+        return {"preset": "veryfast", "a53cc": "1", "x265-params": ":".join(settings)}
     if name == "vp9":
         rate = {"lossless": "1"} if lossless else {"crf": str(round(crf or 0)), "b": "0"}
         return {"cpu-used": "4", "row-mt": "1", "lag-in-frames": "0", "auto-alt-ref": "0", **rate}
     if name == "prores":
-        return {"profile": "4444" if "444" in pixel_name else "hq"}
+        own = _PRORES.get(source.profile or "") if source.codec == name else None
+        return {"profile": own or ("4444" if "444" in pixel_name else "hq")}
+    if name == "dnxhd":
+        return _dnx_options(source, pixel_name)
     if name == "jpeg":
         return {"qmin": "1", "qmax": "1"}
     # Version 3 has checksums, but needs room for its slices.
@@ -160,7 +181,10 @@ def _candidates(
         raise OptionError(f"a {suffix} file cannot hold {codec}: use --codec {' or '.join(allowed)}, or .mkv")
     if lossless and crf is not None:
         raise OptionError("--crf and --lossless contradict each other: drop one")
-    first = "ffv1" if lossless else source.codec
+    if source.codec in MASTERING and source.codec in allowed and not (codec or lossless) and crf is None:
+        return [source.codec]
+    # A master that this container cannot hold stays exact where it can.
+    first = "ffv1" if lossless or (source.codec in _CAPTURE and suffix == ".mkv") else source.codec
     names = (
         [codec] if codec else [first] * (first in allowed) + list(allowed if lossless else container.codecs)
     )
@@ -199,11 +223,21 @@ def choose_encoding(
         raise OptionError(f"{codec} cannot hold {source.width}x{source.height} video: choose another --codec")
     _, name, encoder, pixel_name, losses, same = min(ranked)
     # An image may hold the same values in a roomier format, and a still may hold its decoded RGB.
-    roomier = name == "ffv1" or (CONTAINERS[suffix].part is None and (source.is_still or has.family != "yuv"))
+    roomier = name in ("ffv1", "v210") or (
+        CONTAINERS[suffix].part is None and (source.is_still or has.family != "yuv")
+    )
     if lossless and not same and (losses or not roomier):
         raise OptionError(
             f"{name} in {suffix} cannot hold this {source.width}x{source.height} {source.pixel_name} video "
             "exactly: write .mkv with ffv1, or drop --lossless"
+        )
+    if name == source.codec == "prores":  # ffmpeg decodes 4444 to 12 bits, and encodes it from 10.
+        losses = tuple(loss for loss in losses if loss != "12-bit depth")
+    if source.captions and name not in ("h264", "hevc"):
+        losses += ("the closed captions",)
+    if name != "tiff":
+        losses += tuple(
+            extra for extra in source.extras if name != "exr" or (name != source.codec and "extra" in extra)
         )
     crf = (CODECS[name].crf or (0, 0))[0] if crf is None else crf
     return Encoding(name, encoder, pixel_name, _options(name, source, pixel_name, crf, lossless), losses)

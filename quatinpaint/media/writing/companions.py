@@ -4,8 +4,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from quatinpaint.media.container import file_url
-from quatinpaint.media.program import input_arguments, run_ffmpeg
+from quatinpaint.media.program import cropping, input_arguments, run_ffmpeg
+from quatinpaint.media.reading.decode import Problem
 from quatinpaint.media.source import Source, Track
+from quatinpaint.media.writing.sound import Unevenness, survey_sound
 from quatinpaint.media.writing.tags import has_custom_tags
 from quatinpaint.media.writing.target import Target
 
@@ -15,6 +17,7 @@ _USUAL_SOUND = {
     "mov": ("aac", "mp3", "mp2", "ac3", "eac3", "alac", "pcm_"),
     "mpegts": ("aac", "mp3", "mp2", "ac3", "eac3", "dts", "opus", "truehd"),
     "avi": ("mp3", "mp2", "ac3", "aac", "pcm_"),
+    "mxf": ("pcm_s16le", "pcm_s24le"),
 }
 _CONVERSIONS = {
     "audio": {
@@ -24,12 +27,13 @@ _CONVERSIONS = {
         "webm": "libopus",
         "avi": "pcm_s16le",
         "mpegts": "aac",
+        "mxf": "pcm_s24le",
     },
     "subtitle": {"mp4": "mov_text", "mov": "mov_text", "matroska": "srt", "webm": "webvtt"},
 }
 _OPUS_LAYOUTS = "aformat=channel_layouts=mono|stereo|3.0|quad|5.0|5.1|6.1|7.1"
-# Where recordings were joined the clock starts again. The sound then runs on, as the picture does.
-_NO_STEP_BACK = "setts=ts='if(lt(TS,PREV_OUTPTS),PREV_OUTPTS+PREV_OUTDURATION,TS)'"
+_KEEPS_GAPS = ("matroska", "webm", "mpegts")
+_CROPPABLE = ("prores", "dnxhd", "v210")  # Their streams can take the input's description as it is.
 _HOLDS_CHAPTERS = ("mp4", "mov", "matroska", "webm")
 
 
@@ -39,14 +43,19 @@ class Companions:
 
     tracks: tuple[tuple[Track, str], ...] = ()
     warnings: tuple[str, ...] = ()
+    rebuilt: tuple[int, ...] = ()  # sound tracks that are decoded and laid out afresh
+    problems: tuple[Problem, ...] = ()
+    keeps_crop: bool = False
 
 
-def _sound_filters(track: Track, codec: str, source: Source, cut: bool) -> tuple[str, list[str]]:
+def _sound_filters(track: Track, codec: str, muxer: str, cut: bool) -> tuple[str, list[str]]:
     if codec != "copy":
-        return "filter", ["atrim=start=0"] * cut + [_OPUS_LAYOUTS] * (codec == "libopus")
+        return "filter", ["atrim=start=0"] * cut + ["aresample=48000"] * (muxer == "mxf") + [
+            _OPUS_LAYOUTS
+        ] * (codec == "libopus")
     # The copy still tells players to skip the pre-roll, so that much must lie before zero.
     before_start = f"noise=drop='lt(pts*tb,{-track.preroll:.6f})'"
-    return "bsf", [_NO_STEP_BACK] * (source.container in ("mpeg", "mpegts")) + [before_start] * cut
+    return "bsf", [before_start] * cut
 
 
 def _subtitle_filters(length: float | None) -> list[str]:
@@ -59,18 +68,28 @@ def _subtitle_filters(length: float | None) -> list[str]:
 
 
 def track_arguments(
-    tracks: list[tuple[Track, str]], source: Source, file: int, cut: bool = False, length: float | None = None
+    tracks: list[tuple[Track, str]],
+    muxer: str,
+    file: int,
+    cut: bool = False,
+    length: float | None = None,
+    rebuilt: tuple[int, ...] = (),
 ) -> list[str]:
     """ffmpeg options that put these tracks of input number `file` at that output index and on.
 
-    With `cut`, what lies before time zero or after `length` is left out.
+    With `cut`, what lies before time zero or after `length` is left out. The `rebuilt` tracks come
+    from the inputs that follow.
     """
     arguments = []
     for index, (track, codec) in enumerate(tracks, file):
-        arguments += ["-map", f"{file}:{track.index}", f"-c:{index}", codec]
+        origin = f"{file}:{track.index}"
+        if track.index in rebuilt:
+            arguments += [f"-map_metadata:s:{index}", f"{file}:s:{track.index}"]
+            origin = f"{file + 1 + rebuilt.index(track.index)}:0"
+        arguments += ["-map", origin, f"-c:{index}", codec]
         option, filters = "bsf", ["noise=drop='lt(pts,0)'"] * (cut and track.kind == "data")
         if track.kind == "audio":
-            option, filters = _sound_filters(track, codec, source, cut)
+            option, filters = _sound_filters(track, codec, muxer, cut)
         elif track.kind == "subtitle" and cut:
             filters = _subtitle_filters(length)
         arguments += [f"-{option}:{index}", ",".join(filters)] * bool(filters)
@@ -98,9 +117,41 @@ def _ways(track: Track, target: Target, trimmed: bool) -> list[str]:
     conversion = _CONVERSIONS.get(track.kind, {}).get(muxer)
     if target.source.path.suffix.lower() != target.suffix.lower():
         unusual = track.kind == "audio" and not track.codec.startswith(_USUAL_SOUND.get(muxer, ("",)))
-        if unusual or (track.kind != "audio" and muxer in ("avi", "mpegts")):
+        if unusual or (track.kind != "audio" and muxer in ("avi", "mpegts", "mxf")):
             return [conversion] if conversion else []
     return ["copy", conversion] if conversion else ["copy"]
+
+
+def _is_out_of_step(track: Track, found: Unevenness, target: Target) -> bool:
+    """Whether a plain copy of this sound would part from the picture."""
+    offset = abs((track.start or 0) - target.source.start)
+    late = target.has_slots and (offset > 0.005 or track.preroll > 0)
+    return bool(
+        found.restarts or found.change or late or (found.gaps and target.container.muxer not in _KEEPS_GAPS)
+    )
+
+
+def _evened(
+    kept: list[tuple[Track, str]], target: Target, trimmed: bool
+) -> tuple[dict[int, str], list[Problem]]:
+    """An encoder for each sound track that must be rebuilt, and the changes of form that were found."""
+    source, muxer, encoders, problems = target.source, target.container.muxer, {}, []
+    for track in (track for track, _ in kept if track.kind == "audio"):
+        found = survey_sound(source, track)
+        if _is_out_of_step(track, found, target) or (trimmed and target.has_slots):
+            is_plain = track.codec in ("pcm_s16le", "pcm_s24le") and muxer in (
+                "matroska",
+                "mov",
+                "avi",
+                "mxf",
+            )
+            encoders[track.index] = track.codec if is_plain else _CONVERSIONS["audio"][muxer]
+        if found.change:
+            seconds, how = found.change[0] - source.start, found.change[1]
+            message = f"{source.name} changes its sound {how} at {seconds:.2f} s"
+            message += ", and is converted to the first"
+            problems.append(Problem("sound_change", round(seconds * source.rate), round(seconds, 6), message))
+    return encoders, problems
 
 
 def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
@@ -109,7 +160,9 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
 
     def works(tracks: list[tuple[Track, str]]) -> bool:
         streams = [(track, codec) for track, codec in tracks if track.kind not in ("attachment", "cover")]
-        trial = [*input_arguments(source), *track_arguments(streams, source, 0), "-t", "0.5", "-f", muxer]
+        trial = [*input_arguments(source), *track_arguments(streams, muxer, 0), "-t", "0.5", "-f", muxer]
+        if muxer == "mxf":  # It takes no sound without a picture.
+            return all(track.kind == "audio" for track, _ in streams)
         return not streams or run_ffmpeg([*trial, file_url(scratch)]).returncode == 0
 
     others = [t for t in source.tracks if t.index != source.track and not _is_rebuilt(t, source)]
@@ -121,6 +174,8 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
         kept = [(track, codec) for track, codec in choices if codec]
     scratch.unlink(missing_ok=True)
 
+    rebuilt, problems = _evened(kept, target, trimmed)
+    kept = [(track, rebuilt.get(track.index, codec)) for track, codec in kept]
     codecs = {track.index: codec for track, codec in kept}
     warnings = []
     for track in others:
@@ -128,6 +183,11 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
             warnings.append(f"{track} is left out: it cannot be cut to --frames without re-encoding")
         elif track.index not in codecs:
             warnings.append(f"{track} is left out: {target.suffix} cannot hold it")
+        elif track.index in rebuilt:
+            if rebuilt[track.index] != track.codec:
+                warnings.append(
+                    f"{track} is converted to {rebuilt[track.index]}, to stay in step with the picture"
+                )
         elif codecs[track.index] != "copy":
             warnings.append(
                 f"{track} is converted to {codecs[track.index]}: {target.suffix} cannot hold it as it is"
@@ -138,6 +198,16 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
         )
     if source.chapters and muxer not in _HOLDS_CHAPTERS:
         warnings.append(f"the chapters are left out: {target.suffix} cannot hold them")
-    if source.timecode and muxer not in _HOLDS_CHAPTERS:
+    if (
+        source.timecode
+        and muxer not in (*_HOLDS_CHAPTERS, "mxf")
+        and not (muxer == "image" and target.encoding.codec == source.codec)
+    ):
         warnings.append(f"the timecode is left out: {target.suffix} cannot hold it")
-    return Companions(tuple(kept), tuple(warnings))
+    crop = cropping(source)
+    keeps_crop = (
+        bool(crop) and muxer in ("mov", "matroska") and target.encoding.codec == source.codec in _CROPPABLE
+    )
+    if crop and not keeps_crop:
+        warnings.append(f"the input tells players to crop {crop} pixels, and the output shows them all")
+    return Companions(tuple(kept), tuple(warnings), tuple(rebuilt), tuple(problems), keeps_crop)

@@ -26,6 +26,7 @@ from quatinpaint.media.source import (
     RGB_MATRIX,
     UNSPECIFIED,
 )
+from quatinpaint.media.writing.stills import write_still
 from quatinpaint.media.writing.target import Target
 
 # Fixed, because the bits a lossy encoder writes depend on its number of threads.
@@ -69,7 +70,11 @@ def _configure(encoder: av.VideoCodecContext, target: Target, options: dict[str,
     encoder.thread_count, encoder.thread_type = _THREADS if target.container.part else 1, "AUTO"
     if target.aspect:
         encoder.sample_aspect_ratio = target.aspect
-    if source.interlaced and target.encoding.codec in ("h264", "prores"):
+    if (
+        source.interlaced
+        and target.encoding.codec in ("h264", "prores", "dnxhd")
+        and "dnxhr" not in target.encoding.options.get("profile", "")
+    ):
         options = {**options, "flags": "+ildct+ilme"}
     encoder.options = {**target.encoding.options, **options}
 
@@ -79,10 +84,19 @@ def to_ticks(target: Target, time: int) -> int:
     return math.floor(Fraction(time, target.source.timescale) / target.tick + Fraction(1, 2))
 
 
+def first_tick(target: Target, start: int, due: int | None) -> int:
+    """Where a part begins. In MXF it takes up any gap after the part before, which ended at `due`."""
+    return to_ticks(target, min(start, due) if due is not None and target.container.muxer == "mxf" else start)
+
+
 class PartWriter:
     """Writes consecutive pictures to one file that starts at time zero, or to a folder of images."""
 
-    def __init__(self, target: Target, where: Path | io.BytesIO, siting: str | None = None) -> None:
+    def __init__(
+        self, target: Target, where: Path | io.BytesIO, siting: str | None = None, due: int | None = None
+    ) -> None:
+        """`due` is the time at which the part before ends."""
+        self._due = due
         self._target, self._where = target, where
         self._options = {"chroma_sample_location": siting} if siting else {}
         self._convert: Callable[[av.VideoFrame], av.VideoFrame | None] | None = None
@@ -148,6 +162,9 @@ class PartWriter:
         """Add the input's frame `index`."""
         target = self._target
         with self._failing_clearly():
+            if self._container is None and (picture.file or target.encoding.codec == "exr"):
+                self._write_still(picture, index)
+                return
             frame = self._converted(picture)
             if self._container is None:
                 encoder = av.CodecContext.create(target.encoding.encoder, "w")
@@ -159,12 +176,25 @@ class PartWriter:
                     (self._where / target.image_name(index)).write_bytes(data)
                 return
             ticks = to_ticks(target, picture.time)
-            self._origin = ticks if self._last < 0 else self._origin
-            self._last = frame.pts = max(self._last + 1, 0 if target.is_regular else ticks - self._origin)
-            self._durations[self._last] = (
-                1 if target.is_regular else max(to_ticks(target, picture.duration), 1)
-            )
-            self._mux(frame)
+            if self._last < 0:
+                self._origin = first_tick(target, picture.time, self._due)
+            slot = max(self._last + 1, 0 if target.is_regular else ticks - self._origin)
+            # MXF has no way to leave a slot empty.
+            regular = target.is_regular or target.has_slots
+            for frame.pts in range(self._last + 1 if target.container.muxer == "mxf" else slot, slot + 1):
+                self._durations[frame.pts] = 1 if regular else max(to_ticks(target, picture.duration), 1)
+                self._mux(frame)
+            self._last = slot
+
+    def _write_still(self, picture: Picture, index: int) -> None:
+        if isinstance(self._where, Path):
+            self._where.mkdir(exist_ok=True)
+            if not picture.lost:
+                write_still(
+                    picture,
+                    self._where / self._target.image_name(index),
+                    describe(self._target.encoding.pixel_name),
+                )
 
     def close(self) -> None:
         if self._container is not None:

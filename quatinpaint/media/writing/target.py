@@ -4,12 +4,13 @@ import os
 import re
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from pathlib import Path
 
 from quatinpaint.errors import OptionError
 from quatinpaint.media.sequence import is_pattern, matching, number_of, numbered
 from quatinpaint.media.source import PIPE, Source
-from quatinpaint.media.writing.codecs import CONTAINERS, Container, Encoding, choose_encoding
+from quatinpaint.media.writing.codecs import CONTAINERS, MASTERING, Container, Encoding, choose_encoding
 
 
 @dataclass(frozen=True)
@@ -39,17 +40,27 @@ class Target:
     @property
     def is_regular(self) -> bool:
         """Whether the format knows only a frame rate, and no timestamps."""
-        return self.container.part in (None, "avi", "yuv4mpegpipe")
+        return self.container.part in (None, "yuv4mpegpipe")
+
+    @property
+    def has_slots(self) -> bool:
+        """Whether frames fill the slots of a fixed rate, beside sound that has no timestamps."""
+        return self.container.muxer in ("avi", "mxf")
 
     @property
     def tick(self) -> Fraction:
-        if self.is_regular:
+        if self.is_regular or self.has_slots:
             return 1 / self.source.rate
         return Fraction(1, 1000 if self.container.part == "matroska" else self.source.timescale)
 
     @property
     def shown_path(self) -> Path:
         return self.path / self.pattern if self.pattern else self.path
+
+    @cached_property
+    def _is_numbered(self) -> bool:
+        files = self.source.files
+        return bool(files) and len({number_of(file) for file in files} - {None}) == len(files)
 
     def image_name(self, index: int) -> str:
         """The file name of the input's frame `index`."""
@@ -58,7 +69,8 @@ class Target:
             return f"image{self.suffix}"
         if not self.pattern:
             return files[index].stem + self.suffix
-        return numbered(self.pattern, index + (number_of(files[0]) or 0 if files else 0))
+        own = number_of(files[index]) if self._is_numbered else None
+        return numbered(self.pattern, index if own is None else own)
 
     def existing(self, start: int, count: int | None) -> list[Path]:
         """The files that writing `count` frames, from the input's frame `start` on, would replace."""
@@ -87,6 +99,7 @@ def default_path(source: Source, label: str, lossless: bool = False, codec: str 
     elif (
         container is None
         or container.part is None
+        or (container.muxer == "mxf" and not codec and source.codec not in MASTERING)
         or (codec not in (*container.codecs, *container.on_request) if codec else lossless)
     ):
         suffix = ".mkv"
@@ -105,7 +118,7 @@ def plan_target(
     path, pattern = Path(name), None
     suffix = ".y4m" if path == PIPE else path.suffix
     if path != PIPE and (
-        os.fspath(name).endswith(("/", os.sep)) or (path.is_dir() and suffix.lower() not in CONTAINERS)
+        os.fspath(name).endswith(("/", os.sep)) or (os.path.isdir(path) and suffix.lower() not in CONTAINERS)
     ):
         own = source.files[0].suffix if source.files else ""
         suffix = own if own.lower() in CONTAINERS else ".png"

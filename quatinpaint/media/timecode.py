@@ -1,0 +1,19 @@
+"""SMPTE timecodes."""
+
+import re
+from fractions import Fraction
+
+
+def advanced_timecode(timecode: str, rate: Fraction, frames: int) -> str:
+    """The SMPTE timecode `frames` later. A semicolon or dot marks drop-frame counting."""
+    parts = re.fullmatch(r"(\d+):(\d+):(\d+)([:;.])(\d+)", timecode)
+    if not parts or not (base := round(rate)):
+        return timecode
+    hours, minutes, seconds, frame = (int(parts[i]) for i in (1, 2, 3, 5))
+    dropped = 0 if parts[4] == ":" else base // 15  # labels skipped each minute but every tenth
+    minutes += 60 * hours
+    count = (60 * minutes + seconds) * base + frame - dropped * (minutes - minutes // 10) + frames
+    tens, rest = divmod(count, 600 * base - 9 * dropped)
+    count += dropped * (9 * tens + max(rest - dropped, 0) // (60 * base - dropped))
+    seconds, frame = divmod(count, base)
+    return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{parts[4]}{frame:02}"

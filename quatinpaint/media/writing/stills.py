@@ -1,0 +1,77 @@
+"""Writing a picture that came from an image file, with that file's header."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from quatinpaint.arrays import Array, from_unit
+from quatinpaint.errors import InputError
+from quatinpaint.media.images import FORMATS, library, read_header, write_image
+from quatinpaint.media.picture import Picture
+from quatinpaint.media.pixels import PixelFormat
+
+# Compression that would change the untouched pixels, and what takes its place.
+_LOSSY = ("jpeg", "ojpeg", "webp", "jxl", "dwa", "b44", "pxr24")
+
+
+def _samples(picture: Picture, held: PixelFormat) -> Array:
+    rgb, alpha = picture.rgb(), picture.alpha()
+    colours = rgb[..., :1] if held.family == "grey" or picture.source.pixels.family == "grey" else rgb
+    return np.dstack([colours, from_unit(alpha, rgb.dtype)]) if held.alpha and alpha is not None else colours
+
+
+def _carried(old: Any, spec: Any, same: bool) -> None:
+    """Copy the header. Another format gets only what all formats understand."""
+    spec.extra_attribs = old.extra_attribs
+    if old.get("tiff:ColorSpace") in ("CMYK", "CIELAB", "ICCLAB", "ITULAB") or old.get("jpeg:ColorSpace") in (
+        "CMYK",
+        "YCbCrK",
+    ):
+        spec.erase_attribute("ICCProfile.*")  # It describes colours that are now RGB.
+    spec.erase_attribute(
+        "tiff:(ColorSpace|Compression|Photometric.*)|dpx:ImageDescriptor|jpeg:ColorSpace|quatinpaint:.*"
+    )
+    if not same:
+        spec.erase_attribute(
+            "(tiff|jpeg|png|dpx|openexr|bmp|webp|oiio):.*|compression|planarconfig"
+        )
+        spec["Orientation"] = 1
+    elif str(spec.get("compression", "")).startswith(_LOSSY):
+        spec["compression"] = "zip"
+
+
+def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
+    try:
+        old = read_header(picture.file) if picture.file else library().ImageSpec()
+    except InputError:  # a format that only ffmpeg reads
+        old = library().ImageSpec()
+    kind, stored = FORMATS[path.suffix.lower()], picture.stored
+    same = old.get("quatinpaint:format") == kind
+    floats = stored is not None and stored.samples.dtype.kind == "f" and kind in ("openexr", "tiff")
+    samples = stored.samples if stored and (same or floats) else _samples(picture, held)
+    samples = samples if same else picture.source.orientation.shown(samples)
+    height, width, count = samples.shape
+    deep = "float" if kind == "openexr" or floats else "uint16" if held.bits > 8 else "uint8"
+    if same and stored:
+        spec = library().ImageSpec(old)
+    else:
+        spec = library().ImageSpec(width, height, count, deep)
+        has_alpha = stored.alpha == count - 1 if stored and floats else count in (2, 4)
+        spec.alpha_channel = count - 1 if has_alpha else -1
+        spec.channelnames = tuple(("Y" if count < 3 else "RGB") + "A" * has_alpha) + tuple(
+            f"extra{n}" for n in range(count - has_alpha - (1 if count < 3 else 3))
+        )
+    _carried(old, spec, same)
+    if not (same and stored):
+        spec["oiio:BitsPerSample"], spec["oiio:UnassociatedAlpha"] = 32 if deep == "float" else held.bits, 1
+    elif spec.get("oiio:BitsPerSample", 8) < 8 or old.get("tiff:ColorSpace") == "palette":
+        spec["oiio:BitsPerSample"] = 8
+    spec["tiff:half"] = spec["tiff:write_extrasamples"] = 1
+    if kind == "jpeg":
+        spec["compression"] = "jpeg:99"
+    if kind != "tiff":
+        spec.erase_attribute("tiff:(half|write_extrasamples)")
+    if kind == "openexr":
+        spec.erase_attribute("oiio:(BitsPerSample|UnassociatedAlpha)")
+    write_image(path, spec, samples)
