@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 import numpy as np
 
@@ -42,6 +42,9 @@ class Frame(Generic[Payload]):
     mends: tuple[Mend, ...] = ()  # listed in their first frame
     noisy: bool = False  # whether impulses are so many that the solver must find them
     repeats: bool = False  # whether it shows the same picture as the frame before
+    starts_shot: bool = False
+    grain: Any = None  # the noise to remove, as a `Grain`
+    altered: bool = False  # whether every pixel may change, damaged or not
 
     @property
     def rgb(self) -> Pixels:

@@ -39,6 +39,9 @@ def restore(
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
     protect: Array | None = None,
+    denoise: str | float | None = None,
+    denoise_strength: float = 1.0,
+    deflicker: bool = False,
     field_order: str | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -75,8 +78,10 @@ def restore(
     restored, guessed = frames.copy(), False
     with closing(Engine(workers)) as engine, one_thread_each():
         for done in restore_frames(lambda skip: map(frame, range(skip, count)), work, work.executor(engine)):
-            values = done.rgb[done.mask]
-            restored[done.frame.index][done.mask] = values if native else in_type(values, video.dtype)
+            changed = done.mask | done.frame.altered
+            changed &= True if kept is None else ~kept[done.frame.index]
+            values = done.rgb[changed]
+            restored[done.frame.index][changed] = values if native else in_type(values, video.dtype)
             guessed |= done.guessed
     if guessed:
         Listener().warn(GUESS_WARNING)
@@ -98,6 +103,7 @@ def restore_file(
     tolerance: float | None = None,
     missing: float | str | None = None,
     noise: float | str | None = None,
+    gaussian: float | None = None,
     seed: int = 0,
     mask: Name | None = None,
     invert_mask: bool = False,
@@ -107,6 +113,9 @@ def restore_file(
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
     protect: Name | Sequence[Name] = (),
+    denoise: str | float | None = None,
+    denoise_strength: float = 1.0,
+    deflicker: bool = False,
     reference: Name | None = None,
     frames: str | tuple[int, int | None] | None = None,
     start_time: str | float | None = None,

@@ -1,12 +1,13 @@
 """Cutting a block out of a window's frames, no larger than its damage needs."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask
 from quatinpaint.blocks.layout import ALIGNMENT, Layout, Span
-from quatinpaint.blocks.work import HOLE_MARGIN, Block, Recipe
+from quatinpaint.blocks.work import HOLE_MARGIN, Block, Recipe, Shot
 from quatinpaint.frame import Area, Frame, Payload
 from quatinpaint.morphology import unpack
 from quatinpaint.solvers.survey import scattered_share
@@ -48,14 +49,30 @@ def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout) -> Ar
         margin *= 2
 
 
+def _shots(frames: list[Frame[Payload]]) -> tuple[Shot, ...]:
+    """A shot's last frame knows most about its noise."""
+    starts = [0, *(t for t, frame in enumerate(frames) if frame.starts_shot and t), len(frames)]
+    return tuple(
+        Shot(a, np.array([frame.repeats for frame in frames[a:b]]), frames[b - 1].grain)
+        for a, b in itertools.pairwise(starts)
+    )
+
+
 def cut_block(
     frames: list[Frame[Payload]], spans: tuple[Span, Span], layout: Layout, recipe: Recipe
 ) -> Block | None:
     """The block for one tile of a window, or None if there is nothing to do there."""
     tile = spans[0].extent, spans[1].extent
     recipe = replace(recipe, noisy=recipe.noisy or any(frame.noisy for frame in frames))
-    area = tile if recipe.noisy else _needed_area(frames, tile, layout) if recipe.fill else None
+    area = (
+        tile
+        if recipe.noisy or recipe.denoising
+        else _needed_area(frames, tile, layout)
+        if recipe.fill
+        else None
+    )
     if area is None:
         return None
     pixels = np.stack([frame.rgb(area) for frame in frames])
-    return Block((area[0].start, area[1].start), pixels, _bits(frames, area), recipe)
+    shots = _shots(frames) if recipe.denoising else ()
+    return Block((area[0].start, area[1].start), pixels, _bits(frames, area), recipe, shots)

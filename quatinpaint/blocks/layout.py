@@ -82,6 +82,10 @@ class Layout:
     def tiles(self) -> list[tuple[Span, Span]]:
         return list(itertools.product(self._spans(self.height), self._spans(self.width)))
 
+    def first_needed(self, frame: int) -> int:
+        """The window before a frame's own may cover it too."""
+        return (frame // self.stride - 1) * self.stride
+
     def count_windows(self, frames: int) -> int:
         return 1 + max(math.ceil((frames - self.longest_window) / self.stride), 0)
 

@@ -10,7 +10,7 @@ from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress
 from quatinpaint.cli.results import Presenter, simulation_notice
 from quatinpaint.errors import OptionError
-from quatinpaint.planning.options import Finding, Marking, Reading, Running, Writing, make_request
+from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
 from quatinpaint.solvers.settings import Settings
 
 if TYPE_CHECKING:
@@ -34,10 +34,11 @@ Examples:
     shared.flag("--skip-existing", "Pass over inputs whose output exists."),
 )
 @shared.section("Finding damage", *shared.declared(Finding, "sensitivity"))
+@shared.section("Grain and flicker", *shared.declared(Polishing))
 @shared.section("Marking damage", *shared.declared(Marking))
 @shared.section(
     "Simulating damage on a clean input, to score the repair against that input",
-    *shared.declared("missing", "noise", "seed"),
+    *shared.declared("missing", "noise", "gaussian", "seed"),
 )
 @shared.section("Solver", *shared.declared(Settings, but=("sensitivity",)))
 @shared.section("Input", *shared.declared(Reading))

@@ -7,7 +7,7 @@ from typing import Any
 from quatinpaint.cli.console import complain, print_json, print_table, say
 from quatinpaint.cli.status import BELOW_MINIMUM, DONE, FAILED, shortfall, status_of
 from quatinpaint.errors import QuatinpaintError
-from quatinpaint.quality.report import counted
+from quatinpaint.quality.report import counted, noise_range
 from quatinpaint.simulation.amounts import Simulation
 
 _STAGES = {"damaged": "damaged_", "restored": "", "as encoded": "encoded_"}
@@ -15,6 +15,7 @@ _STAGES = {"damaged": "damaged_", "restored": "", "as encoded": "encoded_"}
 
 def simulation_notice(simulation: Simulation, has_reference: bool) -> str:
     amounts = f"{100 * simulation.missing:g}% of the pixels removed, {100 * simulation.noise:g}% noise"
+    amounts += f", Gaussian noise of {simulation.gaussian:g}" if simulation.gaussian else ""
     against = "the reference" if has_reference else "the clean input"
     return f"simulating damage ({amounts}, seed {simulation.seed}); scores are against {against}"
 
@@ -82,6 +83,8 @@ class Presenter:
             say(f"repaired {share} in {line['seconds']:.1f} s", self._stream)
             if line["repairs"]:
                 say(f"marks repaired: {counted(line['repairs'])}", self._stream)
+            if line["noise"]:
+                say(f"noise: {noise_range(line['noise'])}", self._stream)
             for name in line["outputs"]:
                 say(f"wrote {name}", self._stream)
 

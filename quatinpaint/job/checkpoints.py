@@ -36,6 +36,7 @@ class PartRecord:
     snapshots: list[Snapshot] = field(default_factory=list)
     closeups: list[Closeup] = field(default_factory=list)
     repairs: dict[str, int] = field(default_factory=dict)  # counted by kind
+    noise: list[dict[str, Any]] = field(default_factory=list)  # of each shot
     problems: list[dict[str, Any]] = field(default_factory=list)
     start: int = 0
     last: int = 0

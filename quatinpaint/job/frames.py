@@ -29,9 +29,8 @@ def as_frames(
             yield Frame(index, WidePixels(picture), pack(mask), Original(picture))
         else:
             damaged, missing, touched = damage_frame(picture.rgb(), index, simulation)
-            yield Frame(
-                index, partial(part_of, damaged), pack(mask | missing), Original(picture, pack(touched))
-            )
+            original, everywhere = Original(picture, pack(touched)), simulation.gaussian > 0
+            yield Frame(index, partial(part_of, damaged), pack(mask | missing), original, altered=everywhere)
 
 
 def with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) -> Iterator[Frame[Original]]:

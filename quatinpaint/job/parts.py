@@ -25,6 +25,13 @@ def _restored_picture(done: Repaired[Original], stored: Source) -> Picture:
         return picture.replaced(done.rgb, stored)
     # Noise that the solver missed must reach the file too, or the file would flatter it.
     mask = done.mask if simulated is None else done.mask | unpack(simulated, picture.source.width)
+    if done.frame.altered:
+        kept = done.frame.protected
+        mask = (
+            np.ones_like(mask)
+            if kept is None or simulated is not None
+            else ~unpack(kept, picture.source.width)
+        )
     if mask.any():
         picture.paint(done.rgb, mask)
     return picture

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from statistics import fmean
 
 import numpy as np
 
@@ -52,6 +53,15 @@ def record_frame(
         part.start = picture.time
     part.rows.append(row)
     part.last, part.end = picture.time, picture.time + picture.duration
+    if done.frame.grain:
+        if done.frame.starts_shot or not part.noise:
+            part.noise.append({"first_frame": row.index if done.frame.starts_shot else None})
+        brightness, *colours = (255 * done.frame.grain.deviations).tolist()
+        part.noise[-1] |= {
+            "last_frame": row.index,
+            "sigma": round(brightness, 2),
+            "color_sigma": round(fmean(colours), 2),
+        }
     part.lost += picture.lost
     part.guessed |= done.guessed
     for mend in done.frame.mends:

@@ -21,7 +21,7 @@ from quatinpaint.job.listener import Listener
 from quatinpaint.job.parts import write_parts
 from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
 from quatinpaint.job.records import record_frame
-from quatinpaint.job.reporting import late_warnings, problems_of, reported_settings
+from quatinpaint.job.reporting import late_warnings, noise_by_shot, problems_of, reported_settings
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
@@ -84,7 +84,9 @@ def _new_parts(
         listener.progress(max(at, done), plan.count)
 
     progress(done)
-    has_damage = bool(request.simulation or request.marking or request.finding.detect)
+    has_damage = bool(
+        request.simulation or request.marking or request.finding.detect or request.polishing.denoise
+    )
     finished = stages(Run(read, done, plan.work, has_damage, engine, store, progress, listener.note))
     reference = plan.reference.frames(start + done, stop) if plan.reference else None
     gallery = Gallery() if plan.wants_snapshots else None
@@ -157,7 +159,7 @@ def _run(
     seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
     repairs = dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common())
     names = str(plan.source.path), str(main.shown_path)
-    report = Report(*names, settings, seconds, rows, early + late, problems, repairs)
+    report = Report(*names, settings, seconds, rows, early + late, problems, repairs, noise_by_shot(parts))
     snapshots = notable([shot for part in parts for shot in part.snapshots])
     closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
     pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}

@@ -2,41 +2,61 @@
 
 import itertools
 from collections.abc import Callable, Iterator
+from functools import partial
+from typing import TypeVar
 
 from quatinpaint.blocks.stream import repair_stream
 from quatinpaint.engines.executors import Executor
 from quatinpaint.engines.ordered import Store
 from quatinpaint.frame import Frame, Payload, Repaired
 from quatinpaint.planning.work import Work
+from quatinpaint.stages import graining, steadying
 from quatinpaint.stages.cleaning import clean
 from quatinpaint.stages.protecting import keep_protected
+from quatinpaint.stages.runs import with_repeats
+
+Before = TypeVar("Before")
+After = TypeVar("After")
+# The job's frames after the first so many.
+Source = Callable[[int], Iterator[Before]]
+
+
+def _then(
+    source: Source[Before],
+    stage: Callable[[Iterator[Before], int], Iterator[After]],
+    first_needed: Callable[[int], int],
+) -> Source[After]:
+    """A stage starts as early as it needs to, so a job that resumes gives the same pixels."""
+
+    def from_frame(start: int) -> Iterator[After]:
+        first = max(first_needed(start), 0)
+        return itertools.islice(stage(source(first), first), start - first, None)
+
+    return from_frame
 
 
 def restore_frames(
-    read: Callable[[int], Iterator[Frame[Payload]]],
+    frames: Source[Frame[Payload]],
     work: Work,
     executor: Executor,
     done: int = 0,
     store: Store | None = None,
     progress: Callable[[float], None] = lambda _: None,
 ) -> Iterator[Repaired[Payload]]:
-    """The repaired frames after the first `done`. `read(n)` gives the damaged ones after the first n.
-
-    Each stage starts as far before the next as it needs to, so a job that resumes gives the same pixels.
-    """
-
-    def cleaned(start: int) -> Iterator[Frame[Payload]]:
-        if work.cleaning is None:
-            return read(start)
-        first = work.cleaning.first_needed(start)
-        return itertools.islice(
-            clean(read(first), first, work.cleaning, executor, store), start - first, None
+    """The repaired frames after the first `done`."""
+    layout, recipe, cleaning = work.layout, work.recipe, work.cleaning
+    if work.deflicker:
+        even = partial(steadying.deflicker, height=layout.height, width=layout.width)
+        frames = _then(frames, lambda stream, _: even(with_repeats(stream)), lambda at: at - steadying.LEAD)
+    if cleaning:
+        frames = _then(
+            frames, partial(clean, cleaning=cleaning, executor=executor, store=store), cleaning.first_needed
         )
+    if recipe.denoising:
+        measure = partial(graining.with_grain, level=work.noise_level, fields=recipe.fields)
+        frames = _then(frames, lambda stream, _: measure(with_repeats(stream)), lambda at: at - graining.LEAD)
 
-    def solved(start: int) -> Iterator[Repaired[Payload]]:
-        window = max(start // work.layout.stride - 1, 0)
-        first = window * work.layout.stride
-        repaired = repair_stream(cleaned(first), work.layout, work.recipe, executor, window, store, progress)
-        return itertools.islice(repaired, start - first, None)
+    def solve(stream: Iterator[Frame[Payload]], first: int) -> Iterator[Repaired[Payload]]:
+        return repair_stream(stream, layout, recipe, executor, first // layout.stride, store, progress)
 
-    return map(keep_protected, solved(done))
+    return map(keep_protected, _then(frames, solve, layout.first_needed)(done))

@@ -22,6 +22,7 @@ class Footprint:
     frame_bytes: float  # held for each frame of a window
     encoders: int = 0
     run: int = 0  # frames that are examined together, if damage is looked for
+    waiting: int = 0  # frames that other stages look ahead
 
     def _worker(self, layout: Layout) -> float:
         rows, columns = (
@@ -40,6 +41,7 @@ class Footprint:
         windows = 1 + -(-2 * workers // len(layout.tiles()))
         frames = (windows * layout.stride + layout.longest_window - layout.stride) * self.frame_bytes
         frames += (self.run * (2 + workers * (workers > 1)) + 10) * bool(self.run) * self.frame_bytes / 2
+        frames += self.waiting * self.frame_bytes / 2
         coordinator = _PROCESS + frames + self.encoders * layout.height * layout.width * _ENCODER_PIXEL
         return int(coordinator + workers * (self._worker(layout) + _PROCESS * (workers > 1)))
 
@@ -54,7 +56,9 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
     allowance = (260 if height * width < 3e6 else 1000) * MEGABYTE
     window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
     tile, overlap = 288, 16
-    if footprint.run and recipe.brief:  # Little is left to the solver, so its frames need not wait long.
+    if (
+        footprint.run and recipe.brief and not recipe.denoising
+    ):  # Little is left to the solver, so its frames need not wait long.
         window = min(window, footprint.run)
     if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
         tile, window = 384, min(window, 24)

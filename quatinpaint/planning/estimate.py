@@ -8,6 +8,7 @@ from quatinpaint.planning.plan import Plan
 _TUNED = {"fast": 0.8, "balanced": 3.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
 _DETECTION, _CODING = 0.4, 0.04
+_DENOISING = {"fast": 1.2, "best": 14.0}
 # Of the uncompressed size.
 _COMPRESSION = {
     "h264": 0.04,
@@ -29,6 +30,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
     work = share * solving + _DETECTION * bool(plan.work.cleaning) + _CODING * len(plan.targets)
+    work += _DENOISING.get(request.settings.preset, 3.5) * bool(plan.work.recipe.denoising)
     size = 0.0
     for target in plan.targets.values():
         held = target.source.pixels

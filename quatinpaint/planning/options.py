@@ -6,10 +6,10 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.declaring import build, option, switch
+from quatinpaint.declaring import build, option, share, switch
 from quatinpaint.detection.kinds import KINDS, parse_kinds
 from quatinpaint.errors import OptionError, check_range
-from quatinpaint.planning.parsing import parse_frames, parse_rate, parse_size, parse_time
+from quatinpaint.planning.parsing import parse_frames, parse_level, parse_rate, parse_size, parse_time
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 from quatinpaint.solvers.settings import Settings
 
@@ -61,6 +61,28 @@ class Finding:
         "Never change this: X,Y,W,H[@FIRST:LAST], or the white of a mask file.",
         repeatable=True,
     )
+
+
+@dataclass(frozen=True)
+class Polishing:
+    """What changes the whole picture, and so is done only on request."""
+
+    denoise: str | float | None = option(
+        None,
+        str,
+        "auto|LEVEL",
+        "Remove grain and noise: measured in each shot, or of this deviation out of 255.",
+        parse=parse_level,
+    )
+    denoise_strength: float = option(
+        1.0, share, "R", "The share of the noise to remove; 0.7 leaves some grain. [default: 1]", parse=share
+    )
+    deflicker: bool = switch("Even out exposure and colour from frame to frame.")
+
+    def __post_init__(self) -> None:
+        check_range("denoise-strength", self.denoise_strength, 0, 1)
+        if self.denoise_strength != 1 and self.denoise is None:
+            raise OptionError("--denoise-strength needs --denoise auto, or a level")
 
 
 @dataclass(frozen=True)
@@ -151,12 +173,13 @@ class Request:
     simulation: Simulation | None
     marking: Marking
     finding: Finding
+    polishing: Polishing
     reading: Reading
     writing: Writing
     running: Running
 
 
-GROUPS = (Settings, Simulation, Marking, Finding, Reading, Writing, Running)
+GROUPS = (Settings, Simulation, Marking, Finding, Polishing, Reading, Writing, Running)
 
 
 def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
@@ -170,5 +193,5 @@ def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
         raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")
     if given.get("frames") is not None and (given.get("start_time"), given.get("end_time")) != (None, None):
         raise OptionError("--frames and --start or --end both choose a part: drop one")
-    rest = build(Reading, given), build(Writing, given), build(Running, given)
+    rest = build(Polishing, given), build(Reading, given), build(Writing, given), build(Running, given)
     return Request(settings, simulation, marking, finding, *rest)

@@ -32,6 +32,14 @@ def parse_time(time: str | float) -> float:
     return 3600 * int(found[1] or 0) + 60 * int(found[2] or 0) + float(found[3].replace(",", "."))
 
 
+def parse_level(level: str | float) -> str | float | None:
+    if (word := str(level).strip().lower()) in ("auto", "none"):
+        return word if word == "auto" else None
+    if not re.fullmatch(r"\d*[.,]?\d+", word) or (value := float(word.replace(",", "."))) > 128:
+        raise OptionError(f"--denoise takes auto, or a deviation between 0 and 128 such as 8, not {level!r}")
+    return value or None
+
+
 def parse_rate(fps: str | float | Fraction) -> Fraction:
     """A number or a fraction. 23.976, 29.97 and their like stand for the exact NTSC rates."""
     try:

@@ -81,7 +81,7 @@ class Plan:
                 VERSION,
                 digest(self.inputs) if self.is_resumable else None,
                 (self.work.cleaning, self.work.recipe, self.work.layout, self.part_frames),
-                (request.simulation, request.reading, request.finding, marking),
+                (request.simulation, request.reading, request.finding, request.polishing, marking),
                 (self.is_scored, self.wants_snapshots),
                 [
                     (role, t.suffix, t.pattern, t.encoding, t.image_name(0))

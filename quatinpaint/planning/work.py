@@ -6,6 +6,7 @@ from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import Recipe
 from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
 from quatinpaint.engines.executors import Engine, Executor
+from quatinpaint.motion import flicker
 from quatinpaint.planning.budget import Footprint, blocks_that_fit, choose_layout, workers_that_fit
 from quatinpaint.planning.options import Request
 from quatinpaint.stages.cleaning import Cleaning
@@ -27,7 +28,9 @@ class Footage:
 
 @dataclass(frozen=True)
 class Work:
+    deflicker: bool
     cleaning: Cleaning | None
+    noise_level: float | None  # None measures it
     recipe: Recipe
     layout: Layout
     footprint: Footprint
@@ -60,17 +63,22 @@ def plan_work(footage: Footage, request: Request, encoders: int = 0, fill: bool 
     simulation, kinds, max_memory = request.simulation, request.finding.detect, request.running.max_memory
     noisy = bool(simulation and simulation.noise and "impulses" in kinds)
     cleaning = _cleaning(footage, tuple(kind for kind in kinds if kind != "impulses" or not noisy), request)
+    polishing = request.polishing
     recipe = Recipe(
         request.settings,
         noisy=noisy,
         marked=footage.marked,
         brief=not (footage.marked or (simulation and simulation.missing)),
+        denoising=polishing.denoise_strength if polishing.denoise else 0,
         fill=fill,
         cell=(1, 1) if simulation else footage.cell,  # Simulated damage is done to full RGB.
         luma=footage.luma,
         fields=footage.fields,
     )
-    frame_bytes = footage.pixel_bytes * footage.width * footage.height
-    footprint = Footprint(recipe, frame_bytes, encoders, cleaning.length if cleaning else 0)
+    frame_bytes = (footage.pixel_bytes + 6 * bool(recipe.denoising)) * footage.width * footage.height
+    footprint = Footprint(
+        recipe, frame_bytes, encoders, cleaning.length if cleaning else 0, flicker.REACH * polishing.deflicker
+    )
     layout = choose_layout(footage.height, footage.width, footprint, max_memory)
-    return Work(cleaning, recipe, layout, footprint, footage.count, max_memory)
+    level = polishing.denoise if isinstance(polishing.denoise, float) else None
+    return Work(polishing.deflicker, cleaning, level, recipe, layout, footprint, footage.count, max_memory)

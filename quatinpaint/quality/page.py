@@ -4,7 +4,7 @@ from html import escape
 from pathlib import Path
 
 from quatinpaint.quality.plots import Series, figure
-from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Snapshot, counted
+from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Snapshot, counted, noise_range
 from quatinpaint.quality.snapshots import most_damaged, worst_scoring
 from quatinpaint.version import VERSION
 
@@ -56,6 +56,8 @@ def _summary(report: Report) -> str:
     ]
     if report.repairs:
         facts.insert(-1, ["Marks repaired", counted(report.repairs)])
+    if report.noise:
+        facts.insert(-1, ["Noise", noise_range(report.noise)])
     for stage, key in _STAGES.items():
         if summary[f"{key}psnr"] is not None:
             facts.append(

@@ -54,6 +54,11 @@ class Closeup:
     later: str | None = None
 
 
+def noise_range(shots: list[dict[str, Any]]) -> str:
+    levels = sorted({round(shot["sigma"], 1) for shot in shots})
+    return " to ".join(map(str, sorted({levels[0], levels[-1]}))) + f" of 255, in {len(shots)} shot(s)"
+
+
 def counted(repairs: dict[str, int]) -> str:
     return ", ".join(f"{kind} {count:,}" for kind, count in repairs.items())
 
@@ -70,6 +75,7 @@ class Report:
     warnings: list[str]
     problems: list[dict[str, Any]]
     repairs: dict[str, int] = field(default_factory=dict)  # found and repaired marks, by kind
+    noise: list[dict[str, Any]] = field(default_factory=list)  # what --denoise took for each shot's
 
     @property
     def summary(self) -> dict[str, Any]:

@@ -17,6 +17,7 @@ class Simulation:
     noise: float = option(
         0.0, share, "R", "Set this share of the remaining pixels to random colours.", parse=share
     )
+    gaussian: float = option(0.0, float, "SIGMA", "Add Gaussian noise of this deviation, out of 255.")
     dust: int = option(0, int, "N", "Marks of dirt in each frame.")
     dust_style: str = option(
         "solid",
@@ -43,4 +44,4 @@ class Simulation:
                 check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
 
 
-AMOUNTS = ("missing", "noise", "dust", "dropouts", "stuck", "scratches")
+AMOUNTS = ("missing", "noise", "gaussian", "dust", "dropouts", "stuck", "scratches")

@@ -87,6 +87,9 @@ def damage_frame(clean: Array, index: int, simulation: Simulation) -> tuple[Arra
     _dropouts(frame, touched, simulation.dropouts, rng)
     if simulation.stuck:
         _stuck(frame, touched, simulation.stuck, np.random.default_rng([simulation.seed, 2]))
+    if simulation.gaussian:  # It is everywhere, so no mask marks it.
+        added = np.random.default_rng([simulation.seed, 4, index]).standard_normal(frame.shape, np.float32)
+        frame = from_unit(to_unit(frame) + added * np.float32(simulation.gaussian / 255), frame.dtype)
     lost = round(simulation.missing * touched.size)
     noisy = round(simulation.noise * (touched.size - lost))
     if lost + noisy:

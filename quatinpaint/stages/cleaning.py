@@ -24,7 +24,7 @@ from quatinpaint.stages.mending import Treatment, mend
 from quatinpaint.stages.runs import Run, cut_runs
 
 _MEMORY = 240  # frames of a shot's past that count towards its rate
-_LATER = 100  # frames by which the later stages start early, at most
+_LATER = 250  # frames by which the later stages start early, at most
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Generic
 
@@ -74,18 +74,23 @@ def _enough(beats: Iterable[Beat[Frame[Payload]]], pictures: int) -> Iterator[Be
             return
 
 
+def _grey(frame: Frame[Payload]) -> Array:
+    levels = cv2.cvtColor(to_bytes(frame.rgb(None)), cv2.COLOR_RGB2GRAY)
+    if frame.mask.any():
+        levels[unpack(frame.mask, levels.shape[1])] = 0
+    return levels
+
+
+def with_repeats(frames: Iterable[Frame[Payload]]) -> Iterator[Frame[Payload]]:
+    return (replace(beat.item, repeats=bool(beat.repeats[WHOLE])) for beat in with_cadence(frames, _grey))
+
+
 def cut_runs(
     frames: Iterable[Frame[Payload]], first: int, length: int, context: int, fields: bool | None
 ) -> Iterator[Run[Payload]]:
     """From run number `first` on. `fields` says whether frames hold two moments; None finds out."""
 
-    def grey(frame: Frame[Payload]) -> Array:
-        levels = cv2.cvtColor(to_bytes(frame.rgb(None)), cv2.COLOR_RGB2GRAY)
-        if frame.mask.any():
-            levels[unpack(frame.mask, levels.shape[1])] = 0
-        return levels
-
-    stream = with_cadence(frames, grey)
+    stream = with_cadence(frames, _grey)
     before: list[Beat[Frame[Payload]]] = []
     after: list[Beat[Frame[Payload]]] = []
     for number in itertools.count(first):

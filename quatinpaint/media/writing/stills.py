@@ -33,9 +33,7 @@ def _carried(old: Any, spec: Any, same: bool) -> None:
         "tiff:(ColorSpace|Compression|Photometric.*)|dpx:ImageDescriptor|jpeg:ColorSpace|quatinpaint:.*"
     )
     if not same:
-        spec.erase_attribute(
-            "(tiff|jpeg|png|dpx|openexr|bmp|webp|oiio):.*|compression|planarconfig"
-        )
+        spec.erase_attribute("(tiff|jpeg|png|dpx|openexr|bmp|webp|oiio):.*|compression|planarconfig")
         spec["Orientation"] = 1
     elif str(spec.get("compression", "")).startswith(_LOSSY):
         spec["compression"] = "zip"

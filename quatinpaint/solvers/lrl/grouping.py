@@ -180,3 +180,8 @@ class Grouper:
                 others = np.arange((phase + later) % tuning.frame_step, frames, tuning.frame_step)
                 exemplars = _grid(uncovered, others, offsets, patch, step)
         return np.concatenate(groups), np.concatenate(counts), patch
+
+
+def all_groups(video: Floats, tuning: Tuning) -> Array:
+    """Groups that cover a whole video."""
+    return Grouper(np.ones(video.shape[:3], np.bool_), tuning).learn(video)[0]

@@ -1,0 +1,172 @@
+"""Flicker: measuring the change of exposure between pictures, and telling it from real changes of light."""
+
+import functools
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array, Floats, Mask, strongest_channel, to_bytes
+from quatinpaint.motion.flow import dis_flow, warp
+
+TERMS = 4, 5  # of the surface, down and across
+REACH = 36  # pictures each way
+_PIXELS = 16_000
+_WIDTHS = (2.5, 6.0, 14.0)  # of the trend, in pictures
+_FADE = 0.8  # the logarithm of a change of light beyond any flicker
+
+
+@functools.lru_cache(maxsize=8)
+def _curves(length: int, terms: int) -> Floats:
+    return np.polynomial.legendre.legvander((2 * np.arange(length) + 1) / length - 1, terms - 1).astype(
+        np.float32
+    )
+
+
+def surfaces(coefficients: Floats, height: int, width: int) -> Floats:
+    """The gain at each pixel, from `(3, down, across)` coefficients of its logarithm."""
+    small = min(height, 48), min(width, 64)
+    logarithms = _curves(small[0], TERMS[0]) @ coefficients @ _curves(small[1], TERMS[1]).T
+    return np.asarray(cv2.resize(np.exp(logarithms).transpose(1, 2, 0).astype(np.float32), (width, height)))
+
+
+def glimpse(rgb: Array, unknown: Mask) -> Floats:
+    """A small copy in levels of 255, with a fourth channel for how far each pixel can be believed."""
+    frame, (height, width) = to_bytes(rgb), unknown.shape
+    shrink = max((height * width / _PIXELS) ** 0.5, 1)
+    size = max(round(width / shrink), 1), max(round(height / shrink), 1)
+
+    def reduced(image: Array) -> Array:
+        return cv2.resize(image.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+
+    clipped = strongest_channel(frame) > 250
+    frame[unknown] = 0
+    known = reduced(~unknown)
+    believed = (reduced(clipped & ~unknown) < 0.05) & (known > 0.1)
+    return np.dstack([reduced(frame) / np.maximum(known, 0.01)[..., None], believed])
+
+
+def _evened(small: Floats) -> Array:
+    """Brightness with the exposure taken out, for the flow."""
+    grey = np.log(small[..., :3].mean(axis=2) + 12)
+    return np.asarray(cv2.addWeighted(grey, 110, cv2.blur(grey, (31, 31)), -110, 128, dtype=cv2.CV_8U))
+
+
+def _robust_fit(design: Floats, ratios: Floats, weights: Floats, ridge: Floats) -> tuple[Floats, Floats]:
+    """Coefficients, and the weights that were left to each pixel."""
+    errors = ratios - np.median(ratios[weights > 0])
+    for _ in range(5):
+        spread = 1.5 * np.median(np.abs(errors[weights > 0])) + 1e-3
+        trust = weights / (1 + (errors / (1.5 * spread)) ** 2) ** 2
+        weighted = design.T * (trust / trust.sum())
+        fit = np.linalg.solve(weighted @ design + np.diag(ridge), weighted @ ratios)
+        errors = ratios - design @ fit
+    return fit, trust
+
+
+def exposure_change(before: Floats, now: Floats) -> Floats | None:
+    """Coefficients of the logarithm of the ratio of two glimpses. None across a cut, or in the dark."""
+    here, there = _evened(now), _evened(before)
+    flow = dis_flow(here, there, finest=0, stride=4, descents=10, refinements=3)
+    a, b = (cv2.GaussianBlur(each.astype(np.float32), (0, 0), 1) - 128 for each in (here, warp(there, flow)))
+    if np.abs(a - b).mean() > 0.4 * (np.abs(a).mean() + np.abs(b).mean()) + 1:
+        return None
+    moved = warp(before, flow)
+    interior = np.zeros(now.shape[:2], np.float32)
+    interior[1:-1, 1:-1] = 1
+    inside = warp(interior, flow) * interior > 0.99
+    ours, theirs = (cv2.blur(each, (3, 3))[::2, ::2] for each in (now, moved))
+    shape = ours.shape[:2]
+    ours, theirs = ours.reshape(-1, 4), theirs.reshape(-1, 4)
+    bright, other = ours[:, :3].mean(axis=1), theirs[:, :3].mean(axis=1)
+    # Rounding and edges make a ratio unsure in the dark.
+    weights = (
+        (np.minimum(ours[:, 3], theirs[:, 3]) > 0.99)
+        * inside[::2, ::2].ravel()
+        * np.clip(np.minimum(bright, other) / 60 - 0.15, 0, 1) ** 2
+    )
+    if np.count_nonzero(weights) < max(len(weights) / 20, 12):
+        return None
+    design = np.einsum("yi,xj->yxij", _curves(shape[0], TERMS[0]), _curves(shape[1], TERMS[1])).reshape(
+        len(weights), -1
+    )
+    order = np.add.outer(*map(np.arange, TERMS)).ravel()
+    common = np.log((bright + 0.5) / (other + 0.5))
+    fit, trust = _robust_fit(design, common, weights, 1e-5 * order**2 + 1e-9)
+    result = np.tile(fit, (3, 1))
+    for channel in range(3):  # Colour flickers more evenly.
+        strength = np.minimum(ours[:, channel], theirs[:, channel])
+        tint = np.log((ours[:, channel] + 0.5) / (theirs[:, channel] + 0.5)) - common
+        if (own := trust * np.clip(strength / 60 - 0.15, 0, 1) ** 2).any():
+            result[channel, order < 2] += _robust_fit(
+                design[:, order < 2], tint, own, 0.02 * order[order < 2] + 1e-9
+            )[0]
+    return np.asarray(result.reshape(3, *TERMS), np.float32)
+
+
+def _jitter(steps: Floats) -> Floats:
+    """Each column's deviation between pictures, by how its steps vary. A fade's do not, and a lamp is one."""
+    return np.asarray(np.median(np.abs(np.diff(steps, axis=0)), axis=0) / 0.6745 / 6**0.5)
+
+
+def _without_jumps(steps: Floats, at: int, jitter: float) -> tuple[Floats, int]:
+    """The steps between the nearest lasting changes of light on each side of picture `at`, and its place."""
+    level = np.append(0, np.cumsum(steps[:, 0] - np.median(steps[:, 0])))
+    lasting = [
+        np.median(level[n + 1 : n + 6]) - np.median(level[max(n - 4, 0) : n + 1]) for n in range(len(steps))
+    ]
+    jumps = np.flatnonzero(np.minimum(np.abs(lasting), np.abs(np.diff(level))) > 7 * jitter + 0.01)
+    first, stop = max(jumps[jumps < at] + 1, default=0), min(jumps[jumps >= at], default=len(steps))
+    return steps[first:stop], at - first
+
+
+@functools.lru_cache(maxsize=4)
+def _smoothers(count: int) -> Floats:
+    """For each width, the matrix that fits a line around each picture. The last only takes a mean."""
+    gaps = np.subtract.outer(np.arange(count), np.arange(count)).astype(np.float64)
+    matrices = []
+    for width, stiffness in (*((width, 0.01) for width in _WIDTHS), (REACH, 1e9)):
+        near = np.exp(-0.5 * (gaps / width) ** 2)
+        first, second = ((near * gaps**power).sum(axis=1, keepdims=True) for power in (1, 2))
+        weights = near * (second + stiffness - gaps * first)
+        matrices.append(weights / weights.sum(axis=1, keepdims=True))
+    return np.array(matrices)
+
+
+def _swing(steps: Floats, at: int, jitter: Floats, spread: Floats) -> Floats:
+    """How far picture `at` lies from the trend that best predicts each nearby picture from the others."""
+    levels = np.vstack([np.zeros_like(jitter), np.cumsum(steps, axis=0)])
+    smoothers = _smoothers(len(levels))
+    swings = levels - smoothers @ levels
+    left_out = swings / (1 - np.diagonal(smoothers, axis1=1, axis2=2))[..., None]
+    near = np.exp(-0.5 * ((np.arange(len(levels)) - at) / 14) ** 2)
+    errors = np.einsum("wtc,t,c->w", left_out**2, near / near.sum(), spread) + 1e-12
+    # Flicker that pumps slowly is also best predicted from close by, so only a fade may have the narrowest.
+    if np.ptp((levels - swings[0])[near > 0.3, 0]) < _FADE:
+        errors[0] = np.inf
+    votes = (errors.min() / errors) ** (near.sum() / 2) * 2.0 ** np.arange(len(errors))
+    return np.asarray(np.tensordot(votes / votes.sum(), swings[:, at], 1))
+
+
+def flicker_at(changes: Floats, at: int) -> Floats:
+    """The coefficients of picture `at`'s flicker, from the changes between a shot's consecutive pictures."""
+    found = np.zeros((3, TERMS[0] * TERMS[1]))
+    if len(changes) < 4:
+        return found.reshape(3, *TERMS)
+    changes = changes.reshape(len(changes), 3, -1)
+    common = changes.mean(axis=1)
+    steps = np.hstack([common, (changes - common[:, None]).reshape(len(changes), -1)])
+    jitter = _jitter(steps)
+    steps, at = _without_jumps(steps, at, float(jitter[0]))
+    if len(steps) < 2:
+        return found.reshape(3, *TERMS)
+    # How much a unit of each coefficient changes the picture, as a mean square.
+    spread = np.tile(np.outer(*(1 / (2 * np.arange(n) + 1) for n in TERMS)).ravel(), 4)
+    swing, count = np.zeros(len(jitter)), found.shape[1]
+    for part in (slice(0, 1), slice(1, count), slice(count, None)):  # exposure, its unevenness, colour
+        size = float(np.sqrt(jitter[part] ** 2 @ spread[part]))
+        own = _swing(steps[:, part], at, jitter[part], spread[part])
+        # Steady footage seems to flicker by a few parts in a thousand, and is left alone.
+        swing[part] = (
+            own * np.clip(size / 0.003 - 1, 0, 1) * min(1, 5 * size / (np.sqrt(own**2 @ spread[part]) + 1e-9))
+        )
+    return np.asarray((swing[:count] + swing[count:].reshape(3, -1)).reshape(3, *TERMS))

@@ -1,0 +1,1 @@
+"""Removing grain and noise with the same low-rank groups that fill holes."""
