@@ -1,10 +1,12 @@
 PYTHON ?= python3
+# Python 3.12 or later, for the benchmarks' peers.
+PEERS_PYTHON ?= $(PYTHON)
 # The folder of test footage for benchmarks; docs/benchmarks.md lists what it holds.
 DATA ?= ../shared/data
 BIN := .venv/bin
 BENCH := $(BIN)/python -m benchmarks "$(DATA)" --peers-python .venv-peers/bin/python $(if $(QUICK),--quick)
 
-.PHONY: demo test lint smoke bench reproduce samples
+.PHONY: demo test lint smoke bench reproduce fit samples
 
 demo: .venv/.runs
 	$(BIN)/quatinpaint restore sample_videos/dusty_cat.mp4 --output-dir demo --overwrite \
@@ -29,10 +31,13 @@ smoke:
 	env/bin/quatinpaint restore dusty_cat.mp4 -o scan/%04d.tif; env/bin/quatinpaint info scan
 
 bench: .venv/.develops .venv-peers/.ready
-	$(BENCH) peers pipeline kernels
+	$(BENCH) real_film dirt clean_footage other_damage noise dirt_speed peers pipeline kernels
 
 reproduce: .venv/.develops .venv-peers/.ready
 	$(BENCH)
+
+fit: .venv/.develops
+	$(BIN)/python -m benchmarks.fit "$(DATA)"
 
 samples: .venv/.develops
 	$(BIN)/python sample_videos/make_samples.py
@@ -48,8 +53,9 @@ $(BIN)/python:
 	$(BIN)/python -m pip install --quiet --editable ".[dev]"
 	touch $@ .venv/.runs
 
-# opencv-contrib and our OpenCV both provide cv2, so FSR gets an environment of its own.
+# The peers get an environment of their own: opencv-contrib also provides cv2, and VapourSynth needs Python 3.12.
 .venv-peers/.ready:
-	$(PYTHON) -m venv .venv-peers
-	.venv-peers/bin/python -m pip install --quiet opencv-contrib-python-headless
+	$(PEERS_PYTHON) -m venv .venv-peers
+	.venv-peers/bin/python -m pip install --quiet opencv-contrib-python-headless vapoursynth \
+		vapoursynth-mvtools vapoursynth-zsmooth vapoursynth-descratch vapoursynth-bm3d
 	touch $@

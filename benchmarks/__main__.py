@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import quatinpaint
-from benchmarks import algebra, completion, damage, memory, paper, speed
+from benchmarks import algebra, completion, damage, film, memory, paper, speed
 from benchmarks.harness import Bench, with_section
 from quatinpaint.files import digest
 
@@ -14,6 +14,13 @@ ROOT = Path(__file__).parent.parent
 SECTIONS = {
     section.__name__: section
     for section in (
+        film.real_film,
+        film.dirt,
+        film.clean_footage,
+        film.other_damage,
+        film.noise,
+        film.noise_weights,
+        film.dirt_speed,
         completion.quality,
         completion.other_footage,
         completion.seams,
@@ -50,7 +57,7 @@ def main():
     )
     parser.add_argument("--keep", action="store_true", help="reuse results although the code has changed")
     parser.add_argument(
-        "--peers-python", default=sys.executable, help="a Python with opencv-contrib, for FSR"
+        "--peers-python", default=sys.executable, help="a Python with opencv-contrib and VapourSynth"
     )
     given = parser.parse_intermixed_args()
     if not (given.data / "clips").is_dir():

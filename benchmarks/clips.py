@@ -48,3 +48,14 @@ def damaged(video, *rates, **amounts):
 def decibels(a, b, where=...):
     """PSNR of all the chosen pixels together."""
     return float(10 * np.log10(255**2 / max(np.mean((a.astype(float) - b)[where] ** 2), 1e-10)))
+
+
+def filtered(video, graph, layout="gbrp", cwd=None):
+    """Through an ffmpeg filter. `tmedian` drops frames at the ends, so those are mirrored first."""
+    reach = int(graph[-1]) if graph.startswith("tmedian") else 0
+    padded = np.pad(video, [(reach, reach), (0, 0), (0, 0), (0, 0)], "reflect")
+    raw = "-f", "rawvideo", "-pix_fmt", "rgb24"
+    source = *raw, "-s", f"{video.shape[2]}x{video.shape[1]}", "-i", "-"
+    options = "-vf", f"format={layout},{graph}", "-fps_mode", "passthrough"
+    data = ffmpeg(*source, *options, *raw, "-", stdin=padded.tobytes(), cwd=cwd)
+    return np.frombuffer(data, np.uint8).reshape(video.shape)

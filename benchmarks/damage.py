@@ -1,4 +1,4 @@
-"""Real kinds of damage, beside ffmpeg's filters and OpenCV's inpainting."""
+"""Opaque, simulated damage, beside ffmpeg's filters and OpenCV's inpainting."""
 
 import tempfile
 import warnings
@@ -8,7 +8,7 @@ import cv2
 import numpy as np
 
 import quatinpaint
-from benchmarks.clips import damaged, decibels, ffmpeg, read_video, write_video
+from benchmarks.clips import damaged, decibels, filtered, read_video, write_video
 from benchmarks.harness import table
 
 _PAIR = ("foreman", "news")
@@ -31,24 +31,6 @@ _FILTERS = (
 _CLEAN = ("foreman", "news", "suzie", "akiyo_cif.mkv", "two_cuts_cif.mkv", "flower_540p.mp4")
 
 
-def _filtered(video, graph, folder, layout="gbrp"):
-    """Through an ffmpeg filter. `tmedian` drops frames at the ends, so those are mirrored first."""
-    reach = int(graph[-1]) if graph.startswith("tmedian") else 0
-    clip = write_video(folder / "in.mkv", np.pad(video, [(reach, reach), (0, 0), (0, 0), (0, 0)], "reflect"))
-    options = (
-        "-vf",
-        f"format={layout},{graph}",
-        "-fps_mode",
-        "passthrough",
-        "-pix_fmt",
-        "rgb24",
-        "-f",
-        "rawvideo",
-        "-",
-    )
-    return np.frombuffer(ffmpeg("-i", clip, *options, cwd=folder), np.uint8).reshape(video.shape)
-
-
 def _capped(video, clean):
     return float(np.mean([min(decibels(a, b), 100) for a, b in zip(video, clean, strict=True)]))
 
@@ -56,10 +38,7 @@ def _capped(video, clean):
 def unmarked_psnr(bench, kind, clip):
     clean = bench.load(clip)
     video = damaged(clean, **_KINDS[kind])[0]
-    with tempfile.TemporaryDirectory() as folder:
-        best, graph = max(
-            (_capped(_filtered(video, graph, Path(folder)), clean), graph) for graph in _FILTERS
-        )
+    best, graph = max((_capped(filtered(video, graph), clean), graph) for graph in _FILTERS)
     return [
         _capped(video, clean),
         f"{best:.1f} (`{graph}`)",
@@ -140,9 +119,7 @@ def _inside(clean, mask, presets):
     if (mask == mask[0]).all():
         with tempfile.TemporaryDirectory() as folder:
             cv2.imwrite(f"{folder}/logo.png", mask[0] * np.uint8(255))
-            removelogo = decibels(
-                _filtered(video, "removelogo=logo.png", Path(folder), "yuv420p"), clean, mask
-            )
+            removelogo = decibels(filtered(video, "removelogo=logo.png", "yuv420p", folder), clean, mask)
     with warnings.catch_warnings(action="ignore"):
         ours = [quatinpaint.restore(video, mask, preset=preset, workers=1) for preset in presets]
     return [

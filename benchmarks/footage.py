@@ -167,3 +167,34 @@ def woven(fields):
     frames = fields[: len(fields) // 2 * 2 : 2].copy()
     frames[:, 1::2] = fields[1::2, 1::2]
     return frames
+
+
+def flickering(video, rng):
+    """Exposure is off by 6% in each frame, and unevenly by 3%."""
+    uneven = (cv2.resize(rng.normal(0, 0.03, (3, 3)), video.shape[2:0:-1]) for _ in video)
+    return as_bytes(video * np.stack([1 + rng.normal(0, 0.06) + each for each in uneven])[..., None])
+
+
+def with_logo(video, corner, opacity=0.5, colour=255):
+    """The video, and the logo's outline."""
+    shape = np.zeros(video.shape[1:3], np.uint8)
+    cv2.circle(shape, (corner[0] + 16, corner[1] - 16), 13, 255, 7, cv2.LINE_AA)
+    cv2.putText(
+        shape, "N4", (corner[0] + 38, corner[1] - 3), cv2.FONT_HERSHEY_SIMPLEX, 1.1, 255, 5, cv2.LINE_AA
+    )
+    cover = shape[..., None] * (opacity / 255)
+    return as_bytes(video + cover * (np.array(colour, float) - video)), shape > 0
+
+
+def with_subtitles(video):
+    """White on a black outline, with a pause in the middle third. Also returns their pixels."""
+    result = video.copy()
+    for t, frame in enumerate(result):
+        line, shape = (
+            ("Is it far from here?", "", "Two days by train.")[3 * t // len(video)],
+            np.zeros(frame.shape[:2], np.uint8),
+        )
+        cv2.putText(shape, line, (14, len(frame) - 16), cv2.FONT_HERSHEY_SIMPLEX, 0.55, 255, 2)
+        frame[cv2.dilate(shape, np.ones((3, 3))) > 127] = 12
+        frame[shape > 127] = 245
+    return result, (result != video).any(axis=-1)

@@ -19,7 +19,7 @@ import quatinpaint
 from benchmarks.clips import damaged, read_video, write_video
 from benchmarks.harness import centre, lengthened, pinned_to, seconds, start, table
 from benchmarks.peer import PEERS
-from quatinpaint.blocks import stream
+from quatinpaint.engines.executors import Deferred
 
 _HALF = ("--missing", 0.5)
 _X264 = ("-crf", 16, "-pix_fmt", "yuv420p")
@@ -115,15 +115,9 @@ def large_frames(bench):
 
 def dusty_clip(bench, size=(720, 576), frames=250):
     return write_video(
-        bench.out / "dusty.mp4", damaged(resized(bench, "foreman", size, frames), dust=25)[0], *_X264
-    )
-
-
-def dust_rate(bench):
-    taken = seconds(partial(start, dusty_clip(bench), bench.out / "timed.mp4", "--workers", 2), repeats=5)
-    return (
-        f"{json.loads((bench.out / 'timed.json').read_text())['summary']['frames'] / taken:.1f} "
-        "frames a second"
+        bench.out / "dusty.mp4",
+        damaged(resized(bench, "foreman", size, frames), dust=60, dust_style="film")[0],
+        *_X264,
     )
 
 
@@ -149,7 +143,6 @@ def pipeline(bench):
     measures = {
         "Throughput of two workers, against two one-worker runs (301 frames)": two_workers,
         "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
-        "Dust removal with default options at 720×576, 25 specks a frame, two cores": dust_rate,
         "Time with 1% masked in one region, against 50% missing": small_mask,
         "Start to finish on six frames of 64×48": tiny_clip,
     }
@@ -157,22 +150,24 @@ def pipeline(bench):
 
 
 def block_costs(bench, job):
-    """Bytes each way, and CPU seconds inside and outside `repair_block`, for the mean block."""
+    """Bytes each way, and CPU seconds inside and outside a task, for the mean one."""
     clip, options = (
         (dusty_clip(bench, frames=100), {})
         if job == "dust"
         else (long_foreman(bench), {"missing": 0.5, "preset": job})
     )
-    costs, solve = [], stream.repair_block
+    costs = []
 
-    def measured(block):
+    def measured(deferred):
         began = time.process_time()
-        repair = solve(block)
-        costs.append((time.process_time() - began, len(pickle.dumps(block)), len(pickle.dumps(repair))))
-        return repair
+        result = deferred.task()
+        costs.append(
+            (time.process_time() - began, len(pickle.dumps(deferred.task)), len(pickle.dumps(result)))
+        )
+        return result
 
     began = time.process_time()
-    with mock.patch.object(stream, "repair_block", measured):
+    with mock.patch.object(Deferred, "result", measured):
         quatinpaint.restore_file(clip, bench.out / "timed.mp4", overwrite=True, workers=1, **options)
     solving, sent, returned = np.mean(costs, axis=0)
     return sent, returned, solving, (time.process_time() - began) / len(costs) - solving
@@ -189,7 +184,7 @@ def coordinator(bench):
         limits = f"{solving / own:.0f}", f"{solving / (max(sent, returned) / 110e6):.0f}"
         rows.append([name, sent / 1e6, returned / 1e6, f"{solving:.2f}", f"{own:.2f}", *limits])
     header = [
-        "A block of",
+        "A task of",
         "MB out",
         "MB back",
         "Worker s",

@@ -73,3 +73,13 @@ def move_into_place(file: Path, destination: Path) -> None:
             move_into_place(copy, destination)
         finally:
             copy.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    check_writable(path.parent)
+    draft = hidden_beside(path, f"{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content)
+        move_into_place(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

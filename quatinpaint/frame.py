@@ -42,6 +42,8 @@ class Frame(Generic[Payload]):
     mends: tuple[Mend, ...] = ()  # listed in their first frame
     noisy: bool = False  # whether impulses are so many that the solver must find them
     repeats: bool = False  # whether it shows the same picture as the frame before
+    unreadable: bool = False  # whether it only stands in for an image that could not be read
+    guessed: bool = False  # whether some of it was made up
     starts_shot: bool = False
     grain: Any = None  # the noise to remove, as a `Grain`
     altered: bool = False  # whether every pixel may change, damaged or not

@@ -9,6 +9,7 @@ from pathlib import Path
 import cv2
 import imageio_ffmpeg
 import numpy as np
+from PIL import Image
 from skimage import data
 
 import quatinpaint
@@ -64,14 +65,12 @@ def write(name, frames, sound=False):
     subprocess.run([*command, "-crf", "14", "-bitexact", HERE / name], input=frames.tobytes(), check=True)
 
 
-def picture(pairs):
-    """Damaged frames above their repairs."""
-    columns = [np.vstack([before[FRAMES // 2], after[FRAMES // 2]]) for before, after in pairs]
-    cv2.imwrite(
-        str(HERE.parent / "docs/before_after.jpg"),
-        np.hstack(columns)[..., ::-1],
-        [cv2.IMWRITE_JPEG_QUALITY, 92],
-    )
+def animation(before, after):
+    """The README's moving before and after."""
+    frames = np.concatenate([before, np.full_like(before[:, :, :4], 255), after], axis=2)[8:26]
+    images = [Image.fromarray(frame) for frame in frames]
+    options = {"save_all": True, "append_images": images[1:], "duration": 100, "loop": 0, "quality": 80}
+    images[0].save(HERE.parent / "docs/before_after.webp", **options)
 
 
 def main():
@@ -79,7 +78,7 @@ def main():
     cat = footage(data.chelsea(), (190, 150), (70, 0), 0.92, seed=1)
     write("coffee.mp4", coffee, sound=True)
 
-    dirt = Simulation(dust=10, dropouts=1, scratches=1, seed=2)
+    dirt = Simulation(dust=45, dust_style="film", dropouts=1, scratches=2, scratch_style="film", seed=3)
     dusty = np.stack([damage_frame(frame, t, dirt)[0] for t, frame in enumerate(cat)])
     write("dusty_cat.mp4", dusty)
 
@@ -90,15 +89,7 @@ def main():
     mask = cv2.dilate((mask > 127) * np.uint8(255), np.ones((3, 3), np.uint8))
     cv2.imwrite(str(HERE / "title_mask.png"), mask)
 
-    holed, missing, _ = map(
-        np.stack, zip(*(damage_frame(f, t, Simulation(0.8)) for t, f in enumerate(coffee)), strict=True)
-    )
-    picture(
-        [
-            (video, quatinpaint.restore(video, known))
-            for video, known in ((holed, missing), (dusty, None), (titled, mask))
-        ]
-    )
+    animation(dusty, quatinpaint.restore(dusty))
 
 
 if __name__ == "__main__":

@@ -1,7 +1,7 @@
 """The whole pipeline, for an array or a file."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import closing
 from fractions import Fraction
 from functools import partial
@@ -14,19 +14,37 @@ from quatinpaint.arrays import Array
 from quatinpaint.blocks.stream import GUESS_WARNING
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.errors import OptionError
 from quatinpaint.frame import Frame, part_of
 from quatinpaint.job.batch import list_jobs
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
-from quatinpaint.job.stages import restore_frames
+from quatinpaint.job.stages import restore_frames, study_overlays
 from quatinpaint.morphology import pack
+from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.quality.report import Report
+from quatinpaint.stages.lifting import Place
 
 Name = str | os.PathLike[str]
+
+
+def _places(overlay: Array | tuple[int, int, int, int] | str | None, height: int, width: int) -> list[Place]:
+    if overlay is None or (isinstance(overlay, str) and overlay.lower() == "auto"):
+        return []
+    if np.ndim(overlay) == 2:
+        mask = np.ascontiguousarray(as_mask(np.asarray(overlay), (height, width), damage=False))
+    else:
+        mask = np.zeros((height, width), np.bool_)
+        Region.parse(overlay if isinstance(overlay, str) else ",".join(map(str, overlay)), "overlay").draw(
+            mask, 0
+        )
+    if not mask.any():
+        raise OptionError(f"the overlay marks no pixel of the {width}x{height} picture: move it inside")
+    return [Place("array", mask, is_drawn=np.ndim(overlay) == 2)]
 
 
 def restore(
@@ -38,6 +56,7 @@ def restore(
     weights: str | None = None,
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
+    overlay: Array | tuple[int, int, int, int] | str | None = None,
     protect: Array | None = None,
     denoise: str | float | None = None,
     denoise_strength: float = 1.0,
@@ -51,11 +70,20 @@ def restore(
         video: RGB, `(frames, height, width, 3)` or `(height, width, 3)`; integers, or floats in [0, 1].
         mask: True where a pixel is damaged; `(frames, height, width)`, or one picture for all frames.
         detect: the kinds of damage to look for: by default all without a mask, and none with one.
+        overlay: where a logo or text is: `(x, y, width, height)`, one `(height, width)` mask, or "auto".
         protect: True where a pixel must not change; shaped like `mask`.
 
     The other arguments are those of `quatinpaint restore`.
     """
-    request = make_request(locals() | {"mask": None, "protect": None}, marked=mask is not None)
+    request = make_request(
+        locals()
+        | {
+            "mask": None,
+            "protect": None,
+            "overlay": None if overlay is None else overlay if isinstance(overlay, str) else "array",
+        },
+        marked=mask is not None,
+    )
     video = np.asarray(video)
     frames = as_video(video)
     count, height, width, _ = frames.shape
@@ -63,7 +91,11 @@ def restore(
     kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
     fields = field_order in ("tff", "bff")
     held = 5 * video.itemsize if native else 18
-    work = plan_work(Footage(height, width, count, held, mask is not None, fields=fields), request)
+    work = plan_work(
+        Footage(height, width, count, held, mask is not None, fields=fields),
+        request,
+        places=_places(overlay, height, width),
+    )
 
     def frame(index: int) -> Frame[None]:
         rgb = frames[index] if native else unit_values(frames[index], masks[index]).astype(np.float32)
@@ -75,9 +107,13 @@ def restore(
             None if kept is None else pack(kept[index]),
         )
 
+    def read(skip: int) -> Iterator[Frame[None]]:
+        return map(frame, range(skip, count))
+
     restored, guessed = frames.copy(), False
     with closing(Engine(workers)) as engine, one_thread_each():
-        for done in restore_frames(lambda skip: map(frame, range(skip, count)), work, work.executor(engine)):
+        overlays = study_overlays(read, work)
+        for done in restore_frames(read, read, work, overlays, work.executor(engine)):
             changed = done.mask | done.frame.altered
             changed &= True if kept is None else ~kept[done.frame.index]
             values = done.rgb[changed]
@@ -112,6 +148,7 @@ def restore_file(
     mask_color: str | None = None,
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
+    overlay: Name | Sequence[Name] = (),
     protect: Name | Sequence[Name] = (),
     denoise: str | float | None = None,
     denoise_strength: float = 1.0,

@@ -15,7 +15,7 @@ from quatinpaint.frame import Frame, Payload, Repaired, own_copy
 from quatinpaint.morphology import unpack
 
 GUESS_WARNING = (
-    "part of the damage is never revealed in any nearby frame: it was filled smoothly, and is a guess"
+    "part of the damage is never revealed in any frame: it was filled from around it, and is a guess"
 )
 
 
@@ -67,4 +67,4 @@ def repair_stream(
                 mask |= unpack(frame.mended, layout.width)
             if not recipe.fill:
                 mask |= unpack(frame.mask, layout.width)
-            yield Repaired(frame, rgb, mask, any(share.repair.guessed for share in own))
+            yield Repaired(frame, rgb, mask, frame.guessed or any(share.repair.guessed for share in own))

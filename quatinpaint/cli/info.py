@@ -6,7 +6,7 @@ from typing import Any
 import click
 
 from quatinpaint.cli import options as shared
-from quatinpaint.cli.console import print_json, print_table, say
+from quatinpaint.cli.console import complain, print_json, print_table, say
 from quatinpaint.declaring import build
 from quatinpaint.planning.options import Reading
 
@@ -36,11 +36,23 @@ def _track_row(track: dict[str, Any]) -> tuple[object, ...]:
 @click.command(cls=shared.Sectioned, epilog="\b\nExample:\n  quatinpaint info tape.mov --json")
 @click.argument("input", type=shared.INPUT)
 @shared.section("Options", *shared.declared("stream", "fps"), shared.as_json)
+@shared.section(
+    "Reading a box for --overlay, --region or --protect",
+    shared.value("--grid", shared.NAME, "PATH", "Also write a frame under a labelled grid, as a .png."),
+    shared.value("--frame", click.IntRange(0), "N", "Which frame, counted from 0. [default: the middle one]"),
+    shared.one("overwrite"),
+)
 def info(input: Path, **options: Any) -> None:
     """Show what a file holds."""
     from quatinpaint.inspection.facts import describe_file
 
     facts = describe_file(input, build(Reading, options))
+    if options["grid"]:
+        from quatinpaint.inspection.grid import write_grid
+
+        frame = (facts["frames"] or 0) // 2 if options["frame"] is None else options["frame"]
+        write_grid(input, build(Reading, options), options["grid"], frame, options["overwrite"])
+        complain(f"wrote {options['grid']}", "note")
     if options["as_json"]:
         print_json(facts)
         return

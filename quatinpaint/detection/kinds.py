@@ -7,6 +7,7 @@ from quatinpaint.declaring import choice
 from quatinpaint.errors import OptionError, check_choice
 
 KINDS = ("impulses", "dust", "dropouts", "stuck", "scratches")
+ON_REQUEST = ("frames",)  # A flash or a single inserted picture would go too.
 DIRT = ("dust", "dropouts")  # found by one verdict
 
 
@@ -14,7 +15,7 @@ def parse_kinds(detect: str | Iterable[str]) -> tuple[str, ...]:
     words = re.findall(r"[^,\s]+", (detect if isinstance(detect, str) else ",".join(detect)).lower())
     words = list(map(choice, words))
     for word in words or [""]:
-        check_choice("detect", word, ("auto", "none", *KINDS))
+        check_choice("detect", word, ("auto", "none", *KINDS, *ON_REQUEST))
     if "none" in words and len(set(words)) > 1:
         raise OptionError("--detect none cannot go with other kinds: drop one")
-    return tuple(kind for kind in KINDS if kind in words or "auto" in words)
+    return tuple(kind for kind in KINDS + ON_REQUEST if kind in words or ("auto" in words and kind in KINDS))

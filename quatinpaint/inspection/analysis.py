@@ -7,7 +7,7 @@ import numpy as np
 
 from quatinpaint.arrays import to_unit
 from quatinpaint.errors import InputError, OptionError
-from quatinpaint.files import check_writable, hidden_beside, move_into_place
+from quatinpaint.files import check_writable, write_whole
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE, Source
@@ -70,10 +70,5 @@ def analyse_file(
     if not frames:
         raise InputError(f"{source.name} has no frame {reading.start}: check --frames")
     found = analyse(np.stack(frames), delta)
-    draft = hidden_beside(destination, f"{os.getpid()}.tmp")
-    try:
-        draft.write_text(_plot(found), encoding="utf-8")
-        move_into_place(draft, destination)
-    finally:
-        draft.unlink(missing_ok=True)
+    write_whole(destination, _plot(found).encode())
     return found, destination

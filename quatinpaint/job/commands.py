@@ -13,13 +13,22 @@ from quatinpaint.solvers.lrl.shrinkage import is_compiled
 
 def _detect(run: Run) -> Iterator[Repaired[Original]]:
     return restore_frames(
-        run.read, run.work, run.work.executor(run.engine), run.done, run.store, run.progress
+        run.read,
+        run.scout,
+        run.work,
+        run.overlays,
+        run.work.executor(run.engine),
+        run.done,
+        run.store,
+        run.progress,
     )
 
 
 def _restore(run: Run) -> Iterator[Repaired[Original]]:
     settings = run.work.recipe.settings
-    if run.has_damage and settings.is_tuned and not is_compiled(settings.weights == "quaternion"):
+    recipe = run.work.recipe
+    has_damage = recipe.noisy or recipe.denoising or not recipe.brief or run.work.cleaning
+    if has_damage and settings.is_tuned and not is_compiled(settings.weights == "quaternion"):
         run.note("compiling the solver for this machine; this happens once, and takes up to a minute")
     return _detect(run)
 

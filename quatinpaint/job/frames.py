@@ -26,7 +26,7 @@ def as_frames(
 ) -> Iterator[Frame[Original]]:
     for index, (picture, mask) in enumerate(marked, start):
         if simulation is None:
-            yield Frame(index, WidePixels(picture), pack(mask), Original(picture))
+            yield Frame(index, WidePixels(picture), pack(mask), Original(picture), unreadable=picture.lost)
         else:
             damaged, missing, touched = damage_frame(picture.rgb(), index, simulation)
             original, everywhere = Original(picture, pack(touched)), simulation.gaussian > 0

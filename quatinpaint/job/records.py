@@ -62,6 +62,7 @@ def record_frame(
             "sigma": round(brightness, 2),
             "color_sigma": round(fmean(colours), 2),
         }
+    picture.lost &= not done.mask.all()
     part.lost += picture.lost
     part.guessed |= done.guessed
     for mend in done.frame.mends:

@@ -3,11 +3,17 @@
 from dataclasses import asdict
 from typing import Any
 
-from quatinpaint.blocks.stream import GUESS_WARNING
+import cv2
+import numpy as np
+
 from quatinpaint.job.checkpoints import PartRecord
+from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
+from quatinpaint.overlays.logo import Logo
 from quatinpaint.planning.options import Request
+from quatinpaint.planning.places import is_auto
+from quatinpaint.stages.lifting import Overlay
 
 
 def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
@@ -44,14 +50,41 @@ def noise_by_shot(parts: list[PartRecord]) -> list[dict[str, Any]]:
     return shots
 
 
+def overlay_facts(overlay: Overlay, orientation: Orientation) -> dict[str, Any]:
+    """What was found at one place, and its box as a player shows it."""
+    model, mask = overlay.model, overlay.place.mask
+    if isinstance(model, Logo):
+        mask = np.zeros_like(mask)
+        mask[overlay.area] = model.covered
+    kind = None if model is None else "logo" if isinstance(model, Logo) else "text"
+    return {
+        "where": overlay.place.name,
+        "kind": kind,
+        "box": list(cv2.boundingRect(orientation.shown(mask).view(np.uint8))),
+    }
+
+
+def overlay_warnings(asked: tuple[str, ...], facts: list[dict[str, Any]]) -> list[str]:
+    found = {each["where"] for each in facts if each["kind"]}
+    return [
+        "--overlay auto found no logo that it could tell from the scene: give its box"
+        if is_auto(where)
+        else f"no logo or text was found at {where}, so nothing was removed: --region fills a whole box"
+        for where in asked
+        if ("auto" if is_auto(where) else where) not in found
+    ]
+
+
 def problems_of(parts: list[PartRecord]) -> list[dict[str, Any]]:
     return list({(p["kind"], p["frame"]): p for part in parts for p in part.problems}.values())
 
 
-def late_warnings(parts: list[PartRecord], problems: list[dict[str, Any]], main: Target) -> list[str]:
+def late_warnings(
+    parts: list[PartRecord], problems: list[dict[str, Any]], main: Target, guess: str
+) -> list[str]:
     warnings = [problem["message"] for problem in problems]
     if any(part.guessed for part in parts):
-        warnings.append(GUESS_WARNING)
+        warnings.append(guess)
     if main.is_regular and any(part.irregular for part in parts):
         rate = f"{float(main.source.rate):.5g}"
         warnings.append(

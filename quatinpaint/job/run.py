@@ -21,7 +21,15 @@ from quatinpaint.job.listener import Listener
 from quatinpaint.job.parts import write_parts
 from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
 from quatinpaint.job.records import record_frame
-from quatinpaint.job.reporting import late_warnings, noise_by_shot, problems_of, reported_settings
+from quatinpaint.job.reporting import (
+    late_warnings,
+    noise_by_shot,
+    overlay_facts,
+    overlay_warnings,
+    problems_of,
+    reported_settings,
+)
+from quatinpaint.job.stages import study_overlays
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
@@ -34,6 +42,7 @@ from quatinpaint.quality.formats import render
 from quatinpaint.quality.gallery import Gallery, most_doubtful
 from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
+from quatinpaint.stages.lifting import Overlay
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
 
@@ -43,9 +52,10 @@ class Run:
     """What a command's stages start from."""
 
     read: Callable[[int], Iterator[Frame[Original]]]  # the job's frames after the first so many
+    scout: Callable[[int], Iterator[Frame[Original]]] | None  # the same, for reading ahead
     done: int  # frames that an earlier run has written
     work: Work
-    has_damage: bool  # marked, simulated or to be looked for
+    overlays: list[Overlay]
     engine: Engine
     store: Checkpoints
     progress: Callable[[float], None]
@@ -61,33 +71,46 @@ class Command:
     stages: Stages
 
 
-def _new_parts(
-    plan: Plan,
-    stages: Stages,
-    due: int | None,
-    number: int,
-    done: int,
-    store: Checkpoints,
-    engine: Engine,
-    listener: Listener,
-) -> Iterator[PartRecord]:
-    """The way of a frame: decode, mark or simulate, the command's stages, score, encode."""
-    request, (start, stop) = plan.request, plan.request.reading.frames
-    reader = Reader(plan.source, request.reading.strict)
+@dataclass(frozen=True)
+class _Job:
+    plan: Plan
+    stages: Stages
+    store: Checkpoints
+    engine: Engine
+    listener: Listener
 
-    def read(skip: int) -> Iterator[Frame[Original]]:
-        marked = plan.marks.with_pictures(reader.pictures(start + skip, stop), request.reading, start + skip)
-        frames = as_frames(marked, start + skip, request.simulation)
-        return with_protection(frames, united(plan.protected, start + skip)) if plan.protected else frames
+    def frames(self, skip: int, reader: Reader | None = None) -> Iterator[Frame[Original]]:
+        """Decoded, with their marked, simulated and protected pixels."""
+        plan, reading = self.plan, self.plan.request.reading
+        first, reader = reading.start + skip, reader or Reader(plan.source)
+        marked = plan.marks.with_pictures(reader.pictures(first, reading.stop), reading, first)
+        frames = as_frames(marked, first, plan.request.simulation)
+        return with_protection(frames, united(plan.protected, first)) if plan.protected else frames
+
+
+def _new_parts(job: _Job, overlays: list[Overlay], parts: list[PartRecord]) -> Iterator[PartRecord]:
+    """The way of a frame: decode, the command's stages, score, encode. It goes on after `parts`."""
+    plan, store, (start, stop) = job.plan, job.store, job.plan.request.reading.frames
+    reader, done = Reader(plan.source, plan.request.reading.strict), sum(len(part.rows) for part in parts)
+    number, due = len(parts), parts[-1].end if parts else None
 
     def progress(at: float) -> None:
-        listener.progress(max(at, done), plan.count)
+        job.listener.progress(max(at, done), plan.count)
 
     progress(done)
-    has_damage = bool(
-        request.simulation or request.marking or request.finding.detect or request.polishing.denoise
+    scout = None if plan.source.path == PIPE else job.frames
+    run = Run(
+        partial(job.frames, reader=reader),
+        scout,
+        done,
+        plan.work,
+        overlays,
+        job.engine,
+        store,
+        progress,
+        job.listener.note,
     )
-    finished = stages(Run(read, done, plan.work, has_damage, engine, store, progress, listener.note))
+    finished = job.stages(run)
     reference = plan.reference.frames(start + done, stop) if plan.reference else None
     gallery = Gallery() if plan.wants_snapshots else None
     record = partial(record_frame, scored=plan.is_scored, reference=reference, gallery=gallery)
@@ -97,9 +120,8 @@ def _new_parts(
         yield part
 
 
-def _all_parts(
-    plan: Plan, stages: Stages, store: Checkpoints, engine: Engine, listener: Listener
-) -> list[PartRecord]:
+def _all_parts(job: _Job, overlays: list[Overlay]) -> list[PartRecord]:
+    plan, store, listener = job.plan, job.store, job.listener
     reading, parts = plan.request.reading, store.load_parts()
     done = sum(len(part.rows) for part in parts)
     if store.stale:
@@ -109,9 +131,7 @@ def _all_parts(
         listener.note(f"resuming from a checkpoint: {done} frames are written, and {blocks} blocks solved")
     if parts and parts[-1].final:
         return parts
-    for part in _new_parts(
-        plan, stages, parts[-1].end if parts else None, len(parts), done, store, engine, listener
-    ):
+    for part in _new_parts(job, overlays, list(parts)):
         done += len(part.rows)
         store.save_part(len(parts), part, done)
         parts.append(part)
@@ -128,9 +148,8 @@ def _all_parts(
     return parts
 
 
-def _run(
-    plan: Plan, stages: Stages, store: Checkpoints, engine: Engine, listener: Listener, began: float
-) -> Report:
+def _run(job: _Job, began: float) -> Report:
+    plan, store, listener = job.plan, job.store, job.listener
     request, targets, main, trimmed = plan.request, plan.targets, plan.main, plan.request.reading.trimmed
     # Another run may have finished between the plan and the lock.
     check_destinations(
@@ -143,11 +162,19 @@ def _run(
         raise InputError(f"{companions.problems[0].message}; drop --strict to accept that")
     for note in plan.notes:
         listener.note(note)
-    for warning in (early := [*plan.warnings, *companions.warnings]):
+    overlays = study_overlays(job.frames, plan.work)
+    found = [overlay_facts(overlay, plan.source.orientation) for overlay in overlays]
+    for facts in (facts for facts in found if facts["kind"]):
+        listener.note(
+            "found {} at {},{},{},{}".format("a logo" if facts["kind"] == "logo" else "text", *facts["box"])
+        )
+    for warning in (
+        early := [*plan.warnings, *companions.warnings, *overlay_warnings(request.finding.overlay, found)]
+    ):
         listener.warn(warning)
-    parts = _all_parts(plan, stages, store, engine, listener)
+    parts = _all_parts(job, overlays)
     problems = [*problems_of(parts), *map(asdict, companions.problems)]
-    late = late_warnings(parts, problems, main)
+    late = late_warnings(parts, problems, main, plan.guess_warning)
     built = build_outputs(targets, parts, companions, trimmed, store)
     if "video" in built:
         late += unexplained(built["video"], main, parts, companions, whole=not (trimmed or problems))
@@ -159,7 +186,9 @@ def _run(
     seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
     repairs = dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common())
     names = str(plan.source.path), str(main.shown_path)
-    report = Report(*names, settings, seconds, rows, early + late, problems, repairs, noise_by_shot(parts))
+    report = Report(
+        *names, settings, seconds, rows, early + late, problems, repairs, noise_by_shot(parts), found
+    )
     snapshots = notable([shot for part in parts for shot in part.snapshots])
     closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
     pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}
@@ -185,7 +214,7 @@ def run_job(plan: Plan, stages: Stages, engine: Engine, listener: Listener) -> R
     resumed, keep = store.has_work, False
     try:
         with one_thread_each():
-            return _run(plan, stages, store, engine, listener, began)
+            return _run(_Job(plan, stages, store, engine, listener), began)
     except BaseException as error:
         engine.close()  # Its workers may still be busy with this job's blocks.
         long_run = resumed or time.monotonic() - began > _WORTH_KEEPING

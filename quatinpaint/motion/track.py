@@ -6,14 +6,14 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
+from quatinpaint.arrays import Array, Floats, to_bytes
 from quatinpaint.memo import remembered
 from quatinpaint.motion.cadence import is_blended
 from quatinpaint.motion.flow import dis_flow, pixel_grid, reversed_flow, rough_flow, warp
 
 _WORKING_PIXELS = 45_000  # Flow is found at no more than this size, and no more than half the picture's.
 _SPIKE = 14  # levels
-_OTHER_SCENE = 0.7  # of the picture's own detail, left unexplained after warping
+OTHER_SCENE = 0.7  # of the picture's own detail, left unexplained after warping
 
 
 def _detail(image: Array) -> Floats:
@@ -78,11 +78,14 @@ class Track:
         return self.flow(t, last) + warp(self.flow(last, s), self.flow(t, last))
 
     @remembered(64)
-    def is_cut(self, t: int) -> bool:
-        """Whether picture t starts another shot."""
+    def mismatch(self, t: int) -> float:
+        """The share of picture t's detail that the one before does not explain."""
         here, there = _detail(self._calm(t)), _detail(warp(self._calm(t - 1), self.flow(t, t - 1)))
         own, other = (cv2.norm(image, cv2.NORM_L1) + 2 * here.size for image in (here, there))
-        return bool(cv2.norm(here / own, there / other, cv2.NORM_L1) > _OTHER_SCENE)
+        return cv2.norm(here / own, there / other, cv2.NORM_L1)
+
+    def is_cut(self, t: int) -> bool:
+        return self.mismatch(t) > OTHER_SCENE
 
     def same_shot(self, t: int, s: int) -> bool:
         return 0 <= s < self.count and not any(map(self.is_cut, range(min(t, s) + 1, max(t, s) + 1)))
@@ -91,3 +94,10 @@ class Track:
         """For each pixel of picture t, its (x, y) in picture s."""
         steps = cv2.resize(cv2.transform(self.flow(t, s), np.diag(self.step)), (self.width, self.height))
         return np.asarray(cv2.add(steps, pixel_grid(self.height, self.width), steps))
+
+
+def mismatch_between(a: Array, b: Array) -> float:
+    """`Track.mismatch` for two RGB frames of any type, at a small size."""
+    size = min(a.shape[1], 224), min(a.shape[0], 168)
+    small = (to_bytes(cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)) for rgb in (a, b))
+    return Track([cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY) for rgb in small].__getitem__, 2).mismatch(1)

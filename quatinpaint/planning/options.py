@@ -51,8 +51,16 @@ class Finding:
         KINDS,
         str,
         "KINDS",
-        f"auto, none, or some of {','.join(KINDS)}. [default: auto, unless damage is marked or simulated]",
+        f"auto, none, or some of {','.join(KINDS)}; add frames for blank or garbled ones. "
+        "[default: auto, unless damage is marked or simulated]",
         parse=parse_kinds,
+    )
+    overlay: tuple[str, ...] = option(
+        (),
+        Path,
+        "WHERE",
+        "Remove the logo or text there: a rough X,Y,W,H[@FIRST:LAST], a mask image, or auto.",
+        repeatable=True,
     )
     protect: tuple[str, ...] = option(
         (),
@@ -187,7 +195,7 @@ def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
     simulated = any(given.get(name) is not None for name in AMOUNTS)
     simulation = build(Simulation, given) if simulated else None
     marking, finding, settings = build(Marking, given), build(Finding, given), build(Settings, given)
-    if given.get("detect") is None and (simulation or marking or marked):
+    if given.get("detect") is None and (simulation or marking or marked or finding.overlay):
         finding = replace(finding, detect=("impulses",) if simulation and simulation.noise else ())
     if settings.lam is not None and "impulses" not in finding.detect:
         raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")

@@ -5,6 +5,7 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+from quatinpaint.blocks.stream import GUESS_WARNING
 from quatinpaint.errors import OptionError
 from quatinpaint.files import digest
 from quatinpaint.media.colour import luma_weights
@@ -17,6 +18,7 @@ from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinati
 from quatinpaint.planning.marks import Marks, plan_marks, plan_place, survey_marks
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading, Request
+from quatinpaint.planning.places import plan_overlays
 from quatinpaint.planning.work import Footage, Work, plan_work
 from quatinpaint.version import VERSION
 
@@ -43,6 +45,13 @@ class Plan:
     @property
     def main(self) -> Target:
         return next(iter(self.targets.values()))
+
+    @property
+    def guess_warning(self) -> str:
+        boxed = self.marks.regions and not self.request.finding.overlay
+        return GUESS_WARNING + "; for a logo or text, --overlay with the same box removes only that" * bool(
+            boxed
+        )
 
     @property
     def notes(self) -> list[str]:
@@ -154,12 +163,17 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
     marks = plan_marks(request.marking, source, reading)
     reference = plan_reference(writing.reference, source, reading) if writing.reference else None
     protected = [plan_place(where, source, reading, "protect") for where in request.finding.protect]
-    read = [source, *(each.file for each in (marks, *protected)), reference.source if reference else None]
+    places, drawn = plan_overlays(request.finding.overlay, source, reading)
+    read = [
+        source,
+        *(each.file for each in (marks, *protected, *drawn)),
+        reference.source if reference else None,
+    ]
     inputs = [file for each in read for file in _files_of(each)]
     check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
     marked, warnings = survey_marks(marks, reading, count)
     footage = _footage(source, count, request, marked)
-    work = plan_work(footage, request, len(targets), fill="video" in targets)
+    work = plan_work(footage, request, len(targets), fill="video" in targets, places=places)
     for target in targets.values():
         try_encoder(target)
     warnings += source.remarks

@@ -1,15 +1,19 @@
 """Deciding how frames get repaired. Arrays and files both come through here."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import Recipe
 from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
+from quatinpaint.detection.kinds import KINDS
 from quatinpaint.engines.executors import Engine, Executor
 from quatinpaint.motion import flicker
 from quatinpaint.planning.budget import Footprint, blocks_that_fit, choose_layout, workers_that_fit
 from quatinpaint.planning.options import Request
+from quatinpaint.planning.places import is_auto
 from quatinpaint.stages.cleaning import Cleaning
+from quatinpaint.stages.lifting import Place
 
 
 @dataclass(frozen=True)
@@ -28,6 +32,10 @@ class Footage:
 
 @dataclass(frozen=True)
 class Work:
+    places: tuple[Place, ...]  # of overlays
+    finds_logos: bool
+    finds_blanks: bool
+    finds_frames: bool
     deflicker: bool
     cleaning: Cleaning | None
     noise_level: float | None  # None measures it
@@ -59,16 +67,21 @@ def _cleaning(footage: Footage, kinds: tuple[str, ...], request: Request) -> Cle
     return Cleaning(search, height, width, length, fields, by_solver=not settings.is_tuned)
 
 
-def plan_work(footage: Footage, request: Request, encoders: int = 0, fill: bool = True) -> Work:
+def plan_work(
+    footage: Footage, request: Request, encoders: int = 0, fill: bool = True, places: Sequence[Place] = ()
+) -> Work:
     simulation, kinds, max_memory = request.simulation, request.finding.detect, request.running.max_memory
     noisy = bool(simulation and simulation.noise and "impulses" in kinds)
-    cleaning = _cleaning(footage, tuple(kind for kind in kinds if kind != "impulses" or not noisy), request)
+    cleaning = _cleaning(
+        footage, tuple(kind for kind in kinds if kind in KINDS and (kind != "impulses" or not noisy)), request
+    )
     polishing = request.polishing
+    marked = footage.marked or bool(request.finding.overlay)
     recipe = Recipe(
         request.settings,
         noisy=noisy,
-        marked=footage.marked,
-        brief=not (footage.marked or (simulation and simulation.missing)),
+        marked=marked,
+        brief=not (marked or (simulation and simulation.missing)),
         denoising=polishing.denoise_strength if polishing.denoise else 0,
         fill=fill,
         cell=(1, 1) if simulation else footage.cell,  # Simulated damage is done to full RGB.
@@ -81,4 +94,20 @@ def plan_work(footage: Footage, request: Request, encoders: int = 0, fill: bool 
     )
     layout = choose_layout(footage.height, footage.width, footprint, max_memory)
     level = polishing.denoise if isinstance(polishing.denoise, float) else None
-    return Work(polishing.deflicker, cleaning, level, recipe, layout, footprint, footage.count, max_memory)
+    finds = (
+        any(map(is_auto, request.finding.overlay)),
+        "impulses" in kinds and not simulation,
+        "frames" in kinds,
+    )
+    return Work(
+        tuple(places),
+        *finds,
+        polishing.deflicker,
+        cleaning,
+        level,
+        recipe,
+        layout,
+        footprint,
+        footage.count,
+        max_memory,
+    )

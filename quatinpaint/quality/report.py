@@ -76,6 +76,7 @@ class Report:
     problems: list[dict[str, Any]]
     repairs: dict[str, int] = field(default_factory=dict)  # found and repaired marks, by kind
     noise: list[dict[str, Any]] = field(default_factory=list)  # what --denoise took for each shot's
+    overlays: list[dict[str, Any]] = field(default_factory=list)  # what was found at each --overlay
 
     @property
     def summary(self) -> dict[str, Any]:

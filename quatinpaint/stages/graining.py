@@ -6,24 +6,14 @@ from dataclasses import replace
 
 import cv2
 
-from quatinpaint.arrays import Array, to_bytes
 from quatinpaint.frame import Frame, Payload
 from quatinpaint.morphology import unpack
 from quatinpaint.motion import cadence
-from quatinpaint.motion.track import Track
+from quatinpaint.motion.track import OTHER_SCENE, mismatch_between
 from quatinpaint.solvers.denoise.grain import Grain, Sample, pooled, sample_grain
 
 _MEMORY, _EVERY = 120, 3  # frames of a shot's past that count; frames between samples
 LEAD = _MEMORY + 3 * cadence.REACH
-
-
-def _is_cut(before: Array, now: Array) -> bool:
-    size = min(now.shape[1], 192), min(now.shape[0], 144)
-    greys = [
-        cv2.cvtColor(to_bytes(cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)), cv2.COLOR_RGB2GRAY)
-        for rgb in (before, now)
-    ]
-    return Track(greys.__getitem__, 2).is_cut(1)
 
 
 def with_grain(
@@ -42,7 +32,7 @@ def with_grain(
             unknown = unpack(frame.mask, rgb.shape[1])[lines]
             # Scattered holes would hide the likeness of two frames.
             shown = cv2.dilate(rgb * ~unknown[..., None], None) if unknown.mean() > 0.05 else rgb  # type: ignore[call-overload]
-            starts = before is None or _is_cut(before[2], shown)
+            starts = before is None or mismatch_between(before[2], shown) > OTHER_SCENE
             age = 0 if starts else age + 1
             if age < 3 or frame.index % _EVERY == 0 or not samples:
                 earlier = (None, unknown) if starts or before is None else before[:2]

@@ -1,0 +1,225 @@
+"""Old film, beside the free tools that its restorers use."""
+
+import os
+import subprocess
+import tempfile
+from functools import partial
+from pathlib import Path
+
+import cv2
+import numpy as np
+
+import quatinpaint
+from benchmarks.clips import damaged, decibels, ffmpeg, filtered, read_video, write_video
+from benchmarks.footage import (
+    blended,
+    brightness,
+    compressed,
+    flickering,
+    grainy,
+    grey,
+    repeated,
+    with_logo,
+    woven,
+)
+from benchmarks.harness import centre, pinned_to, seconds, start, table
+from benchmarks.measures import left_and_harm, left_on_still_film
+from benchmarks.speed import dusty_clip
+from quatinpaint import quaternion
+from quatinpaint.solvers.denoise.grain import OPPONENT
+from quatinpaint.solvers.denoise.kernel import noise_of
+from quatinpaint.solvers.denoise.remove import PASSES, groups_of
+
+_FILMS = {
+    "gates": ("gates.mkv", 0),
+    "robbery": ("robbery.mkv", 0),
+    "old_film, the sign": ("old_film.mp4", 84),
+}
+_HARD = ("tennis", "bmx", "boats", "fountain", "rain", "cartoon")
+_CADENCES = {
+    "after x264": (lambda video: video, lambda video: compressed(video, 18)),
+    "24 in 60 fps, after x264": (lambda video: repeated(video, 24, 60), lambda video: compressed(video, 18)),
+    "blended from 18 to 25 fps": (lambda video: blended(video, 0.72), lambda video: video),
+    "with 3:2 pulldown": (lambda video: woven(repeated(video, 24, 60)), lambda video: video),
+    "grey, with grain": (grey, lambda video: grainy(video, 2, np.random.default_rng(0))),
+}
+restore = partial(quatinpaint.restore, workers=1)
+
+
+def peer(bench, name, video, *more, core=None):
+    """A VapourSynth recipe's result, and its seconds a frame."""
+    with tempfile.TemporaryDirectory() as folder:
+        np.save(source := Path(folder, "in.npy"), video)
+        script, result = Path(__file__).with_name("vapoursynth_peer.py"), Path(folder, "out.npy")
+        command = [os.path.abspath(bench.peers_python), script, name, source, result, *map(str, more)]
+        taken = subprocess.check_output(command, preexec_fn=None if core is None else pinned_to(core))
+        return np.load(result), float(taken)
+
+
+def _clip(bench, name):
+    return bench.load(f"hard/{name}.mp4" if name in _HARD else name)[:21]
+
+
+def real_left(bench, name):
+    file, first = _FILMS[name]
+    film = read_video(bench.path(f"damaged/{file}"), limit=first + (20 if bench.quick else 48))[first:]
+    return left_on_still_film(film, peer(bench, "spotless", film)[0], restore(film))
+
+
+def real_film(bench):
+    found = bench.each(real_left, [(name,) for name in _FILMS])
+    return table(
+        ["Film", "SpotLess leaves", "quatinpaint leaves"],
+        [[n, *(f"{v:.0f}%" for v in row)] for (n,), row in found.items()],
+    )
+
+
+def dirt_scores(bench, name, cadence):
+    clean = _clip(bench, name)
+    dirty = damaged(clean, dust=int(clean[0].size / 7500), dust_style="film")[0]
+    convert, spoil = _CADENCES.get(cadence, (np.asarray, np.asarray))
+    damage = brightness(convert(dirty)) - brightness(convert(clean))
+    clean, dirty = spoil(convert(clean)), spoil(convert(dirty))
+    results = peer(bench, "spotless", dirty)[0], restore(dirty)
+    return [
+        "{:.0f}%, {:.3f}%, {:.1f}".format(*left_and_harm(clean, dirty, r, damage), quatinpaint.psnr(r, clean))
+        for r in results
+    ]
+
+
+def dirt(bench):
+    cases = [(name, "") for name in ("foreman", "tennis", "bmx", "fountain")] + [
+        ("foreman", each) for each in _CADENCES
+    ]
+    rows = [[", ".join(filter(None, case)), *row] for case, row in bench.each(dirt_scores, cases).items()]
+    return table(["Clip", "SpotLess: left, harm, PSNR", "quatinpaint"], rows)
+
+
+def clean_harm(bench, name):
+    video = _clip(bench, name)
+    results = peer(bench, "spotless", video)[0], restore(video)
+    return ["exact" if (r == video).all() else f"{left_and_harm(video, video, r)[1]:.3f}%" for r in results]
+
+
+def clean_footage(bench):
+    found = bench.each(clean_harm, [(name,) for name in _HARD])
+    return table(
+        ["Harm to clean footage", *_HARD],
+        [[who, *(row[n] for row in found.values())] for n, who in enumerate(("SpotLess", "quatinpaint"))],
+    )
+
+
+def other_scores(bench, kind, name):
+    """PSNR of the damaged clip, the peer's result and ours."""
+    clean = _clip(bench, name)
+    if kind == "Scratches":
+        video = damaged(clean, scratches=5, scratch_style="film", seed=1)[0]
+        who, theirs, ours = "DeScratch", peer(bench, "descratch", video)[0], restore(video)
+    elif kind == "Flicker":
+        video = flickering(clean, np.random.default_rng(0))
+        tries = [filtered(video, f"deflicker=size={size}", "yuv444p") for size in (3, 5, 9)]
+        who, theirs = "ffmpeg's `deflicker`", max(tries, key=lambda result: quatinpaint.psnr(result, clean))
+        ours = restore(video, deflicker=True, detect="none")
+    else:
+        video, mask = with_logo(clean, (20, 60))
+        x, y, width, height = cv2.boundingRect(cv2.dilate(mask.view(np.uint8), np.ones((15, 15))))
+        theirs = filtered(video, f"delogo=x={x + 5}:y={y + 5}:w={width - 10}:h={height - 10}", "yuv444p")
+        results = video, theirs, restore(video, overlay=(x, y, width, height))
+        scores = [decibels(result, clean, np.s_[:, y : y + height, x : x + width]) for result in results]
+        return [scores[0], f"{scores[1]:.1f} (ffmpeg's `delogo`)", scores[2]]
+    return [
+        quatinpaint.psnr(video, clean),
+        f"{quatinpaint.psnr(theirs, clean):.1f} ({who})",
+        quatinpaint.psnr(ours, clean),
+    ]
+
+
+def other_damage(bench):
+    cases = [
+        (kind, name)
+        for kind in ("Scratches", "Flicker", "A translucent logo, within its box")
+        for name in ("foreman", "tennis")
+    ]
+    return table(
+        ["Damage", "Clip", "Damaged", "Peer", "quatinpaint"],
+        [[*case, *row] for case, row in bench.each(other_scores, cases).items()],
+    )
+
+
+def noise_scores(bench, name, sigma):
+    clean = _clip(bench, name)[:12]
+    video = damaged(clean, gaussian=sigma)[0]
+    source, output = write_video(bench.out / "noisy.mkv", video), bench.out / "timed.mkv"
+    theirs, taken = peer(bench, "vbm3d", video, sigma, core=0)
+    ours = seconds(
+        partial(start, source, output, "--denoise", "auto", "--detect", "none", "--workers", 1, core=0)
+    )
+    return [
+        quatinpaint.psnr(theirs, clean),
+        quatinpaint.psnr(read_video(output), clean),
+        f"{ours / len(video) / taken:.2f}",
+    ]
+
+
+def noise(bench):
+    rows = [[*case, *bench.timed(noise_scores, *case)] for case in (("foreman", 10), ("tennis", 20))]
+    return table(["Clip", "σ", "V-BM3D, told σ", "`--denoise auto`", "Our time, × V-BM3D's"], rows)
+
+
+def _quaternion_noise(planes, groups, patch):
+    """As `noise_of`, but by the quaternion SVD of each group of colour patches."""
+    pixels, width = np.moveaxis(planes, 0, 3).reshape(-1, 3), planes.shape[3]
+    steps = (np.arange(patch)[:, None] * width + np.arange(patch)).ravel()
+    removed, weight = np.zeros_like(pixels), np.zeros(len(pixels))
+    for group in groups:
+        places = steps[:, None] + group
+        matrix = quaternion.from_rgb(pixels[places] - pixels[places].mean(axis=1, keepdims=True))
+        left, values, right = quaternion.svd(matrix)
+        edge = 3 * (patch + len(group) ** 0.5) ** 2
+        kept = values * np.where(
+            values**2 > edge, 1 - 3 * (patch**2 + len(group)) / np.maximum(values**2, edge), 0
+        )
+        signal = quaternion.matmul(left * kept[:, None], quaternion.conjugate_transpose(right))
+        trust = 1 / (1 + np.count_nonzero(kept))
+        np.add.at(removed, places, trust * quaternion.to_rgb(matrix - signal))
+        np.add.at(weight, places, trust)
+    return np.moveaxis((removed / weight[:, None]).reshape(*planes.shape[1:], 3), 3, 0)
+
+
+def weight_scores(bench, name):
+    clean = centre(_clip(bench, name)[:10], 64, 80)
+    noisy = np.float32(clean + np.random.default_rng(0).normal(0, 10, clean.shape))
+    planes = np.ascontiguousarray(np.moveaxis(noisy @ OPPONENT.T / 10, 3, 0))
+    groups = groups_of(noisy / 255, PASSES["balanced"][0])
+    estimates = (
+        np.concatenate([noise_of(part, *groups, 1.03) for part in (planes[:1], planes[1:])]),
+        noise_of(planes, *groups, 1.03),
+        _quaternion_noise(planes, *groups),
+    )
+    return [decibels(noisy - 10 * np.moveaxis(each, 0, 3) @ OPPONENT, clean) for each in estimates]
+
+
+def noise_weights(bench):
+    found = bench.each(weight_scores, [("foreman",), ("news",), ("tennis",)])
+    return table(
+        ["Clip", "Brightness and colour apart", "Shared scalar weights", "Quaternion weights"],
+        [[*c, *row] for c, row in found.items()],
+    )
+
+
+def dirt_rates(bench):
+    """Frames a second. SpotLess is charged with ffmpeg's decoding and encoding, done as we do them."""
+    clip = dusty_clip(bench, frames=100)
+    video, output = read_video(clip), bench.out / "timed.mp4"
+    coding = "-threads", 1, "-i", clip, "-threads", 1, "-preset", "veryfast", "-bf", 0, "-crf", 12, output
+    began = os.times().elapsed
+    ffmpeg(*coding)
+    theirs = (os.times().elapsed - began) / len(video) + peer(bench, "spotless", video, core=0)[1]
+    one = seconds(partial(start, clip, output, "--workers", 1, core=0))
+    return [1 / theirs, len(video) / one, len(video) / seconds(partial(start, clip, output, "--workers", 2))]
+
+
+def dirt_speed(bench):
+    return table(
+        ["SpotLess, one core", "quatinpaint, one core", "quatinpaint, two cores"], [bench.timed(dirt_rates)]
+    )

@@ -1,0 +1,44 @@
+"""Pixels that are plainly missing: one exact value, scattered evenly over the picture."""
+
+import cv2
+import numpy as np
+
+from quatinpaint.arrays import Array, Mask, white_of
+from quatinpaint.solvers.survey import lumps
+
+_FEWEST = 0.01  # of the pixels; fewer pass for impulses
+_SAMPLES = 1500
+
+
+def find_blanks(rgb: Array) -> Mask | None:
+    """A true black, or any plain area, comes in lumps and blends into its surroundings. Those stay."""
+    height, width, _ = rgb.shape
+    if min(height, width) < 16:
+        return None
+    rng = np.random.default_rng(0)
+    ys, xs = rng.integers(height - 1, size=_SAMPLES), rng.integers(width - 1, size=_SAMPLES)
+    own, beside = rgb[ys, xs], rgb[ys + (odd := np.arange(_SAMPLES) % 2), xs + 1 - odd]
+    jumps = np.abs(own.astype(np.float32) - beside).max(axis=1) > 0.06 * white_of(rgb.dtype)
+    if jumps.sum() < _FEWEST * _SAMPLES:
+        return None
+    keys = own.astype(np.float64) @ [2.0**34, 2.0**17, 1]
+    _, first, counts = np.unique(keys[jumps], return_index=True, return_counts=True)
+    if counts.max() < max(0.25 * jumps.sum(), 0.6 * _FEWEST * _SAMPLES):
+        return None
+    value = own[jumps][first[np.argmax(counts)]].astype(np.float64)
+    found = cv2.inRange(rgb, value, value) > 0
+    # Beside a pixel of the picture, a lost one is as likely as anywhere, in every part of the frame.
+    after_known = [pair[1] & ~pair[0] for pair in ((found[:-1], found[1:]), (found[:, :-1], found[:, 1:]))]
+    rate = min(each.sum() for each in after_known) / max((~found).sum(), 1)
+    if rate < _FEWEST:
+        return None
+    solid = lumps(found[None], rate)[0]
+    cells = max(min(int(np.sqrt(rate * (1 - rate) * found.size / 60)), 8), 2)
+    lost, free = (
+        cv2.resize(each.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA)
+        for each in (found & ~solid, ~solid)
+    )
+    shares = (lost / np.maximum(free, 1e-3))[free > 0.5]
+    if not len(shares) or np.mean(np.abs(shares / rate - 1) < 0.35) < 0.75 or len(np.unique(keys)) < 8:
+        return None
+    return np.asarray(found & ~solid)

@@ -1,0 +1,1 @@
+"""Logos and text that are laid over the picture: learning them, and taking them off."""

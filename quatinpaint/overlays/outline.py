@@ -1,0 +1,133 @@
+"""Finding a fixed overlay's outline: its edges are those that stay while the picture changes."""
+
+import cv2
+import numpy as np
+from scipy import fft, sparse
+from scipy.sparse.linalg import splu
+
+from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.morphology import grow
+
+_MOST_PIXELS = 30_000  # Larger boxes are solved at a smaller size.
+_STEPS = (
+    (0, 1),
+    (1, 0),
+    (0, 3),
+    (3, 0),
+    (2, 2),
+    (2, -2),
+)  # between the pixels of a pair; longer than a soft edge
+
+
+def showing(samples: Floats) -> Mask:
+    """Which samples show the overlay: all, unless some plainly lack the edges that the others share."""
+    grey = samples.mean(axis=3)
+    edges = np.clip(np.hstack([np.diff(grey, axis=axis).reshape(len(grey), -1) for axis in (1, 2)]), -40, 40)
+    common = edges.mean(axis=0)
+    for _ in range(2):
+        common = np.where(np.abs(common) > 0.5 * np.percentile(np.abs(common), 99), common, 0)
+        scores = edges @ common / (common @ common + 1e-6)
+        present = scores > 0.55 * np.percentile(scores, 85)
+        common = edges[present].mean(axis=0) if present.any() else common
+    return np.asarray(present if present.any() else ~present)
+
+
+def agreement(inside: Floats, outside: Floats, gain: float, offset: Floats | float) -> Floats:
+    """For each pair of colours, near 1 if a veil turns the second into the first."""
+    errors = np.abs(inside - gain * outside - offset) @ np.full(3, 1 / 3 / (0.4 + 0.6 * gain), np.float32)
+    return np.asarray(1 / (1 + (errors / 4) ** 2))
+
+
+def _throughout(agreements: Floats) -> Floats:
+    """A mean over the samples that one bad sample lowers much: a scene's edge only sometimes fits a veil."""
+    return np.asarray(np.exp(np.log(agreements + 1e-3).mean(axis=0)))
+
+
+def _pairs(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    ys, xs = np.mgrid[: shape[0], : shape[1]]
+    inside = [(ys + dy < shape[0]) & (xs + dx >= 0) & (xs + dx < shape[1]) for dy, dx in _STEPS]
+    firsts = [np.flatnonzero(each) for each in inside]
+    return np.concatenate(firsts), np.concatenate(
+        [f + dy * shape[1] + dx for f, (dy, dx) in zip(firsts, _STEPS, strict=True)]
+    )
+
+
+def _labels(first: Array, second: Array, steps: Floats, weights: Floats, allowed: Mask) -> Floats:
+    """Values near 0 or 1 whose differences follow the weighted steps. They are 0 outside `allowed`."""
+    rows = np.arange(len(first))
+    entries = np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.append(first, second))
+    differences, values = sparse.csr_matrix(entries, (len(rows), allowed.size)), np.zeros(allowed.size)
+    for turn in range(6):
+        trust = weights / (np.abs(differences @ values - steps) + 0.1) * 0.1 if turn else weights
+        pull = np.where(allowed.ravel(), 1e-3 + 0.004 * turn, 1e3)
+        system = differences.T @ sparse.diags(trust) @ differences + sparse.diags(pull)
+        right = differences.T @ (trust * steps) + pull * (allowed.ravel() & (values > 0.5))
+        values = splu(system.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(right)
+    return values.reshape(allowed.shape)
+
+
+def veil_outline(samples: Floats, allowed: Mask) -> Mask:
+    """The part of `allowed` that a white or black veil of one opacity covers in these RGB samples.
+
+    Each pair of nearby pixels votes that they are alike, or that one is the other behind the veil.
+    An edge of the scene fits neither, and so has no say even where the scene stands still.
+    """
+    size, shrink = allowed.shape[::-1], max((allowed.size / _MOST_PIXELS) ** 0.5, 1)
+    small = max(round(size[0] / shrink), 4), max(round(size[1] / shrink), 4)
+    samples = np.stack(
+        [cv2.resize(each, small, interpolation=cv2.INTER_AREA) for each in samples[:: len(samples) // 12 + 1]]
+    )
+    allowed = cv2.resize(allowed.view(np.uint8), small, interpolation=cv2.INTER_NEAREST) > 0
+    first, second = _pairs(allowed.shape)
+    a, b = (samples.reshape(len(samples), -1, 3).take(each, axis=1) for each in (first, second))
+    alike = _throughout(agreement(a, b, 1, 0))
+
+    def votes(shade: float, gain: float, pairs: Array | slice) -> Floats:
+        ends = a[:, pairs], b[:, pairs]
+        return np.array(
+            [_throughout(agreement(*pair, gain, shade * (1 - gain))) for pair in (ends, ends[::-1])]
+        )
+
+    edges = np.flatnonzero(alike < 0.3)
+    edges = edges[:: len(edges) // 2500 + 1]
+    veils = [(shade, gain) for shade in (255, 0) for gain in np.arange(0.1, 0.93, 0.025).tolist()]
+    shade, gain = max(
+        veils, key=lambda veil: (np.maximum(votes(*veil, edges).max(axis=0) - alike[edges], 0) ** 4).sum()
+    )
+    scores = np.vstack([alike, votes(shade, gain, slice(None))])
+    runner_up, best = np.sort(scores, axis=0)[1:]
+    steps = np.array([0.0, 1.0, -1.0])[scores.argmax(axis=0)]
+    values = _labels(first, second, steps, (best - runner_up) * best + 0.002, allowed)
+    return _without_crumbs(cv2.resize(values, size) > 0.5)
+
+
+def lasting_outline(samples: Floats, allowed: Mask) -> Mask:
+    """For a logo of any colours on a scene that moves: the picture that the median slopes add up to."""
+    height, width = allowed.shape
+    curvature = np.zeros((height, width, 3))
+    for axis in (0, 1):
+        low, middle, high = np.percentile(np.diff(samples, axis=axis + 1), [20, 50, 80], axis=0)
+        slopes = middle * (low * high > 0)
+        curvature += np.diff(slopes, axis=axis, prepend=0, append=0)
+    waves = np.add.outer(*(2 * np.cos(np.pi * np.arange(1, n + 1) / (n + 1)) - 2 for n in (height, width)))
+    strength = np.abs(fft.idstn(fft.dstn(curvature, 1, axes=(0, 1)) / waves[..., None], 1, axes=(0, 1))).max(
+        axis=2
+    )
+    return _without_crumbs(allowed & (strength > max(0.35 * np.percentile(strength, 98), 8)))
+
+
+def _without_crumbs(mask: Mask) -> Mask:
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
+    return np.asarray((boxes[:, 4] >= max(mask.sum() / 200, 4))[labels.astype(np.int64)] & mask)
+
+
+def opaque_part(samples: Floats, allowed: Mask) -> Mask:
+    """The pixels that never change although the picture around the box does, and that edges enclose."""
+    change = np.percentile(np.abs(samples - np.median(samples, axis=0)).max(axis=3), 75, axis=0)
+    around = float(np.median(change[~allowed])) if not allowed.all() else float(np.percentile(change, 80))
+    still = allowed & (change < 0.15 * around + 0.5) & (around > 8)
+    lasting = np.median(
+        [cv2.morphologyEx(each.mean(axis=2), cv2.MORPH_GRADIENT, np.ones((3, 3))) for each in samples], axis=0
+    )
+    labels = cv2.connectedComponents(still.view(np.uint8))[1]
+    return _without_crumbs(np.isin(labels, labels[still & grow(lasting > 25, 1)]) & still)
