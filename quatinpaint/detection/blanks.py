@@ -23,7 +23,7 @@ def find_blanks(rgb: Array) -> Mask | None:
         return None
     keys = own.astype(np.float64) @ [2.0**34, 2.0**17, 1]
     _, first, counts = np.unique(keys[jumps], return_index=True, return_counts=True)
-    if counts.max() < max(0.25 * jumps.sum(), 0.6 * _FEWEST * _SAMPLES):
+    if counts.max() < max(0.1 * jumps.sum(), 0.6 * _FEWEST * _SAMPLES):
         return None
     value = own[jumps][first[np.argmax(counts)]].astype(np.float64)
     found = cv2.inRange(rgb, value, value) > 0
@@ -33,7 +33,7 @@ def find_blanks(rgb: Array) -> Mask | None:
     if rate < _FEWEST:
         return None
     solid = lumps(found[None], rate)[0]
-    cells = max(min(int(np.sqrt(rate * (1 - rate) * found.size / 60)), 8), 2)
+    cells = max(min(int(np.sqrt(rate * (1 - rate) * found.size / 120)), 8), 2)
     lost, free = (
         cv2.resize(each.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA)
         for each in (found & ~solid, ~solid)

@@ -20,7 +20,7 @@ def trackable(rgb: Array, holes: Mask) -> tuple[Array, Array]:
 
 def camera_step(before: tuple[Array, Array], now: tuple[Array, Array], width: int) -> Floats | None:
     """From this frame's pixels to those of the one before. None at a cut, or if no one motion prevails."""
-    corners = cv2.goodFeaturesToTrack(now[0], 400, 0.005, 6, mask=now[1] & before[1])
+    corners = cv2.goodFeaturesToTrack(now[0], 400, 0.005, 6, mask=cv2.min(now[1], before[1]))
     if corners is None or len(corners) < 12:
         return None
     moved, found, _ = cv2.calcOpticalFlowPyrLK(now[0], before[0], corners, None, winSize=(15, 15), maxLevel=4)

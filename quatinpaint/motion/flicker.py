@@ -114,7 +114,8 @@ def _without_jumps(steps: Floats, at: int, jitter: float) -> tuple[Floats, int]:
     lasting = [
         np.median(level[n + 1 : n + 6]) - np.median(level[max(n - 4, 0) : n + 1]) for n in range(len(steps))
     ]
-    jumps = np.flatnonzero(np.minimum(np.abs(lasting), np.abs(np.diff(level))) > 5.5 * jitter + 0.01)
+    least = max(4.5 * jitter, min(10 * jitter, 0.35)) + 0.01
+    jumps = np.flatnonzero(np.minimum(np.abs(lasting), 1.3 * np.abs(np.diff(level))) > least)
     first, stop = max(jumps[jumps < at] + 1, default=0), min(jumps[jumps >= at], default=len(steps))
     return steps[first:stop], at - first
 

@@ -21,7 +21,7 @@ class Logo:
     gain: Floats
     offset: Floats
     hidden: Mask
-    edges: Floats  # the slopes of brightness that it causes, across and down
+    edges: Floats  # the slopes that it causes in each colour, across and down
 
     @property
     def covered(self) -> Mask:
@@ -32,7 +32,7 @@ class Logo:
         return bool(np.count_nonzero(self.covered & ~self.hidden) > np.count_nonzero(self.hidden))
 
     def shows_in(self, picture: Floats) -> bool:
-        return bool((_slopes(picture) * self.edges).sum() > 0.3 * (self.edges**2).sum())
+        return bool((_slopes(picture) * self.edges).sum() > 0.45 * (self.edges**2).sum())
 
     def lifted(self, picture: Floats) -> Floats:
         return np.asarray((picture - self.offset) / self.gain)
@@ -48,7 +48,7 @@ class _Veil:
 
 
 def _slopes(picture: Floats) -> Floats:
-    return np.asarray(np.clip(np.stack(np.gradient(picture.mean(axis=2))), -25, 25))
+    return np.asarray(np.clip(np.moveaxis(np.dstack(np.gradient(picture, axis=(0, 1))), 2, 0), -25, 25))
 
 
 def _shrunk(mask: Mask, pixels: int) -> Mask:
@@ -170,18 +170,18 @@ def learn_logo(samples: Floats, allowed: Mask, may_be_outline: bool) -> Logo | N
     choices = [samples] if present.all() else [samples, samples[present]]
     if may_be_outline and not allowed.all():
         drawn = [_fit_veil(each, allowed) for each in choices]
-        pick = int(drawn[-1].share > 1.3 * drawn[0].share and len(drawn) > 1)
+        pick = int(drawn[-1].share > 1.15 * drawn[0].share and len(drawn) > 1)
         if drawn[pick].share > 0.15 and drawn[pick].gain <= _LEAST_GAIN:
             return as_hole(choices[pick], allowed)
         if drawn[pick].share > 0.15:
             return _from_veil(choices[pick], drawn[pick], np.zeros_like(allowed), 0)
     veils = [_found_veil(each, allowed) for each in choices]
     supports = [veil.support if veil else 0 for veil in veils]
-    pick = int(len(veils) > 1 and supports[-1] >= 1.3 * supports[0])
+    pick = int(len(veils) > 1 and supports[-1] >= 1.15 * supports[0])
     samples, best = choices[pick], veils[pick]
     solid = opaque_part(samples, allowed)
     if best and best.gain > _LEAST_GAIN and (best.outline & ~grow(solid, 3)).sum() > best.outline.sum() / 4:
         # Where one veil explains the edges well, what never changes is only a plain part of the scene.
         return _from_veil(samples, best, grow(solid, 2) & (best.share < 0.3), 1)
-    hidden = grow(solid, 2) if solid.any() else best.outline if best else None
-    return None if hidden is None else as_hole(samples, hidden)
+    hidden = grow(solid, 2) | (best.outline if best else False)
+    return as_hole(samples, hidden) if hidden.any() else None

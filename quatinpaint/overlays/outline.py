@@ -92,7 +92,10 @@ def veil_outline(samples: Floats, allowed: Mask) -> Mask:
     edges = edges[:: len(edges) // 2500 + 1]
     veils = [(shade, gain) for shade in (255, 0) for gain in np.arange(0.1, 0.93, 0.025).tolist()]
     shade, gain = max(
-        veils, key=lambda veil: (np.maximum(votes(*veil, edges).max(axis=0) - alike[edges], 0) ** 4).sum()
+        veils,
+        key=lambda veil: (
+            np.maximum(votes(veil[0], veil[1], edges).max(axis=0) - alike[edges], 0) ** 4
+        ).sum(),
     )
     scores = np.vstack([alike, votes(shade, gain, slice(None))])
     runner_up, best = np.sort(scores, axis=0)[1:]

@@ -139,8 +139,18 @@ def _with_edge(lettering: Lettering, samples: Floats, strokes: Mask) -> Letterin
     return replace(lettering, edge=edge, slack=slack, reach=max(reaches, default=1) + 1)
 
 
-def learn_lettering(samples: Floats, held: Mask, allowed: Mask) -> tuple[Lettering | None, bool]:
-    """From RGB samples of a box, in levels. Also tells whether the text changes."""
+def _is_steady(lettering: Lettering, samples: Floats, before: Floats, where: Mask, chosen: Mask) -> bool:
+    """Whether the strokes mostly have the very same shape a frame earlier. A scene's look-alikes do not."""
+    overlaps = []
+    for pair in zip(samples[chosen], before[chosen], strict=True):
+        a, b = (lettering.strokes(each, np.ones_like(where)) & where for each in pair)
+        overlaps.append((a & b).sum() / max((a | b).sum(), 1))
+    return bool(np.percentile(overlaps, 30) > 0.7)
+
+
+def learn_lettering(samples: Floats, before: Floats, allowed: Mask) -> tuple[Lettering | None, bool]:
+    """From samples of a box, and the frames `before` them. Also tells whether the text changes."""
+    held = np.stack(list(map(held_between, samples, before)))
     side = 2 * int(np.clip(min(np.count_nonzero(allowed.any(axis=n)) for n in (0, 1)) / 10, 3, 12)) + 1
     greys, kinds = samples.mean(axis=3), []
     for sign in (1, -1):
@@ -160,6 +170,7 @@ def learn_lettering(samples: Floats, held: Mask, allowed: Mask) -> tuple[Letteri
     always = grow(np.mean([grow(each, 1) for each in strokes], axis=0) > 0.8, 1)
     counts = (strokes & ~always).sum(axis=(1, 2))
     changes = bool(counts.max() > max(0.05 * strokes.sum(axis=(1, 2)).max(), 20))
+    changes = changes and _is_steady(lettering, samples, before, ~always, counts > 0.3 * counts.max())
     if changes:  # Text keeps to its lines.
         rows = (strokes & ~always).sum(axis=(0, 2))[:, None]
         lettering = replace(lettering, allowed=allowed & grow(rows > 0.1 * rows.max(), side // 2))

@@ -97,13 +97,23 @@ def find_places(frames: Iterable[Frame[Payload]], height: int, width: int) -> li
     return places
 
 
+def _is_sparse(lettering: Lettering, samples: Floats) -> bool:
+    """Foliage and the like pass for strokes, but fill a box as no text does."""
+    everywhere = np.ones_like(lettering.allowed)
+    return bool(np.median([lettering.find(each, everywhere).mean() for each in samples[::3]]) < 0.3)
+
+
 def _learn(place: Place, pairs: Floats) -> Logo | Lettering | None:
     """Each sample comes with the frame before it."""
-    samples, held = pairs[:, 0], np.stack([held_between(*pair) for pair in pairs])
+    samples = pairs[:, 0]
     allowed = np.ascontiguousarray(place.mask[place.area])
     if min(allowed.shape) < _MARGIN:
         return as_hole(samples, allowed) if min(allowed.shape) > 1 else None
-    lettering, changes = learn_lettering(samples, held, allowed) if place.name != "auto" else (None, False)
+    lettering, changes = (
+        learn_lettering(samples, pairs[:, 1], allowed) if place.name != "auto" else (None, False)
+    )
+    if lettering and not _is_sparse(lettering, samples):
+        lettering, changes = None, False
     logo = learn_logo(samples, allowed, place.is_drawn)
     if logo and (not changes or (logo.is_translucent and np.mean(list(map(logo.shows_in, samples))) > 0.7)):
         return logo

@@ -109,7 +109,7 @@ def _paste(picture: Floats, unknown: Mask, source: Floats, shown: Mask, wanted: 
     if np.abs(difference[ring] - np.median(difference[ring], axis=0)).mean() > _MISFIT:
         return None
     # The seam's difference fades into the hole.
-    small = np.ascontiguousarray(cv2.blur(difference * ring[..., None], (5, 5))[None, ::2, ::2])
+    small: Array = np.ascontiguousarray(cv2.blur(difference * ring[..., None], (5, 5))[None, ::2, ::2])
     cover = cv2.blur(ring.astype(np.float32), (5, 5))[None, ::2, ::2]
     small /= np.maximum(cover, 0.05)[..., None]
     fill_smoothly(small, np.ascontiguousarray(cover < 0.3), sweeps=20)
