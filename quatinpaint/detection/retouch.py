@@ -25,6 +25,8 @@ def corrections(own: Evidence, brightness: Array, off: Array) -> Array:
         return np.asarray(np.clip(np.maximum(1 - error / (energy + 1e-3), 2 * opacity - 0.4), 0, 1))
 
     middle = dirt_share(cv2.subtract(found.residual, coarse), 1.5)
+    # A small mark is all middle band, and too small to show as a flat spot.
+    middle = np.maximum(middle, np.clip(2 - suspects.sizes[:, 0] / 60, 0, 1).take(suspects.owner))
     fine = dirt_share(cv2.subtract(cv2.subtract(brightness, found.expected), found.residual), 2)
     base = coarse.take(suspects.pixels)
     dirt = base + middle * (own.soft - base) + fine * (own.sharp - own.soft)

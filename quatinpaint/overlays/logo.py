@@ -48,7 +48,7 @@ class _Veil:
 
 
 def _slopes(picture: Floats) -> Floats:
-    return np.asarray(np.clip(np.moveaxis(np.dstack(np.gradient(picture, axis=(0, 1))), 2, 0), -25, 25))
+    return np.asarray(np.clip(np.moveaxis(np.dstack(list(np.gradient(picture, axis=(0, 1)))), 2, 0), -25, 25))
 
 
 def _shrunk(mask: Mask, pixels: int) -> Mask:
