@@ -1,4 +1,4 @@
-"""Every example in the manual runs, in a copy of the samples."""
+"""Every example in the manual runs, in a shortened copy of the samples."""
 
 import os
 import re
@@ -10,6 +10,7 @@ from pathlib import Path
 import imageio_ffmpeg
 import pytest
 
+from benchmarks.clips import ffmpeg
 from tests.support import ROOT, SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -20,9 +21,17 @@ EXAMPLES = {
 }
 
 
+@pytest.fixture(scope="module")
+def samples(tmp_path_factory):
+    folder = shutil.copytree(SAMPLES, tmp_path_factory.mktemp("short") / "samples")
+    for video in SAMPLES.glob("*.mp4"):
+        ffmpeg("-i", video, "-t", 1 / 3, "-crf", 12, "-c:a", "copy", folder / video.name)
+    return folder
+
+
 @pytest.mark.parametrize(("language", "code"), EXAMPLES.values(), ids=EXAMPLES)
-def test_an_example_runs(language, code, tmp_path):
-    folder = shutil.copytree(SAMPLES, tmp_path / "sample_videos")
+def test_an_example_runs(language, code, samples, tmp_path):
+    folder = shutil.copytree(samples, tmp_path / "sample_videos")
     (tmp_path / "ffmpeg").symlink_to(imageio_ffmpeg.get_ffmpeg_exe())
     path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]

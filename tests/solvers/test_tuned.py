@@ -126,17 +126,17 @@ def test_tiny_videos_of_one_colour_keep_it(shape, method):
 )
 def test_floors_on_suzie(options, amounts, floor, tmp_path):
     report = quatinpaint.restore_file(
-        DATA / "clips/suzie_qcif.mkv", tmp_path / "out.mkv", **options, **amounts
+        DATA / "clips/suzie_qcif.mkv", tmp_path / "out.mkv", workers=1, **options, **amounts
     )
     assert report.summary["psnr"] > floor
 
 
 @needs_data
-def test_pepper_beats_the_first_row_of_the_papers_table(tmp_path):
+def test_barbara_beats_her_row_of_the_papers_table(tmp_path):
     report = quatinpaint.restore_file(
-        DATA / "stills/peppers_512.png", tmp_path / "out.png", missing=0.5, noise=0.1, workers=1
+        DATA / "stills/barbara_256.png", tmp_path / "out.png", missing=0.5, noise=0.2, workers=1
     )
-    assert report.summary["psnr"] > 33.28 and report.summary["ssim"] > 0.9174
+    assert report.summary["psnr"] > 29.70 and report.summary["ssim"] > 0.8991
 
 
 @needs_data
