@@ -103,5 +103,4 @@ def main() -> NoReturn:
         if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
     status = run_command(as_a_shell_would(sys.argv[1:]) if os.name == "nt" else sys.argv[1:])
-    gc.freeze()  # spares a last collection at exit
     sys.exit(status)

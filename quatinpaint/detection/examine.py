@@ -32,6 +32,7 @@ class Search:
     kinds: tuple[str, ...]
     sensitivity: float
     scale: float  # of dirt, against standard definition
+    strips: int = 1  # into which a picture is cut to save memory
 
 
 @dataclass(frozen=True)

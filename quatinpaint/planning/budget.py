@@ -4,6 +4,8 @@ from dataclasses import dataclass, replace
 
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import HOLE_MARGIN, Recipe
+from quatinpaint.detection.examine import dirt_scale
+from quatinpaint.detection.strips import MARGIN
 from quatinpaint.engines.machine import usable_memory
 from quatinpaint.errors import OptionError
 
@@ -11,7 +13,7 @@ MEGABYTE = 2**20
 # Bytes, fitted to measured peaks.
 _PROCESS = 230 * MEGABYTE
 _TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
-_ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 120, 7
+_ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 560, 4
 
 
 @dataclass(frozen=True)
@@ -23,6 +25,7 @@ class Footprint:
     encoders: int = 0
     run: int = 0  # frames that are examined together, if damage is looked for
     waiting: int = 0  # frames that other stages look ahead
+    strips: int = 1  # into which a frame is cut to be examined
 
     def _worker(self, layout: Layout) -> float:
         rows, columns = (
@@ -32,10 +35,13 @@ class Footprint:
         voxels = (
             min(rows + margin, layout.height) * min(columns + margin, layout.width) * layout.longest_window
         )
-        examining = (
-            layout.height * layout.width * (_EXAMINED_PIXEL + (self.run + 6) * _RUN_PIXEL) * bool(self.run)
+        margins = 2 * MARGIN * dirt_scale(layout.height, layout.width)
+        seen = min(layout.width / self.strips + margins, layout.width)
+        examining = layout.height * (seen * _EXAMINED_PIXEL + layout.width * (self.run + 6) * _RUN_PIXEL)
+        return max(
+            voxels * (_TUNED_VOXEL if self.recipe.settings.is_tuned else _CONVEX_VOXEL),
+            examining * bool(self.run),
         )
-        return max(voxels * (_TUNED_VOXEL if self.recipe.settings.is_tuned else _CONVEX_VOXEL), examining)
 
     def total(self, layout: Layout, workers: int) -> int:
         windows = 1 + -(-2 * workers // len(layout.tiles()))
@@ -48,6 +54,18 @@ class Footprint:
 
 def budget_of(max_memory: int | None) -> int:
     return int(0.85 * usable_memory()) if max_memory is None else max_memory
+
+
+def with_strips(height: int, width: int, footprint: Footprint, max_memory: int | None) -> Footprint:
+    """With the fewest strips that let a single worker fit the budget. One, if it can."""
+    small = Layout(height, width, 96, 16, max(footprint.run, 10))
+    while (
+        footprint.run
+        and footprint.strips < width // 160
+        and footprint.total(small, 1) > budget_of(max_memory)
+    ):
+        footprint = replace(footprint, strips=footprint.strips + 1)
+    return footprint
 
 
 def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int | None = None) -> Layout:

@@ -1,7 +1,7 @@
 """Deciding how frames get repaired. Arrays and files both come through here."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import Recipe
@@ -9,7 +9,13 @@ from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.engines.executors import Engine, Executor
 from quatinpaint.motion import flicker
-from quatinpaint.planning.budget import Footprint, blocks_that_fit, choose_layout, workers_that_fit
+from quatinpaint.planning.budget import (
+    Footprint,
+    blocks_that_fit,
+    choose_layout,
+    with_strips,
+    workers_that_fit,
+)
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.places import is_auto
 from quatinpaint.stages.cleaning import Cleaning
@@ -92,6 +98,9 @@ def plan_work(
     footprint = Footprint(
         recipe, frame_bytes, encoders, cleaning.length if cleaning else 0, flicker.REACH * polishing.deflicker
     )
+    footprint = with_strips(footage.height, footage.width, footprint, max_memory)
+    if cleaning:
+        cleaning = replace(cleaning, search=replace(cleaning.search, strips=footprint.strips))
     layout = choose_layout(footage.height, footage.width, footprint, max_memory)
     level = polishing.denoise if isinstance(polishing.denoise, float) else None
     finds = (

@@ -12,9 +12,10 @@ from typing import Generic
 
 import numpy as np
 
-from quatinpaint.detection.examine import CONTEXT, Findings, Search, examine
+from quatinpaint.detection.examine import CONTEXT, Findings, Search
 from quatinpaint.detection.formula import probability
 from quatinpaint.detection.kinds import DIRT, KINDS
+from quatinpaint.detection.strips import examine_in_strips
 from quatinpaint.detection.verdict import needed_odds, shot_odds
 from quatinpaint.engines.executors import Executor
 from quatinpaint.engines.ordered import InOrder, Order, Store
@@ -60,7 +61,7 @@ class _Examined(Generic[Payload]):
 
 def _task(run: Run[Payload], view: int, search: Search) -> Callable[[], Findings] | None:
     own, (rgb, masks, whole) = run.pictures(view, CONTEXT)[1], run.sources(view, CONTEXT)
-    return partial(examine, rgb, masks, view, whole, own, search) if own else None
+    return partial(examine_in_strips, rgb, masks, view, whole, own, search) if own else None
 
 
 def _tallies(examined: _Examined[Payload]) -> list[_Tally]:

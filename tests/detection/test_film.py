@@ -11,6 +11,7 @@ import quatinpaint
 from benchmarks.clips import damaged, decibels, read_video, write_video
 from benchmarks.footage import blended, brightness, compressed, grainy, grey, repeated, woven
 from benchmarks.measures import left_and_harm, left_on_still_film, marks_left
+from quatinpaint.blocks.layout import Layout
 from tests.support import DATA, listing, needs_data, pan
 
 CLEAN = pan(14, 128, 160, speed=2.5)
@@ -79,6 +80,20 @@ def test_a_fine_scan_is_cleaned_too():
     dirty = damaged(clean, dust=150, dust_style="film")[0]
     left, harm = left_and_harm(clean, dirty, restore(dirty))
     assert left < 20 and harm < 0.02
+
+
+@pytest.mark.parametrize("cadence", ["progressive", "pulldown"])
+def test_strips_clean_as_well_as_whole_pictures(cadence, monkeypatch):
+    clean = pan(8, 96, 330, speed=2.5)
+    dirty = damaged(clean, dust=20, dust_style="film", seed=1)[0]
+    clean, dirty = CADENCES[cadence](clean), CADENCES[cadence](dirty)
+    whole = restore(dirty)
+    monkeypatch.setattr("quatinpaint.planning.budget.usable_memory", lambda: 0)
+    monkeypatch.setattr("quatinpaint.planning.work.choose_layout", lambda h, w, *_: Layout(h, w, 288, 16, 24))
+    strips = restore(dirty)
+    assert (strips != whole).any()
+    left, harm = left_and_harm(clean, dirty, strips)
+    assert left < left_and_harm(clean, dirty, whole)[0] + 4 and harm < 0.05
 
 
 def test_the_grain_under_a_stain_stays():

@@ -47,7 +47,7 @@ def workers_of(process):
 @pytest.fixture(scope="module")
 def job(tmp_path_factory):
     """A clip of a dozen blocks, and the frames an undisturbed run gives."""
-    clip = write_video(tmp_path_factory.mktemp("job") / "clip.mkv", pan(380, 96, 96, speed=0.3))
+    clip = write_video(tmp_path_factory.mktemp("job") / "clip.mkv", pan(380, 64, 72, speed=0.3))
     return clip, raw(quatinpaint.restore_file(clip, workers=1, **OPTIONS).output)
 
 

@@ -129,7 +129,7 @@ def test_cleaning_resumes_to_the_same_pixels_without_examining_anything_twice(tm
     whole = restore(clip, Watcher(), output=tmp_path / "whole.mkv", **options)
     with pytest.raises(KeyboardInterrupt):
         restore(clip, Watcher(530), **options)
-    monkeypatch.setattr("quatinpaint.stages.cleaning.examine", None)
+    monkeypatch.setattr("quatinpaint.stages.cleaning.examine_in_strips", None)
     resumed = restore(clip, Watcher(), **options)
     assert raw(resumed.output) == raw(whole.output) != raw(clip)
     assert resumed.repairs == whole.repairs
