@@ -140,3 +140,9 @@ def test_a_gif_keeps_late_transparency_and_plays_once(tmp_path):
     assert_array_equal(after, before)
     quatinpaint.restore_file(tmp_path / "a.gif", **UNTOUCHED)
     assert b"NETSCAPE" not in (tmp_path / "a.restored.gif").read_bytes()
+
+
+def test_reading_a_tiff_prints_nothing_at_exit(tmp_path):
+    Image.fromarray(pan(1, 32, 32)[0]).save(path := tmp_path / "a.tif")
+    done = subprocess.run([*COMMAND, "info", path], capture_output=True, text=True, check=True)
+    assert not done.stderr
