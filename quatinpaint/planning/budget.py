@@ -13,7 +13,7 @@ MEGABYTE = 2**20
 # Bytes, fitted to measured peaks.
 _PROCESS = 230 * MEGABYTE
 _TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
-_ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 560, 4
+_ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 560, 3
 
 
 @dataclass(frozen=True)
@@ -61,7 +61,7 @@ def with_strips(height: int, width: int, footprint: Footprint, max_memory: int |
     small = Layout(height, width, 96, 16, max(footprint.run, 10))
     while (
         footprint.run
-        and footprint.strips < width // 160
+        and footprint.strips < width // 120
         and footprint.total(small, 1) > budget_of(max_memory)
     ):
         footprint = replace(footprint, strips=footprint.strips + 1)

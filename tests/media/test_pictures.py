@@ -216,10 +216,7 @@ def test_impossible_combinations_are_refused(options, clip, monkeypatch):
 def test_ordinary_files_come_back_as_they_went_in(path, tmp_path):
     output = quatinpaint.restore_file(path, tmp_path / path.name, frames=":40", **UNTOUCHED).output
     assert picture_facts(output) == picture_facts(path)
-    codec = "h264" if path.name.startswith(("cursed", "edit_list")) else None  # Large: FFV1 would be slow.
-    exact = quatinpaint.restore_file(
-        path, tmp_path / "exact.mkv", lossless=True, codec=codec, **UNTOUCHED
-    ).output
+    exact = quatinpaint.restore_file(path, tmp_path / "exact.mkv", lossless=True, **UNTOUCHED).output
     assert_allclose(times(exact), times(path), atol=6e-4)
     # ffmpeg's own VP9 decoder drops alpha.
     options = (
