@@ -14,6 +14,7 @@ MEGABYTE = 2**20
 _PROCESS = 230 * MEGABYTE
 _TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
 _ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 560, 3
+_SMALLEST_TILE, _SHORTEST_WINDOW, _OVERLAP = 96, 10, 16
 
 
 @dataclass(frozen=True)
@@ -58,12 +59,9 @@ def budget_of(max_memory: int | None) -> int:
 
 def with_strips(height: int, width: int, footprint: Footprint, max_memory: int | None) -> Footprint:
     """With the fewest strips that let a single worker fit the budget. One, if it can."""
-    small = Layout(height, width, 96, 16, max(footprint.run, 10))
-    while (
-        footprint.run
-        and footprint.strips < width // 120
-        and footprint.total(small, 1) > budget_of(max_memory)
-    ):
+    small = Layout(height, width, _SMALLEST_TILE, _OVERLAP, max(footprint.run, _SHORTEST_WINDOW))
+    budget = budget_of(max_memory)
+    while footprint.run and footprint.strips < width // 120 and footprint.total(small, 1) > budget:
         footprint = replace(footprint, strips=footprint.strips + 1)
     return footprint
 
@@ -73,19 +71,21 @@ def choose_layout(height: int, width: int, footprint: Footprint, max_memory: int
     recipe, budget = footprint.recipe, budget_of(max_memory)
     allowance = (260 if height * width < 3e6 else 1000) * MEGABYTE
     window = int(min(max(allowance / footprint.frame_bytes, 12), 40))
-    tile, overlap = 288, 16
+    tile = 288
     if (
         footprint.run and recipe.brief and not recipe.denoising
     ):  # Little is left to the solver, so its frames need not wait long.
         window = min(window, footprint.run)
     if not recipe.settings.is_tuned:  # The convex models gain from seeing much of the frame.
         tile, window = 384, min(window, 24)
-    layout = Layout(height, width, tile, overlap, window)
+    layout = Layout(height, width, tile, _OVERLAP, window)
     while footprint.total(layout, 1) > budget:
-        if layout.tile > 96 and (layout.tile > 8 * layout.window or layout.window <= 10):
-            layout = replace(layout, tile=max(layout.tile * 3 // 4, 96))
-        elif layout.window > 10:
-            layout = replace(layout, window=max(layout.window * 3 // 4, 10))
+        if layout.tile > _SMALLEST_TILE and (
+            layout.tile > 8 * layout.window or layout.window <= _SHORTEST_WINDOW
+        ):
+            layout = replace(layout, tile=max(layout.tile * 3 // 4, _SMALLEST_TILE))
+        elif layout.window > _SHORTEST_WINDOW:
+            layout = replace(layout, window=max(layout.window * 3 // 4, _SHORTEST_WINDOW))
         elif max_memory is None:
             break
         else:
