@@ -1,4 +1,4 @@
-"""Widening masks, and packing them into bits."""
+"""Widening and narrowing masks, choosing among their parts, and packing them into bits."""
 
 import cv2
 import numpy as np
@@ -14,6 +14,32 @@ def grow(mask: Mask, pixels: int) -> Mask:
     return cv2.dilate(np.ascontiguousarray(mask).view(np.uint8), np.ones((side, side), np.uint8)).view(
         np.bool_
     )
+
+
+def shrink(mask: Mask, pixels: int) -> Mask:
+    return ~grow(~mask, pixels)
+
+
+def closed(mask: Mask, pixels: int) -> Mask:
+    """With the gaps of up to twice that many pixels filled."""
+    return shrink(grow(np.pad(mask, pixels), pixels), pixels)[pixels:-pixels, pixels:-pixels]
+
+
+def parts_of(mask: Mask) -> Array:
+    """A number for each connected part of a 2-D mask, and 0 outside it."""
+    return cv2.connectedComponents(np.ascontiguousarray(mask).view(np.uint8))[1].astype(np.int64)
+
+
+def touching(mask: Mask, seeds: Mask) -> Mask:
+    """The connected parts of `mask` that hold a seed."""
+    labels = parts_of(mask)
+    return np.asarray((np.bincount(labels[mask & seeds], minlength=labels.max() + 1) > 0)[labels])
+
+
+def mostly(mask: Mask, within: Mask, share: float) -> Mask:
+    """The connected parts of `mask` of which more than `share` lies `within`."""
+    labels = parts_of(mask)
+    return np.asarray(mask & (np.bincount(labels.ravel(), (within - share).ravel()) > 0)[labels])
 
 
 def whole_cells(mask: Mask, cell: tuple[int, int]) -> Mask:

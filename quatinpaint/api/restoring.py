@@ -22,12 +22,12 @@ from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
 from quatinpaint.job.stages import restore_frames, study_overlays
 from quatinpaint.morphology import pack
+from quatinpaint.overlays.places import Place
 from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.quality.report import Report
-from quatinpaint.stages.lifting import Place
 
 Name = str | os.PathLike[str]
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from quatinpaint.arrays import Array, Mask
 from quatinpaint.frame import Area
-from quatinpaint.morphology import grow
+from quatinpaint.morphology import closed, grow
 from quatinpaint.motion.track import Track
 
 _FEWEST, _SAMPLES = 8, 6  # pictures
@@ -18,8 +18,8 @@ def _is_hair_or_speck(own: Mask, scale: float) -> bool:
     """One thin stroke, and if long then curved. Letters close up; a straight line is a wire or a border."""
     points = np.argwhere(own).astype(np.float32)
     thickness, length = sorted(cv2.minAreaRect(points)[1])
-    closed = np.count_nonzero(~grow(~grow(own, round(3 * scale)), round(3 * scale)))
-    thin = len(points) < 6 * scale * (length + 1) and closed < 1.4 * len(points)
+    filled = np.count_nonzero(closed(own, round(3 * scale)))
+    thin = len(points) < 6 * scale * (length + 1) and filled < 1.4 * len(points)
     return bool(thin and length < max(10 * thickness, 20 * scale))
 
 

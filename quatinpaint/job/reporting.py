@@ -11,9 +11,9 @@ from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
 from quatinpaint.overlays.logo import Logo
+from quatinpaint.overlays.places import Overlay
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.places import is_auto
-from quatinpaint.stages.lifting import Overlay
 
 
 def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
@@ -55,7 +55,7 @@ def overlay_facts(overlay: Overlay, orientation: Orientation) -> dict[str, Any]:
     model, mask = overlay.model, overlay.place.mask
     if isinstance(model, Logo):
         mask = np.zeros_like(mask)
-        mask[overlay.area] = model.covered
+        mask[overlay.place.area] = model.covered
     kind = None if model is None else "logo" if isinstance(model, Logo) else "text"
     return {
         "where": overlay.place.name,

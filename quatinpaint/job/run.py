@@ -33,6 +33,7 @@ from quatinpaint.job.stages import study_overlays
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
+from quatinpaint.overlays.places import Overlay
 from quatinpaint.planning.destinations import Outputs, check_destinations
 from quatinpaint.planning.marks import united
 from quatinpaint.planning.matching import mismatch
@@ -42,7 +43,6 @@ from quatinpaint.quality.formats import render
 from quatinpaint.quality.gallery import Gallery, most_doubtful
 from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
-from quatinpaint.stages.lifting import Overlay
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
 

@@ -9,14 +9,15 @@ from quatinpaint.blocks.stream import repair_stream
 from quatinpaint.engines.executors import Executor
 from quatinpaint.engines.ordered import Store
 from quatinpaint.frame import Frame, Payload, Repaired
+from quatinpaint.overlays.places import Overlay
 from quatinpaint.planning.work import Work
-from quatinpaint.stages import graining, rebuilding, steadying
+from quatinpaint.stages import graining, lifting, rebuilding, steadying
 from quatinpaint.stages.blanking import mark_blanks
 from quatinpaint.stages.cleaning import clean
-from quatinpaint.stages.lifting import Overlay, find_places, learn_overlays, lift_overlays
 from quatinpaint.stages.protecting import keep_protected
 from quatinpaint.stages.recalling import recall
 from quatinpaint.stages.runs import with_repeats
+from quatinpaint.stages.studying import find_places, learn_overlays
 
 Before = TypeVar("Before")
 After = TypeVar("After")
@@ -61,11 +62,13 @@ def restore_frames(
         frames = _then(frames, lambda stream, _: mark_blanks(stream), lambda at: at)
     if overlays:
         frames = _then(
-            frames, lambda stream, _: lift_overlays(stream, overlays, layout.width), lambda at: at - 1
+            frames,
+            lambda stream, _: lifting.lift_overlays(stream, overlays),
+            lambda at: at - lifting.LEAD * len(overlays),
         )
     if scout and recipe.marked and recipe.fill and recipe.settings.is_tuned and not recipe.fields:
         # Made-up texture is handed on from frame to frame, so this stage always starts at the first.
-        ahead = partial(recall, ahead=lambda: lift_overlays(scout(0), overlays, layout.width))
+        ahead = partial(recall, ahead=lambda: lifting.lift_overlays(scout(0), overlays))
         frames = _then(
             frames, lambda stream, _: ahead(stream, height=layout.height, width=layout.width), lambda _: 0
         )

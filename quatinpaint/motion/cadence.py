@@ -1,7 +1,5 @@
 """How a video's frames relate to the film's pictures: repeated, blended, or split into fields."""
 
-import itertools
-from collections import deque
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Generic, TypeVar
@@ -10,6 +8,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.arrays import Array
+from quatinpaint.streams import with_neighbours
 
 Item = TypeVar("Item")
 WHOLE, TOP, BOTTOM = range(3)
@@ -98,18 +97,12 @@ def with_cadence(items: Iterable[Item], grey: Callable[[Item], Array]) -> Iterat
             yield item, None if before is None else _step_between(before, now)
             before = now
 
-    stream, past = stepped(), deque[Step](maxlen=REACH)
-    ahead = deque(itertools.islice(stream, REACH))
-    while ahead:
-        item, step = ahead.popleft()
-        ahead.extend(itertools.islice(stream, 1))
+    for before, (item, step), after in with_neighbours(stepped(), REACH):
         if step is None:
             yield Beat(item, np.zeros(3, np.bool_), False, np.array([0, np.inf, np.inf]))
         else:
-            yield Beat(
-                item, _repeats(step, past, [later for _, later in ahead if later]), step.combed, step.mismatch
-            )
-            past.append(step)
+            sides = ([each for _, each in side if each] for side in (before, after))
+            yield Beat(item, _repeats(step, *sides), step.combed, step.mismatch)
 
 
 def has_fields(beats: Sequence[Beat[Item]]) -> bool:

@@ -6,17 +6,11 @@ from scipy import fft, sparse
 from scipy.sparse.linalg import splu
 
 from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.morphology import grow
+from quatinpaint.morphology import closed, grow, parts_of, shrink, touching
 
 _MOST_PIXELS = 30_000  # Larger boxes are solved at a smaller size.
-_STEPS = (
-    (0, 1),
-    (1, 0),
-    (0, 3),
-    (3, 0),
-    (2, 2),
-    (2, -2),
-)  # between the pixels of a pair; longer than a soft edge
+# Between the pixels of a pair; longer than a soft edge.
+_STEPS = (0, 1), (1, 0), (0, 3), (3, 0), (2, 2), (2, -2)
 
 
 def showing(samples: Floats) -> Mask:
@@ -43,7 +37,8 @@ def _throughout(agreements: Floats) -> Floats:
     return np.asarray(np.exp(np.log(agreements + 1e-3).mean(axis=0)))
 
 
-def _pairs(shape: tuple[int, ...]) -> tuple[Array, Array]:
+def pixel_pairs(shape: tuple[int, ...]) -> tuple[Array, Array]:
+    """Flat indices of nearby pixels."""
     ys, xs = np.mgrid[: shape[0], : shape[1]]
     inside = [(ys + dy < shape[0]) & (xs + dx >= 0) & (xs + dx < shape[1]) for dy, dx in _STEPS]
     firsts = [np.flatnonzero(each) for each in inside]
@@ -72,13 +67,13 @@ def veil_outline(samples: Floats, allowed: Mask) -> Mask:
     Each pair of nearby pixels votes that they are alike, or that one is the other behind the veil.
     An edge of the scene fits neither, and so has no say even where the scene stands still.
     """
-    size, shrink = allowed.shape[::-1], max((allowed.size / _MOST_PIXELS) ** 0.5, 1)
-    small = max(round(size[0] / shrink), 4), max(round(size[1] / shrink), 4)
+    size, by = allowed.shape[::-1], max((allowed.size / _MOST_PIXELS) ** 0.5, 1)
+    small = max(round(size[0] / by), 4), max(round(size[1] / by), 4)
     samples = np.stack(
         [cv2.resize(each, small, interpolation=cv2.INTER_AREA) for each in samples[:: len(samples) // 12 + 1]]
     )
     allowed = cv2.resize(allowed.view(np.uint8), small, interpolation=cv2.INTER_NEAREST) > 0
-    first, second = _pairs(allowed.shape)
+    first, second = pixel_pairs(allowed.shape)
     a, b = (samples.reshape(len(samples), -1, 3).take(each, axis=1) for each in (first, second))
     alike = _throughout(agreement(a, b, 1, 0))
 
@@ -101,7 +96,7 @@ def veil_outline(samples: Floats, allowed: Mask) -> Mask:
     runner_up, best = np.sort(scores, axis=0)[1:]
     steps = np.array([0.0, 1.0, -1.0])[scores.argmax(axis=0)]
     values = _labels(first, second, steps, (best - runner_up) * best + 0.002, allowed)
-    return _without_crumbs(cv2.resize(values, size) > 0.5)
+    return without_crumbs(cv2.resize(values, size) > 0.5)
 
 
 def lasting_outline(samples: Floats, allowed: Mask) -> Mask:
@@ -116,12 +111,34 @@ def lasting_outline(samples: Floats, allowed: Mask) -> Mask:
     strength = np.abs(fft.idstn(fft.dstn(curvature, 1, axes=(0, 1)) / waves[..., None], 1, axes=(0, 1))).max(
         axis=2
     )
-    return _without_crumbs(allowed & (strength > max(0.35 * np.percentile(strength, 98), 8)))
+    return without_crumbs(allowed & (strength > max(0.35 * np.percentile(strength, 98), 8)))
 
 
-def _without_crumbs(mask: Mask) -> Mask:
+def without_crumbs(mask: Mask) -> Mask:
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
     return np.asarray((boxes[:, 4] >= max(mask.sum() / 200, 4))[labels.astype(np.int64)] & mask)
+
+
+def enclosed(mask: Mask, allowed: Mask) -> Mask:
+    """Without the parts that run out of `allowed` along much of their edge, as a frame's border does."""
+    labels, edge = parts_of(mask), mask & ~shrink(mask, 1)
+    cut = np.bincount(labels[edge], grow(~allowed, 1)[edge] - 0.3, labels.max() + 1) > 0
+    return np.asarray(mask & ~cut[labels])
+
+
+def lasting_edges(samples: Floats) -> Floats:
+    """The slope, in levels a pixel, that three samples in four have at least."""
+    lows, highs = zip(
+        *(np.percentile(np.gradient(samples, axis=n), [25, 75], axis=0) for n in (1, 2)), strict=True
+    )
+    return np.asarray(np.maximum(np.maximum(*lows), -np.minimum(*highs)).max(axis=2))
+
+
+def scene_moves(samples: Floats, allowed: Mask) -> bool:
+    """Whether few of the edges around the box stay where they are."""
+    around = ~allowed if not allowed.all() else ~shrink(np.pad(allowed, 1), 5)[1:-1, 1:-1]
+    usual = np.mean([lasting_edges(each[None])[around] > 3 for each in samples[:: len(samples) // 6 + 1]])
+    return bool(np.mean(lasting_edges(samples)[around] > 3) < 0.5 * usual)
 
 
 def opaque_part(samples: Floats, allowed: Mask) -> Mask:
@@ -129,8 +146,12 @@ def opaque_part(samples: Floats, allowed: Mask) -> Mask:
     change = np.percentile(np.abs(samples - np.median(samples, axis=0)).max(axis=3), 75, axis=0)
     around = float(np.median(change[~allowed])) if not allowed.all() else float(np.percentile(change, 80))
     still = allowed & (change < 0.15 * around + 0.5) & (around > 8)
-    lasting = np.median(
-        [cv2.morphologyEx(each.mean(axis=2), cv2.MORPH_GRADIENT, np.ones((3, 3))) for each in samples], axis=0
-    )
-    labels = cv2.connectedComponents(still.view(np.uint8))[1]
-    return _without_crumbs(np.isin(labels, labels[still & grow(lasting > 25, 1)]) & still)
+    return without_crumbs(enclosed(touching(still, grow(lasting_edges(samples) > 10, 1)), allowed))
+
+
+def emblem_outline(samples: Floats, allowed: Mask) -> Mask:
+    """On a scene that moves: all that a logo of many colours, or a panel with its lettering, covers."""
+    opaque = opaque_part(samples, allowed)
+    marked = closed(opaque | (lasting_edges(samples) > 4) & allowed, 3)
+    # A lone edge is a horizon, or the like, along which the camera moves.
+    return without_crumbs(enclosed(grow(shrink(marked, 2), 3) & marked, allowed) | opaque)

@@ -4,9 +4,9 @@ from pathlib import Path
 
 from quatinpaint.errors import InputError, OptionError
 from quatinpaint.media.source import PIPE, Source
+from quatinpaint.overlays.places import Place
 from quatinpaint.planning.marks import Marks, plan_place
 from quatinpaint.planning.options import Reading
-from quatinpaint.stages.lifting import Place
 
 
 def is_auto(where: str) -> bool:

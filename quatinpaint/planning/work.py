@@ -9,6 +9,7 @@ from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.engines.executors import Engine, Executor
 from quatinpaint.motion import flicker
+from quatinpaint.overlays.places import Place
 from quatinpaint.planning.budget import (
     Footprint,
     blocks_that_fit,
@@ -19,7 +20,6 @@ from quatinpaint.planning.budget import (
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.places import is_auto
 from quatinpaint.stages.cleaning import Cleaning
-from quatinpaint.stages.lifting import Place
 
 
 @dataclass(frozen=True)

@@ -1,0 +1,91 @@
+"""Deciding what lies in a box: a logo to undo, a logo to fill, changing text, or nothing."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from quatinpaint.arrays import Floats, Mask
+from quatinpaint.morphology import grow
+from quatinpaint.overlays.logo import LEAST_GAIN, Logo, as_hole, logo_of
+from quatinpaint.overlays.matte import learn_matte
+from quatinpaint.overlays.outline import emblem_outline, lasting_edges, opaque_part, scene_moves, showing
+from quatinpaint.overlays.text import Lettering
+from quatinpaint.overlays.typeface import learn_lettering
+from quatinpaint.overlays.veil import Veil, fit_veil, found_veil, from_veil
+
+_DENSEST_MATTE = 0.6  # opacity; lifting a denser one would multiply the codec's noise
+_SMALLEST = 8  # pixels each way
+
+
+def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo | None:
+    """A white or black logo that, taken off, leaves none of the `emblem`'s edges behind."""
+    before = lasting_edges(samples)
+    for shade in (255, 0):
+        cover = learn_matte(samples, others, allowed, shade)
+        if not cover.any() or np.percentile(cover[cover > 0], 97) > _DENSEST_MATTE:
+            continue
+        logo = logo_of(samples, np.minimum(cover, 1 - LEAST_GAIN), shade, np.zeros_like(allowed))
+        edges = (before > 2) & (emblem | logo.covered)
+        if (
+            edges.any()
+            and np.mean(lasting_edges(logo.lifted(samples))[edges] > 0.4 * before[edges] + 1) < 0.15
+        ):
+            return replace(logo, varies=True)
+    return None
+
+
+def _best_veil(choices: list[Floats], outline: Mask | None, allowed: Mask) -> tuple[int, Veil | None]:
+    """Which of these sets of samples shows a veil best. The first is preferred."""
+    veils = [found_veil(each, allowed) if outline is None else fit_veil(each, outline) for each in choices]
+    supports = [veil.support if veil else 0 for veil in veils]
+    pick = int(len(veils) > 1 and supports[-1] >= 1.15 * supports[0])
+    return pick, veils[pick]
+
+
+def _logo(samples: Floats, others: Floats, allowed: Mask, may_be_outline: bool) -> Logo | None:
+    # Samples that lack the common edges may lack the logo, or merely show another scene.
+    present = showing(samples)
+    chosen = [np.ones_like(present)] + [present] * (not present.all())
+    choices = [samples[each] for each in chosen]
+    pick, veil = _best_veil(choices, allowed, allowed) if may_be_outline and not allowed.all() else (0, None)
+    if not (drawn := veil is not None and veil.share > 0.15):
+        pick, veil = _best_veil(choices, None, allowed)
+    samples, others, nothing = choices[pick], others[chosen[pick]], np.zeros_like(allowed)
+    translucent = veil is not None and veil.gain > LEAST_GAIN
+    if drawn and not translucent:
+        return as_hole(samples, allowed)
+    thick = veil is not None and translucent and not veil.is_thin
+    if not (veil and thick and veil.share > 0.3) and scene_moves(samples, allowed):
+        emblem = emblem_outline(samples, allowed)
+        if logo := _matte(samples, others[:, 0], allowed, emblem):
+            return logo
+        if emblem.any() and not (veil and thick and veil.outline[emblem].mean() > 0.7):
+            return as_hole(samples, allowed if drawn else grow(emblem, 1))
+    solid = nothing if drawn else opaque_part(samples, allowed)
+    if veil and translucent and (veil.outline & ~grow(solid, 3)).sum() > veil.outline.sum() / 4:
+        # Where one veil explains the edges well, what never changes is only a plain part of the scene.
+        return from_veil(samples, veil, grow(solid, 2) & (veil.share < 0.3), int(not drawn))
+    hidden = grow(solid, 2) | (veil.outline if veil else nothing)
+    return as_hole(samples, hidden) if hidden.any() else None
+
+
+def learn_overlay(
+    samples: Floats, others: Floats, allowed: Mask, is_drawn: bool, may_be_text: bool
+) -> Logo | Lettering | None:
+    """From RGB samples of a box in levels of 255, and for each a frame shortly before it and one after.
+
+    `allowed` is a rough area or, if it `is_drawn`, perhaps the very outline.
+    """
+    if min(allowed.shape) < _SMALLEST:
+        return as_hole(samples, allowed) if min(allowed.shape) > 1 else None
+    lettering, changing = (
+        learn_lettering(samples, others, allowed) if may_be_text else (None, np.zeros_like(allowed))
+    )
+    logo = _logo(samples, others, allowed, is_drawn)
+    if logo and changing.any():
+        stays = np.mean([logo.evidence(each) > 0 for each in samples]) > 0.7
+        if stays and (logo.is_translucent or np.mean(logo.hidden[changing]) > 0.9):
+            return logo
+    elif logo and (logo.is_translucent or is_drawn or scene_moves(samples, allowed)):
+        return logo
+    return lettering or logo or (as_hole(samples, allowed) if is_drawn else None)
