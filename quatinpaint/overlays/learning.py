@@ -10,7 +10,7 @@ from quatinpaint.overlays.logo import LEAST_GAIN, Logo, as_hole, logo_of
 from quatinpaint.overlays.matte import learn_matte
 from quatinpaint.overlays.outline import emblem_outline, lasting_edges, opaque_part, scene_moves, showing
 from quatinpaint.overlays.text import Lettering
-from quatinpaint.overlays.typeface import learn_lettering
+from quatinpaint.overlays.typeface import LOOSEST, learn_lettering
 from quatinpaint.overlays.veil import Veil, fit_veil, found_veil, from_veil
 
 _DENSEST_MATTE = 0.6  # opacity; lifting a denser one would multiply the codec's noise
@@ -20,11 +20,13 @@ _SMALLEST = 8  # pixels each way
 def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo | None:
     """A white or black logo that, taken off, leaves none of the `emblem`'s edges behind."""
     before = lasting_edges(samples)
-    for shade in (255, 0):
+    for shade in (255, 0) if np.count_nonzero((before > 2) & allowed) > 20 else ():
         cover = learn_matte(samples, others, allowed, shade)
         if not cover.any() or np.percentile(cover[cover > 0], 97) > _DENSEST_MATTE:
             continue
         logo = logo_of(samples, np.minimum(cover, 1 - LEAST_GAIN), shade, np.zeros_like(allowed))
+        if np.mean(before[np.hypot(*np.gradient(cover)) > cover.max() / 8] > 1.5) < 0.3:
+            continue  # It is the blur of something that the camera follows.
         edges = (before > 2) & (emblem | logo.covered)
         if (
             edges.any()
@@ -59,7 +61,7 @@ def _logo(samples: Floats, others: Floats, allowed: Mask, may_be_outline: bool) 
         emblem = emblem_outline(samples, allowed)
         if logo := _matte(samples, others[:, 0], allowed, emblem):
             return logo
-        if emblem.any() and not (veil and thick and veil.outline[emblem].mean() > 0.7):
+        if emblem.any() and not (veil and thick and veil.share > 0.18 and veil.outline[emblem].mean() > 0.7):
             return as_hole(samples, allowed if drawn else grow(emblem, 1))
     solid = nothing if drawn else opaque_part(samples, allowed)
     if veil and translucent and (veil.outline & ~grow(solid, 3)).sum() > veil.outline.sum() / 4:
@@ -81,10 +83,13 @@ def learn_overlay(
     lettering, changing = (
         learn_lettering(samples, others, allowed) if may_be_text else (None, np.zeros_like(allowed))
     )
+    # Only subtitles pause. Strokes of no one colour may be a logo that a bright scene sometimes swallows.
+    if lettering and lettering.scene is not None and lettering.tolerance < LOOSEST:
+        return lettering
     logo = _logo(samples, others, allowed, is_drawn)
     if logo and changing.any():
         stays = np.mean([logo.evidence(each) > 0 for each in samples]) > 0.7
-        if stays and (logo.is_translucent or np.mean(logo.hidden[changing]) > 0.9):
+        if stays and np.mean(logo.covered[changing]) > (0.6 if logo.is_translucent else 0.9):
             return logo
     elif logo and (logo.is_translucent or is_drawn or scene_moves(samples, allowed)):
         return logo

@@ -17,7 +17,7 @@ from quatinpaint.overlays.outline import enclosed, pixel_pairs, without_crumbs
 
 # Flat indices of two pixels, the difference of their L, its uncertainty, and how much it counts.
 Pairs = tuple[Array, Array, Floats, Floats, Floats]
-_MOST_PIXELS = 2e6  # in all the samples used
+_MOST_PIXELS = 1e6  # in all the samples used
 _NOISE = 0.7  # levels
 _MOTION_WEIGHT = 30  # of all the samples' motion, against their neighbours
 _FAINTEST = 0.06  # opacity

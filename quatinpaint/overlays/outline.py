@@ -3,11 +3,12 @@
 import cv2
 import numpy as np
 from scipy import fft, sparse
-from scipy.sparse.linalg import splu
+from scipy.sparse.linalg import cg
 
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.morphology import closed, grow, parts_of, shrink, touching
 
+FAINTEST_VEIL = 0.81  # gain; any gentle slope of a scene would pass for a fainter one
 _MOST_PIXELS = 30_000  # Larger boxes are solved at a smaller size.
 # Between the pixels of a pair; longer than a soft edge.
 _STEPS = (0, 1), (1, 0), (0, 3), (3, 0), (2, 2), (2, -2)
@@ -28,7 +29,9 @@ def showing(samples: Floats) -> Mask:
 
 def agreement(inside: Floats, outside: Floats, gain: float, offset: Floats | float) -> Floats:
     """For each pair of colours, near 1 if a veil turns the second into the first."""
-    errors = np.abs(inside - gain * outside - offset) @ np.full(3, 1 / 3 / (0.4 + 0.6 * gain), np.float32)
+    gaps, mean = inside - gain * outside - offset, np.float32([0.3, 0.59, 0.11]) / (0.4 + 0.6 * gain)
+    # Most video blurs colour across an edge, so brightness counts for more.
+    errors = 0.5 * (np.abs(gaps) @ mean + np.abs(gaps @ mean))
     return np.asarray(1 / (1 + (errors / 4) ** 2))
 
 
@@ -57,7 +60,7 @@ def _labels(first: Array, second: Array, steps: Floats, weights: Floats, allowed
         pull = np.where(allowed.ravel(), 1e-3 + 0.004 * turn, 1e3)
         system = differences.T @ sparse.diags(trust) @ differences + sparse.diags(pull)
         right = differences.T @ (trust * steps) + pull * (allowed.ravel() & (values > 0.5))
-        values = splu(system.tocsc(), "MMD_AT_PLUS_A", options={"SymmetricMode": True}).solve(right)
+        values = cg(system, right, values, rtol=1e-4, maxiter=300, M=sparse.diags(1 / system.diagonal()))[0]
     return values.reshape(allowed.shape)
 
 
@@ -83,9 +86,9 @@ def veil_outline(samples: Floats, allowed: Mask) -> Mask:
             [_throughout(agreement(*pair, gain, shade * (1 - gain))) for pair in (ends, ends[::-1])]
         )
 
-    edges = np.flatnonzero(alike < 0.3)
+    edges = np.flatnonzero(alike < 0.1)
     edges = edges[:: len(edges) // 2500 + 1]
-    veils = [(shade, gain) for shade in (255, 0) for gain in np.arange(0.1, 0.93, 0.025).tolist()]
+    veils = [(shade, gain) for shade in (255, 0) for gain in np.arange(0.1, FAINTEST_VEIL, 0.025).tolist()]
     shade, gain = max(
         veils,
         key=lambda veil: (

@@ -31,7 +31,7 @@ class Lettering:
     @property
     def is_crisp(self) -> bool:
         """Whether no codec has left ringing around it."""
-        return self.edge is not None and self.slack <= 12
+        return self.edge is not None and max(self.slack, self.tolerance) <= 12
 
     def _is_new(self, picture: Floats) -> Mask:
         return np.asarray(True if self.scene is None else away(picture, self.scene) >= 14)

@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
+from quatinpaint.arrays import Floats, Mask, strongest_channel
 from quatinpaint.morphology import grow
 from quatinpaint.overlays.strokes import CONTRAST, away, crossings, held, overlap, rise, strokes_of
 from quatinpaint.overlays.text import Lettering
 
+LOOSEST = 32  # levels by which strokes may stray from their colour
 _FEWEST_STROKES = 5  # across a line of text
 
 
@@ -64,12 +65,14 @@ def _two_coloured(kinds: list[tuple[Lettering, Mask]], samples: Floats) -> Lette
 def _candidate(samples: Floats, steady: Mask, allowed: Mask, sign: int) -> tuple[Lettering, Mask] | None:
     """Light lettering or, with a `sign` of -1, dark; and its strokes in each sample."""
     side = 2 * int(np.clip(min(np.count_nonzero(allowed.any(axis=n)) for n in (0, 1)) / 8, 3, 14)) + 1
-    rises = np.stack([rise(sign * grey, side) for grey in samples.mean(axis=3)]) * allowed * steady
+    rises = np.stack([strongest_channel(rise(sign * each, side)) for each in samples]) * allowed * steady
     strong = rises > max(2 * CONTRAST, 0.7 * np.percentile(rises[:, allowed], 99.8))
     if strong.sum() < 6 * len(samples) ** 0.5:
         return None
     fill = _commonest(samples[strong])
-    tolerance = float(np.clip(3 * np.percentile(np.abs(samples[strong] - fill).max(axis=1), 30) + 10, 10, 32))
+    tolerance = float(
+        np.clip(3 * np.percentile(np.abs(samples[strong] - fill).max(axis=1), 30) + 10, 10, LOOSEST)
+    )
     lettering = Lettering(fill, side, allowed, tolerance)
     strokes = np.stack(list(map(lettering.strokes, samples, steady)))
     busiest = crossings(strokes).max(axis=1)
@@ -84,9 +87,12 @@ def _is_steady(lettering: Lettering, samples: Floats, others: Floats, where: Mas
     """Whether the strokes mostly keep their very shape for some frames. A scene's look-alikes do not."""
     overlaps = []
     for sample, near in zip(samples, others, strict=True):
-        own, *rest = (lettering.strokes(each, np.ones_like(where)) & where for each in (sample, *near))
-        overlaps.append(max(overlap(own, other) for other in rest))
-    return bool(np.percentile(overlaps, 30) > 0.7)
+        own, *rest = (
+            _pure(lettering, lettering.strokes(each, np.ones_like(where)) & where, each[None])[0]
+            for each in (sample, *near)
+        )
+        overlaps.append(max(overlap(grow(own, 1), grow(other, 1)) for other in rest))
+    return bool(np.median(overlaps) > 0.7)
 
 
 def learn_lettering(samples: Floats, others: Floats, allowed: Mask) -> tuple[Lettering | None, Mask]:
@@ -105,6 +111,8 @@ def learn_lettering(samples: Floats, others: Floats, allowed: Mask) -> tuple[Let
     changes = counts.max() > max(0.05 * most, 20) and _is_steady(
         lettering, samples[full], others[full], ~always
     )
+    if not changes and (strokes & always).sum() < 0.6 * strokes.sum():
+        return None, np.zeros_like(allowed)
     changing = np.asarray((strokes & ~always).any(axis=0) & changes)
     # Subtitles come and go, so what stays is the scene. A clock is always there, with digits that stay.
     pauses = counts < 0.15 * counts.max()

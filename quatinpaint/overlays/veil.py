@@ -9,7 +9,14 @@ from quatinpaint.arrays import Floats, Mask
 from quatinpaint.morphology import grow, shrink
 from quatinpaint.overlays.beneath import filled
 from quatinpaint.overlays.logo import LEAST_GAIN, Logo, logo_of
-from quatinpaint.overlays.outline import agreement, enclosed, lasting_edges, lasting_outline, veil_outline
+from quatinpaint.overlays.outline import (
+    FAINTEST_VEIL,
+    agreement,
+    enclosed,
+    lasting_edges,
+    lasting_outline,
+    veil_outline,
+)
 
 
 @dataclass(frozen=True)
@@ -109,4 +116,8 @@ def found_veil(samples: Floats, allowed: Mask) -> Veil | None:
         grow(enclosed(find(samples, allowed), allowed), 1) for find in (veil_outline, lasting_outline)
     )
     veils = [fit_veil(samples, outline) for outline in outlines if outline.any() and not outline.all()]
-    return max((veil for veil in veils if veil.share > 0.08), key=lambda veil: veil.support, default=None)
+    return max(
+        (veil for veil in veils if veil.share > 0.08 and veil.gain < FAINTEST_VEIL),
+        key=lambda veil: veil.support,
+        default=None,
+    )
