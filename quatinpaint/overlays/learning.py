@@ -8,17 +8,32 @@ from quatinpaint.arrays import Floats, Mask
 from quatinpaint.morphology import grow
 from quatinpaint.overlays.logo import LEAST_GAIN, Logo, as_hole, logo_of
 from quatinpaint.overlays.matte import learn_matte
-from quatinpaint.overlays.outline import emblem_outline, lasting_edges, opaque_part, scene_moves, showing
+from quatinpaint.overlays.outline import (
+    emblem_outline,
+    lasting_edges,
+    opaque_part,
+    panel_around,
+    scene_moves,
+    showing,
+)
 from quatinpaint.overlays.text import Lettering
 from quatinpaint.overlays.typeface import LOOSEST, learn_lettering
 from quatinpaint.overlays.veil import Veil, fit_veil, found_veil, from_veil
 
 _DENSEST_MATTE = 0.6  # opacity; lifting a denser one would multiply the codec's noise
+_FAIR_FIT, _GOOD_FIT = 0.18, 0.3  # shares of its edge that a veil explains
 _SMALLEST = 8  # pixels each way
 
 
+def _explains(logo: Logo, samples: Floats, emblem: Mask) -> bool:
+    """Whether taking the logo off leaves none of the `emblem`'s edges behind."""
+    before, after = lasting_edges(samples), lasting_edges(logo.lifted(samples))
+    edges = (before > 2) & (emblem | logo.covered) & ~grow(logo.hidden, 1)
+    return bool(edges.any() and np.mean(after[edges] > 0.4 * before[edges] + 1) < 0.15)
+
+
 def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo | None:
-    """A white or black logo that, taken off, leaves none of the `emblem`'s edges behind."""
+    """A white or black logo with an opacity for each pixel, if one explains the `emblem`."""
     before = lasting_edges(samples)
     for shade in (255, 0) if np.count_nonzero((before > 2) & allowed) > 20 else ():
         cover = learn_matte(samples, others, allowed, shade)
@@ -27,11 +42,7 @@ def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo
         logo = logo_of(samples, np.minimum(cover, 1 - LEAST_GAIN), shade, np.zeros_like(allowed))
         if np.mean(before[np.hypot(*np.gradient(cover)) > cover.max() / 8] > 1.5) < 0.3:
             continue  # It is the blur of something that the camera follows.
-        edges = (before > 2) & (emblem | logo.covered)
-        if (
-            edges.any()
-            and np.mean(lasting_edges(logo.lifted(samples))[edges] > 0.4 * before[edges] + 1) < 0.15
-        ):
+        if _explains(logo, samples, emblem):
             return replace(logo, varies=True)
     return None
 
@@ -47,7 +58,8 @@ def _best_veil(choices: list[Floats], outline: Mask | None, allowed: Mask) -> tu
 def _logo(samples: Floats, others: Floats, allowed: Mask, may_be_outline: bool) -> Logo | None:
     # Samples that lack the common edges may lack the logo, or merely show another scene.
     present = showing(samples)
-    chosen = [np.ones_like(present)] + [present] * (not present.all())
+    one_still_shot = scene_moves(samples, allowed) and not scene_moves(samples[present], allowed)
+    chosen = [np.ones_like(present)] + [present] * (not present.all() and not one_still_shot)
     choices = [samples[each] for each in chosen]
     pick, veil = _best_veil(choices, allowed, allowed) if may_be_outline and not allowed.all() else (0, None)
     if not (drawn := veil is not None and veil.share > 0.15):
@@ -56,17 +68,20 @@ def _logo(samples: Floats, others: Floats, allowed: Mask, may_be_outline: bool) 
     translucent = veil is not None and veil.gain > LEAST_GAIN
     if drawn and not translucent:
         return as_hole(samples, allowed)
-    thick = veil is not None and translucent and not veil.is_thin
-    if not (veil and thick and veil.share > 0.3) and scene_moves(samples, allowed):
+    fit = veil.share if veil and translucent and not veil.is_thin else 0
+    if fit <= _GOOD_FIT and scene_moves(samples, allowed):
         emblem = emblem_outline(samples, allowed)
+        fair = veil if fit > _FAIR_FIT else None
+        if fair and _explains(even := from_veil(samples, fair, nothing, 1), samples, emblem):
+            return even
         if logo := _matte(samples, others[:, 0], allowed, emblem):
             return logo
-        if emblem.any() and not (veil and thick and veil.share > 0.18 and veil.outline[emblem].mean() > 0.7):
-            return as_hole(samples, allowed if drawn else grow(emblem, 1))
+        if emblem.any() and not (fair and fair.outline[emblem].mean() > 0.7):
+            return as_hole(samples, allowed if drawn else grow(emblem | panel_around(emblem) & allowed, 1))
     solid = nothing if drawn else opaque_part(samples, allowed)
     if veil and translucent and (veil.outline & ~grow(solid, 3)).sum() > veil.outline.sum() / 4:
         # Where one veil explains the edges well, what never changes is only a plain part of the scene.
-        return from_veil(samples, veil, grow(solid, 2) & (veil.share < 0.3), int(not drawn))
+        return from_veil(samples, veil, grow(solid, 2) & (veil.share < _GOOD_FIT), int(not drawn))
     hidden = grow(solid, 2) | (veil.outline if veil else nothing)
     return as_hole(samples, hidden) if hidden.any() else None
 
@@ -84,7 +99,7 @@ def learn_overlay(
         learn_lettering(samples, others, allowed) if may_be_text else (None, np.zeros_like(allowed))
     )
     # Only subtitles pause. Strokes of no one colour may be a logo that a bright scene sometimes swallows.
-    if lettering and lettering.scene is not None and lettering.tolerance < LOOSEST:
+    if lettering and lettering.scene is not None and lettering.tolerance < LOOSEST and not is_drawn:
         return lettering
     logo = _logo(samples, others, allowed, is_drawn)
     if logo and changing.any():

@@ -117,6 +117,15 @@ def lasting_outline(samples: Floats, allowed: Mask) -> Mask:
     return without_crumbs(allowed & (strength > max(0.35 * np.percentile(strength, 98), 8)))
 
 
+def panel_around(mask: Mask) -> Mask:
+    """The rectangle that `mask` mostly fills, if any. A panel's lettering leaves gaps in its outline."""
+    rows, columns = (mask.sum(axis=n) > 0.3 * mask.sum(axis=n).max() for n in (1, 0))
+    left, top, across, down = cv2.boundingRect(np.outer(rows, columns).view(np.uint8))
+    panel = np.zeros_like(mask)
+    panel[top : top + down, left : left + across] = True
+    return panel & (np.count_nonzero(mask & panel) > 0.6 * across * down)
+
+
 def without_crumbs(mask: Mask) -> Mask:
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(mask.view(np.uint8))
     return np.asarray((boxes[:, 4] >= max(mask.sum() / 200, 4))[labels.astype(np.int64)] & mask)
@@ -140,6 +149,8 @@ def lasting_edges(samples: Floats) -> Floats:
 def scene_moves(samples: Floats, allowed: Mask) -> bool:
     """Whether few of the edges around the box stay where they are."""
     around = ~allowed if not allowed.all() else ~shrink(np.pad(allowed, 1), 5)[1:-1, 1:-1]
+    inside_border = around & ~grow(samples.max(axis=(0, 3)) < 24, 5)  # A film's black border stays too.
+    around = inside_border if inside_border.sum() > around.sum() / 4 else around
     usual = np.mean([lasting_edges(each[None])[around] > 3 for each in samples[:: len(samples) // 6 + 1]])
     return bool(np.mean(lasting_edges(samples)[around] > 3) < 0.5 * usual)
 

@@ -15,6 +15,7 @@ from quatinpaint.overlays.outline import (
     enclosed,
     lasting_edges,
     lasting_outline,
+    panel_around,
     veil_outline,
 )
 
@@ -112,9 +113,8 @@ def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
 
 
 def found_veil(samples: Floats, allowed: Mask) -> Veil | None:
-    outlines = (
-        grow(enclosed(find(samples, allowed), allowed), 1) for find in (veil_outline, lasting_outline)
-    )
+    found = [enclosed(find(samples, allowed), allowed) for find in (veil_outline, lasting_outline)]
+    outlines = [grow(outline, 1) for outline in (*found, *map(panel_around, found))]
     veils = [fit_veil(samples, outline) for outline in outlines if outline.any() and not outline.all()]
     return max(
         (veil for veil in veils if veil.share > 0.08 and veil.gain < FAINTEST_VEIL),

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 import quatinpaint
 from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import with_logo, with_subtitles
+from quatinpaint.overlays.search import logo_boxes
 from tests.support import QUICK, pan
 
 CLEAN = pan(12, 120, 200, speed=6)
@@ -42,7 +43,39 @@ def test_subtitles_go_and_frames_without_them_stay_exact():
     video, mask = with_subtitles(CLEAN)
     restored = quatinpaint.restore(video, overlay=(0, 80, 200, 40), **QUICK)
     assert_array_equal(restored[4:8], CLEAN[4:8])
-    assert decibels(restored, CLEAN, mask) > 28
+    told = quatinpaint.restore(video, mask, **QUICK)
+    assert decibels(restored, CLEAN, mask) > decibels(told, CLEAN, mask) - 2
+
+
+def lettered(words, size, colours):
+    """`CLEAN` with `words(t)` on frame t, its glyphs in these colours by turns; and their pixels."""
+    video = CLEAN.copy()
+    for t, frame in enumerate(video):
+        for n, glyph in enumerate(words(t)):
+            shape = np.zeros(frame.shape[:2], np.uint8)
+            cv2.putText(shape, glyph, (38 + 12 * n, 58), cv2.FONT_HERSHEY_SIMPLEX, size, 255, 2)
+            frame[shape > 127] = colours[n % len(colours)]
+    return video, (video != CLEAN).any(axis=-1)
+
+
+def test_a_clock_in_black_and_white_glyphs_goes():
+    video, mask = lettered(lambda t: f"12:30:{47 + t // 3}", 0.55, (255, 255, 255, 0, 0))
+    assert decibels(quatinpaint.restore(video, overlay=BOX, **QUICK), CLEAN, mask) > 26
+
+
+def test_a_thin_faint_logo_is_lifted():
+    shape = np.zeros(CLEAN.shape[1:3], np.uint8)
+    cv2.putText(shape, "channel", (38, 58), cv2.FONT_HERSHEY_SIMPLEX, 0.8, 255, 1, cv2.LINE_AA)
+    video = np.rint(CLEAN + shape[..., None] * (0.45 / 255) * (255.0 - CLEAN)).astype(np.uint8)
+    restored = quatinpaint.restore(video, overlay=BOX, **QUICK)
+    assert decibels(restored, CLEAN, np.s_[:, shape > 0]) > decibels(video, CLEAN, np.s_[:, shape > 0]) + 12
+
+
+def test_a_translucent_panel_goes_with_its_text():
+    video, mask = lettered(lambda _: "SCORE 15", 0.55, (255,))
+    panel = np.s_[:, 40:66, 34:136]
+    video[panel] = np.where(mask[panel][..., None], 255, video[panel] * 0.45)
+    assert decibels(quatinpaint.restore(video, overlay=(24, 28, 124, 50), **QUICK), CLEAN, panel) > 26
 
 
 def test_auto_says_where_and_spares_a_still_scene(call, tmp_path):
@@ -53,6 +86,12 @@ def test_auto_says_where_and_spares_a_still_scene(call, tmp_path):
     still = write_video(tmp_path / "b.mkv", np.repeat(video[:1], 8, axis=0))
     report = json.loads(call("restore", still, "--overlay", "auto", "--json").out)
     assert report["summary"]["repaired_share"] == 0 and "no logo" in report["warnings"][0]
+
+
+def test_auto_takes_no_edge_that_two_still_shots_share_for_a_logo():
+    shots = np.repeat(with_logo(CLEAN[[0, 11]], (40, 65))[0], 8, axis=0)
+    assert logo_boxes(shots[..., 1]) == []
+    assert logo_boxes(with_logo(CLEAN, (40, 65))[0][..., 1])
 
 
 def test_a_large_region_suggests_the_option(call, clip):
