@@ -13,7 +13,7 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.footage import CLIPS, LOOKS, as_bytes, dirty_footage, scratched_footage
-from quatinpaint.arrays import to_levels
+from quatinpaint.arrays import to_levels, to_wide
 from quatinpaint.detection import formula
 from quatinpaint.detection.evidence import Reel
 from quatinpaint.detection.lines import BAND, Lines
@@ -29,10 +29,8 @@ _RIDGE = 20
 def dirt_samples(data, case):
     """Columns of traits, with whether each suspect is dirt and how much it matters."""
     (video, damage), rows = dirty_footage(data, *case), []
-    pictures = list(map(to_levels, video))
-    reel = Reel(
-        pictures.__getitem__, Track(lambda t: as_bytes(pictures[t][..., 0]), len(video)), lambda _: None, 1
-    )
+    track = Track(lambda t: as_bytes(to_levels(video[t])[..., 0]), len(video))
+    reel = Reel(lambda t: to_wide(video[t]), track, lambda _: None, 1)
     with one_thread_each():
         for t in range(len(video)):
             if (own := reel.evidence(t)) and len(suspects := own.suspects):

@@ -13,8 +13,8 @@ Mask = NDArray[np.bool_]
 # RGB with room from -2 to 2, for the colours of YUV video that lie beyond black and white.
 WIDE = np.dtype(np.int16)
 # Brightness, and red and blue less brightness.
-_FROM_RGB = np.array([[0.299, 0.587, 0.114], [0.701, -0.587, -0.114], [-0.299, -0.587, 0.886]], np.float32)
-TO_RGB = np.linalg.inv(_FROM_RGB)
+FROM_RGB = np.array([[0.299, 0.587, 0.114], [0.701, -0.587, -0.114], [-0.299, -0.587, 0.886]], np.float32)
+TO_RGB = np.linalg.inv(FROM_RGB)
 
 
 def white_of(dtype: np.dtype[Any]) -> float:
@@ -40,11 +40,27 @@ def from_unit(values: Floats, dtype: np.dtype[Any]) -> Array:
 
 def to_levels(frame: Array) -> Floats:
     """An RGB frame as brightness and two colour differences, with white at 255."""
-    return np.asarray(cv2.transform(frame.astype(np.float32), _FROM_RGB * (255 / white_of(frame.dtype))))
+    return np.asarray(cv2.transform(frame.astype(np.float32), FROM_RGB * (255 / white_of(frame.dtype))))
+
+
+def to_wide(frame: Array) -> Array:
+    """A frame of any type as `WIDE`; itself, if it is."""
+    if frame.dtype == WIDE:
+        return frame
+    return cv2.addWeighted(frame, white_of(WIDE) / white_of(frame.dtype), frame, 0, 0, dtype=cv2.CV_16S)
+
+
+def reduced(image: Array, by: int) -> Array:
+    """The means of whole squares of `by` pixels; itself, if that is 1."""
+    height, width = (side // by for side in image.shape[:2])
+    whole = image[: height * by, : width * by]
+    return image if by == 1 else cv2.resize(whole, (width, height), interpolation=cv2.INTER_AREA)
 
 
 def to_bytes(frame: Array) -> Array:
     """A frame of any type as 8-bit samples."""
+    if frame.dtype == np.uint8:
+        return frame.copy()
     return cv2.addWeighted(frame, 255 / white_of(frame.dtype), frame, 0, 0, dtype=cv2.CV_8U)
 
 

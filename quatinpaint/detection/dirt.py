@@ -10,21 +10,23 @@ from quatinpaint.detection.evidence import Evidence, Reel
 from quatinpaint.detection.formula import fitted, log_odds
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import Marks, joined
-from quatinpaint.detection.retouch import corrections
+from quatinpaint.detection.retouch import corrections, enlarged
 from quatinpaint.detection.traits import describe
 from quatinpaint.detection.verdict import VISIBLE, certainty, crowding, needed_odds, shared_odds, visibility
 
 _SHARED_SLACK = 8  # log odds that a mark can gain from its copy in the next blend
 
 
-def _kinds(own: Evidence) -> Array:
+def _kinds(own: Evidence, by: int) -> Array:
     """A dropout is a streak along a few lines."""
     starts = own.suspects.bounds[:, :2].ravel()
     rows, columns = (
         (np.maximum.reduceat(listed, starts) - np.minimum.reduceat(listed, starts))[::2] + 1
         for listed in (np.append(along, 0) for along in (own.ys, own.xs))
     )
-    return np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
+    return np.where(
+        (by * rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust")
+    )
 
 
 def _marks(reel: Reel, t: int, own: Evidence, sensitivity: float) -> tuple[Marks, Array, Floats]:
@@ -35,12 +37,15 @@ def _marks(reel: Reel, t: int, own: Evidence, sensitivity: float) -> tuple[Marks
     odds = log_odds(fitted()["grey" if reel.is_grey(t) else "colour"], traits)
     change = corrections(own, reel.brightness(t), off)
     sizes = suspects.bounds[:, 2] - suspects.bounds[:, 0]
-    stakes = suspects.wide((np.abs(change[0]) > VISIBLE).astype(np.float32)) * sizes / reel.scale**2
+    stakes = suspects.wide((np.abs(change[0]) > VISIBLE).astype(np.float32)) * sizes * reel.pixel_area
     chosen = odds > needed_odds(stakes, sensitivity) - _SHARED_SLACK * (reel.track.gap > 1)
     ends = np.where(chosen, suspects.bounds[:, 2], 0).take(suspects.owner)
     listed = np.flatnonzero(np.arange(len(ends)) < ends)
-    each = (values[chosen] for values in (np.full(len(odds), t), _kinds(own), odds, np.rint(stakes), sizes))
-    marks = Marks(*each, suspects.pixels[listed], -(TO_RGB @ change[:, listed]).T)  # type: ignore[call-arg]
+    pixels, dirt = suspects.pixels[listed], change[:, listed].T @ TO_RGB.T
+    if reel.by > 1:
+        pixels, dirt = enlarged(reel, t, own, listed, dirt)
+    columns = np.full(len(odds), t), _kinds(own, reel.by), odds, np.rint(stakes), sizes * reel.by**2
+    marks = Marks(*(values[chosen] for values in columns), pixels, -dirt)  # type: ignore[call-arg]
     table = np.column_stack(
         [np.full(len(odds), t), own.sketch[:, [X, Y]], odds, visibility(np.exp(traits["contrast"]))]
     )

@@ -6,12 +6,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Mask
+from quatinpaint.arrays import Array, Mask, reduced, to_levels
 from quatinpaint.detection.prediction import Prediction, predict
-from quatinpaint.detection.samples import expected_colours
+from quatinpaint.detection.samples import brightness_of, expected_colours
 from quatinpaint.detection.suspects import Suspects, find_suspects
 from quatinpaint.memo import remembered
 from quatinpaint.motion.track import Track
+from quatinpaint.motion.warping import bordered
 
 _GREY = 1.5  # levels of colour that brightness does not account for
 
@@ -39,28 +40,45 @@ class Reel:
         track: Track,
         skip: Callable[[int], Mask | None],
         scale: float,
+        by: int = 1,
     ) -> None:
-        """`picture(t)` holds brightness and two colour differences, in levels of 255."""
-        self.track, self.scale, self._skip = track, scale, skip
-        self._picture = picture
+        """`picture(t)` is `WIDE` RGB of the track's size. It is searched at a size `by` times smaller."""
+        self.track, self.by, self.scale = track, by, max(scale / by, 1)
+        self.pixel_area = (by / scale) ** 2  # at standard definition
+        self.height, self.width = track.height // by, track.width // by
+        self.step = np.divide((self.width, self.height), track.size, dtype=np.float32)  # of the flow's grid
+        self._picture, self._skip = picture, skip
+
+    @remembered(8)
+    def full_picture(self, t: int) -> Array:
+        return np.ascontiguousarray(self._picture(t))
 
     @remembered(8)
     def picture(self, t: int) -> Array:
-        return self._picture(t)
+        return reduced(self.full_picture(t), self.by)
 
     @remembered(8)
     def brightness(self, t: int) -> Array:
-        return cv2.extractChannel(self.picture(t), 0)
+        return brightness_of(self.picture(t))
+
+    @remembered(8)
+    def _bordered(self, t: int) -> Array:
+        return bordered(self.brightness(t))
+
+    def _skipped(self, t: int) -> Mask | None:
+        mask = self._skip(t)
+        return None if mask is None else reduced(mask.view(np.uint8) * np.uint8(255), self.by) > 0
 
     @remembered(5)
     def evidence(self, t: int) -> Evidence | None:
-        found = predict(self.brightness, self.track, t, self.scale)
+        blur = 0.8 if self.by == 1 else 0.5  # Reducing has blurred the picture already.
+        found = predict(self.brightness(t), self._bordered, self.track, t, self.scale, blur)
         if found is None:
             return None
-        suspects = find_suspects(found, self._skip(t), self.scale)
+        suspects = find_suspects(found, self._skipped(t), self.scale)
         pixels = suspects.pixels
-        ys = pixels // self.track.width
-        xs = pixels - ys * self.track.width
+        ys = pixels // self.width
+        xs = pixels - ys * self.width
         seen, soft = self.brightness(t).take(pixels), found.residual.take(pixels)
         size = np.log(suspects.sizes[:, 0])
         mass = size + np.log(np.abs(suspects.inside(soft)) + 1e-3)
@@ -68,25 +86,23 @@ class Reel:
         sketch = np.stack([*centre, suspects.signs, size, mass, suspects.inside(seen)], axis=1)
         return Evidence(found, suspects, sketch, ys, xs, seen, seen - found.expected.take(pixels), soft)
 
+    def flows(self, t: int, own: Evidence) -> Array:
+        return np.stack([self.track.flow(t, s) for s in own.prediction.others])
+
     def colours(self, t: int, own: Evidence) -> tuple[Array, Array]:
         """The colour differences that are expected at the suspects' pixels, and how far off they are."""
         found = own.prediction
-        flows = np.stack([self.track.flow(t, s) for s in found.others])
-        flows[..., 0] *= self.track.step[0]
-        flows[..., 1] *= self.track.step[1]
-        pictures = tuple(map(self.picture, found.others))
-        expected = expected_colours(
-            pictures, flows, found.warped, found.trust, found.expected, own.ys, own.xs
+        pictures = tuple(map(self.picture, (t, *found.others)))
+        expected, off = expected_colours(
+            pictures, self.flows(t, own), found.warped, found.trust, found.expected, own.ys, own.xs
         )
-        off = self.picture(t).reshape(-1, 3).take(own.suspects.pixels, axis=0)[:, 1:].T - expected
         # Colour flickers too.
-        drift = np.stack(
-            [own.suspects.ring(channel).take(own.suspects.owner) for channel in np.ascontiguousarray(off)]
-        )
-        return expected + drift, np.ascontiguousarray(off - drift)
+        drift = np.stack([own.suspects.ring(channel).take(own.suspects.owner) for channel in off])
+        return expected + drift, off - drift
 
     def is_grey(self, t: int) -> bool:
         """Whether colour tells nothing, as in black-and-white or toned film."""
-        pixels = cv2.resize(self.picture(t)[::3, ::3], (24, 18), interpolation=cv2.INTER_AREA).reshape(-1, 3)
+        samples = cv2.resize(self.picture(t), (120, 90), interpolation=cv2.INTER_NEAREST)
+        pixels = reduced(to_levels(samples), 5).reshape(-1, 3)
         curves = np.vander(pixels[:, 0] / 255, 4)
         return bool((pixels[:, 1:] - curves @ np.linalg.lstsq(curves, pixels[:, 1:])[0]).std() < _GREY)

@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
+from functools import partial
 
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import TO_RGB, Array, Floats, Mask, to_bytes, to_levels
+from quatinpaint.arrays import TO_RGB, WIDE, Array, Floats, Mask, from_unit, to_bytes, to_unit, to_wide
 from quatinpaint.detection.dirt import dirt_in, weigh
 from quatinpaint.detection.evidence import Reel
 from quatinpaint.detection.gate import find_in_gate
@@ -17,7 +18,7 @@ from quatinpaint.detection.marks import CERTAIN, Marks, joined
 from quatinpaint.detection.scratches import find_scratches, lift
 from quatinpaint.detection.specks import find_specks
 from quatinpaint.detection.verdict import VISIBLE
-from quatinpaint.frame import Pixels
+from quatinpaint.frame import Pixels, own_copy, part_of
 from quatinpaint.morphology import grow, pack, unpack
 from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
 from quatinpaint.motion.track import Track
@@ -32,6 +33,8 @@ class Search:
     kinds: tuple[str, ...]
     sensitivity: float
     scale: float  # of dirt, against standard definition
+    reduction: int = 1  # dirt is looked for at a size so many times smaller
+    hasty: bool = False  # whether motion is followed less closely
     strips: int = 1  # into which a picture is cut to save memory
 
 
@@ -48,6 +51,13 @@ class Findings(Marks):
 def dirt_scale(height: int, width: int) -> float:
     """The same speck covers more pixels in a finer scan."""
     return max(min(height, width) / 576, 1)
+
+
+def reduction_for(height: int, width: int, preset: str) -> int:
+    """Dust is seldom smaller than a thousandth of the picture's width, and `fast` lets the finest go."""
+    side = max(height, width)
+    usual = max(side // (1900 if preset == "best" else 950), 1)
+    return min(usual * (2 if preset == "fast" and side >= 640 else 1), max(min(height, width) // 128, 1))
 
 
 def _as_bytes(rgb: Array, known: Mask) -> Array:
@@ -83,7 +93,7 @@ def _along_motion(
 ) -> tuple[list[Marks], Mask, Floats, Mask]:
     """Scratches and dirt; what the solver must fill; each picture's certain dirt; and the cuts."""
     count, kinds, scale = len(frames), search.kinds, search.scale
-    track = Track(lambda t: cv2.cvtColor(frames[t], cv2.COLOR_RGB2GRAY), count)
+    track = Track(lambda t: cv2.cvtColor(frames[t], cv2.COLOR_RGB2GRAY), count, search.hasty)
     cuts = np.array([t > 0 and track.is_cut(t) for t in range(count)])
     gate, dense, marks = np.zeros_like(skip), np.zeros_like(skip), []
     finder = (
@@ -94,24 +104,26 @@ def _along_motion(
         gate[start:stop] = find_in_gate(frames, track, range(start, stop), scale, search.sensitivity)
     lifted: dict[int, list[Marks]] = {}
 
-    def picture(t: int) -> Floats:
-        levels = to_levels(rgb[t](None)[lines])
+    def picture(t: int) -> Array:
+        wide = np.ascontiguousarray(to_wide(own_copy(rgb[t])[lines]))
         if skip[t].any():
-            cv2.copyTo(to_levels(frames[t]), skip[t].view(np.uint8), levels)
+            cv2.copyTo(to_wide(frames[t]), skip[t].view(np.uint8), wide)
         lifted[t] = []
         for line, odds in scratches[t]:
             assert finder
-            pixels, change, lost = lift(levels, line, finder.across, finder.down)
-            levels.reshape(-1, 3)[pixels] += change
+            pixels, change, lost = lift(wide, line, finder.across, finder.down)
+            samples = wide.reshape(-1, 3)
+            samples[pixels] = from_unit(to_unit(samples[pixels]) + change @ TO_RGB.T / 255, WIDE)
             dense[t].flat[pixels[lost]] = True
             lifted[t] += [_mark(t, "scratches", odds, pixels, change)] if len(pixels) else []
-        return levels
+        return wide
 
     reel = Reel(
         picture,
         track,
         lambda t: grow(unseen, 1) if (unseen := skip[t] | gate[t] | dense[t]).any() else None,
         scale,
+        search.reduction,
     )
     dirt = []
     for t in own:
@@ -120,7 +132,7 @@ def _along_motion(
         if scratches[t]:
             reel.picture(t)
             marks += lifted[t]
-    weighed, certain = weigh(dirt, count, scale, track.gap > 1)
+    weighed, certain = weigh(dirt, count, reel.scale, track.gap > 1)
     wanted = np.isin(weighed.kinds, [KINDS.index(kind) for kind in kinds])
     return [*marks, *_hole_marks(gate, own, "scratches"), weighed.where(wanted)], gate | dense, certain, cuts
 
@@ -153,7 +165,7 @@ def examine(
     holes, cuts = impulses | stuck, np.zeros(len(frames), np.bool_)
     if {*DIRT, "scratches"} & set(kinds) and min(known.shape[1:]) >= _SMALLEST_FOR_MOTION:
         if noisy:  # Dirt is looked for after a median, and the solver fills it.
-            rgb, lines = [lambda _, frame=frame: frame for frame in frames], LINES[0]
+            rgb, lines = [partial(part_of, frame) for frame in frames], LINES[0]
         marks, lost, certain, cuts = _along_motion(rgb, lines, frames, known | stuck, own, search)
         for each in marks:  # A tiny speck of dirt also passes for an impulse.
             sure = each.where(each.odds > 0)

@@ -77,11 +77,13 @@ class Lines:
     def __init__(self, pictures: Array, track: Track, scale: float) -> None:
         self._track, self.across = track, max(round(scale), 1)  # pixels in a reduced column
         self.down = BAND * self.across
-        height, width = pictures.shape[1] // self.down, pictures.shape[2] // self.across
-        whole = pictures[:, : height * self.down, : width * self.across]
-        self._bands = [
-            cv2.resize(to_levels(picture), (width, height), interpolation=cv2.INTER_AREA) for picture in whole
-        ]
+        self._bands = list(map(self._banded, pictures))
+
+    def _banded(self, picture: Array) -> Array:
+        height, width = picture.shape[0] // self.down, picture.shape[1] // self.across
+        stacked = picture[: height * self.down, : width * self.across].reshape(height, self.down, -1, 3)
+        means = stacked.sum(axis=1, dtype=np.uint16) * np.float32(1 / 255 / self.down)
+        return cv2.resize(to_levels(means), (width, height), interpolation=cv2.INTER_AREA)
 
     @remembered(32)
     def ridges(self, t: int) -> Array:

@@ -1,9 +1,9 @@
 """Scratches: deciding which lines are damage, and taking them off the picture that shows through."""
 
+import cv2
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
-from quatinpaint.arrays import Array
+from quatinpaint.arrays import Array, to_levels
 from quatinpaint.detection.formula import fitted, log_odds
 from quatinpaint.detection.lines import Line, Lines
 
@@ -56,11 +56,16 @@ def find_scratches(lines: Lines, count: int, sensitivity: float) -> list[list[tu
     return scratches
 
 
+def _blurred(values: Array, rows: float, border: int = cv2.BORDER_REFLECT) -> Array:
+    taps = 2 * int(4 * rows + 0.5) + 1
+    return np.asarray(cv2.GaussianBlur(values[None], (taps, 1), rows, borderType=border)[0])
+
+
 def _smooth(values: Array, weights: Array, rows: float) -> Array:
     """A weighted mean along the line that pays little heed to outliers."""
     trust = weights
     for _ in range(3):
-        mean = gaussian_filter1d(values * trust, rows) / (gaussian_filter1d(trust, rows) + 1e-9)
+        mean = _blurred(values * trust, rows) / (_blurred(trust, rows) + 1e-9)
         trust = weights / (1 + (values - mean) ** 2 * weights / 4)
     return np.asarray(mean)
 
@@ -71,7 +76,7 @@ def _fit_rows(strip: Array, shape: Array, plain: Array) -> tuple[Array, Array]:
     energy = (shape * shape).sum(axis=1) + 1e-6
     amount = (detail * shape).sum(axis=1) / energy
     left = ((detail - amount[:, None] * shape) ** 2).mean(axis=1)
-    return amount, energy / (gaussian_filter1d(left, 1.5) + 0.5)
+    return amount, energy / (_blurred(left, 1.5) + 0.5)
 
 
 def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Array, Array]:
@@ -79,11 +84,12 @@ def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Arr
     height, width, _ = picture.shape
     ys = np.arange(max(line.bands[0] - 1, 0) * down, min((line.bands[-1] + 2) * down, height))
     centre = np.interp(ys, (line.bands + 0.5) * down, (line.columns + 0.5) * across - 0.5)
-    centre = gaussian_filter1d(centre, down, mode="nearest")
+    centre = _blurred(centre, down, cv2.BORDER_REPLICATE)
     steps = np.arange(-_HALF * across, _HALF * across + 1)
     wanted = np.rint(centre).astype(np.int64)[:, None] + steps
     xs = np.clip(wanted, 0, width - 1)
-    strip, curves = picture[ys[:, None], xs, 0], np.vander(steps, 3)
+    levels = to_levels(picture[ys[:, None], xs])
+    strip, curves = levels[..., 0], np.vander(steps, 3)
     plain = np.eye(len(steps)) - curves @ np.linalg.pinv(curves)
 
     def profile(breadth: float) -> Array:
@@ -114,11 +120,11 @@ def lift(picture: Array, line: Line, across: int, down: int) -> tuple[Array, Arr
     added = (veiling if misfits[0] < 1.1 * misfits[1] else adding)[:, None] * shape
     kept = (np.abs(added) > 0.4) & (wanted == xs)
     rows = np.nonzero(kept)[0]
-    seen, cover = picture[ys[rows], xs[kept]], (added / room[:, None])[kept]
+    seen, cover = levels[kept], (added / room[:, None])[kept]
     if misfits[0] < 1.1 * misfits[1]:
         change = (seen - (shade, 0, 0)) * (cover / np.maximum(1 - cover, 0.25))[:, None]
     else:
         change = np.outer(added[kept], (-1, 0, 0))
     # Too little shows through a dense scratch.
-    dense = gaussian_filter1d(veiling / room, 2 * down) > _DENSE
+    dense = _blurred(veiling / room, 2 * down) > _DENSE
     return ys[rows] * width + xs[kept], change.astype(np.float32), dense[rows] & (shape[kept] > 0.15)

@@ -94,13 +94,13 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
     steps, rough, history, unrest, matches, sketches = [], [], [], [], [], []
     for s, warped in zip(found.others[:2], found.warped, strict=False):
         flow, other = track.flow(t, s), reel.evidence(s) or own
-        step = _at(flow, centres / track.step)
-        rough.append(np.abs(step - _at(cv2.blur(flow, (11, 11)), centres / track.step)).sum(axis=1))
-        steps.append(step * track.step)
+        step = _at(flow, centres / reel.step)
+        rough.append(np.abs(step - _at(cv2.blur(flow, (11, 11)), centres / reel.step)).sum(axis=1))
+        steps.append(step * reel.step)
         shift = np.rint(steps[-1]).astype(np.int64)
-        ys = np.clip(own.ys + shift[:, 1].take(suspects.owner), 0, track.height - 1)
-        xs = np.clip(own.xs + shift[:, 0].take(suspects.owner), 0, track.width - 1)
-        history.append(np.sqrt(suspects.wide(other.prediction.residual.take(ys * track.width + xs) ** 2)))
+        ys = np.clip(own.ys + shift[:, 1].take(suspects.owner), 0, reel.height - 1)
+        xs = np.clip(own.xs + shift[:, 0].take(suspects.owner), 0, reel.width - 1)
+        history.append(np.sqrt(suspects.wide(other.prediction.residual.take(ys * reel.width + xs) ** 2)))
         unrest.append(_at(other.prediction.unrest, (centres + steps[-1]) / CELL))
         matches.append(
             search(
@@ -118,7 +118,7 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
     first, second = (s - t for s in found.others[:2])
     path, mass = company(own.sketch, sketches[0], sketches[1], np.stack(steps), second / first, scale).T
     whole, ring = np.minimum(*matches).T
-    margins = [np.minimum(end, (track.width, track.height) - end).min(axis=1) for end in centres + steps]
+    margins = [np.minimum(end, (reel.width, reel.height) - end).min(axis=1) for end in centres + steps]
     return {
         "history": _log_ratio(np.minimum(*history), strength),
         "unrest": _log_ratio(np.minimum(*unrest), found.noise),

@@ -2,7 +2,7 @@
 
 import cv2
 import numpy as np
-from scipy.spatial import KDTree
+import scipy
 
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.detection.formula import probability
@@ -36,7 +36,7 @@ def crowding(pictures: Array, places: Floats, odds: Floats, seen: Floats, scale:
 def shared_odds(pictures: Array, places: Floats, odds: Floats, scale: float) -> Floats:
     """Blended frames show a speck twice or thrice. Its faint copies take the odds of the clear one."""
     points = np.column_stack([places / (2.5 * scale), pictures * 0.7])
-    a, b = KDTree(points).query_pairs(1, p=np.inf, output_type="ndarray").T
+    a, b = scipy.spatial.KDTree(points).query_pairs(1, p=np.inf, output_type="ndarray").T
     shared = odds.copy()
     for one, other in ((a, b), (b, a)):
         np.maximum.at(shared, one, np.where(pictures[one] == pictures[other], -np.inf, odds[other] - 1))

@@ -40,7 +40,8 @@ def thumbnail(grey: Array) -> Array:
     """A narrow copy of an 8-bit frame that keeps every line."""
     height, width = grey.shape
     by = min(2 * max(round(height / 576), 1), width)
-    narrow = cv2.resize(grey[:, : width // by * by], (width // by, height), interpolation=cv2.INTER_AREA)
+    means = cv2.INTER_LINEAR if by == 2 else cv2.INTER_AREA  # the same for pairs, and faster
+    narrow = cv2.resize(grey[:, : width // by * by], (width // by, height), interpolation=means)
     return narrow.astype(np.float32)
 
 

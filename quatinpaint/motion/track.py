@@ -6,12 +6,15 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, to_bytes
+from quatinpaint.arrays import Array, Floats, reduced, to_bytes
 from quatinpaint.memo import remembered
 from quatinpaint.motion.cadence import is_blended
-from quatinpaint.motion.flow import dis_flow, pixel_grid, reversed_flow, rough_flow, warp
+from quatinpaint.motion.flow import dis_flow, reversed_flow, rough_flow, warp
 
-_WORKING_PIXELS = 45_000  # Flow is found at no more than this size, and no more than half the picture's.
+# Flow is found at no more than these sizes, with care and in haste, and no more than half the picture's.
+_WORKING_PIXELS = 45_000, 26_000
+_CAREFUL = {"finest": 0, "stride": 5, "descents": 8, "refinements": 3}
+_HASTY = {"finest": 0, "stride": 8, "descents": 4, "refinements": 0}
 _SPIKE = 14  # levels
 OTHER_SCENE = 0.7  # of the picture's own detail, left unexplained after warping
 
@@ -24,27 +27,29 @@ def _detail(image: Array) -> Floats:
 class Track:
     """Works out motion on demand, once for all who ask."""
 
-    def __init__(self, brightness: Callable[[int], Array], count: int) -> None:
-        """`brightness(t)` is picture t as 8-bit grey."""
+    def __init__(self, brightness: Callable[[int], Array], count: int, hasty: bool = False) -> None:
+        """`brightness(t)` is picture t as 8-bit grey. `hasty` flow takes a third of the time."""
         self._brightness, self.count = brightness, count
+        self._effort = _HASTY if hasty else _CAREFUL
         self.height, self.width = brightness(0).shape
-        shrink = max(2, (self.height * self.width / _WORKING_PIXELS) ** 0.5)
+        shrink = max(2, (self.height * self.width / _WORKING_PIXELS[hasty]) ** 0.5)
         self.size = max(round(self.width / shrink), 1), max(round(self.height / shrink), 1)
         self.step = np.array([self.width / self.size[0], self.height / self.size[1]], np.float32)
 
     @remembered(64)
     def small(self, t: int) -> Array:
         # After a median, so that flow does not follow the dirt.
-        calm = cv2.medianBlur(self._brightness(t), 3)
-        return cv2.resize(calm, self.size, interpolation=cv2.INTER_AREA)
+        return self._shrunk(cv2.medianBlur(self._brightness(t), 3))
+
+    def _shrunk(self, image: Array) -> Array:
+        while image.shape[1] >= 2 * self.size[0] and len(image) >= 2 * self.size[1]:
+            image = reduced(image, 2)  # many times faster than any other factor
+        return cv2.resize(image, self.size)
 
     @cached_property
     def gap(self) -> int:
         """How far away the nearest picture is that shares no dirt: blended frames share theirs."""
-        plain = [
-            cv2.resize(self._brightness(t), self.size, interpolation=cv2.INTER_AREA)
-            for t in range(self.count)
-        ]
+        plain = [self._shrunk(self._brightness(t)) for t in range(self.count)]
         return 2 if is_blended(plain) else 1
 
     @remembered(4)
@@ -73,7 +78,7 @@ class Track:
         if s == t - 1:
             return reversed_flow(self.flow(s, t))
         if s == t + 1:
-            return dis_flow(self._calm(t), self._calm(s), finest=0, stride=5, descents=8, refinements=3)
+            return dis_flow(self._calm(t), self._calm(s), **self._effort)
         last = s - 1 if s > t else s + 1
         return self.flow(t, last) + warp(self.flow(last, s), self.flow(t, last))
 
@@ -89,11 +94,6 @@ class Track:
 
     def same_shot(self, t: int, s: int) -> bool:
         return 0 <= s < self.count and not any(map(self.is_cut, range(min(t, s) + 1, max(t, s) + 1)))
-
-    def places(self, t: int, s: int) -> Floats:
-        """For each pixel of picture t, its (x, y) in picture s."""
-        steps = cv2.resize(cv2.transform(self.flow(t, s), np.diag(self.step)), (self.width, self.height))
-        return np.asarray(cv2.add(steps, pixel_grid(self.height, self.width), steps))
 
 
 def mismatch_between(a: Array, b: Array) -> float:

@@ -7,8 +7,7 @@ neighbours in one picture, and the two ends of the motion between two pictures.
 
 import cv2
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import cg
+import scipy
 
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.morphology import grow, touching
@@ -73,18 +72,18 @@ def _solved(pairs: list[Pairs], logs: Floats, allowed: Mask, pull: float) -> Flo
         errors = values[first] - values[second] - steps if values.any() else 0
         trust = counts / np.sqrt((spread**2 + errors**2) * spread)
         trust /= np.median(trust[: len(pairs[0][0])])
-        links = sparse.coo_matrix((trust, (first, second)), (size, size)).tocsr()
+        links = scipy.sparse.coo_matrix((trust, (first, second)), (size, size)).tocsr()
         links += links.T
         pulls = pull / (1 + np.abs(values) / 0.01) ** 1.5 + (values > 0) if values.any() else pull / 5
         diagonal = np.asarray(links.sum(axis=1)).ravel() + np.where(allowed.ravel(), pulls, 1e3)
         right = np.bincount(first, trust * steps, size) - np.bincount(second, trust * steps, size)
-        values = cg(
-            sparse.diags(diagonal) - links,
+        values = scipy.sparse.linalg.cg(
+            scipy.sparse.diags(diagonal) - links,
             right,
             values,
             rtol=1e-3,
             maxiter=200,
-            M=sparse.diags(1 / diagonal),
+            M=scipy.sparse.diags(1 / diagonal),
         )[0]
     return np.asarray(np.minimum(values, 0).reshape(logs.shape) * allowed, np.float32)
 

@@ -2,8 +2,7 @@
 
 import cv2
 import numpy as np
-from scipy import fft, sparse
-from scipy.sparse.linalg import cg
+import scipy
 
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.morphology import closed, grow, parts_of, shrink, touching
@@ -54,13 +53,15 @@ def _labels(first: Array, second: Array, steps: Floats, weights: Floats, allowed
     """Values near 0 or 1 whose differences follow the weighted steps. They are 0 outside `allowed`."""
     rows = np.arange(len(first))
     entries = np.repeat([1.0, -1.0], len(rows)), (np.tile(rows, 2), np.append(first, second))
-    differences, values = sparse.csr_matrix(entries, (len(rows), allowed.size)), np.zeros(allowed.size)
+    differences, values = scipy.sparse.csr_matrix(entries, (len(rows), allowed.size)), np.zeros(allowed.size)
     for turn in range(6):
         trust = weights / (np.abs(differences @ values - steps) + 0.1) * 0.1 if turn else weights
         pull = np.where(allowed.ravel(), 1e-3 + 0.004 * turn, 1e3)
-        system = differences.T @ sparse.diags(trust) @ differences + sparse.diags(pull)
+        system = differences.T @ scipy.sparse.diags(trust) @ differences + scipy.sparse.diags(pull)
         right = differences.T @ (trust * steps) + pull * (allowed.ravel() & (values > 0.5))
-        values = cg(system, right, values, rtol=1e-4, maxiter=300, M=sparse.diags(1 / system.diagonal()))[0]
+        values = scipy.sparse.linalg.cg(
+            system, right, values, rtol=1e-4, maxiter=300, M=scipy.sparse.diags(1 / system.diagonal())
+        )[0]
     return values.reshape(allowed.shape)
 
 
@@ -111,9 +112,9 @@ def lasting_outline(samples: Floats, allowed: Mask) -> Mask:
         slopes = middle * (low * high > 0)
         curvature += np.diff(slopes, axis=axis, prepend=0, append=0)
     waves = np.add.outer(*(2 * np.cos(np.pi * np.arange(1, n + 1) / (n + 1)) - 2 for n in (height, width)))
-    strength = np.abs(fft.idstn(fft.dstn(curvature, 1, axes=(0, 1)) / waves[..., None], 1, axes=(0, 1))).max(
-        axis=2
-    )
+    strength = np.abs(
+        scipy.fft.idstn(scipy.fft.dstn(curvature, 1, axes=(0, 1)) / waves[..., None], 1, axes=(0, 1))
+    ).max(axis=2)
     return without_crumbs(allowed & (strength > max(0.35 * np.percentile(strength, 98), 8)))
 
 

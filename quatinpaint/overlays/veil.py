@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.ndimage import distance_transform_edt
+import scipy
 
 from quatinpaint.arrays import Floats, Mask
 from quatinpaint.morphology import grow, shrink
@@ -38,7 +38,9 @@ def _across_the_edge(samples: Floats, outline: Mask) -> tuple[Floats, Floats]:
     """Colours just inside the outline, and those of the nearest pixels outside."""
     inner = shrink(outline, 2) if shrink(outline, 2).sum() > outline.sum() / 8 else shrink(outline, 1)
     edge = inner & ~shrink(inner, 1) if inner.any() else outline
-    ys, xs = distance_transform_edt(outline, return_distances=False, return_indices=True)[:, edge]
+    ys, xs = scipy.ndimage.distance_transform_edt(outline, return_distances=False, return_indices=True)[
+        :, edge
+    ]
     step = max(len(samples) * len(ys) // 20_000, 1)
     return samples[:, edge].reshape(-1, 3)[::step], samples[:, ys, xs].reshape(-1, 3)[::step]
 

@@ -3,10 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
+import numpy as np
+
+from quatinpaint.arrays import WIDE
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import Recipe
-from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale
+from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale, reduction_for
 from quatinpaint.detection.kinds import KINDS
+from quatinpaint.detection.samples import brightness_of
 from quatinpaint.engines.executors import Engine, Executor
 from quatinpaint.motion import flicker
 from quatinpaint.overlays.places import Place
@@ -59,7 +63,15 @@ class Work:
         alone = self.count and self.layout.count_blocks(self.count) == 1
         alone = alone and not (self.cleaning and (self.count or 0) > self.cleaning.length)
         in_flight = blocks_that_fit(self.layout, self.footprint, self.max_memory)
-        return engine.executor(1 if alone else self.workers(engine.workers), in_flight)
+        executor = engine.executor(1 if alone else self.workers(engine.workers), in_flight)
+        for _ in range(0 if engine.scheduler else 2):
+            executor.submit(_warm_up)
+        return executor
+
+
+def _warm_up() -> None:
+    """Have a worker import this package and start numba while the first frames are read."""
+    brightness_of(np.zeros((1, 1, 3), WIDE))
 
 
 def _cleaning(footage: Footage, kinds: tuple[str, ...], request: Request) -> Cleaning | None:
@@ -67,7 +79,8 @@ def _cleaning(footage: Footage, kinds: tuple[str, ...], request: Request) -> Cle
     if not kinds or min(height, width) < SMALLEST:
         return None
     length = 24 if height * width < 6e5 else 16 if height * width < 2.2e6 else 10
-    search = Search(kinds, settings.sensitivity, dirt_scale(height, width))
+    reduction, hasty = reduction_for(height, width, settings.preset), settings.preset == "fast"
+    search = Search(kinds, settings.sensitivity, dirt_scale(height, width), reduction, hasty)
     # Film on tape is often flagged as interlaced although it is not, so only the user's word counts.
     fields = footage.fields if request.reading.field_order else None
     return Cleaning(search, height, width, length, fields, by_solver=not settings.is_tuned)

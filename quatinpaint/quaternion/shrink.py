@@ -1,7 +1,7 @@
 """The proximal maps of the l1 and nuclear norms: the paper's shrinkQ and approxQ."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from quatinpaint.arrays import Floats
 from quatinpaint.quaternion.algebra import (

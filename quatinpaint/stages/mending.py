@@ -1,6 +1,7 @@
 """Applying a picture's accepted marks to each frame that shows it."""
 
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from quatinpaint.detection.formula import probability
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import Marks
 from quatinpaint.frame import Frame, Mend, Payload
+from quatinpaint.jit import compiled
 from quatinpaint.morphology import pack, unpack
 from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
 
@@ -24,7 +26,7 @@ class Treatment:
     by_solver: bool  # whether marks are filled like holes, and not corrected
     shown: Floats | None = None  # the marks' pixels in the picture's first frame
 
-    @property
+    @cached_property
     def places(self) -> Array:
         """Flat indices in the whole frame."""
         pixels = self.marks.pixels.astype(np.int64)
@@ -41,23 +43,32 @@ def _mends(treatment: Treatment, free: Array, first: int, last: int) -> tuple[Me
     ys, xs = np.divmod(treatment.places, treatment.width)
     left, top = (np.minimum.reduceat(along, starts) for along in (xs, ys))
     right, bottom = (np.maximum.reduceat(along, starts) + 1 for along in (xs, ys))
-    boxes = np.column_stack([left, top, right - left, bottom - top]).tolist()
-    chance = probability(marks.odds)
+    boxes = np.column_stack([left, top, right - left, bottom - top])
+    columns = marks.kinds, boxes, probability(marks.odds), marks.stakes, np.logical_or.reduceat(free, starts)
     return tuple(
-        Mend(KINDS[marks.kinds[n]], tuple(boxes[n]), first, last, float(chance[n]), int(marks.stakes[n]))
-        for n in np.flatnonzero(np.logical_or.reduceat(free, starts))
+        Mend(KINDS[kind], tuple(box), first, last, chance, stake)
+        for kind, box, chance, stake, counted in zip(*(each.tolist() for each in columns), strict=True)
+        if counted
     )
 
 
-def _summed(places: Array, deltas: Floats, stacks: Array) -> tuple[Array, Floats]:
-    """One change for each pixel. Scratches add up; where two specks' rims meet, the larger change counts."""
-    unique, slots = np.unique(places, return_inverse=True)
-    total = np.zeros((len(unique), 3), np.float32)
-    order = np.flatnonzero(~stacks)
-    order = order[np.argsort(np.abs(deltas[order, 1]), kind="stable")]
-    total[slots[order]] = deltas[order]
-    np.add.at(total, slots[stacks], deltas[stacks])
-    return unique, total
+@compiled
+def _summed(places: Array, deltas: Floats, stacks: Array, free: Array, area: int) -> tuple[Array, Floats]:
+    """One change for each free pixel. Scratches add up; where specks' rims meet, the larger change counts."""
+    slots, count = np.zeros(area, np.int32), 0
+    unique, total = np.empty_like(places), np.zeros_like(deltas)
+    for stacking in range(2):
+        for n in range(len(places)):
+            if not free[n] or stacks[n] != stacking:
+                continue
+            if not slots[places[n]]:
+                unique[count], slots[places[n]] = places[n], count + 1
+                count += 1
+            slot = slots[places[n]] - 1
+            if stacking or abs(deltas[n, 1]) >= abs(total[slot, 1]):
+                for c in range(3):
+                    total[slot, c] = stacking * total[slot, c] + deltas[n, c]
+    return unique[:count], total[:count]
 
 
 def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payload]:
@@ -70,7 +81,10 @@ def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payloa
         return frame
     rgb = frame.rgb(None)
     unit, pixels = white_of(rgb.dtype) / 255, rgb.reshape(-1, 3)
-    deltas, shown = marks.deltas.astype(np.float32) * np.float32(unit), pixels[places].astype(np.float32)
+    deltas, shown = (
+        marks.deltas.astype(np.float32) * np.float32(unit),
+        pixels.take(places, axis=0).astype(np.float32),
+    )
     free = ~unpack(mask if frame.protected is None else mask | frame.protected, width).take(places)
     if treatment.shown is None:
         treatment.shown = shown
@@ -87,8 +101,8 @@ def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payloa
         holes.flat[places[free]] = True
         return replace(frame, mask=pack(holes))
     stacks = np.repeat(marks.kinds == KINDS.index("scratches"), marks.sizes)
-    places, change = _summed(places[free], deltas[free], stacks[free])
-    values = pixels[places] + change
+    places, change = _summed(places, deltas, stacks, free, len(pixels))
+    values = pixels.take(places, axis=0) + change
     if rgb.dtype.kind != "f":
         values = np.clip(np.rint(values), np.iinfo(rgb.dtype).min, np.iinfo(rgb.dtype).max)
     return frame.with_values(places, values.astype(rgb.dtype), width)

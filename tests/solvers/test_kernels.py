@@ -6,10 +6,10 @@ from numpy.testing import assert_allclose
 
 from quatinpaint import quaternion as q
 from quatinpaint.quaternion.decompose import complex_adjoint, from_adjoint_columns
+from quatinpaint.simd import LANES
 from quatinpaint.solvers.lrl import dense
 from quatinpaint.solvers.lrl.grouping import Grouper
 from quatinpaint.solvers.lrl.shrinkage import shrink_groups
-from quatinpaint.solvers.lrl.simd import LANES
 from quatinpaint.solvers.lrl.tuning import Tuning
 from tests.support import pan
 

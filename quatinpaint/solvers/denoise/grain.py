@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
-from scipy import fft
+import scipy
 
 from quatinpaint.arrays import Array, Floats, Mask, to_unit
 from quatinpaint.motion.flow import grey_bytes, rough_flow
@@ -117,7 +117,7 @@ def sample_grain(now: Array, before: Array | None, unknown: Mask, unknown_before
         spectra = np.broadcast_to(energy[chosen].mean(axis=0)[:, None, None], (3, SIDE, SIDE))
     else:
         spectra = (
-            np.median(np.abs(fft.dctn(change[whole], axes=(1, 2), norm="ortho")), axis=0) / 0.6745
+            np.median(np.abs(scipy.fft.dctn(change[whole], axes=(1, 2), norm="ortho")), axis=0) / 0.6745
         ) ** 2
         spectra = spectra.transpose(2, 0, 1)
         # What moves spoils the lowest frequencies, so they follow the next.

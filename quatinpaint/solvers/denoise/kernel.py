@@ -9,8 +9,8 @@ import numpy as np
 
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.jit import compiled
+from quatinpaint.simd import add_block, aligned_zeros, copy_block, padded
 from quatinpaint.solvers.lrl.dense import centre, combine, damped_inverse, gram
-from quatinpaint.solvers.lrl.simd import add_block, aligned_zeros, copy_block, padded
 
 _SHARPENINGS = 3
 

@@ -4,8 +4,7 @@ from dataclasses import dataclass, replace
 
 import cv2
 import numpy as np
-from scipy import fft
-from scipy.special import ndtr
+import scipy
 
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.solvers.denoise.grain import LEVELS, OPPONENT, Grain
@@ -48,7 +47,7 @@ def _filtered(planes: Floats, gains: Floats) -> Floats:
     if np.ptp(gains) < 0.25 * gains.mean():
         return np.asarray(planes * gains.mean())
     spread = cv2.resize(gains, planes.shape[:0:-1])
-    return np.stack([fft.idctn(fft.dctn(plane) * spread) for plane in planes])
+    return np.stack([scipy.fft.idctn(scipy.fft.dctn(plane) * spread) for plane in planes])
 
 
 def _noise_in(video: Floats, guide: Floats, grain: Grain, step: Pass, scale: float = 1) -> Floats:
@@ -82,7 +81,7 @@ def _unclipped(clean: Floats, video: Floats, grain: Grain) -> Floats:
     true = np.linspace(0, 1, 256)
     lift = deviation * (
         np.exp(-0.5 * (true / deviation) ** 2) / np.sqrt(2 * np.pi)
-        - true / deviation * ndtr(-true / deviation)
+        - true / deviation * scipy.special.ndtr(-true / deviation)
     )
     return np.stack([np.interp(frame, true + lift - lift[::-1], true).astype(np.float32) for frame in clean])
 

@@ -7,17 +7,14 @@ import numpy as np
 
 from quatinpaint.arrays import Floats
 from quatinpaint.jit import compiled
-from quatinpaint.solvers.lrl.simd import (
+from quatinpaint.simd import (
     LANES,
-    add,
     fma,
     load,
     load_splat,
-    multiply,
     splat,
     store,
     store_sums,
-    subtract,
 )
 
 
@@ -30,12 +27,12 @@ def centre(rows: Floats, first: int, count: int, step: int) -> None:
         left = right = splat(0.0)
         for row in range(count):
             at = start + row * step * length
-            left, right = add(left, load(rows, at)), add(right, load(rows, at + LANES))
-        left, right = multiply(left, share), multiply(right, share)
+            left, right = left + load(rows, at), right + load(rows, at + LANES)
+        left, right = left * share, right * share
         for row in range(count):
             at = start + row * step * length
-            store(rows, at, subtract(load(rows, at), left))
-            store(rows, at + LANES, subtract(load(rows, at + LANES), right))
+            store(rows, at, load(rows, at) - left)
+            store(rows, at + LANES, load(rows, at + LANES) - right)
 
 
 @compiled
@@ -73,7 +70,7 @@ def damped_inverse(matrix: Floats, damping: float) -> None:
     # Below this, float32 rounding could make a pivot negative.
     scale = splat(1 / max(damping, 2e-6 * float(trace)))
     for at in range(0, size * width, LANES):
-        store(matrix, at, multiply(load(matrix, at), scale))
+        store(matrix, at, load(matrix, at) * scale)
     for i in range(size):
         matrix[i, i] += 1
     factors = np.empty(width, np.float32)
@@ -81,7 +78,7 @@ def damped_inverse(matrix: Floats, damping: float) -> None:
         # The sweep keeps the matrix symmetric, so row k serves as column k too.
         inverse = np.float32(1) / matrix[k, k]
         for n in range(0, width, LANES):
-            store(factors, n, multiply(load(matrix, k * width + n), splat(-inverse)))
+            store(factors, n, load(matrix, k * width + n) * -inverse)
         for n in range(0, size, LANES):
             pivot_row = load(matrix, k * width + n)
             for i in range(size):
@@ -91,7 +88,7 @@ def damped_inverse(matrix: Floats, damping: float) -> None:
             matrix[i, k] = matrix[k, i] = -factors[i]
         matrix[k, k] = -inverse
     for at in range(0, size * width, LANES):
-        store(matrix, at, subtract(splat(0.0), load(matrix, at)))
+        store(matrix, at, 0 - load(matrix, at))
 
 
 @compiled

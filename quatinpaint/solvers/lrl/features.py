@@ -6,7 +6,7 @@ from quatinpaint.arrays import Array, Floats
 from quatinpaint.jit import compiled
 from quatinpaint.quaternion.algebra import PART, SIGN, from_rgb
 from quatinpaint.quaternion.pca import pca_2d
-from quatinpaint.solvers.lrl.simd import LANES, fma, load, load_splat, splat, store
+from quatinpaint.simd import LANES, fma, load, load_splat, splat, store
 
 _SAMPLES = 256
 

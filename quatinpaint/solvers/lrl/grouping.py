@@ -5,8 +5,8 @@ import numpy as np
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.jit import compiled, inlined
 from quatinpaint.motion.flow import camera_path
+from quatinpaint.simd import LANES, any_below, fma, load, load_splat, splat, store
 from quatinpaint.solvers.lrl.features import filter_rows, learn_filters
-from quatinpaint.solvers.lrl.simd import LANES, add, any_below, fma, load, load_splat, splat, store, subtract
 from quatinpaint.solvers.lrl.tuning import Tuning
 
 _FAR_RADIUS = 2  # rows searched in frames beyond the next, once the motion is being followed
@@ -45,14 +45,14 @@ def _distances(features: Floats, at: int, reference: Floats) -> object:
     stride = features.shape[3]
     even = odd = splat(0.0)
     for i in range(0, len(reference) - 1, 2):
-        a = subtract(load(features, at + i * stride), load_splat(reference, i))
-        b = subtract(load(features, at + (i + 1) * stride), load_splat(reference, i + 1))
+        a = load(features, at + i * stride) - load_splat(reference, i)
+        b = load(features, at + (i + 1) * stride) - load_splat(reference, i + 1)
         even, odd = fma(a, a, even), fma(b, b, odd)
     if len(reference) % 2:
         i = len(reference) - 1
-        a = subtract(load(features, at + i * stride), load_splat(reference, i))
+        a = load(features, at + i * stride) - load_splat(reference, i)
         even = fma(a, a, even)
-    return add(even, odd)
+    return even + odd
 
 
 @compiled

@@ -10,8 +10,8 @@ import numpy as np
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.jit import compiled, is_cached
 from quatinpaint.quaternion.algebra import PART, SIGN
+from quatinpaint.simd import LANES, add_block, aligned_zeros, copy_block, padded
 from quatinpaint.solvers.lrl.dense import centre, combine, damped_inverse, gram
-from quatinpaint.solvers.lrl.simd import LANES, add_block, aligned_zeros, copy_block, padded
 
 
 @compiled

@@ -1,9 +1,10 @@
-"""Explicit float32 vectors for numba, which cannot block a matrix product in registers itself.
+"""Explicit float32 vectors for numba, which leaves a loop scalar if it touches many arrays.
 
 The operations are portable LLVM IR. They take C-contiguous float32 arrays and a flat offset,
 and check no bounds. numba's cache does not see edits to this file: delete `__pycache__`.
 """
 
+import operator
 from collections.abc import Callable
 from typing import Any
 
@@ -11,7 +12,7 @@ import numpy as np
 from llvmlite import binding, ir
 from numba import types
 from numba.core import cgutils, config
-from numba.extending import intrinsic, models, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 from quatinpaint.jit import inlined
 
@@ -23,21 +24,22 @@ def _has_wide_registers() -> bool:
 
 LANES = 16 if _has_wide_registers() else 8
 _FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
-_VECTOR = ir.VectorType(_FLOAT, LANES)
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 class _VectorType(types.Type):
-    pass
+    def __init__(self, lanes: int) -> None:
+        super().__init__(f"{lanes} float32 lanes")
+        self.lanes = lanes
 
 
-_vector = _VectorType("float32 vector")
+_vector = _VectorType(LANES)
 
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
-    def __init__(self, manager: Any, front_end_type: Any) -> None:
-        super().__init__(manager, front_end_type, _VECTOR)
+    def __init__(self, manager: Any, kind: Any) -> None:
+        super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.lanes))
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any, lanes: int) -> Any:
@@ -49,19 +51,24 @@ def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
-def _spread(builder: Any, scalar: Any) -> Any:
-    one = builder.insert_element(ir.Constant(_VECTOR, None), scalar, ir.Constant(_INDEX, 0))
-    return _shuffle(builder, one, one, [0] * LANES)
+def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    empty = ir.Constant(ir.VectorType(_FLOAT, lanes), None)
+    one = builder.insert_element(empty, scalar, ir.Constant(_INDEX, 0))
+    return _shuffle(builder, one, one, [0] * lanes)
 
 
-@_intrinsic
-def load(_: Any, array: Any, offset: Any) -> Any:
-    """The vector at `offset`."""
+def _loader(lanes: int) -> Callable[..., Any]:
+    def load(_: Any, array: Any, offset: Any) -> Any:
+        def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
+            return builder.load(_pointer(context, builder, array, args[0], args[1], lanes), align=4)
 
-    def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        return builder.load(_pointer(context, builder, array, args[0], args[1], LANES), align=4)
+        return _VectorType(lanes)(array, types.intp), emit
 
-    return _vector(array, types.intp), emit
+    return _intrinsic(load)
+
+
+# The vector at an offset: as wide as the processor's, or of eight lanes on any.
+load, load_eight = _loader(LANES), _loader(8)
 
 
 @_intrinsic
@@ -69,9 +76,9 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write a vector at `offset`."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, array, args[0], args[1], LANES), align=4)
+        builder.store(args[2], _pointer(context, builder, array, args[0], args[1], value.lanes), align=4)
 
-    return types.void(array, types.intp, _vector), emit
+    return types.void(array, types.intp, value), emit
 
 
 @_intrinsic
@@ -96,21 +103,48 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     """a * b + c."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        signature = ir.FunctionType(_VECTOR, [_VECTOR] * 3)
-        name = f"llvm.fmuladd.v{LANES}f32"
+        signature = ir.FunctionType(args[0].type, [args[0].type] * 3)
+        name = f"llvm.fmuladd.v{a.lanes}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
 
-    return _vector(_vector, _vector, _vector), emit
+    return a(a, a, a), emit
 
 
-def _lanewise(instruction: str) -> Callable[..., Any]:
-    def operation(_: Any, a: Any, b: Any) -> Any:
-        return _vector(_vector, _vector), lambda _, b, __, args: getattr(b, instruction)(*args)
+def _define(operation: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Let an operator take two vectors, or a vector and a number."""
 
-    return _intrinsic(operation)
+    @type_callable(operation)
+    def typed(_: Any) -> Any:
+        return lambda a, b: next((kind for kind in (a, b) if isinstance(kind, _VectorType)), None)
+
+    def lowered(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        lanes = signature.return_type.lanes
+        a, b = (
+            value
+            if isinstance(kind, _VectorType)
+            else _spread(builder, context.cast(builder, value, kind, types.float32), lanes)
+            for kind, value in zip(signature.args, args, strict=True)
+        )
+        return emit(builder, a, b)
+
+    for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
+        lower_builtin(operation, *kinds)(lowered)
 
 
-add, subtract, multiply = _lanewise("fadd"), _lanewise("fsub"), _lanewise("fmul")
+_define(operator.add, ir.IRBuilder.fadd)
+_define(operator.sub, ir.IRBuilder.fsub)
+_define(operator.mul, ir.IRBuilder.fmul)
+_define(operator.truediv, ir.IRBuilder.fdiv)
+
+
+def _chooser(comparison: str) -> Callable[..., Any]:
+    def choose(_: Any, a: Any, b: Any) -> Any:
+        return a(a, a), lambda _, b, __, args: b.select(b.fcmp_ordered(comparison, *args), *args)
+
+    return _intrinsic(choose)
+
+
+lesser, greater = _chooser("<"), _chooser(">")
 
 
 @_intrinsic
