@@ -8,7 +8,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask
-from quatinpaint.morphology import pack
+from quatinpaint.morphology import packed_at
 
 Area = tuple[slice, slice]
 # Gives a part of a frame, or all of it, as a new array or a view. It survives pickling.
@@ -54,10 +54,9 @@ class Frame(Generic[Payload]):
 
     def with_values(self, places: Array, values: Array, width: int) -> "Frame[Payload]":
         """With the pixels at these flat indices repaired. Only those are stored."""
-        mended = np.zeros((len(self.mask), width), np.bool_)
-        mended.flat[places] = True
+        mended = packed_at(places, len(self.mask), width)
         ys, xs = (along.astype(np.int16) for along in np.divmod(places, width))
-        bits = pack(mended) if self.mended is None else pack(mended) | self.mended
+        bits = mended if self.mended is None else mended | self.mended
         return replace(self, edited=partial(_patched, self.rgb, ys, xs, values), mended=bits)
 
 

@@ -60,5 +60,12 @@ def pack(mask: Mask) -> Array:
     return np.packbits(mask, axis=-1)
 
 
+def packed_at(places: Array, height: int, width: int) -> Array:
+    """The packed mask of these flat indices."""
+    mask = np.zeros(height * width, np.bool_)
+    mask[places] = True
+    return pack(mask.reshape(height, width))
+
+
 def unpack(bits: Array, width: int) -> Mask:
     return np.unpackbits(bits, axis=-1, count=width).view(np.bool_)

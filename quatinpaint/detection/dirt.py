@@ -49,7 +49,7 @@ def _marks(reel: Reel, t: int, own: Evidence, sensitivity: float) -> tuple[Marks
     table = np.column_stack(
         [np.full(len(odds), t), own.sketch[:, [X, Y]], odds, visibility(np.exp(traits["contrast"]))]
     )
-    return marks, chosen, table
+    return joined([marks]), chosen, table
 
 
 def dirt_in(reel: Reel, t: int, sensitivity: float) -> tuple[Marks, Array, Floats] | None:

@@ -49,7 +49,7 @@ class Reel:
         self.step = np.divide((self.width, self.height), track.size, dtype=np.float32)  # of the flow's grid
         self._picture, self._skip = picture, skip
 
-    @remembered(8)
+    @remembered(7)
     def full_picture(self, t: int) -> Array:
         return np.ascontiguousarray(self._picture(t))
 

@@ -19,7 +19,7 @@ from quatinpaint.detection.scratches import find_scratches, lift
 from quatinpaint.detection.specks import find_specks
 from quatinpaint.detection.verdict import VISIBLE
 from quatinpaint.frame import Pixels, own_copy, part_of
-from quatinpaint.morphology import grow, pack, unpack
+from quatinpaint.morphology import grow, pack, packed_at, unpack
 from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
 from quatinpaint.motion.track import Track
 
@@ -60,10 +60,11 @@ def reduction_for(height: int, width: int, preset: str) -> int:
     return min(usual * (2 if preset == "fast" and side >= 640 else 1), max(min(height, width) // 128, 1))
 
 
-def _as_bytes(rgb: Array, known: Mask) -> Array:
-    """An 8-bit copy in which the values under `known` play no part."""
+def _as_bytes(rgb: Array, bits: Array) -> Array:
+    """An 8-bit copy in which the masked values play no part."""
     frame = to_bytes(rgb)
-    if known.any():
+    if bits.any():
+        known = unpack(bits, rgb.shape[1])
         weight = (~known).astype(np.float32)
         sums = cv2.blur(frame * weight[..., None], (7, 7))[known]
         frame[known] = np.clip(sums / (cv2.blur(weight, (7, 7))[known][:, None] + 1e-3), 0, 255)
@@ -76,12 +77,12 @@ def _mark(t: int, kind: str, odds: float, pixels: Array, change: Floats) -> Mark
     return Marks(*each, pixels, change @ TO_RGB.T)  # type: ignore[call-arg]
 
 
-def _hole_marks(holes: Mask, own: range, kind: str) -> list[Marks]:
+def _hole_marks(holes: Array, width: int, own: range, kind: str) -> list[Marks]:
     """A mark without a correction for each hole, so that it is counted and can be shown."""
     marks = []
     for t in (t for t in own if holes[t].any()):
-        places = np.flatnonzero(holes[t])
-        labels = cv2.connectedComponents(holes[t].view(np.uint8))[1].take(places)
+        places = np.flatnonzero(mask := unpack(holes[t], width))
+        labels = cv2.connectedComponents(mask.view(np.uint8))[1].take(places)
         sizes, order = np.bincount(labels)[1:], np.argsort(labels, kind="stable")
         each = (np.full(len(sizes), value) for value in (t, KINDS.index(kind), CERTAIN))
         marks.append(Marks(*each, sizes, sizes, places[order], np.zeros((len(places), 3))))  # type: ignore[call-arg]
@@ -89,10 +90,10 @@ def _hole_marks(holes: Mask, own: range, kind: str) -> list[Marks]:
 
 
 def _along_motion(
-    rgb: Sequence[Pixels], lines: slice, frames: Array, skip: Mask, own: range, search: Search
-) -> tuple[list[Marks], Mask, Floats, Mask]:
+    rgb: Sequence[Pixels], lines: slice, frames: Array, skip: Array, own: range, search: Search
+) -> tuple[list[Marks], Array, Floats, Mask]:
     """Scratches and dirt; what the solver must fill; each picture's certain dirt; and the cuts."""
-    count, kinds, scale = len(frames), search.kinds, search.scale
+    (count, _, width, _), kinds, scale = frames.shape, search.kinds, search.scale
     track = Track(lambda t: cv2.cvtColor(frames[t], cv2.COLOR_RGB2GRAY), count, search.hasty)
     cuts = np.array([t > 0 and track.is_cut(t) for t in range(count)])
     gate, dense, marks = np.zeros_like(skip), np.zeros_like(skip), []
@@ -101,40 +102,37 @@ def _along_motion(
     )
     scratches = find_scratches(finder, count, search.sensitivity) if finder else [[]] * count
     for start, stop in itertools.pairwise([0, *np.flatnonzero(cuts), count]) if finder else ():
-        gate[start:stop] = find_in_gate(frames, track, range(start, stop), scale, search.sensitivity)
+        gate[start:stop] = pack(find_in_gate(frames, track, range(start, stop), scale, search.sensitivity))
     lifted: dict[int, list[Marks]] = {}
 
     def picture(t: int) -> Array:
         wide = np.ascontiguousarray(to_wide(own_copy(rgb[t])[lines]))
         if skip[t].any():
-            cv2.copyTo(to_wide(frames[t]), skip[t].view(np.uint8), wide)
-        lifted[t] = []
+            cv2.copyTo(to_wide(frames[t]), unpack(skip[t], width).view(np.uint8), wide)
+        lifted[t], samples = [], wide.reshape(-1, 3)
         for line, odds in scratches[t]:
             assert finder
             pixels, change, lost = lift(wide, line, finder.across, finder.down)
-            samples = wide.reshape(-1, 3)
             samples[pixels] = from_unit(to_unit(samples[pixels]) + change @ TO_RGB.T / 255, WIDE)
-            dense[t].flat[pixels[lost]] = True
+            dense[t] |= packed_at(pixels[lost], len(wide), width)
             lifted[t] += [_mark(t, "scratches", odds, pixels, change)] if len(pixels) else []
         return wide
 
-    reel = Reel(
-        picture,
-        track,
-        lambda t: grow(unseen, 1) if (unseen := skip[t] | gate[t] | dense[t]).any() else None,
-        scale,
-        search.reduction,
-    )
-    dirt = []
+    def unseen(t: int) -> Mask | None:
+        bits = skip[t] | gate[t] | dense[t]
+        return grow(unpack(bits, width), 1) if bits.any() else None
+
+    reel, dirt = Reel(picture, track, unseen, scale, search.reduction), []
     for t in own:
         if set(DIRT) & set(kinds) and (found := dirt_in(reel, t, search.sensitivity)):
             dirt.append(found)
         if scratches[t]:
-            reel.picture(t)
+            reel.full_picture(t)
             marks += lifted[t]
     weighed, certain = weigh(dirt, count, reel.scale, track.gap > 1)
     wanted = np.isin(weighed.kinds, [KINDS.index(kind) for kind in kinds])
-    return [*marks, *_hole_marks(gate, own, "scratches"), weighed.where(wanted)], gate | dense, certain, cuts
+    marks += [*_hole_marks(gate, width, own, "scratches"), weighed.where(wanted)]
+    return marks, gate | dense, certain, cuts
 
 
 def _in_field(marks: Marks, view: int, width: int) -> Marks:
@@ -150,30 +148,30 @@ def _in_field(marks: Marks, view: int, width: int) -> Marks:
 def examine(
     rgb: Sequence[Pixels], masks: Sequence[Array], view: int, whole: bool, own: range, search: Search
 ) -> Findings:
-    """Look for damage outside `masks` in the `own` pictures.
+    """Look for damage outside the packed `masks` in the `own` pictures.
 
     The findings are for `view`, the whole or a field. Only that is seen, unless the pictures are `whole`.
     """
     lines, kinds = LINES[WHOLE if whole else view], search.kinds
-    known = unpack(np.stack(masks)[:, lines], rgb[0](None).shape[1])
-    frames = np.empty((*known.shape, 3), np.uint8)
+    known, width = np.stack(masks)[:, lines], rgb[0](None).shape[1]
+    frames = np.empty((*known.shape[:2], width, 3), np.uint8)
     for t, pixels in enumerate(rgb):
         frames[t] = _as_bytes(pixels(None)[lines], known[t])
     impulses, stuck, noisy = find_specks(frames, known, kinds, search.sensitivity)
+    stuck, lost = np.broadcast_to(stuck, known.shape), np.zeros_like(known)
     marks: list[Marks] = []
     certain: Floats = np.zeros(len(frames))
-    holes, cuts = impulses | stuck, np.zeros(len(frames), np.bool_)
-    if {*DIRT, "scratches"} & set(kinds) and min(known.shape[1:]) >= _SMALLEST_FOR_MOTION:
+    cuts = np.zeros(len(frames), np.bool_)
+    if {*DIRT, "scratches"} & set(kinds) and min(frames.shape[1:3]) >= _SMALLEST_FOR_MOTION:
         if noisy:  # Dirt is looked for after a median, and the solver fills it.
             rgb, lines = [partial(part_of, frame) for frame in frames], LINES[0]
         marks, lost, certain, cuts = _along_motion(rgb, lines, frames, known | stuck, own, search)
-        for each in marks:  # A tiny speck of dirt also passes for an impulse.
-            sure = each.where(each.odds > 0)
-            impulses.reshape(len(frames), -1)[np.repeat(sure.pictures, sure.sizes), sure.pixels] = False
-        holes = impulses | stuck | lost
-    marks += _hole_marks(impulses, own, "impulses") + _hole_marks(stuck, own, "stuck")
-    together, holes = joined(marks), holes & ~known
+        for t in (t for t in own if impulses[t].any()):  # A tiny speck of dirt also passes for an impulse.
+            sure = [each.where((each.odds > 0) & (each.pictures == t)).pixels for each in marks]
+            impulses[t] &= ~packed_at(np.concatenate(sure), frames.shape[1], width)
+    marks += _hole_marks(impulses, width, own, "impulses") + _hole_marks(stuck, width, own, "stuck")
+    together, holes = joined(marks), (impulses | stuck | lost) & ~known
     if whole and view != WHOLE:
-        together, holes = _in_field(together, view, known.shape[2]), holes[:, LINES[view]]
+        together, holes = _in_field(together, view, width), holes[:, LINES[view]]
     columns = (getattr(together, field.name) for field in fields(Marks))
-    return Findings(*columns, pack(holes), certain * (1 if whole else 2), cuts, np.full(len(frames), noisy))  # type: ignore[call-arg]
+    return Findings(*columns, holes, certain * (1 if whole else 2), cuts, np.full(len(frames), noisy))  # type: ignore[call-arg]

@@ -49,6 +49,13 @@ def _scene_passes_behind(
     return False
 
 
+def _second_least(images: list[Array]) -> Array:
+    least, second = cv2.min(images[0], images[1]), cv2.max(images[0], images[1])
+    for image in images[2:]:
+        least, second = cv2.min(least, image), cv2.min(second, cv2.max(least, image))
+    return second
+
+
 def find_in_gate(pictures: Array, track: Track, shot: range, scale: float, sensitivity: float) -> Mask:
     """One mask for these 8-bit RGB pictures of a shot."""
     found, level = np.zeros(pictures.shape[1:3], np.bool_), _LEVEL / sensitivity
@@ -62,7 +69,7 @@ def find_in_gate(pictures: Array, track: Track, shot: range, scale: float, sensi
     darks, lights = (
         [cv2.morphologyEx(g, kind, square) for g in greys] for kind in (cv2.MORPH_BLACKHAT, cv2.MORPH_TOPHAT)
     )
-    dark, light = np.partition(darks, 1, axis=0)[1], functools.reduce(cv2.min, lights)
+    dark, light = _second_least(darks), functools.reduce(cv2.min, lights)
     margin = round(6 * scale)  # The frame's own border stays put too.
     dark[:margin] = dark[-margin:] = dark[:, :margin] = dark[:, -margin:] = 0
     fixed = cv2.max(dark, light)

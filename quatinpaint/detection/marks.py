@@ -40,4 +40,9 @@ def joined(parts: list[Marks]) -> Marks:
         [none, *(getattr(part, f.name) for part in parts)]
         for f, none in zip(fields(Marks), empty, strict=True)
     )
-    return Marks(*(np.concatenate(column).astype(kind) for column, kind in zip(columns, _TYPES, strict=True)))
+    return Marks(
+        *(
+            np.concatenate(column, dtype=kind, casting="unsafe")
+            for column, kind in zip(columns, _TYPES, strict=True)
+        )
+    )

@@ -7,6 +7,8 @@ import numpy as np
 
 from quatinpaint.arrays import Array, Mask, strongest_channel
 from quatinpaint.jit import compiled, inlined
+from quatinpaint.morphology import pack, packed_at
+from quatinpaint.streams import with_neighbours
 
 _IMPULSE, _STUCK, _STEADY = 48, 40, 20  # levels of 255
 _DRIFT = 10  # pixels that a real speck may move between frames
@@ -22,13 +24,13 @@ def _distance(a: Array, b: Array) -> float:
 
 
 @compiled
-def _isolated(frames: Array, medians: Array, places: Array, reach: int) -> Mask:
-    """Whether at most `reach` neighbours, within that many frames, resemble each listed pixel."""
+def _isolated(frames: Array, t: int, median: Array, places: Array, reach: int) -> Mask:
+    """Whether at most `reach` neighbours, within that many frames, resemble each listed pixel of frame t."""
     count, height, width, _ = frames.shape
     found = np.zeros(len(places), np.bool_)
     for n in range(len(places)):
-        t, y, x = places[n] // (height * width), places[n] // width % height, places[n] % width
-        gap = _distance(frames[t, y, x], medians[t, y, x])
+        y, x = divmod(places[n], width)
+        gap = _distance(frames[t, y, x], median[y, x])
         alike, seen, rough = -1, 0, 0
         for s in range(max(t - reach, 0), min(t + reach + 1, count)):
             for v in range(max(y - 1, 0), min(y + 2, height)):
@@ -36,56 +38,47 @@ def _isolated(frames: Array, medians: Array, places: Array, reach: int) -> Mask:
                     alike += 3 * _distance(frames[s, v, u], frames[t, y, x]) < 2 * gap
                     if s == t:
                         seen += 1
-                        rough += 3 * _distance(frames[s, v, u], medians[t, y, x]) > gap
+                        rough += 3 * _distance(frames[s, v, u], median[y, x]) > gap
         # In rough texture or heavy grain, a pixel that stands out proves nothing.
         found[n] = alike <= reach and 2 * rough <= seen
     return found
 
 
 @compiled
-def _recurs(frames: Array, medians: Array, places: Array) -> Mask:
-    """Whether an adjacent frame has the same speck on the same background close by."""
-    count, height, width, _ = frames.shape
+def _recurs(frame: Array, median: Array, other: Array, its_median: Array, places: Array) -> Mask:
+    """Whether another frame has the same speck on the same background close by."""
+    height, width, _ = frame.shape
     found = np.zeros(len(places), np.bool_)
     for n in range(len(places)):
-        t, y, x = places[n] // (height * width), places[n] // width % height, places[n] % width
-        gap = _distance(frames[t, y, x], medians[t, y, x])
-        for s in range(t - 1 if t else 1, min(t + 2, count), 2):
-            for v in range(max(y - _DRIFT, 0), min(y + _DRIFT + 1, height)):
-                for u in range(max(x - _DRIFT, 0), min(x + _DRIFT + 1, width)):
-                    same_speck = _distance(frames[s, v, u], frames[t, y, x]) < min(gap / 3, 30)
-                    found[n] |= same_speck and _distance(medians[s, v, u], medians[t, y, x]) < min(
-                        gap / 4, 20
-                    )
+        y, x = divmod(places[n], width)
+        gap = _distance(frame[y, x], median[y, x])
+        for v in range(max(y - _DRIFT, 0), min(y + _DRIFT + 1, height)):
+            for u in range(max(x - _DRIFT, 0), min(x + _DRIFT + 1, width)):
+                same_speck = _distance(other[v, u], frame[y, x]) < min(gap / 3, 30)
+                found[n] |= same_speck and _distance(its_median[v, u], median[y, x]) < min(gap / 4, 20)
     return found
 
 
-def _median_gaps(frames: Array) -> tuple[Array, Array]:
-    """8-bit frames after a 3x3 median filter, and each pixel's distance from that."""
-    medians, gaps = np.empty_like(frames), np.empty(frames.shape[:3], np.uint8)
-    for t, frame in enumerate(frames):
-        gaps[t] = strongest_channel(cv2.absdiff(frame, cv2.medianBlur(frame, 3, medians[t])))
-    return medians, gaps
-
-
-def find_impulses(frames: Array, medians: Array, gaps: Array, sensitivity: float) -> Mask:
+def _impulses_in(frames: Array, t: int, medians: dict[int, Array], gaps: Array, sensitivity: float) -> Array:
+    """Flat indices. `gaps` are frame t's distances from its median."""
     # In a still, only its contrast tells an impulse from a fine detail.
     reach, level = (1, _IMPULSE) if len(frames) > 1 else (0, 2 * _IMPULSE)
-    found = gaps > min(round(level / sensitivity), 254)
-    places = np.flatnonzero(found)
-    found.flat[places] = _isolated(frames, medians, places, reach)
+    places = np.flatnonzero(gaps > min(round(level / sensitivity), 254))
+    places = places[_isolated(frames, t, medians[t], places, reach)]
     # Among very many impulses, each would find a twin by chance.
-    if len(places := np.flatnonzero(found)) < _FEW * found.size:
-        found.flat[places] = ~_recurs(frames, medians, places)
-    return found
+    for s in set(medians) - {t} if len(places) < _FEW * gaps.size else ():
+        places = places[~_recurs(frames[t], medians[t], frames[s], medians[s], places)]
+    return places
 
 
-def find_stuck(frames: Array, gaps: Array, sensitivity: float) -> Mask:
-    """A 2-D mask of pixels, alone or in tiny clusters, that keep one value unlike their surroundings."""
+def _find_stuck(frames: Array, gap: Array, sensitivity: float) -> Mask:
+    """A 2-D mask of pixels, alone or in tiny clusters, that keep one value unlike their surroundings.
+
+    `gap` is each pixel's mean distance from its median.
+    """
     found = np.zeros(frames.shape[1:3], np.bool_)
     if len(frames) < _FEWEST_FRAMES:
         return found
-    gap = gaps.sum(axis=0, dtype=np.uint32) / len(frames)
     _, labels, boxes, _ = cv2.connectedComponentsWithStats((gap > _STUCK / sensitivity / 2).view(np.uint8))
     for label in np.flatnonzero((boxes[:, 2:4] <= 2).all(axis=1)):
         left, top, across, down, _ = boxes[label]
@@ -107,23 +100,28 @@ def find_stuck(frames: Array, gaps: Array, sensitivity: float) -> Mask:
 
 
 def find_specks(
-    frames: Array, known: Mask, kinds: Collection[str], sensitivity: float
-) -> tuple[Mask, Mask, bool]:
-    """Impulses, stuck pixels, and whether impulses are too many to list.
+    frames: Array, known: Array, kinds: Collection[str], sensitivity: float
+) -> tuple[Array, Array, bool]:
+    """Impulses, the stuck pixels of all frames, and whether impulses are too many to list. Masks are packed.
 
     The stuck pixels of the 8-bit `frames`, or all pixels if they are noisy, are replaced by medians.
     """
-    impulses, stuck = np.zeros((2, *known.shape), np.bool_)
+    impulses, stuck = np.zeros_like(known), np.zeros(frames.shape[1:3], np.bool_)
     if "impulses" not in kinds and "stuck" not in kinds:
-        return impulses, stuck, False
-    medians, gaps = _median_gaps(frames)
-    if "impulses" in kinds:
-        impulses = find_impulses(frames, medians, gaps, sensitivity) & ~known
+        return impulses, pack(stuck), False
+    total = np.zeros(stuck.shape, np.float32)
+    filtered = ((t, cv2.medianBlur(frame, 3)) for t, frame in enumerate(frames))
+    for before, (t, median), after in with_neighbours(filtered, 1):
+        cv2.accumulate(gaps := strongest_channel(cv2.absdiff(frames[t], median)), total)
+        if "impulses" in kinds:
+            places = _impulses_in(frames, t, dict([*before, (t, median), *after]), gaps, sensitivity)
+            impulses[t] = packed_at(places, *gaps.shape) & ~known[t]
     if "stuck" in kinds:
-        stuck[:] = find_stuck(frames, gaps, sensitivity)
-    noisy = bool(np.count_nonzero(impulses) > _NOISY * impulses.size)
-    if noisy or stuck[0].any():
-        np.copyto(frames, medians, where=(stuck[0] | noisy)[..., None])
+        stuck = _find_stuck(frames, total / len(frames), sensitivity)
+    share = np.bitwise_count(impulses).sum() / (len(frames) * stuck.size)
+    noisy = bool(share > _NOISY)
+    for frame in frames if noisy or stuck.any() else ():
+        cv2.copyTo(cv2.medianBlur(frame, 3), (stuck | noisy).view(np.uint8), frame)
     # Sharp footage has a few glints that pass for impulses. The search for dust judges so few better.
-    rare = "dust" in kinds and len(frames) > 1 and np.count_nonzero(impulses) < _RARE * impulses.size
-    return impulses & (not noisy and not rare), stuck, noisy
+    rare = "dust" in kinds and len(frames) > 1 and share < _RARE
+    return np.zeros_like(known) if noisy or rare else impulses, pack(stuck), noisy

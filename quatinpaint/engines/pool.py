@@ -6,6 +6,7 @@ all. Here each worker has a pipe and a thread of its own.
 
 import multiprocessing
 import os
+import pickle
 import signal
 import sys
 import threading
@@ -14,7 +15,7 @@ from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.errors import QuatinpaintError
@@ -32,17 +33,31 @@ def _exit_with_parent() -> None:
     os._exit(1)
 
 
+def _send(pipe: Connection, value: object) -> None:
+    """Arrays go one by one, as they are. A single pickle of them would double the memory at each end."""
+    buffers: list[pickle.PickleBuffer] = []
+    outline = pickle.dumps(value, 5, buffer_callback=buffers.append)
+    pipe.send((outline, len(buffers)))
+    for buffer in buffers:
+        pipe.send_bytes(buffer.raw())
+
+
+def _receive(pipe: Connection) -> Any:
+    outline, count = pipe.recv()
+    return pickle.loads(outline, buffers=[bytearray(pipe.recv_bytes()) for _ in range(count)])
+
+
 def _serve(pipe: Connection) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with one_thread_each():
         while True:
             try:
-                pipe.send(pipe.recv()())
+                _send(pipe, _receive(pipe)())
             except (EOFError, ConnectionError):
                 return
             except Exception as error:
-                pipe.send(error)
+                _send(pipe, error)
 
 
 def _cause(status: int | None) -> str:
@@ -89,8 +104,8 @@ class Pool:
         for _ in range(_ATTEMPTS):
             process, pipe = self._own.worker = getattr(self._own, "worker", None) or self._start()
             try:
-                pipe.send(task)
-                answer: Result | Exception = pipe.recv()
+                _send(pipe, task)
+                answer: Result | Exception = _receive(pipe)
             except (EOFError, OSError):
                 self._own.worker = None
                 pipe.close()

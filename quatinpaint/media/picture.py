@@ -24,7 +24,8 @@ _STOPS = 11.0  # the logarithm of nearly the largest half-precision number
 def _rescaled(samples: Array, white: float, new_white: float, dtype: np.dtype[np.generic]) -> Array:
     if white == new_white:
         return samples.astype(dtype, copy=False)
-    return np.asarray(np.rint(samples * np.float32(new_white / white)).astype(dtype))
+    depth = cv2.CV_8U if dtype == np.uint8 else cv2.CV_16U
+    return cv2.addWeighted(samples, new_white / white, samples, 0, 0, dtype=depth)
 
 
 def _sample_type(frame: av.VideoFrame) -> np.dtype[np.generic]:

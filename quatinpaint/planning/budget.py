@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import HOLE_MARGIN, Recipe
-from quatinpaint.detection.examine import dirt_scale
+from quatinpaint.detection.examine import CONTEXT, dirt_scale, reduction_for
 from quatinpaint.detection.strips import MARGIN
 from quatinpaint.engines.machine import usable_memory
 from quatinpaint.errors import OptionError
@@ -13,7 +13,7 @@ MEGABYTE = 2**20
 # Bytes, fitted to measured peaks.
 _PROCESS = 230 * MEGABYTE
 _TUNED_VOXEL, _CONVEX_VOXEL = 84, 300
-_ENCODER_PIXEL, _EXAMINED_PIXEL, _RUN_PIXEL = 110, 560, 3
+_ENCODER_PIXEL, _EXAMINED_PIXEL, _SEARCHED_PIXEL = 110, 90, 470
 _SMALLEST_TILE, _SHORTEST_WINDOW, _OVERLAP = 96, 10, 16
 
 
@@ -38,7 +38,10 @@ class Footprint:
         )
         margins = 2 * MARGIN * dirt_scale(layout.height, layout.width)
         seen = min(layout.width / self.strips + margins, layout.width)
-        examining = layout.height * (seen * _EXAMINED_PIXEL + layout.width * (self.run + 6) * _RUN_PIXEL)
+        pictures = self.run + 2 * CONTEXT
+        reduction = reduction_for(layout.height, layout.width, self.recipe.settings.preset)
+        each = _SEARCHED_PIXEL / reduction**2 + _EXAMINED_PIXEL + 3 * pictures
+        examining = layout.height * seen * each + pictures * self.frame_bytes / 2
         return max(
             voxels * (_TUNED_VOXEL if self.recipe.settings.is_tuned else _CONVEX_VOXEL),
             examining * bool(self.run),
