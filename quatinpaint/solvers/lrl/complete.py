@@ -27,6 +27,8 @@ def _overridden(tuning: Tuning, settings: Settings) -> Tuning:
         "threshold": tuple(level / settings.sensitivity for level in tuning.threshold),
         "quaternion": settings.weights == "quaternion",
     }
+    if settings.patch or settings.window:
+        tuning = replace(tuning, rough=0.0)
     return replace(tuning, **{name: value for name, value in changes.items() if value})  # type: ignore[arg-type]
 
 

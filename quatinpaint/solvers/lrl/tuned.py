@@ -14,7 +14,7 @@ from quatinpaint.jit import compiled
 from quatinpaint.solvers.lrl.grouping import Grouper
 from quatinpaint.solvers.lrl.shrinkage import shrink_groups
 from quatinpaint.solvers.lrl.sparse import judge
-from quatinpaint.solvers.lrl.tuning import Tuning
+from quatinpaint.solvers.lrl.tuning import Tuning, roughly
 
 _GRAIN_FACTOR = 5.0  # A residual within this many times the usual one is grain or texture.
 _MOST_GRAIN = 0.12  # Without a cap, noise that is trusted would raise the threshold ever further.
@@ -38,14 +38,20 @@ class KnownLuma:
 
 @compiled
 def _step(
-    estimate: Floats, removed: Floats, weight: Floats, free: Array, previous: Floats, momentum: float
+    estimate: Floats,
+    removed: Floats,
+    weight: Floats,
+    free: Array,
+    previous: Floats,
+    momentum: float,
+    boost: float,
 ) -> tuple[float, float]:
     """Move the free pixels and clear their sums. Returns the squared correction and step."""
     corrections = steps = 0.0
     push = np.float32(momentum)
     for n in range(len(free)):
         i = free[n]
-        scale = np.float32(1) / (weight[i] + np.float32(1e-7))
+        scale = np.float32(boost) / (weight[i] + np.float32(1e-7))
         weight[i] = 0
         corrected = stepped = np.float32(0)
         for c in range(3):
@@ -73,14 +79,18 @@ def refine(
         grey = np.flatnonzero(luma.mask)
         grey_slots, brightness = np.searchsorted(free, grey), pixels[grey] @ luma.weights
     removed, weight = np.zeros(video.shape, np.float32), np.zeros(missing.shape, np.float32)
-    grouper = Grouper(movable, tuning)
+    switch = round(tuning.rough * tuning.iterations / tuning.regroup) * tuning.regroup
     thresholds = np.geomspace(*tuning.threshold, tuning.iterations)
     history, grain = [], 0.0
     for turn, sigma in enumerate(np.geomspace(*tuning.sigma, tuning.iterations)):
+        if turn in (0, switch):
+            grouper = Grouper(movable, roughly(tuning) if turn < switch else tuning)
         if turn % tuning.regroup == 0:
             learned = grouper.learn(video)
         shrink_groups(video, learned, sigma, tuning.quaternion, removed, weight)
-        squares = _step(pixels, removed.reshape(-1, 3), weight.reshape(-1), free, previous, tuning.momentum)
+        squares = _step(
+            pixels, removed.reshape(-1, 3), weight.reshape(-1), free, previous, tuning.momentum, tuning.boost
+        )
         if noise:
             threshold = max(thresholds[turn], min(_GRAIN_FACTOR * grain, _MOST_GRAIN))
             grain = judge(

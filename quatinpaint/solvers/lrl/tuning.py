@@ -21,24 +21,23 @@ class Tuning:
     sigma: tuple[float, float] = (0.02, 0.001)  # the rank penalty's scale, first and last
     threshold: tuple[float, float] = (0.18, 0.03)  # of the sparse part, first and last
     momentum: float = 0.85
+    boost: float = 1.0  # of each step, whose preconditioner is cautious
+    rough: float = 0.0  # the share of the iterations that start off with `roughly` this tuning
     tolerance: float = 0.0  # stop once the root mean square step is smaller
     quaternion: bool = False
 
 
+def roughly(tuning: Tuning) -> Tuning:
+    """Small groups of large patches cost a third, and do as well while the picture is far from right."""
+    return replace(tuning, patches=(16, 12), group=16, frame_step=5, radius=2, reach=4)
+
+
 _VIDEO = Tuning(frame_step=3, regroup=2, momentum=0.8)
 SCATTERED = {
-    "fast": replace(
-        _VIDEO,
-        patches=(16, 12),
-        group=16,
-        frame_step=5,
-        radius=2,
-        reach=4,
-        iterations=7,
-        sigma=(0.016, 0.0015),
-        momentum=0.68,
+    "fast": replace(roughly(_VIDEO), iterations=6, sigma=(0.018, 0.0014), momentum=0.65, boost=1.3),
+    "balanced": replace(
+        _VIDEO, patches=(12, 8), frame_step=5, radius=3, iterations=12, rough=0.34, momentum=0.78, boost=1.2
     ),
-    "balanced": replace(_VIDEO, iterations=16),
     "best": replace(_VIDEO, patches=(8, 16, 12), group=64, frame_step=2, iterations=30, regroup=1),
 }
 _STILL = Tuning(patches=(8,), group=96, radius=11, directions=4, sigma=(0.04, 0.006), threshold=(0.4, 0.06))
