@@ -24,16 +24,16 @@ def company(own: Floats, first: Floats, second: Floats, shifts: Floats, ratio: f
     found = np.empty((len(own), 2), np.float32)
     alike = np.empty(len(second), np.int64)
     for n in range(len(own)):
-        near, masses, count = 10 * scale + 3 * np.exp(own[n, SIZE] / 2), np.full(2, -3.0), 0
-        path = _UNLIKE
+        near, count = 10 * scale + 3 * np.exp(own[n, SIZE] / 2), 0
+        path, least = _UNLIKE, 0.0
         for side in range(1, -1, -1):
-            others = second if side else first
+            others, mass = second if side else first, -3.0
             for m in range(len(others)):
                 dx, dy = others[m, X] - own[n, X], others[m, Y] - own[n, Y]
                 if max(abs(dx), abs(dy)) > _FASTEST * scale or others[m, SIGN] != own[n, SIGN]:
                     continue
                 if max(abs(dx - shifts[side, n, 0]), abs(dy - shifts[side, n, 1])) < near:
-                    masses[side] = max(masses[side], min(others[m, MASS] - own[n, MASS], 0))
+                    mass = max(mass, others[m, MASS] - own[n, MASS])
                 unlike = _unlikeness(own, n, others, m)
                 if unlike > 3:
                     continue
@@ -50,5 +50,6 @@ def company(own: Floats, first: Floats, second: Floats, shifts: Floats, ratio: f
                     )
                     astray = max(abs(off_x), abs(off_y)) / slack
                     path = min(path, astray + (unlike + _unlikeness(own, n, second, k)) / 2)
-        found[n, 0], found[n, 1] = path, masses.min()
+            least = min(least, mass)
+        found[n, 0], found[n, 1] = path, least
     return found

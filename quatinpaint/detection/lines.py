@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, to_levels
+from quatinpaint.arrays import Array, Mask, to_levels
 from quatinpaint.jit import compiled
 from quatinpaint.memo import remembered
 from quatinpaint.motion.track import Track
@@ -39,21 +39,25 @@ def _ridges(bands: Array, distance: int) -> Array:
 
 
 @compiled
-def _trace(gains: Array, least: float) -> Array:
-    """The best paths down `gains` that keep apart, as rows of columns, with -1 beyond their ends."""
-    count, width = gains.shape
-    totals, moves = np.zeros((count + 1, width), np.float32), np.zeros((count, width), np.int64)
-    for band in range(count):
-        for x in range(_MARGIN, width - _MARGIN):
+def _best_ways(gains: Array, totals: Array, moves: Array) -> None:
+    """The most that a path can gain down to each place, a row lower in `totals`, and its last step."""
+    for band in range(len(gains)):
+        for x in range(_MARGIN, gains.shape[1] - _MARGIN):
             best, move = totals[band, x], 0
             for step in range(-1, 2, 2):
                 if totals[band, x + step] - _SIDESTEP > best:
                     best, move = totals[band, x + step] - _SIDESTEP, step
             totals[band + 1, x], moves[band, x] = max(best + gains[band, x], 0), move
-    paths, taken, found = np.full((width, count), -1, np.int64), np.zeros(gains.shape, np.bool_), 0
-    ends = np.flatnonzero((totals[1:] > least) & (gains > 0))
-    for end in ends[np.argsort(-totals[1:].ravel()[ends], kind="mergesort")]:
-        band, x = divmod(end, width)
+
+
+@compiled
+def _follow(
+    gains: Array, totals: Array, moves: Array, ends: Array, least: float, taken: Mask, paths: Array
+) -> int:
+    """Walk back from each end until another path is in the way. Returns how many of `paths` are filled."""
+    found = 0
+    for end in ends:
+        band, x = divmod(end, gains.shape[1])
         total = best = 0.0
         last = first = band
         while band >= 0 and totals[band + 1, x] > 0 and not taken[band, x]:
@@ -63,12 +67,23 @@ def _trace(gains: Array, least: float) -> Array:
                 best, first = total, band
             total -= _SIDESTEP * abs(moves[band, x])
             x, band = x + moves[band, x], band - 1
-        paths[found, : first if best > least else last + 1] = -1
-        if best > least and found < width - 1:
+        for band in range(first if best > least else last + 1):
+            paths[found, band] = -1
+        if best > least and found < len(paths) - 1:
             for band in range(first, last + 1):
-                taken[band, paths[found, band] - 2 : paths[found, band] + 3] = True
+                for x in range(paths[found, band] - 2, paths[found, band] + 3):
+                    taken[band, x] = True
             found += 1
-    return paths[:found]
+    return found
+
+
+def _trace(gains: Array, least: float) -> Array:
+    """The best paths down `gains` that keep apart, as rows of columns, with -1 beyond their ends."""
+    totals, moves = np.zeros((len(gains) + 1, gains.shape[1]), np.float32), np.zeros(gains.shape, np.int8)
+    _best_ways(gains, totals, moves)
+    ends = np.flatnonzero((totals[1:] > least) & (gains > 0))
+    ends, paths = ends[np.argsort(-totals[1:].take(ends), kind="stable")], np.full(gains.shape[::-1], -1)
+    return paths[: _follow(gains, totals, moves, ends, least, np.zeros(gains.shape, np.bool_), paths)]
 
 
 class Lines:

@@ -8,7 +8,7 @@ import numpy as np
 
 from quatinpaint.arrays import Array
 from quatinpaint.detection.prediction import Prediction, spread_of
-from quatinpaint.jit import compiled
+from quatinpaint.jit import compiled, inlined
 
 _SEED, _EDGE = 3.0, 1.8  # in deviations of the residual
 _FAINTEST = 4.0  # levels of 255
@@ -59,10 +59,10 @@ def _means(values: Array, bounds: Array, start: int, stop: int) -> Array:
     return means
 
 
-@compiled
-def _surround(marks: Array, stamp: int, pixels: Array, first: int, stop: int, end: int, corners: bool) -> int:
-    """Append the unstamped neighbours of pixels[first:stop] at `end`, and return the new end."""
-    height, width = marks.shape
+@inlined
+def _surround(marks: Array, stamp: int, pixels: Array, first: int, stop: int, corners: bool) -> int:
+    """Append the unstamped neighbours of pixels[first:stop], and return the new end."""
+    (height, width), end = marks.shape, stop
     for n in range(first, stop):
         y, x = divmod(pixels[n], width)
         for v in range(max(y - 1, 0), min(y + 2, height)):
@@ -74,12 +74,11 @@ def _surround(marks: Array, stamp: int, pixels: Array, first: int, stop: int, en
 
 
 @compiled
-def _grow(score: Array, residual: Array, seeds: Array) -> tuple[Array, Array]:
-    """Flood from each seed, the strongest first, down to a share of its height."""
+def _flood(
+    score: Array, residual: Array, seeds: Array, marks: Array, taken: Array, pixels: Array, bounds: Array
+) -> int:
     height, width = score.shape
-    marks, taken = np.full(score.shape, -1, np.int32), np.zeros(score.shape, np.bool_)
-    pixels, bounds = np.empty(3 * score.size, np.int64), np.empty((len(seeds), 4), np.int64)
-    count = end = 0
+    count = end = np.int64(0)  # A plain 0 would have `_surround` compiled twice.
     for seed in seeds:
         y, x = divmod(seed, width)
         if taken[y, x] or end > 2 * score.size:
@@ -96,15 +95,23 @@ def _grow(score: Array, residual: Array, seeds: Array) -> tuple[Array, Array]:
                 if free and sign * score[v, u] > _EDGE and sign * residual[v, u] > lowest:
                     marks[v, u], taken[v, u], pixels[end] = count, True, v * width + u
                     end += 1
-        rim = _surround(marks, count, pixels, first, end, end, True)
+        rim = _surround(marks, count, pixels, first, end, True)
         for n in range(end, rim):
             y, x = divmod(pixels[n], width)
             taken[y, x] |= sign * score[y, x] > 0
-        ring = _surround(marks, count, pixels, end, rim, rim, False)
-        ring = _surround(marks, count, pixels, rim, ring, ring, False)
+        ring = _surround(marks, count, pixels, end, rim, False)
+        ring = _surround(marks, count, pixels, rim, ring, False)
         bounds[count, 0], bounds[count, 1], bounds[count, 2], bounds[count, 3] = first, end, rim, ring
         count, end = count + 1, ring
-    return pixels[:end], bounds[:count]
+    return int(count)
+
+
+def _grow(score: Array, residual: Array, seeds: Array) -> tuple[Array, Array]:
+    """Flood from each seed, the strongest first, down to a share of its height."""
+    marks, taken = np.full(score.shape, -1, np.int32), np.zeros(score.shape, np.bool_)
+    pixels, bounds = np.empty(3 * score.size, np.int64), np.empty((len(seeds), 4), np.int64)
+    bounds = bounds[: _flood(score, residual, seeds, marks, taken, pixels, bounds)]
+    return pixels[: bounds[:, 3].max(initial=0)], bounds
 
 
 @compiled

@@ -30,8 +30,8 @@ class Codec:
 
 CODECS = {
     # ffmpeg decodes grey H.264 as 4:2:0, so grey is not listed.
-    "h264": Codec("libx264", tuple(f for f in _DEEP_YUV if "12" not in f), crf=(12, 51), whole_cells=True),
-    "hevc": Codec("libx265", crf=(12, 51), fields=False, whole_cells=True),
+    "h264": Codec("libx264", tuple(f for f in _DEEP_YUV if "12" not in f), crf=(9, 51), whole_cells=True),
+    "hevc": Codec("libx265", crf=(9, 51), fields=False, whole_cells=True),
     "vp9": Codec("libvpx-vp9", (*_DEEP_YUV, "yuv440p", "yuva420p", "gbrp"), crf=(12, 63), fields=False),
     "prores": Codec("prores_ks", exact=False),
     "dnxhd": Codec("dnxhd", exact=False),
@@ -135,16 +135,20 @@ def _dnx_options(source: Source, pixel_name: str) -> dict[str, str]:
 
 
 def _options(name: str, source: Source, pixel_name: str, crf: float | None, lossless: bool) -> dict[str, str]:
+    # Unless the user names a rate, bits go to being exact, colour included, and not to looking sharp.
+    faithful = crf is None and not lossless
+    crf = (CODECS[name].crf or (0, 0))[0] if crf is None else crf
     # No B-frames: parts then join with their timestamps exactly as they are.
     if name == "h264":
         rate = {"qp": "0"} if lossless else {"crf": str(crf)}
         fields = (":tff=1" if source.top_first else ":bff=1") * source.interlaced
+        tuning = ":psy=0:aq-mode=0:mbtree=0:chroma-qp-offset=-6" * faithful
         # Lookahead is the encoder's largest use of memory.
         return {
             "preset": "veryfast",
             "bf": "0",
             "rc-lookahead": "6",
-            "x264-params": f"stitchable=1:cpu-independent=1{fields}",
+            "x264-params": f"stitchable=1:cpu-independent=1{fields}{tuning}",
             **rate,
         }
     if name == "hevc":
@@ -152,6 +156,7 @@ def _options(name: str, source: Source, pixel_name: str, crf: float | None, loss
         # x265 drifts from its decoders if the picture is only one coding unit wide.
         settings += [f"ctu={next(side for side in (64, 32, 16) if side < source.width)}"]
         settings += ["lossless=1" if lossless else f"crf={crf}"]
+        settings += ["psy-rd=0", "aq-mode=0", "cutree=0", "cbqpoffs=-6", "crqpoffs=-6"] * faithful
         if source.colour.mastering_display:
             settings += [f"master-display={source.colour.mastering_display}"]
         if source.colour.content_light:
@@ -239,5 +244,4 @@ def choose_encoding(
         losses += tuple(
             extra for extra in source.extras if name != "exr" or (name != source.codec and "extra" in extra)
         )
-    crf = (CODECS[name].crf or (0, 0))[0] if crf is None else crf
     return Encoding(name, encoder, pixel_name, _options(name, source, pixel_name, crf, lossless), losses)
