@@ -3,6 +3,7 @@
 import os
 import subprocess
 import tempfile
+import time
 from functools import partial
 from pathlib import Path
 
@@ -24,8 +25,10 @@ from benchmarks.footage import (
 )
 from benchmarks.harness import centre, pinned_to, seconds, start, table
 from benchmarks.measures import left_and_harm, left_on_still_film
-from benchmarks.speed import dusty_clip
+from benchmarks.speed import dusty_clip, dusty_scan
 from quatinpaint import quaternion
+from quatinpaint.media.reading.probe import probe
+from quatinpaint.media.writing.codecs import choose_encoding
 from quatinpaint.solvers.denoise.grain import OPPONENT
 from quatinpaint.solvers.denoise.kernel import noise_of
 from quatinpaint.solvers.denoise.remove import PASSES, groups_of
@@ -208,18 +211,46 @@ def noise_weights(bench):
 
 
 def dirt_rates(bench):
-    """Frames a second. SpotLess is charged with ffmpeg's decoding and encoding, done as we do them."""
-    clip = dusty_clip(bench, frames=100)
+    """Frames a second, in two rounds by turns, because the machine's speed drifts."""
+    clip = dusty_clip(bench)
     video, output = read_video(clip), bench.out / "timed.mp4"
-    coding = "-threads", 1, "-i", clip, "-threads", 1, "-preset", "veryfast", "-bf", 0, "-crf", 12, output
-    began = os.times().elapsed
-    ffmpeg(*coding)
-    theirs = (os.times().elapsed - began) / len(video) + peer(bench, "spotless", video, core=0)[1]
-    one = seconds(partial(start, clip, output, "--workers", 1, core=0))
-    return [1 / theirs, len(video) / one, len(video) / seconds(partial(start, clip, output, "--workers", 2))]
+
+    def theirs():
+        options = choose_encoding(probe(clip), ".mp4", None, None, False).options
+        coding = [word for name, value in options.items() for word in (f"-{name}", value)]
+        began = time.perf_counter()
+        ffmpeg("-threads", 1, "-i", clip, "-threads", 1, *coding, output)
+        return time.perf_counter() - began + len(video) * peer(bench, "spotless", video, core=0)[1]
+
+    def ours(preset, workers):
+        options = "--preset", preset, "--workers", workers
+        return seconds(partial(start, clip, output, *options, core=0 if workers == 1 else None))
+
+    runs = [theirs, *(partial(ours, preset, count) for preset in ("balanced", "fast") for count in (1, 2))]
+    return (len(video) / np.min([[run() for run in runs] for _ in range(2)], axis=0)).tolist()
+
+
+def scan_cost(bench):
+    """Seconds a megapixel on one core, at 720x576 and in a 2K sequence of 10-bit DPX."""
+    small, scan = dusty_clip(bench, frames=100), dusty_scan(bench)
+    costs = []
+    for clip, output in ((small, "timed.mp4"), (scan, "timed/%04d.dpx")):
+        source = probe(clip) if clip == small else probe(next(scan.iterdir()))
+        frames = source.frames if clip == small else len(list(scan.iterdir()))
+        taken = seconds(partial(start, clip, bench.out / output, "--workers", 1, core=0))
+        costs.append(taken / (frames * source.width * source.height / 1e6))
+    return costs
 
 
 def dirt_speed(bench):
-    return table(
-        ["SpotLess, one core", "quatinpaint, one core", "quatinpaint, two cores"], [bench.timed(dirt_rates)]
+    theirs, *ours = bench.timed(dirt_rates)
+    rows = [
+        [f"quatinpaint `{preset}`", one, f"{one / theirs:.2f}", two]
+        for preset, one, two in (("balanced", *ours[:2]), ("fast", *ours[2:]))
+    ]
+    usual, large = bench.timed(scan_cost)
+    header = ["Frames a second", "One core", "× SpotLess", "Two cores"]
+    return (
+        table(header, [["SpotLess", theirs, "1.00", ""], *rows])
+        + f"\n\nA pixel of a 2K, 10-bit DPX scan costs {large / usual:.2f} times one at 720×576."
     )

@@ -86,7 +86,8 @@ def pinned_to(core):
 def start(clip, output, *options, core=None):
     """Start `quatinpaint restore`, pinned to one of the usable cores if `core` says which."""
     command = [*COMMAND, "restore", clip, "-o", output, "--overwrite", "--quiet", *options]
-    command += ["--report", Path(output).with_suffix(".json")]  # The default name can vary.
+    named = Path(output).parent if "%" in str(output) else Path(output)
+    command += ["--report", named.with_suffix(".json")]  # The default name can vary.
     return subprocess.Popen(list(map(str, command)), preexec_fn=None if core is None else pinned_to(core))
 
 

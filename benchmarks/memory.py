@@ -9,6 +9,7 @@ import psutil
 
 from benchmarks.clips import ffmpeg
 from benchmarks.harness import start, table
+from benchmarks.speed import dusty_scan
 
 _HALF = ("--missing", 0.5)
 _FAST = (*_HALF, "--preset", "fast")
@@ -17,6 +18,8 @@ _JOBS = {
     "The same, 800 frames": ("352x288", 800, _FAST),
     "The flower clip, 50% missing, `balanced`": (None, 150, _HALF),
     "1080p, 150 frames, default options": ("1920x1080", 150, ()),
+    "2K DPX, 64 dusty frames, default options": ("scan", 64, ()),
+    "The same with `--max-memory 3G`": ("scan", 64, ("--max-memory", "3G")),
     "1080p, 60 frames, 50% missing, 2 iterations": ("1920x1080", 60, (*_HALF, "--iterations", 2)),
     "The same with `--max-memory 1G`": ("1920x1080", 60, (*_HALF, "--iterations", 2, "--max-memory", "1G")),
     "1080p, 60 frames, half masked, 1 iteration": ("1920x1080", 60, ("--iterations", 1, "--mask")),
@@ -27,7 +30,9 @@ _JOBS = {
 def peak(bench, job):
     size, frames, options = _JOBS[job]
     clip, output = bench.path("flower_540p.mp4"), bench.out / "measured.mp4"
-    if size or bench.quick:
+    if size == "scan":
+        clip, output = dusty_scan(bench), bench.out / "timed/%04d.dpx"
+    elif size or bench.quick:
         size, frames = ("128x96", 6) if bench.quick else (size, frames)
         looped, clip = ("-stream_loop", -1, "-i", clip), bench.out / "sized.mp4"
         ffmpeg(*looped, "-an", "-s", size, "-frames:v", frames, "-preset", "veryfast", "-crf", 16, clip)

@@ -16,7 +16,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 import quatinpaint
-from benchmarks.clips import damaged, read_video, write_video
+from benchmarks.clips import damaged, ffmpeg, read_video, write_video
 from benchmarks.harness import centre, lengthened, pinned_to, seconds, start, table
 from benchmarks.peer import PEERS
 from quatinpaint.engines.executors import Deferred
@@ -121,6 +121,28 @@ def dusty_clip(bench, size=(720, 576), frames=250):
     )
 
 
+def dusty_scan(bench):
+    """A folder of 2K, 10-bit DPX, with grain."""
+    folder, size = bench.out / "scan", "256:194" if bench.quick else "2048:1556"
+    folder.mkdir(exist_ok=True)
+    graph = f"scale={size},noise=alls=5:allf=t,format=gbrp10le"
+    ffmpeg("-i", dusty_clip(bench, frames=64), "-vf", graph, folder / "%04d.dpx")
+    return folder
+
+
+def dirt_on_two_workers(bench):
+    launch = partial(start, dusty_clip(bench, frames=100), bench.out / "timed.mp4", "--workers")
+    one, two = seconds(partial(launch, 1, core=0), repeats=2), seconds(partial(launch, 2), repeats=2)
+    return f"{one / two:.2f}×"
+
+
+def encoding_loss(bench):
+    clip, output = Path(__file__).parent.parent / "sample_videos/coffee.mp4", bench.out / "timed.mp4"
+    scores = quatinpaint.restore_file(clip, output, overwrite=True, missing=0.5).summary
+    growth = output.stat().st_size / clip.stat().st_size
+    return f"{scores['psnr']:.1f} and {scores['encoded_psnr']:.1f} dB, at {growth:.1f}× the input's size"
+
+
 def small_mask(bench):
     clip, output = long_foreman(bench), bench.out / "timed.mkv"
     region = "40,40,12,10" if bench.quick else "160,128,32,32"
@@ -142,9 +164,11 @@ def tiny_clip(bench):
 def pipeline(bench):
     measures = {
         "Throughput of two workers, against two one-worker runs (301 frames)": two_workers,
+        "Speed of two workers against one, on 100 dusty frames of 720×576": dirt_on_two_workers,
         "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
         "Time with 1% masked in one region, against 50% missing": small_mask,
         "Start to finish on six frames of 64×48": tiny_clip,
+        "`coffee.mp4` at 50% missing, before and after the default encoding": encoding_loss,
     }
     return table(["Measure", "Result"], [[name, bench.timed(measure)] for name, measure in measures.items()])
 

@@ -9,6 +9,7 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress
 from quatinpaint.cli.results import Presenter, simulation_notice
+from quatinpaint.declaring import options_of
 from quatinpaint.errors import OptionError
 from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
 from quatinpaint.solvers.settings import Settings
@@ -16,10 +17,15 @@ from quatinpaint.solvers.settings import Settings
 if TYPE_CHECKING:
     from quatinpaint.planning.plan import Plan
 
+_EVERYDAY = (
+    *options_of(Polishing),
+    *("overlay", "mask", "start_time", "end_time", "compare", "report", "preset", "lossless", "overwrite"),
+)
 _EXAMPLES = """\b
 Examples:
   quatinpaint restore old_film.mp4
-  quatinpaint restore tape.mkv --mask logo.png --lossless
+  quatinpaint restore old_film.mp4 --deflicker --denoise auto --report html
+  quatinpaint restore tape.mkv --overlay 20,20,120,50 --lossless
   quatinpaint restore in.mp4 --missing 0.5 --method lrl
   quatinpaint restore reels/*.mov --output-dir out/ --skip-existing
 """
@@ -28,23 +34,26 @@ Examples:
 @click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
 @click.argument("inputs", nargs=-1, required=True, type=shared.INPUT, metavar="INPUT...")
 @shared.section(
-    "Output",
+    "Everyday",
     shared.output("NAME.restored.EXT"),
-    *shared.declared(Writing, but=("output", "reference", "report")),
+    *shared.declared(*_EVERYDAY),
+)
+@shared.section("Finding damage", *shared.declared(Finding, "sensitivity", but=_EVERYDAY))
+@shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY))
+@shared.section(
+    "Output",
+    *shared.declared(Writing, but=("output", "reference", *_EVERYDAY)),
     shared.flag("--skip-existing", "Pass over inputs whose output exists."),
 )
-@shared.section("Finding damage", *shared.declared(Finding, "sensitivity"))
-@shared.section("Grain and flicker", *shared.declared(Polishing))
-@shared.section("Marking damage", *shared.declared(Marking))
+@shared.section("Input", *shared.declared(Reading, but=_EVERYDAY))
 @shared.section(
     "Simulating damage on a clean input, to score the repair against that input",
     *shared.declared("missing", "noise", "gaussian", "seed"),
 )
-@shared.section("Solver", *shared.declared(Settings, but=("sensitivity",)))
-@shared.section("Input", *shared.declared(Reading))
+@shared.section("Solver", *shared.declared(Settings, but=("sensitivity", *_EVERYDAY)))
 @shared.section(
-    "Scores and reports",
-    *shared.declared("reference", "report"),
+    "Scores",
+    *shared.declared("reference"),
     *shared.minimums,
     shared.flag("--json", "Print results as one line of JSON for each input.", "as_json"),
 )

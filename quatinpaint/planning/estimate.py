@@ -5,14 +5,14 @@ from typing import Any
 from quatinpaint.planning.plan import Plan
 
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
-_TUNED = {"fast": 0.8, "balanced": 3.0, "best": 22.0, "paper": 150.0}
+_TUNED = {"fast": 0.7, "balanced": 2.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING = 0.4, 0.04
+_DETECTION, _CODING = 0.25, 0.04
 _DENOISING = {"fast": 1.2, "best": 14.0}
 # Of the uncompressed size.
 _COMPRESSION = {
-    "h264": 0.04,
-    "hevc": 0.03,
+    "h264": 0.09,
+    "hevc": 0.08,
     "vp9": 0.03,
     "prores": 0.25,
     "jpeg": 0.2,

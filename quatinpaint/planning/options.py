@@ -144,7 +144,7 @@ class Writing:
     lossless: bool = switch("Keep every sample exact (FFV1 in .mkv, unless -o says otherwise).")
     codec: str | None = option(None, CODEC_NAMES, None, "Override the codec that the extension picks.")
     crf: float | None = option(
-        None, float, "N", "Quality of h264, hevc or vp9; lower is better. [default: 12]"
+        None, float, "N", "Quality of h264, hevc or vp9; lower is better. [default: 9; for vp9, 12]"
     )
     save_mask: str | None = option(None, Path, "PATH", "Also write which pixels were repaired.")
     save_sparse: str | None = option(None, Path, "PATH", "Also write what was removed.")
