@@ -47,6 +47,30 @@ def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo
     return None
 
 
+def _on_moving_scene(
+    samples: Floats, others: Floats, allowed: Mask, veil: Veil | None, drawn: bool
+) -> Logo | None:
+    """The simplest model that accounts for the edges that stay. None leaves the matter to the veil."""
+    emblem = emblem_outline(samples, allowed)
+    if veil and veil.gain <= LEAST_GAIN:  # Solid lettering: the picture between its strokes is of great help.
+        edges = emblem & (lasting_edges(samples) > 8)
+        if edges.any() and grow(veil.outline, 2)[edges].mean() > 0.95:
+            return as_hole(samples, veil.outline | edges)
+    fair = veil if _fit(veil) > _FAIR_FIT else None
+    if fair and _explains(even := from_veil(samples, fair, np.zeros_like(allowed), 1), samples, emblem):
+        return even
+    if logo := _matte(samples, others, allowed, emblem):
+        return logo
+    if emblem.any() and not (fair and fair.outline[emblem].mean() > 0.7):
+        return as_hole(samples, allowed if drawn else grow(emblem | panel_around(emblem) & allowed, 1))
+    return None
+
+
+def _fit(veil: Veil | None) -> float:
+    """Only a broad, translucent veil's fit can be trusted."""
+    return veil.share if veil and veil.gain > LEAST_GAIN and not veil.is_thin else 0
+
+
 def _best_veil(choices: list[Floats], outline: Mask | None, allowed: Mask) -> tuple[int, Veil | None]:
     """Which of these sets of samples shows a veil best. The first is preferred."""
     veils = [found_veil(each, allowed) if outline is None else fit_veil(each, outline) for each in choices]
@@ -68,16 +92,9 @@ def _logo(samples: Floats, others: Floats, allowed: Mask, may_be_outline: bool) 
     translucent = veil is not None and veil.gain > LEAST_GAIN
     if drawn and not translucent:
         return as_hole(samples, allowed)
-    fit = veil.share if veil and translucent and not veil.is_thin else 0
-    if fit <= _GOOD_FIT and scene_moves(samples, allowed):
-        emblem = emblem_outline(samples, allowed)
-        fair = veil if fit > _FAIR_FIT else None
-        if fair and _explains(even := from_veil(samples, fair, nothing, 1), samples, emblem):
-            return even
-        if logo := _matte(samples, others[:, 0], allowed, emblem):
-            return logo
-        if emblem.any() and not (fair and fair.outline[emblem].mean() > 0.7):
-            return as_hole(samples, allowed if drawn else grow(emblem | panel_around(emblem) & allowed, 1))
+    open_to_more = _fit(veil) <= _GOOD_FIT and scene_moves(samples, allowed)
+    if open_to_more and (logo := _on_moving_scene(samples, others[:, 0], allowed, veil, drawn)):
+        return logo
     solid = nothing if drawn else opaque_part(samples, allowed)
     if veil and translucent and (veil.outline & ~grow(solid, 3)).sum() > veil.outline.sum() / 4:
         # Where one veil explains the edges well, what never changes is only a plain part of the scene.

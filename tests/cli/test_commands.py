@@ -22,11 +22,16 @@ def test_the_main_job(tmp_path):
     done = run("restore", "coffee.mp4", "--missing", 0.5, "--method", "lrl", cwd=tmp_path)
     assert names_in(tmp_path) == ["coffee.mp4", "coffee.restored.json", "coffee.restored.mp4"]
     summary = json.loads((tmp_path / "coffee.restored.json").read_text())["summary"]
-    assert summary["psnr"] > 38 and summary["encoded_psnr"] > 36
+    assert summary["psnr"] > 43 and summary["encoded_psnr"] > summary["psnr"] - 2
     assert f"{summary['psnr']:.2f}" in done.stdout and f"{summary['damaged_ssim']:.4f}" in done.stdout
     assert "simulating" in done.stderr and not set("\r\x1b") & set(done.stdout + done.stderr)
     assert "Audio: aac" in listing(tmp_path / "coffee.restored.mp4")
     assert (tmp_path / "coffee.mp4").read_bytes() == (SAMPLES / "coffee.mp4").read_bytes()
+
+
+def test_help_starts_with_the_everyday_options(call):
+    text = call("restore", "--help").out
+    assert max(map(text.index, ("--deflicker", "--overlay", "--preset"))) < text.index("--codec")
 
 
 def test_help_loads_nothing_heavy():

@@ -82,6 +82,13 @@ def test_a_fine_scan_is_cleaned_too():
     assert left < 20 and harm < 0.02
 
 
+def test_a_search_at_half_size_leaves_no_sharp_rim_and_no_harm():
+    clean = np.stack([cv2.resize(f, (643, 259), interpolation=cv2.INTER_CUBIC) for f in pan(7, 130, 320)])
+    dirty, _, touched = damaged(clean, dust=30)
+    restored = restore(dirty, preset="fast")
+    assert decibels(restored, clean, touched) > 32 and left_and_harm(clean, dirty, restored)[1] < 0.02
+
+
 @pytest.mark.parametrize("cadence", ["progressive", "pulldown"])
 def test_strips_clean_as_well_as_whole_pictures(cadence, monkeypatch):
     clean = pan(8, 96, 330, speed=2.5)

@@ -8,6 +8,7 @@ from numpy.testing import assert_array_equal
 import quatinpaint
 from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import with_logo, with_subtitles
+from quatinpaint.morphology import grow
 from quatinpaint.overlays.search import logo_boxes
 from tests.support import QUICK, pan
 
@@ -61,6 +62,12 @@ def lettered(words, size, colours):
 def test_a_clock_in_black_and_white_glyphs_goes():
     video, mask = lettered(lambda t: f"12:30:{47 + t // 3}", 0.55, (255, 255, 255, 0, 0))
     assert decibels(quatinpaint.restore(video, overlay=BOX, **QUICK), CLEAN, mask) > 26
+
+
+def test_only_the_strokes_of_a_solid_date_are_filled():
+    video, mask = lettered(lambda _: "12 MAY 94", 0.55, (255,))
+    changed = (quatinpaint.restore(video, overlay=(28, 34, 130, 36), **QUICK) != video).any(axis=(0, 3))
+    assert changed[mask[0]].all() and not changed[~grow(mask[0], 2)].any()
 
 
 def test_a_thin_faint_logo_is_lifted():

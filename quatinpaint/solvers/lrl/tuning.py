@@ -81,9 +81,7 @@ def for_scattered(preset: str, frames: int, share: float) -> Tuning:
 
 def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
     """Settings for holes up to `radius`: a patch must reach well beyond the hole."""
-    tuning = replace(
-        HOLES[preset], patches=(16, 12) if radius <= THIN else (24, 16) if radius <= 7 else (32, 24)
-    )
+    tuning = replace(HOLES[preset], patches=(16, 12) if radius <= 7 else (32, 24))
     if frames < 3:
         return replace(tuning, radius=15, group=32)
     if fixed and radius > THIN and preset != "best":  # Neighbouring frames would form the same groups.
