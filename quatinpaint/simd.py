@@ -113,9 +113,8 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
 def _define(operation: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
     """Let an operator take two vectors, or a vector and a number."""
 
-    @type_callable(operation)
-    def typed(_: Any) -> Any:
-        return lambda a, b: next((kind for kind in (a, b) if isinstance(kind, _VectorType)), None)
+    def result(a: Any, b: Any) -> Any:
+        return next((kind for kind in (a, b) if isinstance(kind, _VectorType)), None)
 
     def lowered(context: Any, builder: Any, signature: Any, args: Any) -> Any:
         lanes = signature.return_type.lanes
@@ -127,6 +126,7 @@ def _define(operation: Callable[..., Any], emit: Callable[[Any, Any, Any], Any])
         )
         return emit(builder, a, b)
 
+    type_callable(operation)(lambda _: result)
     for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
         lower_builtin(operation, *kinds)(lowered)
 

@@ -11,6 +11,7 @@ import imageio_ffmpeg
 import pytest
 
 from benchmarks.clips import ffmpeg
+from benchmarks.harness import pinned_to
 from tests.support import ROOT, SAMPLES
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -36,8 +37,16 @@ def test_an_example_runs(language, code, samples, tmp_path):
     path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
     where = tmp_path if "sample_videos" in code else folder
+    # On one core no workers are started, which would take longer than these jobs.
+    core = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
+    pin = pinned_to(core) if hasattr(os, "sched_setaffinity") else None
     done = subprocess.run(
-        [*command, code], cwd=where, env=os.environ | {"PATH": path}, capture_output=True, text=True
+        [*command, code],
+        cwd=where,
+        env=os.environ | {"PATH": path},
+        capture_output=True,
+        text=True,
+        preexec_fn=pin,
     )
     assert done.returncode == 0, done.stderr
 

@@ -20,7 +20,7 @@ Examples:
 @click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
 @click.argument("input", type=shared.INPUT)
 @shared.section("Output", shared.output("NAME.mask.mkv"), shared.one("overwrite"))
-@shared.section("Finding damage", *shared.declared(Finding, "sensitivity"))
+@shared.section("Finding damage", *shared.declared(Finding, "sensitivity", "preset"))
 @shared.section("Input", *shared.declared(Reading))
 @shared.section("Running", *shared.declared(Running), shared.quiet)
 def detect(input: Path, **options: Any) -> None:

@@ -53,11 +53,15 @@ def dirt_scale(height: int, width: int) -> float:
     return max(min(height, width) / 576, 1)
 
 
+def is_hasty(height: int, width: int, preset: str) -> bool:
+    """Small pictures are quick enough as they are."""
+    return preset == "fast" and max(height, width) >= 640
+
+
 def reduction_for(height: int, width: int, preset: str) -> int:
-    """Dust is seldom smaller than a thousandth of the picture's width, and `fast` lets the finest go."""
-    side = max(height, width)
-    usual = max(side // (1900 if preset == "best" else 950), 1)
-    return min(usual * (2 if preset == "fast" and side >= 640 else 1), max(min(height, width) // 128, 1))
+    """Dust is seldom smaller than a thousandth of the picture's width, and haste lets the finest go."""
+    usual = max(max(height, width) // (1900 if preset == "best" else 950), 1)
+    return min(usual * (2 if is_hasty(height, width, preset) else 1), max(min(height, width) // 128, 1))
 
 
 def _as_bytes(rgb: Array, bits: Array) -> Array:

@@ -116,7 +116,7 @@ def fine_residuals(
 
 
 @compiled
-def band_energies(sharp: Floats, soft: Floats, coarse: Floats, ys: Array, xs: Array) -> Floats:
+def band_energies(sharp: Array, soft: Array, coarse: Array, ys: Array, xs: Array) -> Floats:
     """The mean squares of `soft - coarse` and of `sharp - soft`, in the 3x3 pixels around each place."""
     height, width = soft.shape
     found = np.empty((2, len(ys)), np.float32)

@@ -78,7 +78,7 @@ def _flood(
     score: Array, residual: Array, seeds: Array, marks: Array, taken: Array, pixels: Array, bounds: Array
 ) -> int:
     height, width = score.shape
-    count = end = np.int64(0)  # A plain 0 would have `_surround` compiled twice.
+    count = end = len(seeds[:0])  # A literal 0 would have `_surround` compiled twice.
     for seed in seeds:
         y, x = divmod(seed, width)
         if taken[y, x] or end > 2 * score.size:
@@ -103,7 +103,7 @@ def _flood(
         ring = _surround(marks, count, pixels, rim, ring, False)
         bounds[count, 0], bounds[count, 1], bounds[count, 2], bounds[count, 3] = first, end, rim, ring
         count, end = count + 1, ring
-    return int(count)
+    return count
 
 
 def _grow(score: Array, residual: Array, seeds: Array) -> tuple[Array, Array]:

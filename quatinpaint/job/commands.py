@@ -2,7 +2,9 @@
 
 from collections.abc import Iterator
 
+from quatinpaint.detection.samples import brightness_of
 from quatinpaint.frame import Repaired
+from quatinpaint.jit import is_cached
 from quatinpaint.job.frames import Original
 from quatinpaint.job.run import Command, Run
 from quatinpaint.job.stages import restore_frames
@@ -27,9 +29,11 @@ def _detect(run: Run) -> Iterator[Repaired[Original]]:
 def _restore(run: Run) -> Iterator[Repaired[Original]]:
     settings = run.work.recipe.settings
     recipe = run.work.recipe
-    has_damage = recipe.noisy or recipe.denoising or not recipe.brief or run.work.cleaning
-    if has_damage and settings.is_tuned and not is_compiled(settings.weights == "quaternion"):
-        run.note("compiling the solver for this machine; this happens once, and takes up to a minute")
+    solves = (recipe.noisy or not recipe.brief) and settings.is_tuned
+    if (solves and not is_compiled(settings.weights == "quaternion")) or (
+        run.work.cleaning and not is_cached(brightness_of)
+    ):
+        run.note("compiling for this machine; this happens once, and takes about 20 seconds")
     return _detect(run)
 
 

@@ -15,7 +15,7 @@ _RAMP = (np.arange(_RUN, dtype=np.float32) + 0.5) / _RUN
 
 def bordered(image: Floats) -> Floats:
     """As `warp_bordered` takes it."""
-    return np.asarray(cv2.copyMakeBorder(image, *[_BORDER] * 4, cv2.BORDER_REPLICATE))
+    return np.asarray(cv2.copyMakeBorder(image, _BORDER, _BORDER, _BORDER, _BORDER, cv2.BORDER_REPLICATE))
 
 
 @inlined

@@ -28,7 +28,10 @@ def showing(samples: Floats) -> Mask:
 
 def agreement(inside: Floats, outside: Floats, gain: float, offset: Floats | float) -> Floats:
     """For each pair of colours, near 1 if a veil turns the second into the first."""
-    gaps, mean = inside - gain * outside - offset, np.float32([0.3, 0.59, 0.11]) / (0.4 + 0.6 * gain)
+    gaps, mean = (
+        inside - gain * outside - offset,
+        np.array([0.3, 0.59, 0.11], np.float32) / (0.4 + 0.6 * gain),
+    )
     # Most video blurs colour across an edge, so brightness counts for more.
     errors = 0.5 * (np.abs(gaps) @ mean + np.abs(gaps @ mean))
     return np.asarray(1 / (1 + (errors / 4) ** 2))

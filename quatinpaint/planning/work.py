@@ -8,7 +8,7 @@ import numpy as np
 from quatinpaint.arrays import WIDE
 from quatinpaint.blocks.layout import Layout
 from quatinpaint.blocks.work import Recipe
-from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale, reduction_for
+from quatinpaint.detection.examine import SMALLEST, Search, dirt_scale, is_hasty, reduction_for
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.samples import brightness_of
 from quatinpaint.engines.executors import Engine, Executor
@@ -79,7 +79,7 @@ def _cleaning(footage: Footage, kinds: tuple[str, ...], request: Request) -> Cle
     if not kinds or min(height, width) < SMALLEST:
         return None
     length = 24 if height * width < 6e5 else 16 if height * width < 2.2e6 else 10
-    reduction, hasty = reduction_for(height, width, settings.preset), settings.preset == "fast"
+    reduction, hasty = reduction_for(height, width, settings.preset), is_hasty(height, width, settings.preset)
     search = Search(kinds, settings.sensitivity, dirt_scale(height, width), reduction, hasty)
     # Film on tape is often flagged as interlaced although it is not, so only the user's word counts.
     fields = footage.fields if request.reading.field_order else None

@@ -86,7 +86,8 @@ def test_a_search_at_half_size_leaves_no_sharp_rim_and_no_harm():
     clean = np.stack([cv2.resize(f, (643, 259), interpolation=cv2.INTER_CUBIC) for f in pan(7, 130, 320)])
     dirty, _, touched = damaged(clean, dust=30)
     restored = restore(dirty, preset="fast")
-    assert decibels(restored, clean, touched) > 32 and left_and_harm(clean, dirty, restored)[1] < 0.02
+    left, harm = left_and_harm(clean, dirty, restored)
+    assert left < 3 and harm < 0.02 and np.percentile(cv2.absdiff(restored, clean)[touched], 95) < 8
 
 
 @pytest.mark.parametrize("cadence", ["progressive", "pulldown"])

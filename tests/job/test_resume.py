@@ -1,6 +1,7 @@
 """Checkpoints, with the interruption raised at a chosen frame."""
 
 import json
+import shutil
 from contextlib import closing
 from pathlib import Path
 
@@ -52,15 +53,23 @@ def uninterrupted(tmp_path_factory):
     return raw(report.output), report.frames
 
 
-@pytest.fixture
-def stopped(tmp_path):
-    """A clip whose job has one part and a few blocks behind it, and its checkpoint folder."""
-    clip = make_clip(tmp_path)
+@pytest.fixture(scope="module")
+def interrupted(tmp_path_factory):
+    room = tmp_path_factory.mktemp("stopped")
     with pytest.raises(KeyboardInterrupt):
-        restore(clip, Watcher(330))
-    (folder,) = tmp_path.glob(".*.partial")
-    assert names_in(tmp_path) == [folder.name, "clip.mp4"]
-    return clip, folder
+        restore(make_clip(room), Watcher(330))
+    return room, shutil.copytree(room, tmp_path_factory.mktemp("kept") / "copy")
+
+
+@pytest.fixture
+def stopped(interrupted):
+    """A clip whose job has one part and a few blocks behind it, and its checkpoint folder."""
+    room, kept = interrupted
+    shutil.rmtree(room)
+    shutil.copytree(kept, room)
+    (folder,) = room.glob(".*.partial")
+    assert names_in(room) == [folder.name, "clip.mp4"]
+    return room / "clip.mp4", folder
 
 
 def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted, monkeypatch):

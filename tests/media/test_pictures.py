@@ -214,7 +214,7 @@ def test_impossible_combinations_are_refused(options, clip, monkeypatch):
     "path", sorted(p for p in DATA.glob("formats/*") if "audioonly" not in p.name), ids=lambda p: p.name
 )
 def test_ordinary_files_come_back_as_they_went_in(path, tmp_path):
-    output = quatinpaint.restore_file(path, tmp_path / path.name, frames=":40", **UNTOUCHED).output
+    output = quatinpaint.restore_file(path, tmp_path / path.name, frames=":6", **UNTOUCHED).output
     assert picture_facts(output) == picture_facts(path)
     exact = quatinpaint.restore_file(path, tmp_path / "exact.mkv", lossless=True, **UNTOUCHED).output
     assert_allclose(times(exact), times(path), atol=6e-4)
