@@ -31,7 +31,7 @@ smoke:
 	env/bin/quatinpaint restore dusty_cat.mp4 -o scan/%04d.tif; env/bin/quatinpaint info scan
 
 bench: .venv/.develops .venv-peers/.ready
-	$(BENCH) real_film dirt clean_footage other_damage noise dirt_speed peers pipeline kernels
+	$(BENCH) real_film dirt clean_footage other_damage noise dirt_speed peers pipeline coordinator kernels
 
 reproduce: .venv/.develops .venv-peers/.ready
 	$(BENCH)

@@ -83,12 +83,14 @@ def pinned_to(core):
     return lambda: os.sched_setaffinity(0, {cores[core % len(cores)]})
 
 
-def start(clip, output, *options, core=None):
+def start(clip, output, *options, core=None, cwd=None):
     """Start `quatinpaint restore`, pinned to one of the usable cores if `core` says which."""
     command = [*COMMAND, "restore", clip, "-o", output, "--overwrite", "--quiet", *options]
     named = Path(output).parent if "%" in str(output) else Path(output)
     command += ["--report", named.with_suffix(".json")]  # The default name can vary.
-    return subprocess.Popen(list(map(str, command)), preexec_fn=None if core is None else pinned_to(core))
+    return subprocess.Popen(
+        list(map(str, command)), cwd=cwd, preexec_fn=None if core is None else pinned_to(core)
+    )
 
 
 def seconds(*launchers, repeats=1):

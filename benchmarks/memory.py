@@ -1,7 +1,6 @@
 """Peak memory of all of a job's processes together, with two workers."""
 
 import contextlib
-import json
 import time
 
 import numpy as np
@@ -49,9 +48,8 @@ def peak(bench, job):
         time.sleep(0.05)
     if process.returncode:
         raise RuntimeError(f"{job} failed")
-    psnr = None if size else json.loads(output.with_suffix(".json").read_text())["summary"]["psnr"]
-    return f"{most / 1e9:.2f}", time.perf_counter() - began, psnr or ""
+    return f"{most / 1e9:.2f}", time.perf_counter() - began
 
 
 def peaks(bench):
-    return table(["Job", "Peak GB", "Seconds", "PSNR"], [[job, *bench.timed(peak, job)] for job in _JOBS])
+    return table(["Job", "Peak GB", "Seconds"], [[job, *bench.timed(peak, job)] for job in _JOBS])

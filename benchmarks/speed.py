@@ -21,6 +21,7 @@ from benchmarks.harness import centre, lengthened, pinned_to, seconds, start, ta
 from benchmarks.peer import PEERS
 from quatinpaint.engines.executors import Deferred
 
+_ROOT, _FIRST_RELEASE = Path(__file__).parent.parent, "f83a2ed"
 _HALF = ("--missing", 0.5)
 _X264 = ("-crf", 16, "-pix_fmt", "yuv420p")
 
@@ -137,10 +138,24 @@ def dirt_on_two_workers(bench):
 
 
 def encoding_loss(bench):
-    clip, output = Path(__file__).parent.parent / "sample_videos/coffee.mp4", bench.out / "timed.mp4"
+    clip, output = _ROOT / "sample_videos/coffee.mp4", bench.out / "timed.mp4"
     scores = quatinpaint.restore_file(clip, output, overwrite=True, missing=0.5).summary
     growth = output.stat().st_size / clip.stat().st_size
     return f"{scores['psnr']:.1f} and {scores['encoded_psnr']:.1f} dB, at {growth:.1f}× the input's size"
+
+
+def against_first_release(bench):
+    """Needs this project's git history."""
+    archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE, "quatinpaint"], cwd=_ROOT)
+    with tempfile.TemporaryDirectory() as old:
+        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
+        output, found = bench.out / "timed.mp4", []
+        for folder in (old, _ROOT):
+            launch = partial(start, bench.path("flower_540p.mp4"), output, *_HALF, cwd=folder)
+            taken = seconds(partial(launch, "--frames", "0:4"))  # which compiles it
+            taken = taken if bench.quick else seconds(launch)
+            found += [taken, json.loads(output.with_suffix(".json").read_text())["summary"]["psnr"]]
+    return "{2:.0f} s and {3:.1f} dB, against {0:.0f} s and {1:.1f} dB".format(*found)
 
 
 def small_mask(bench):
@@ -164,6 +179,7 @@ def tiny_clip(bench):
 def pipeline(bench):
     measures = {
         "Throughput of two workers, against two one-worker runs (301 frames)": two_workers,
+        "The flower clip at 50% missing on two cores, against release 0.1.0": against_first_release,
         "Speed of two workers against one, on 100 dusty frames of 720×576": dirt_on_two_workers,
         "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
         "Time with 1% masked in one region, against 50% missing": small_mask,

@@ -1,5 +1,6 @@
 """What is kept of the picture. Each property is read back by ffmpeg or PyAV."""
 
+import av
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -217,7 +218,9 @@ def test_ordinary_files_come_back_as_they_went_in(path, tmp_path):
     output = quatinpaint.restore_file(path, tmp_path / path.name, frames=":6", **UNTOUCHED).output
     assert picture_facts(output) == picture_facts(path)
     exact = quatinpaint.restore_file(path, tmp_path / "exact.mkv", lossless=True, **UNTOUCHED).output
-    assert_allclose(times(exact), times(path), atol=6e-4)
+    with av.open(exact) as container:  # Each FFV1 packet is a frame, and decoding them is slow.
+        stamps = [float(packet.pts * packet.time_base) for packet in container.demux(video=0) if packet.size]
+    assert_allclose(stamps, times(path), atol=6e-4)
     # ffmpeg's own VP9 decoder drops alpha.
     options = (
         "-pix_fmt",
