@@ -20,7 +20,7 @@ CLIPS = {
 LOOKS = (
     "plain", "movers", "grey film", "film", "x264 movers", "x264", "grey film x264", "solid movers",
     "grey film mottled", "fields", "clean movers", "grey movers", "grey film enlarged", "solid streaks",
-    "grey solid", "blended", "grey x264 harsh", "grey film cinched",
+    "grey solid", "blended", "grey x264 harsh", "grey film cinched", "solid x264",
 )  # fmt: skip
 
 

@@ -53,6 +53,19 @@ def _looks(own: Evidence, weight: Floats, contrast: Floats) -> Traits:
     }
 
 
+def _core(own: Evidence, weight: Floats, contrast: Floats) -> Traits:
+    """Solid dirt is evenly black or white at its heart. A thing in the scene has shading."""
+    suspects, heart = own.suspects, np.square(np.square(np.maximum(weight, 0)))
+    total = suspects.inside(heart) + 1e-6
+    shade = suspects.inside(own.seen * heart) / total
+    wobble = suspects.inside(np.abs(own.seen - shade.take(suspects.owner)) * heart) / total
+    room = np.abs(127.5 * (1 + suspects.signs) - shade)
+    return {
+        "wobble": _log_ratio(wobble, contrast),
+        "solid": np.maximum(np.log(contrast / (room + 4 * wobble + 10)), 0),
+    }
+
+
 def _shape(own: Evidence, weight: Floats, scale: float) -> Traits:
     """Rain is streaks of one direction and one sign. Scratches and dropouts follow an axis exactly."""
     suspects = own.suspects
@@ -141,6 +154,7 @@ def describe(reel: Reel, t: int, own: Evidence, expected: Floats, off: Floats) -
     contrast = np.maximum(suspects.inside(own.sharp * weight), strength)
     return (
         _looks(own, weight, contrast)
+        | _core(own, weight, contrast)
         | _shape(own, weight, reel.scale)
         | _colour(own, weight, contrast, expected, off)
         | _motion(reel, t, own, contrast)
