@@ -39,7 +39,8 @@ def dirt_samples(data, case):
                     own.sharp**2
                 )
                 visible = suspects.inside(np.float32(np.abs(own.sharp) > VISIBLE)) * suspects.sizes[:, 0]
-                weight = visibility(np.exp(traits["contrast"])) * np.sqrt(1 + visible / 4)
+                contrast = np.exp(traits["contrast"])
+                weight = visibility(contrast) * np.sqrt(1 + visible / 4) * np.maximum(contrast / 50, 1)
                 rows.append(
                     traits | {"true": share > 0.5, "weight": weight * ((share > 0.6) | (share < 0.3))}
                 )
