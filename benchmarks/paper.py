@@ -137,7 +137,7 @@ _VARIANTS = {
     "Tuned: scalar weights, 3 directions, reweighted": _lrl,
     "… quaternion weights and features": partial(_lrl, weights="quaternion"),
     "… channels apart": _channels_apart,
-    "… plain distance (all 12 directions)": _with_directions(12),
+    "… plain distance (all directions)": _with_directions(16),
     "… 1 direction": _with_directions(1),
     "… convex norm": mock.patch.object(tuned, "shrink_groups", _convex_groups)(partial(_lrl)),
     "As published: frontal slices": partial(_lrl, preset="paper"),
