@@ -6,8 +6,8 @@ from dataclasses import replace
 import numpy as np
 
 from quatinpaint.arrays import Array, Mask
-from quatinpaint.blocks.layout import ALIGNMENT, Layout, Span
-from quatinpaint.blocks.work import HOLE_MARGIN, Block, Recipe, Shot
+from quatinpaint.blocks.layout import ALIGNMENT, NARROW_MARGIN, Layout, Span
+from quatinpaint.blocks.work import Block, Recipe, Shot
 from quatinpaint.frame import Area, Frame, Payload
 from quatinpaint.morphology import unpack
 from quatinpaint.solvers.survey import scattered_share
@@ -28,7 +28,7 @@ def _occupied(mask: Mask, axis: int, offset: int) -> slice:
     return slice(offset + int(places[0]), offset + int(places[-1]) + 1)
 
 
-def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout) -> Area | None:
+def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout, margin: int) -> Area | None:
     """The known damage in a tile and the context it needs, which for a hole may lie beyond the tile."""
     bits, width = _bits(frames, tile), tile[1].stop - tile[1].start
     if not bits.any():
@@ -40,7 +40,6 @@ def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout) -> Ar
         _occupied(anywhere, 0, tile[0].start),
         _occupied(anywhere, 1, tile[1].start),
     )
-    margin = HOLE_MARGIN
     while True:
         area = _widened(rows, margin, layout.height), _widened(columns, margin, layout.width)
         always = unpack(np.bitwise_and.reduce(_bits(frames, area)), area[1].stop - area[1].start)
@@ -64,10 +63,11 @@ def cut_block(
     """The block for one tile of a window, or None if there is nothing to do there."""
     tile = spans[0].extent, spans[1].extent
     recipe = replace(recipe, noisy=recipe.noisy or any(frame.noisy for frame in frames))
+    margin = layout.hole_margin if recipe.marked else NARROW_MARGIN
     area = (
         tile
         if recipe.noisy or recipe.denoising
-        else _needed_area(frames, tile, layout)
+        else _needed_area(frames, tile, layout, margin)
         if recipe.fill
         else None
     )

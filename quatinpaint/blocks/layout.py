@@ -12,6 +12,7 @@ from quatinpaint.arrays import Floats
 
 Item = TypeVar("Item")
 ALIGNMENT = 8  # Tiles start on whole chroma cells, in both fields.
+NARROW_MARGIN = 40  # pixels of context around a hole
 
 
 def _ramp(length: int) -> Floats:
@@ -62,6 +63,11 @@ class Layout:
     @property
     def stride(self) -> int:
         return self.window - self.shared
+
+    @property
+    def hole_margin(self) -> int:
+        """Pixels of context around a marked hole: enough to follow a fast pan, unless memory is short."""
+        return NARROW_MARGIN * (2 if self.tile > 256 else 1)
 
     @property
     def longest_window(self) -> int:

@@ -12,8 +12,6 @@ from quatinpaint.solvers.dispatch import solve
 from quatinpaint.solvers.lrl.tuned import KnownLuma
 from quatinpaint.solvers.settings import Settings
 
-HOLE_MARGIN = 40  # pixels of context around a hole
-
 
 @dataclass(frozen=True)
 class Recipe:

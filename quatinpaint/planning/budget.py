@@ -3,7 +3,7 @@
 from dataclasses import dataclass, replace
 
 from quatinpaint.blocks.layout import Layout
-from quatinpaint.blocks.work import HOLE_MARGIN, Recipe
+from quatinpaint.blocks.work import Recipe
 from quatinpaint.detection.examine import CONTEXT, dirt_scale, reduction_for
 from quatinpaint.detection.strips import MARGIN
 from quatinpaint.engines.machine import usable_memory
@@ -32,7 +32,7 @@ class Footprint:
         rows, columns = (
             max(s.extent.stop - s.extent.start for s in spans) for spans in zip(*layout.tiles(), strict=True)
         )
-        margin = 2 * HOLE_MARGIN if self.recipe.marked else 0
+        margin = 2 * layout.hole_margin if self.recipe.marked else 0
         voxels = (
             min(rows + margin, layout.height) * min(columns + margin, layout.width) * layout.longest_window
         )

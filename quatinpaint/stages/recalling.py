@@ -4,6 +4,7 @@ A scout reads ahead, follows the camera, and keeps a few key frames. What nearby
 left to the solver, whose flow is finer.
 """
 
+import itertools
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
@@ -17,14 +18,13 @@ from quatinpaint.arrays import Array, Floats, Mask, from_unit, to_unit
 from quatinpaint.frame import Area, Frame, Payload, Pixels, part_of
 from quatinpaint.morphology import grow, pack, unpack
 from quatinpaint.motion.camera import camera_step, trackable
-from quatinpaint.solvers.smooth import fill_smoothly
+from quatinpaint.solvers.pasting import Source, is_aligned, paste
 from quatinpaint.solvers.survey import depth
 from quatinpaint.solvers.texture import with_texture
 
 _DEEP = 7  # pixels from the edge; the solver bridges less
 _NEAR, _REACH = 10, 300  # frames each way
 _KEY_PIXELS = 3e7  # held in key frames
-_RING, _MISFIT = 8, 0.045  # pixels around a hole; their mean error beyond which a view shows something else
 
 
 @dataclass(frozen=True)
@@ -95,26 +95,12 @@ def _seen_from(image: Array, view: _View, own: _View, area: Area, outside: float
     )
 
 
+def _pixels(rgb: Pixels, view: _View, own: _View, area: Area) -> Floats:
+    return to_unit(_seen_from(rgb(None), view, own, area))
+
+
 def _shown(view: _View, own: _View, area: Area, width: int) -> Mask:
     return ~grow(_seen_from(unpack(view.holes, width).view(np.uint8), view, own, area, outside=1) > 0, 2)
-
-
-def _paste(picture: Floats, unknown: Mask, source: Floats, shown: Mask, wanted: Mask) -> Mask | None:
-    """Copy what is wanted and shown, in the picture's own light. None if the source fits badly."""
-    ring = grow(unknown, _RING) & ~unknown & shown
-    taken = wanted & shown
-    if not taken.any() or ring.sum() < 30:
-        return np.zeros_like(taken)
-    difference = picture - source
-    if np.abs(difference[ring] - np.median(difference[ring], axis=0)).mean() > _MISFIT:
-        return None
-    # The seam's difference fades into the hole.
-    small: Array = np.ascontiguousarray(cv2.blur(difference * ring[..., None], (5, 5))[None, ::2, ::2])
-    cover = cv2.blur(ring.astype(np.float32), (5, 5))[None, ::2, ::2]
-    small /= np.maximum(cover, 0.05)[..., None]
-    fill_smoothly(small, np.ascontiguousarray(cover < 0.3), sweeps=20)
-    picture[taken] = (source + cv2.resize(small[0], unknown.shape[::-1]))[taken]
-    return np.asarray(taken)
 
 
 @dataclass
@@ -123,38 +109,17 @@ class _Recall(Generic[Payload]):
     width: int
     invented: list[_View]  # the latest pictures with made-up texture
 
-    def _take(
-        self, views: list[_View], own: _View, area: Area, picture: Floats, unknown: Mask, wanted: Mask
-    ) -> int:
-        """Fill `wanted` from these views, the nearest first. Returns how many showed something else."""
-        misfits = 0
-        for view in sorted(views, key=lambda view: abs(view.index - own.index)):
-            if (
-                view.rgb
-                and wanted.any()
-                and ((shown := _shown(view, own, area, self.width)) & wanted).sum() > wanted.sum() / 20
-            ):
-                taken = _paste(
-                    picture, unknown, to_unit(_seen_from(view.rgb(None), view, own, area)), shown, wanted
-                )
-                misfits += taken is None
-                if taken is not None:
-                    wanted &= ~taken
-                    unknown &= ~taken
-        return misfits
+    def _sources(self, views: Iterable[_View], own: _View, area: Area, apart: int = 0) -> Iterator[Source]:
+        """The key frames among these, first those that are nearest to being so many frames `apart`."""
+        for view in sorted(views, key=lambda view: abs(abs(view.index - own.index) - apart)):
+            if view.rgb:
+                yield _shown(view, own, area, self.width), partial(_pixels, view.rgb, view, own, area)
 
     def _is_rigid(self, views: list[_View], own: _View, area: Area, picture: Floats, unknown: Mask) -> bool:
-        """Whether the hole's surroundings move with the camera alone."""
-        key = min(
-            (v for v in views if v.rgb and abs(v.index - own.index) > 2),
-            key=lambda v: abs(v.index - own.index),
-            default=None,
-        )
-        if key is None or key.rgb is None:
-            return False
-        ring = grow(unknown, _RING) & ~unknown & _shown(key, own, area, self.width)
-        errors = np.abs(picture - to_unit(_seen_from(key.rgb(None), key, own, area)))[ring]
-        return bool(len(errors) > 30 and errors.mean() < 0.7 * _MISFIT)
+        """Whether the hole's surroundings move with the camera alone, going by a key frame on each side."""
+        sides = [v for v in views if v.index < own.index - 2], [v for v in views if v.index > own.index + 2]
+        keys = [key for side in sides for key in itertools.islice(self._sources(side, own, area, _NEAR), 1)]
+        return bool(keys) and all(is_aligned(picture, unknown, key) for key in keys)
 
     def fill(self, frame: Frame[Payload], area: Area, hole: Mask) -> Frame[Payload]:
         own = next((view for view in self.scout.views if view.index == frame.index), None)
@@ -170,10 +135,14 @@ class _Recall(Generic[Payload]):
         picture[unknown] = 0
         if wanted.sum() < 30 or not self._is_rigid(views, own, area, picture, unknown):
             return frame
-        self._take(views, own, area, picture, unknown, wanted)
+        unknown &= ~paste(picture, unknown, wanted, self._sources(views, own, area))
+        wanted &= unknown
         guessed = bool(depth(wanted).max() > _DEEP / 2)
         if guessed:
-            self._take([v for v in self.invented if v.shot == own.shot], own, area, picture, unknown, wanted)
+            earlier = (view for view in self.invented if view.shot == own.shot)
+            # An old guess that fits loosely is better than a new one, which would jump.
+            unknown &= ~paste(picture, unknown, wanted, self._sources(earlier, own, area), slack=2)
+            wanted &= unknown
         is_new = guessed and depth(wanted).max() > _DEEP / 2
         if is_new:
             picture, wanted = with_texture(picture, unknown), np.zeros_like(wanted)

@@ -81,6 +81,14 @@ def test_motion_reveals_what_lies_behind_a_large_fixed_mask():
     assert decibels(restored, clean, np.s_[:, mask]) > 33
 
 
+def test_a_fixed_mask_over_a_fast_pan_keeps_its_detail():
+    clean = pan(12, 128, 192, "astronaut", speed=11)
+    mask = np.zeros((128, 192), bool)
+    mask[40:88, 64:128] = True
+    restored = quatinpaint.restore(clean * ~mask[..., None], mask, workers=1, detect="none")
+    assert decibels(restored, clean, np.s_[3:-3, mask]) > 47
+
+
 def test_a_hole_that_is_never_revealed_is_filled_smoothly_with_a_warning():
     ramp = np.broadcast_to(np.linspace(40, 200, 96).astype(np.uint8)[:, None], (4, 96, 96, 3))
     mask = np.zeros((96, 96), bool)

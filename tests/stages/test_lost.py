@@ -66,6 +66,24 @@ def test_a_hole_is_filled_from_far_along_the_shot():
     assert decibels(restored[:10], clean[:10], mask[:10]) > 38
 
 
+def test_what_only_passed_by_is_not_copied_into_a_hole():
+    clean = grainy(np.repeat(pan(1, 96, 128), 40, axis=0), 1, np.random.default_rng(0))
+    clean[24, 40:50, 60:70] = 255
+    mask = np.zeros(clean.shape[:3], bool)
+    mask[:24, 30:60, 50:80] = True
+    restored = quatinpaint.restore(clean * ~mask[..., None], mask, detect="none", **QUICK)
+    assert decibels(restored[:8], clean[:8], mask[:8]) > 38
+
+
+def test_a_hole_in_a_thing_that_moves_is_not_made_up():
+    clean = np.repeat(pan(1, 160, 240, "coffee"), 16, axis=0)
+    clean[:, 40:120, 70:170] = pan(16, 80, 100, speed=2)
+    mask = np.zeros(clean.shape[1:3], bool)
+    mask[68:92, 108:132] = True
+    restored = quatinpaint.restore(clean * ~mask[..., None], mask, detect="none", **QUICK)
+    assert decibels(restored, clean, np.s_[:, mask]) > 45
+
+
 def test_what_no_frame_shows_gets_steady_texture_and_a_warning():
     clean = np.repeat(
         grainy(np.full((1, 96, 128, 3), 120, np.uint8), 12, np.random.default_rng(0), 1), 12, axis=0

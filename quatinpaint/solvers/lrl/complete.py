@@ -83,10 +83,12 @@ def complete(
         noise = Noise(video.copy(), lonely_pixels(video, missing, 1 if frames > 2 and share < 0.3 else 2))
     _first_guess(video, missing | noise.distrusted if noise else missing, luma)
 
-    radius, guessed, hidden = 0.0, 0, holes
-    if holes.any():
-        hidden = holes if brief or frames == 1 else reveal(video, holes)
-        radius = 0.0 if brief else max(float(depth(mask).max()) for mask in holes if mask.any())
+    radius, guessed, hidden, revealed = 0.0, 0, holes, None
+    if holes.any() and not brief:
+        radius = max(float(depth(mask).max()) for mask in holes if mask.any())
+        if frames > 1:
+            revealed = reveal(video, holes, 1 if radius <= THIN else 2)
+            hidden = revealed.hidden
         if radius > _GUESS_DEPTH:
             guessed = sum(int(np.count_nonzero(depth(mask) > _GUESS_DEPTH)) for mask in hidden if mask.any())
 
@@ -95,9 +97,11 @@ def complete(
         tuning = _overridden(for_scattered(settings.preset, frames, share), settings)
         history.append((_refine_still if frames < 3 else refine)(video, missing, tuning, noise, luma))
     if holes.any():
-        fixed = not brief and bool((holes == holes[0]).all())
+        fixed = bool(holes.any(axis=0).sum() <= 1.1 * holes.sum(axis=(1, 2)).max())
         tuning = SPECKS[settings.preset] if brief else for_holes(settings.preset, frames, radius, fixed)
-        history.append(refine(video, holes, _overridden(tuning, settings), luma=None if share else luma))
+        history.append(
+            refine(video, holes, _overridden(tuning, settings), None, None if share else luma, revealed)
+        )
     if 0 < radius <= THIN and frames > 2 and hidden.any():
         # Where nothing moves, a hole's nearest patches are its own copies, which teach nothing.
         history.append(refine(video, hidden, _overridden(for_hidden(settings.preset), settings)))

@@ -138,12 +138,13 @@ def _damaged_first(groups: Array, damaged: Mask, uncovered: Mask, patch: int) ->
 class Grouper:
     """Learns groups again and again for one video, reusing its buffer of features."""
 
-    def __init__(self, damaged: Mask, tuning: Tuning) -> None:
+    def __init__(self, damaged: Mask, tuning: Tuning, path: Array | None = None) -> None:
+        """The search follows `path`, or else the camera."""
         frames, height, width = damaged.shape
         self._damaged, self._tuning = damaged, tuning
         self._rng = np.random.default_rng(0)
         self._turn = 0
-        self._path = np.zeros((frames, 2), np.int64)
+        self._path = path
         self._features = np.zeros((frames, height, 0, width + 2 * LANES), np.float32)
 
     def learn(self, video: Floats) -> tuple[Array, Array, int]:
@@ -156,8 +157,8 @@ class Grouper:
         if not tuning.reach:  # Frames that are solved apart must be solved alike, or they flicker.
             offsets[:] = offsets[0]
         phase = self._turn % min(tuning.frame_step, frames)
-        if not self._turn and tuning.reach:
-            self._path = camera_path(video)
+        if self._path is None:
+            self._path = camera_path(video) if tuning.reach else np.zeros((frames, 2), np.int64)
         self._turn += 1
 
         exemplars = _grid(damaged, np.arange(phase, frames, tuning.frame_step), offsets, patch, step)

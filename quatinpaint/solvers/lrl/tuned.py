@@ -11,10 +11,12 @@ import numpy as np
 
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.jit import compiled
+from quatinpaint.solvers.lrl.anchor import Anchor
 from quatinpaint.solvers.lrl.grouping import Grouper
 from quatinpaint.solvers.lrl.shrinkage import shrink_groups
 from quatinpaint.solvers.lrl.sparse import judge
 from quatinpaint.solvers.lrl.tuning import Tuning, roughly
+from quatinpaint.solvers.reveal import Revealed
 
 _GRAIN_FACTOR = 5.0  # A residual within this many times the usual one is grain or texture.
 _MOST_GRAIN = 0.12  # Without a cap, noise that is trusted would raise the threshold ever further.
@@ -68,13 +70,19 @@ def _step(
 
 
 def refine(
-    video: Floats, missing: Mask, tuning: Tuning, noise: Noise | None = None, luma: KnownLuma | None = None
+    video: Floats,
+    missing: Mask,
+    tuning: Tuning,
+    noise: Noise | None = None,
+    luma: KnownLuma | None = None,
+    revealed: Revealed | None = None,
 ) -> Floats:
     """Improve the guess at the missing pixels of `video` in place, and return the residuals."""
     movable = np.ones_like(missing) if noise else missing | luma.mask if luma else missing
     free = np.flatnonzero(movable).astype(np.uint32)
     pixels = video.reshape(-1, 3)
     previous = pixels.take(free, axis=0)
+    anchor = revealed and Anchor(pixels, movable, free, revealed, tuning.anchor)
     if luma:
         grey = np.flatnonzero(luma.mask)
         grey_slots, brightness = np.searchsorted(free, grey), pixels[grey] @ luma.weights
@@ -84,10 +92,14 @@ def refine(
     history, grain = [], 0.0
     for turn, sigma in enumerate(np.geomspace(*tuning.sigma, tuning.iterations)):
         if turn in (0, switch):
-            grouper = Grouper(movable, roughly(tuning) if turn < switch else tuning)
+            grouper = Grouper(
+                movable, roughly(tuning) if turn < switch else tuning, revealed.path if revealed else None
+            )
         if turn % tuning.regroup == 0:
             learned = grouper.learn(video)
         shrink_groups(video, learned, sigma, tuning.quaternion, removed, weight)
+        if anchor:
+            anchor.pull(pixels, removed.reshape(-1, 3), weight.reshape(-1))
         squares = _step(
             pixels, removed.reshape(-1, 3), weight.reshape(-1), free, previous, tuning.momentum, tuning.boost
         )

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 
 THIN = 4  # the radius of a stroke of text
+_WIDE = 13  # that of a hole which lingers even if it moves
 
 
 @dataclass(frozen=True)
@@ -23,6 +24,7 @@ class Tuning:
     momentum: float = 0.85
     boost: float = 1.0  # of each step, whose preconditioner is cautious
     rough: float = 0.0  # the share of the iterations that start off with `roughly` this tuning
+    anchor: float = 0.06  # how firmly a hole is held to what the motion revealed
     tolerance: float = 0.0  # stop once the root mean square step is smaller
     quaternion: bool = False
 
@@ -84,9 +86,12 @@ def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
     tuning = replace(HOLES[preset], patches=(16, 12) if radius <= 7 else (32, 24))
     if frames < 3:
         return replace(tuning, radius=15, group=32)
-    if fixed and radius > THIN and preset != "best":  # Neighbouring frames would form the same groups.
+    if radius > _WIDE:  # Most of its patches hold no known pixel.
+        tuning = replace(tuning, anchor=0.25)
+    if radius > (THIN if fixed else _WIDE) and preset != "best":
+        # Neighbouring frames would form the same groups.
         short = replace(tuning, iterations=tuning.iterations * 2 // 3, group=tuning.group * 3 // 4, regroup=4)
-        return replace(short, patches=(24,), spacing=1.0, frame_step=5)
+        return replace(short, patches=(24,) if radius <= _WIDE else (32, 24), spacing=1.0, frame_step=5)
     return tuning
 
 
