@@ -28,7 +28,7 @@ def _occupied(mask: Mask, axis: int, offset: int) -> slice:
     return slice(offset + int(places[0]), offset + int(places[-1]) + 1)
 
 
-def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout, margin: int) -> Area | None:
+def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout, widest_margin: int) -> Area | None:
     """The known damage in a tile and the context it needs, which for a hole may lie beyond the tile."""
     bits, width = _bits(frames, tile), tile[1].stop - tile[1].start
     if not bits.any():
@@ -40,6 +40,7 @@ def _needed_area(frames: list[Frame[Payload]], tile: Area, layout: Layout, margi
         _occupied(anywhere, 0, tile[0].start),
         _occupied(anywhere, 1, tile[1].start),
     )
+    margin = min(max(rows.stop - rows.start, columns.stop - columns.start, NARROW_MARGIN), widest_margin)
     while True:
         area = _widened(rows, margin, layout.height), _widened(columns, margin, layout.width)
         always = unpack(np.bitwise_and.reduce(_bits(frames, area)), area[1].stop - area[1].start)

@@ -66,7 +66,7 @@ class Layout:
 
     @property
     def hole_margin(self) -> int:
-        """Pixels of context around a marked hole: enough to follow a fast pan, unless memory is short."""
+        """The context around a large marked hole: enough to follow a fast pan, unless memory is short."""
         return NARROW_MARGIN * (2 if self.tile > 256 else 1)
 
     @property

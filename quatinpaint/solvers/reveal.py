@@ -32,9 +32,9 @@ class _Motion:
     misfit: float  # the mean squared error of one step
 
 
-def flow_through(here: Array, there: Array, unsure: Mask) -> Array:
+def flow_through(here: Array, there: Array, unsure: Mask, careful: bool = False) -> Array:
     """Flow between 8-bit grey pictures, continued smoothly through their `unsure` part."""
-    flow = dis_flow(here, there, finest=1, stride=4, descents=16, refinements=5)
+    flow = dis_flow(here, there, finest=1, stride=4 if careful else 6, descents=12, refinements=5 * careful)
     if unsure.all():
         return np.zeros_like(flow)
     small = np.zeros((1, *unsure[::_MASK_STEP, ::_MASK_STEP].shape, 3), np.float32)
@@ -43,7 +43,7 @@ def flow_through(here: Array, there: Array, unsure: Mask) -> Array:
     return cv2.copyTo(cv2.resize(small[0, ..., :2], flow.shape[1::-1]), unsure.view(np.uint8), flow)
 
 
-def _motion(video: Floats, holes: Mask) -> _Motion:
+def _motion(video: Floats, holes: Mask, careful: bool) -> _Motion:
     grey = [grey_bytes(frame) for frame in video]
     flows, linked = np.zeros((*holes.shape, 2), np.float32), np.zeros(len(video), np.bool_)
     misfits = []
@@ -51,7 +51,7 @@ def _motion(video: Floats, holes: Mask) -> _Motion:
         unsure = grow(holes[t] | holes[t + 1], _RIM)
         if not unsure.any():
             continue
-        flows[t] = flow_through(grey[t], grey[t + 1], unsure)
+        flows[t] = flow_through(grey[t], grey[t + 1], unsure, careful)
         errors = cv2.absdiff(grey[t], warp(grey[t + 1], flows[t]))
         linked[t] = unsure.all() or errors[~unsure].mean() <= _MISMATCH
         if linked[t] and (ring := grow(unsure, _RIM) & ~unsure).any():
@@ -124,8 +124,8 @@ def reveal(video: Floats, holes: Mask, rounds: int) -> Revealed:
     A wide, smooth fill stands still and holds back the flow around it, which a second round mends.
     """
     hidden = np.zeros_like(holes)
-    for _ in range(rounds):
-        motion = _motion(video, holes)
+    for turn in range(1, rounds + 1):
+        motion = _motion(video, holes, careful=turn == rounds)
         earlier, later = _both_ways(video, holes, motion)
         nearness = earlier[:, 3:] + later[:, 3:]
         seen = nearness[:, 0] > 0

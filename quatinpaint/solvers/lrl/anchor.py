@@ -3,8 +3,27 @@
 import numpy as np
 
 from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.jit import compiled
 from quatinpaint.morphology import grow
 from quatinpaint.solvers.reveal import Revealed
+
+
+@compiled
+def _pull(
+    pixels: Floats, removed: Floats, weight: Floats, ring: Array, free: Array, guess: Floats, trust: Floats
+) -> None:
+    squares, total = 0.0, 1e-7
+    for i in ring:
+        for c in range(3):
+            squares += removed[i, c] ** 2 / (3 * weight[i] + 1e-7)
+            removed[i, c] = 0
+        total += weight[i]
+        weight[i] = 0
+    for n, i in enumerate(free):
+        share = weight[i] * trust[n] * squares / total
+        weight[i] += share
+        for c in range(3):
+            removed[i, c] += share * (pixels[i, c] - guess[n, c])
 
 
 class Anchor:
@@ -20,11 +39,4 @@ class Anchor:
 
         On the known pixels around the holes, those sums tell how badly the groups predict a pixel.
         """
-        ring, free = self._ring, self._free
-        error = (np.square(removed[ring]).mean(axis=1) / (weight[ring] + 1e-7)).sum() / (
-            weight[ring].sum() + 1e-7
-        )
-        removed[ring] = weight[ring] = 0
-        share = weight[free] * self._trust * error
-        removed[free] += share[:, None] * (pixels[free] - self._guess)
-        weight[free] += share
+        _pull(pixels, removed, weight, self._ring, self._free, self._guess, self._trust)
