@@ -9,10 +9,12 @@ from quatinpaint.morphology import grow
 from quatinpaint.overlays.logo import LEAST_GAIN, Logo, as_hole, logo_of
 from quatinpaint.overlays.matte import learn_matte
 from quatinpaint.overlays.outline import (
+    black_border,
     emblem_outline,
     lasting_edges,
     opaque_part,
     panel_around,
+    rim_of,
     scene_moves,
     showing,
 )
@@ -25,11 +27,12 @@ _FAIR_FIT, _GOOD_FIT = 0.18, 0.3  # shares of its edge that a veil explains
 _SMALLEST = 8  # pixels each way
 
 
-def _explains(logo: Logo, samples: Floats, emblem: Mask) -> bool:
-    """Whether taking the logo off leaves none of the `emblem`'s edges behind."""
+def _explains(logo: Logo, samples: Floats, emblem: Mask, allowed: Mask) -> bool:
+    """Whether taking the logo off leaves few of the `emblem`'s edges behind."""
     before, after = lasting_edges(samples), lasting_edges(logo.lifted(samples))
     edges = (before > 2) & (emblem | logo.covered) & ~grow(logo.hidden, 1)
-    return bool(edges.any() and np.mean(after[edges] > 0.4 * before[edges] + 1) < 0.15)
+    edges &= ~rim_of(black_border(samples, allowed))
+    return bool(edges.any() and np.mean(after[edges] > 0.4 * before[edges] + 1) < 0.25)
 
 
 def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo | None:
@@ -42,7 +45,7 @@ def _matte(samples: Floats, others: Floats, allowed: Mask, emblem: Mask) -> Logo
         logo = logo_of(samples, np.minimum(cover, 1 - LEAST_GAIN), shade, np.zeros_like(allowed))
         if np.mean(before[np.hypot(*np.gradient(cover)) > cover.max() / 8] > 1.5) < 0.3:
             continue  # It is the blur of something that the camera follows.
-        if _explains(logo, samples, emblem):
+        if _explains(logo, samples, emblem, allowed):
             return replace(logo, varies=True)
     return None
 
@@ -57,12 +60,14 @@ def _on_moving_scene(
         if edges.any() and grow(veil.outline, 2)[edges].mean() > 0.95:
             return as_hole(samples, veil.outline | edges)
     fair = veil if _fit(veil) > _FAIR_FIT else None
-    if fair and _explains(even := from_veil(samples, fair, np.zeros_like(allowed), 1), samples, emblem):
+    if fair and _explains(
+        even := from_veil(samples, fair, np.zeros_like(allowed), 1), samples, emblem, allowed
+    ):
         return even
     if logo := _matte(samples, others, allowed, emblem):
         return logo
     if emblem.any() and not (fair and fair.outline[emblem].mean() > 0.7):
-        return as_hole(samples, allowed if drawn else grow(emblem | panel_around(emblem) & allowed, 1))
+        return as_hole(samples, allowed if drawn else grow(emblem | panel_around(emblem) & allowed, 2))
     return None
 
 

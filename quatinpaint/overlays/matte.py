@@ -12,7 +12,7 @@ import scipy
 from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.morphology import grow, touching
 from quatinpaint.motion.flow import dis_flow, pixel_grid, warp
-from quatinpaint.overlays.outline import enclosed, pixel_pairs, without_crumbs
+from quatinpaint.overlays.outline import black_border, enclosed, pixel_pairs, without_crumbs
 
 # Flat indices of two pixels, the difference of their L, its uncertainty, and how much it counts.
 Pairs = tuple[Array, Array, Floats, Floats, Floats]
@@ -20,6 +20,7 @@ _MOST_PIXELS = 1e6  # in all the samples used
 _NOISE = 0.7  # levels
 _MOTION_WEIGHT = 30  # of all the samples' motion, against their neighbours
 _FAINTEST = 0.06  # opacity
+_STARK = 64  # levels
 
 
 def _from_neighbours(distances: Floats, logs: Floats) -> Pairs:
@@ -64,6 +65,20 @@ def _from_motion(own: Floats, other: Floats, logs: Floats, weight: float) -> Pai
     return np.flatnonzero(moved), ends, steps, spread[moved], np.full(len(ends), weight)
 
 
+def _stark_border(samples: Floats, allowed: Mask) -> Array:
+    """A black border, softened, if the picture beside it is so bright that it would pass for a white logo."""
+    border = black_border(samples, allowed)
+    beside = grow(border, 10) & ~grow(border, 5)
+    is_stark = beside.any() and np.median(samples[:, beside]) > _STARK
+    return cv2.GaussianBlur((border & is_stark).astype(np.float32), (0, 0), 2.5)
+
+
+def _on_one_side(pairs: Pairs, border: Floats) -> Pairs:
+    """Without the pairs that lie across a black border's soft edge."""
+    first, second, steps, spread, counts = pairs
+    return first, second, steps, spread, counts * (np.abs(border.take(first) - border.take(second)) < 0.01)
+
+
 def _solved(pairs: list[Pairs], logs: Floats, allowed: Mask, pull: float) -> Floats:
     """The L that best fits the pairs, robustly. It is 0 outside `allowed`, and pulled to 0 inside."""
     first, second, steps, spread, counts = (np.concatenate(each) for each in zip(*pairs, strict=True))
@@ -71,7 +86,7 @@ def _solved(pairs: list[Pairs], logs: Floats, allowed: Mask, pull: float) -> Flo
     for _ in range(3):
         errors = values[first] - values[second] - steps if values.any() else 0
         trust = counts / np.sqrt((spread**2 + errors**2) * spread)
-        trust /= np.median(trust[: len(pairs[0][0])])
+        trust /= np.median(trust[: len(pairs[0][0])]) + 1e-9
         links = scipy.sparse.coo_matrix((trust, (first, second)), (size, size)).tocsr()
         links += links.T
         pulls = pull / (1 + np.abs(values) / 0.01) ** 1.5 + (values > 0) if values.any() else pull / 5
@@ -102,6 +117,7 @@ def learn_matte(samples: Floats, others: Floats, allowed: Mask, shade: float) ->
     every = int(len(samples) * allowed.size // _MOST_PIXELS) + 1
     own, near = (np.abs(shade - each[::every].mean(axis=3)) + 2 for each in (samples, others))
     logs = np.zeros(allowed.shape, np.float32)
+    border = _stark_border(samples, allowed)
     for turn in range(5):
         if turn == 3:
             allowed = allowed & grow(_outline(logs, allowed), 2)
@@ -114,5 +130,6 @@ def learn_matte(samples: Floats, others: Floats, allowed: Mask, shade: float) ->
             for pair in zip(own, near, strict=True)
             if turn
         )
-        logs = _solved([_from_neighbours(own, logs), *filter(None, moves)], logs, allowed, 0.05)
+        pairs = [_on_one_side(each, border) for each in (_from_neighbours(own, logs), *filter(None, moves))]
+        logs = _solved(pairs, logs, allowed, 0.05)
     return np.asarray(np.where(logs < -0.005, 1 - np.exp(logs), 0))

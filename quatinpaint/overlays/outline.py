@@ -5,7 +5,7 @@ import numpy as np
 import scipy
 
 from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.morphology import closed, grow, parts_of, shrink, touching
+from quatinpaint.morphology import closed, grow, mostly, parts_of, shrink, touching
 
 FAINTEST_VEIL = 0.81  # gain; any gentle slope of a scene would pass for a fainter one
 _MOST_PIXELS = 30_000  # Larger boxes are solved at a smaller size.
@@ -150,10 +150,19 @@ def lasting_edges(samples: Floats) -> Floats:
     return np.asarray(np.maximum(np.maximum(*lows), -np.minimum(*highs)).max(axis=2))
 
 
+def black_border(samples: Floats, allowed: Mask) -> Mask:
+    """The black around a film, with any lettering on it. Its edge stays, as a logo's does."""
+    return touching(grow(shrink(closed(samples.max(axis=(0, 3)) < 24, 4), 3), 3), ~allowed)
+
+
+def rim_of(border: Mask) -> Mask:
+    return grow(border, 6) & ~shrink(border, 2)
+
+
 def scene_moves(samples: Floats, allowed: Mask) -> bool:
     """Whether few of the edges around the box stay where they are."""
     around = ~allowed if not allowed.all() else ~shrink(np.pad(allowed, 1), 5)[1:-1, 1:-1]
-    inside_border = around & ~grow(samples.max(axis=(0, 3)) < 24, 5)  # A film's black border stays too.
+    inside_border = around & ~grow(black_border(samples, ~around), 5)
     around = inside_border if inside_border.sum() > around.sum() / 4 else around
     usual = np.mean([lasting_edges(each[None])[around] > 3 for each in samples[:: len(samples) // 6 + 1]])
     return bool(np.mean(lasting_edges(samples)[around] > 3) < 0.5 * usual)
@@ -172,4 +181,5 @@ def emblem_outline(samples: Floats, allowed: Mask) -> Mask:
     opaque = opaque_part(samples, allowed)
     marked = closed(opaque | (lasting_edges(samples) > 4) & allowed, 3)
     # A lone edge is a horizon, or the like, along which the camera moves.
-    return without_crumbs(enclosed(grow(shrink(marked, 2), 3) & marked, allowed) | opaque)
+    broad = enclosed(grow(shrink(marked, 2), 3) & marked, allowed)
+    return without_crumbs(broad & ~mostly(broad, rim_of(black_border(samples, allowed)), 0.5) | opaque)

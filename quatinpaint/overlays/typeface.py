@@ -84,14 +84,18 @@ def _candidate(samples: Floats, steady: Mask, allowed: Mask, sign: int) -> tuple
 
 
 def _is_steady(lettering: Lettering, samples: Floats, others: Floats, where: Mask) -> bool:
-    """Whether the strokes mostly keep their very shape for some frames. A scene's look-alikes do not."""
+    """Whether the strokes mostly keep their very shape for some frames.
+
+    A scene's look-alikes do not, except for long bands that lie along a pan.
+    """
     overlaps = []
     for sample, near in zip(samples, others, strict=True):
         own, *rest = (
             _pure(lettering, lettering.strokes(each, np.ones_like(where)) & where, each[None])[0]
             for each in (sample, *near)
         )
-        overlaps.append(max(overlap(grow(own, 1), grow(other, 1)) for other in rest))
+        is_band = np.count_nonzero(own) > lettering.side * crossings(own).sum()
+        overlaps.append(0 if is_band else max(overlap(grow(own, 1), grow(other, 1)) for other in rest))
     return bool(np.median(overlaps) > 0.7)
 
 
