@@ -10,7 +10,7 @@ from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import with_logo, with_subtitles
 from quatinpaint.morphology import grow
 from quatinpaint.overlays.search import logo_boxes
-from tests.support import QUICK, pan
+from tests.support import DATA, QUICK, needs_data, pan
 
 CLEAN = pan(12, 120, 200, speed=6)
 BOX = (30, 20, 110, 60)
@@ -70,12 +70,23 @@ def test_only_the_strokes_of_a_solid_date_are_filled():
     assert changed[mask[0]].all() and not changed[~grow(mask[0], 2)].any()
 
 
-def test_a_thin_faint_logo_is_lifted():
+@pytest.mark.parametrize("border", [200, 132], ids=["alone", "beside a black border"])
+def test_a_thin_faint_logo_is_lifted(border):
+    clean = CLEAN * (np.arange(200) < border)[:, None]
     shape = np.zeros(CLEAN.shape[1:3], np.uint8)
     cv2.putText(shape, "channel", (38, 58), cv2.FONT_HERSHEY_SIMPLEX, 0.8, 255, 1, cv2.LINE_AA)
-    video = np.rint(CLEAN + shape[..., None] * (0.45 / 255) * (255.0 - CLEAN)).astype(np.uint8)
-    restored = quatinpaint.restore(video, overlay=BOX, **QUICK)
-    assert decibels(restored, CLEAN, np.s_[:, shape > 0]) > decibels(video, CLEAN, np.s_[:, shape > 0]) + 12
+    video = np.rint(clean + shape[..., None] * (0.45 / 255) * (255.0 - clean)).astype(np.uint8)
+    restored = quatinpaint.restore(video, overlay=(30, 20, 120, 60), **QUICK)
+    assert decibels(restored, clean) > decibels(video, clean) + 12
+
+
+@needs_data
+@pytest.mark.parametrize("box", [(22, 10, 128, 64), (16, 12, 129, 67)])
+def test_a_real_panel_is_found_whatever_the_margin(call, box):
+    panel = DATA / "overlaid/score_box.mp4"
+    call("detect", panel, "--overlay", ",".join(map(str, box)), "-o", "found.mkv")
+    found = read_video("found.mkv", "gray") > 0
+    assert found[:, 22:62, 34:135].all() and not found[:, 69:].any()
 
 
 def test_a_translucent_panel_goes_with_its_text():
