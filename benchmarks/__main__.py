@@ -6,7 +6,7 @@ import sys
 from pathlib import Path
 
 import quatinpaint
-from benchmarks import algebra, completion, damage, film, memory, paper, speed
+from benchmarks import algebra, cluster, completion, damage, film, memory, paper, speed
 from benchmarks.harness import Bench, with_section
 from quatinpaint.files import digest
 
@@ -33,7 +33,7 @@ SECTIONS = {
         paper.phase_diagram,
         speed.peers,
         speed.pipeline,
-        speed.coordinator,
+        cluster.coordinator,
         algebra.kernels,
         memory.peaks,
     )

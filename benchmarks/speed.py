@@ -2,11 +2,9 @@
 
 import json
 import os
-import pickle
 import subprocess
 import sys
 import tempfile
-import time
 from functools import partial
 from pathlib import Path
 from unittest import mock
@@ -19,7 +17,6 @@ import quatinpaint
 from benchmarks.clips import damaged, ffmpeg, read_video, write_video
 from benchmarks.harness import centre, lengthened, pinned_to, seconds, start, table
 from benchmarks.peer import PEERS
-from quatinpaint.engines.executors import Deferred
 
 _ROOT, _FIRST_RELEASE = Path(__file__).parent.parent, "f83a2ed"
 _HALF = ("--missing", 0.5)
@@ -187,49 +184,3 @@ def pipeline(bench):
         "`coffee.mp4` at 50% missing, before and after the default encoding": encoding_loss,
     }
     return table(["Measure", "Result"], [[name, bench.timed(measure)] for name, measure in measures.items()])
-
-
-def block_costs(bench, job):
-    """Bytes each way, and CPU seconds inside and outside a task, for the mean one."""
-    clip, options = (
-        (dusty_clip(bench, frames=100), {})
-        if job == "dust"
-        else (long_foreman(bench), {"missing": 0.5, "preset": job})
-    )
-    costs = []
-
-    def measured(deferred):
-        began = time.process_time()
-        result = deferred.task()
-        costs.append(
-            (time.process_time() - began, len(pickle.dumps(deferred.task)), len(pickle.dumps(result)))
-        )
-        return result
-
-    began = time.process_time()
-    with mock.patch.object(Deferred, "result", measured):
-        quatinpaint.restore_file(clip, bench.out / "timed.mp4", overwrite=True, workers=1, **options)
-    solving, sent, returned = np.mean(costs, axis=0)
-    return sent, returned, solving, (time.process_time() - began) / len(costs) - solving
-
-
-def coordinator(bench):
-    rows = []
-    for job, name in (
-        ("dust", "Dust at 720×576"),
-        ("fast", "50% missing, `fast`"),
-        ("balanced", "50% missing, `balanced`"),
-    ):
-        sent, returned, solving, own = bench.timed(block_costs, job)
-        limits = f"{solving / own:.0f}", f"{solving / (max(sent, returned) / 110e6):.0f}"
-        rows.append([name, sent / 1e6, returned / 1e6, f"{solving:.2f}", f"{own:.2f}", *limits])
-    header = [
-        "A task of",
-        "MB out",
-        "MB back",
-        "Worker s",
-        "Coordinator s",
-        "Workers one core feeds",
-        "Workers 1 Gbit/s feeds",
-    ]
-    return table(header, rows)

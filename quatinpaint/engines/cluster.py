@@ -1,4 +1,4 @@
-"""Sending tasks to a Dask cluster. Tasks carry their pixels, so workers need no shared disk."""
+"""Sending tasks to a Dask cluster."""
 
 import logging
 import time
@@ -38,12 +38,13 @@ class _Remote(Generic[Result]):
     def done(self) -> bool:
         return bool(self.future.done())
 
-    def result(self) -> Result:
+    def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
         while True:
             try:
                 version, answer = self.future.result(timeout=5)
             except TimeoutError:
                 self.cluster.await_workers()
+                meanwhile()
                 continue
             except Exception as error:
                 raise self.cluster.failure(error) from None
@@ -61,7 +62,7 @@ class Cluster:
                 "--scheduler needs Dask: install quatinpaint with its [cluster] extra"
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._address, self._threads = address, 1
+        self._address, self.threads = address, 1
         self.most_in_flight = _MOST_IN_FLIGHT
         try:
             self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -93,11 +94,11 @@ class Cluster:
             raise QuatinpaintError(
                 f"the scheduler at {self._address} has no workers: start `dask worker` for it"
             )
-        self._threads = threads
+        self.threads = threads
 
     @property
     def capacity(self) -> int:
-        return min(2 * self._threads, self.most_in_flight, _MOST_IN_FLIGHT)
+        return min(2 * self.threads, self.most_in_flight, _MOST_IN_FLIGHT)
 
     def _check_versions(self) -> None:
         def version() -> str:  # Nested, so that it travels by value to a worker without the package.
@@ -109,6 +110,13 @@ class Cluster:
         for worker, theirs in self._client.run(version, on_error="ignore").items():
             if theirs != VERSION:
                 raise _other_version(f"the worker at {worker}", theirs)
+
+    def all_agree(self, question: Callable[[], bool]) -> bool:
+        """Ask every worker. One that fails says no."""
+        try:
+            return all(answer is True for answer in self._client.run(question, on_error="return").values())
+        except Exception as error:
+            raise self.failure(error) from None
 
     def submit(self, task: Callable[[], Result]) -> _Remote[Result]:
         # Passed in the task, not scattered: the scheduler can then resend it if a worker dies.

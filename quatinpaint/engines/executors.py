@@ -57,12 +57,16 @@ class Engine:
         self._pool: Pool | None = None
         self._cluster: Cluster | None = None
 
+    def cluster(self) -> Cluster | None:
+        if self.scheduler and not self._cluster:
+            self._cluster = Cluster(self.scheduler)
+        return self._cluster
+
     def executor(self, workers: int, most_in_flight: int) -> Executor:
         """The cluster with so many tasks in flight if there is one, or else that many local workers."""
-        if self.scheduler:
-            self._cluster = self._cluster or Cluster(self.scheduler)
-            self._cluster.most_in_flight = most_in_flight
-            return self._cluster
+        if cluster := self.cluster():
+            cluster.most_in_flight = most_in_flight
+            return cluster
         if workers == 1:
             return Inline()
         if self._pool is None or self._pool.workers != workers:

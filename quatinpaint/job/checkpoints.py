@@ -5,6 +5,8 @@ key.json           the format version, the release, and a checksum of the inputs
 part-N.json        a finished run of frames: its scores, and checksums of its files
 part-N-ROLE        those frames, encoded, for each output
 block-F-NAME.npz   a task's result, kept until frame F is written
+stretch-N/         a folder like this one, in which a cluster's worker writes the parts from N on
+wanted-ID          tells those workers to go on
 """
 
 import contextlib
@@ -70,10 +72,11 @@ def _mismatch(found: Any, header: dict[str, Any]) -> str | None:
 class Checkpoints:
     """Locks the folder, and empties it unless it belongs to the same `key`."""
 
-    def __init__(self, folder: Path, key: str, output: object) -> None:
-        self.folder = folder
+    def __init__(self, folder: Path, key: str, output: object, patience: float = 0) -> None:
+        """`patience` is the seconds to wait for the lock."""
+        self.folder, self.key = folder, key
         folder.mkdir(parents=True, exist_ok=True)
-        self._lock = FileLock(folder / "lock", timeout=0)
+        self._lock = FileLock(folder / "lock", timeout=patience)
         try:
             self._lock.acquire()
         except Timeout:
@@ -88,12 +91,12 @@ class Checkpoints:
 
     @property
     def has_work(self) -> bool:
-        return any(self.folder.glob("block-*.npz")) or any(self.folder.glob("part-*.json"))
+        return any(any(self.folder.glob(name)) for name in ("block-*.npz", "part-*.json", "stretch-*"))
 
     def _empty(self, pattern: str = "*") -> None:
         for entry in self.folder.glob(pattern):
             if entry.is_dir():
-                shutil.rmtree(entry)
+                shutil.rmtree(entry, ignore_errors=True)  # A cluster's worker may not have stopped yet.
             elif entry.name != "lock":
                 entry.unlink()
 
@@ -144,6 +147,7 @@ class Checkpoints:
     def close(self, keep: bool) -> None:
         if keep:
             self._empty("whole-*")
+            self._empty("wanted-*")
         else:
             self._empty()
             with contextlib.suppress(OSError):  # Windows cannot remove it while it is held.

@@ -6,7 +6,8 @@ from quatinpaint.detection.samples import brightness_of
 from quatinpaint.frame import Repaired
 from quatinpaint.jit import is_cached
 from quatinpaint.job.frames import Original
-from quatinpaint.job.run import Command, Run
+from quatinpaint.job.journey import Run
+from quatinpaint.job.run import Command
 from quatinpaint.job.stages import restore_frames
 from quatinpaint.morphology import unpack
 from quatinpaint.planning.destinations import DAMAGED, MASK, RESTORED

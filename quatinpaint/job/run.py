@@ -5,22 +5,17 @@ import os
 import tempfile
 import time
 from collections import Counter
-from collections.abc import Callable, Iterator
 from dataclasses import asdict, dataclass
-from functools import partial
 from pathlib import Path
 
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.errors import InputError, QuatinpaintError
 from quatinpaint.files import hidden_beside
-from quatinpaint.frame import Frame, Repaired
 from quatinpaint.job.checkpoints import Checkpoints, PartRecord
-from quatinpaint.job.frames import Original, as_frames, with_protection
+from quatinpaint.job.journey import Job, Stages, new_parts
 from quatinpaint.job.listener import Listener
-from quatinpaint.job.parts import write_parts
 from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
-from quatinpaint.job.records import record_frame
 from quatinpaint.job.reporting import (
     late_warnings,
     noise_by_shot,
@@ -30,39 +25,19 @@ from quatinpaint.job.reporting import (
     reported_settings,
 )
 from quatinpaint.job.stages import study_overlays
-from quatinpaint.media.reading.decode import Reader
+from quatinpaint.job.stretches import parts_from_workers
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
 from quatinpaint.overlays.places import Overlay
 from quatinpaint.planning.destinations import Outputs, check_destinations
-from quatinpaint.planning.marks import united
 from quatinpaint.planning.matching import mismatch
 from quatinpaint.planning.plan import Plan
-from quatinpaint.planning.work import Work
 from quatinpaint.quality.formats import render
-from quatinpaint.quality.gallery import Gallery, most_doubtful
+from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
-
-
-@dataclass(frozen=True)
-class Run:
-    """What a command's stages start from."""
-
-    read: Callable[[int], Iterator[Frame[Original]]]  # the job's frames after the first so many
-    scout: Callable[[int], Iterator[Frame[Original]]] | None  # the same, for reading ahead
-    done: int  # frames that an earlier run has written
-    work: Work
-    overlays: list[Overlay]
-    engine: Engine
-    store: Checkpoints
-    progress: Callable[[float], None]
-    note: Callable[[str], None]
-
-
-Stages = Callable[[Run], Iterator[Repaired[Original]]]
 
 
 @dataclass(frozen=True)
@@ -71,56 +46,7 @@ class Command:
     stages: Stages
 
 
-@dataclass(frozen=True)
-class _Job:
-    plan: Plan
-    stages: Stages
-    store: Checkpoints
-    engine: Engine
-    listener: Listener
-
-    def frames(self, skip: int, reader: Reader | None = None) -> Iterator[Frame[Original]]:
-        """Decoded, with their marked, simulated and protected pixels."""
-        plan, reading = self.plan, self.plan.request.reading
-        first, reader = reading.start + skip, reader or Reader(plan.source)
-        marked = plan.marks.with_pictures(reader.pictures(first, reading.stop), reading, first)
-        frames = as_frames(marked, first, plan.request.simulation)
-        return with_protection(frames, united(plan.protected, first)) if plan.protected else frames
-
-
-def _new_parts(job: _Job, overlays: list[Overlay], parts: list[PartRecord]) -> Iterator[PartRecord]:
-    """The way of a frame: decode, the command's stages, score, encode. It goes on after `parts`."""
-    plan, store, (start, stop) = job.plan, job.store, job.plan.request.reading.frames
-    reader, done = Reader(plan.source, plan.request.reading.strict), sum(len(part.rows) for part in parts)
-    number, due = len(parts), parts[-1].end if parts else None
-
-    def progress(at: float) -> None:
-        job.listener.progress(max(at, done), plan.count)
-
-    progress(done)
-    scout = None if plan.source.path == PIPE else job.frames
-    run = Run(
-        partial(job.frames, reader=reader),
-        scout,
-        done,
-        plan.work,
-        overlays,
-        job.engine,
-        store,
-        progress,
-        job.listener.note,
-    )
-    finished = job.stages(run)
-    reference = plan.reference.frames(start + done, stop) if plan.reference else None
-    gallery = Gallery() if plan.wants_snapshots else None
-    record = partial(record_frame, scored=plan.is_scored, reference=reference, gallery=gallery)
-    length = plan.part_frames if plan.main.path != PIPE else None
-    for part in write_parts(finished, plan.targets, length, record, store.part_file, number, due):
-        part.problems = [asdict(problem) for problem in reader.problems]
-        yield part
-
-
-def _all_parts(job: _Job, overlays: list[Overlay]) -> list[PartRecord]:
+def _all_parts(job: Job, overlays: list[Overlay]) -> list[PartRecord]:
     plan, store, listener = job.plan, job.store, job.listener
     reading, parts = plan.request.reading, store.load_parts()
     done = sum(len(part.rows) for part in parts)
@@ -131,7 +57,7 @@ def _all_parts(job: _Job, overlays: list[Overlay]) -> list[PartRecord]:
         listener.note(f"resuming from a checkpoint: {done} frames are written, and {blocks} blocks solved")
     if parts and parts[-1].final:
         return parts
-    for part in _new_parts(job, overlays, list(parts)):
+    for part in parts_from_workers(job, len(parts)) or new_parts(job, overlays, list(parts)):
         done += len(part.rows)
         store.save_part(len(parts), part, done)
         parts.append(part)
@@ -148,7 +74,7 @@ def _all_parts(job: _Job, overlays: list[Overlay]) -> list[PartRecord]:
     return parts
 
 
-def _run(job: _Job, began: float) -> Report:
+def _run(job: Job, began: float) -> Report:
     plan, store, listener = job.plan, job.store, job.listener
     request, targets, main, trimmed = plan.request, plan.targets, plan.main, plan.request.reading.trimmed
     # Another run may have finished between the plan and the lock.
@@ -214,7 +140,7 @@ def run_job(plan: Plan, stages: Stages, engine: Engine, listener: Listener) -> R
     resumed, keep = store.has_work, False
     try:
         with one_thread_each():
-            return _run(_Job(plan, stages, store, engine, listener), began)
+            return _run(Job(plan, stages, store, engine, listener, plan.part_frames), began)
     except BaseException as error:
         engine.close()  # Its workers may still be busy with this job's blocks.
         long_run = resumed or time.monotonic() - began > _WORTH_KEEPING

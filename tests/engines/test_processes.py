@@ -8,12 +8,15 @@ import socket
 import subprocess
 import sys
 import time
+from unittest import mock
 
 import psutil
 import pytest
 
 import quatinpaint
-from benchmarks.clips import COMMAND, write_video
+from benchmarks.clips import COMMAND, damaged, read_video, write_video
+from quatinpaint.engines.cluster import Cluster
+from quatinpaint.files import digest
 from tests.support import pan, raw
 
 OPTIONS = {"missing": 0.5, "preset": "fast"}
@@ -143,6 +146,60 @@ def cluster(tmp_path_factory):
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture
+def in_stretches(cluster, tmp_path, monkeypatch):
+    """Restores a dusty film of five short parts from the working folder, and counts the blocks sent out."""
+    monkeypatch.setattr("quatinpaint.planning.plan._PART_FRAMES", 20)
+    monkeypatch.setattr("quatinpaint.job.stretches.FEWEST_STRETCHES", 2)
+    monkeypatch.chdir(tmp_path)
+    write_video(tmp_path / "film.mkv", damaged(pan(90, 64, 72, speed=0.3), dust=3, dust_style="film")[0])
+
+    def restore(output, **options):
+        with mock.patch.object(Cluster, "submit", autospec=True, side_effect=Cluster.submit) as submit:
+            report = quatinpaint.restore_file("film.mkv", output, scheduler=cluster[0], **options)
+        return report, submit.call_count
+
+    return restore
+
+
+def test_workers_on_a_shared_disk_take_one_stretch_each_and_give_the_same_pixels(in_stretches, tmp_path):
+    local = quatinpaint.restore_file("film.mkv", "local.mkv", workers=1, save_mask="local/")
+    shared, tasks = in_stretches("shared.mkv", save_mask="shared/")
+    assert tasks == 2 and raw("shared.mkv") == raw("local.mkv") != raw("film.mkv")
+    assert shared.frames == local.frames and shared.repairs == local.repairs
+    assert digest([tmp_path / "shared"]) == digest([tmp_path / "local"])
+    assert not list(tmp_path.glob(".*"))
+
+
+def test_stretches_resume(in_stretches, tmp_path):
+    after_the_first = mock.patch(
+        "quatinpaint.job.stretches.shutil", **{"rmtree.side_effect": KeyboardInterrupt}
+    )
+    with after_the_first, pytest.raises(KeyboardInterrupt):
+        in_stretches("shared.mkv")
+    assert in_stretches("shared.mkv")[1] == 1
+    assert raw("shared.mkv") == raw(quatinpaint.restore_file("film.mkv", workers=1).output)
+
+
+def test_workers_that_see_another_file_get_pixels(in_stretches, monkeypatch):
+    def changed_meanwhile(cluster, question, ask=Cluster.all_agree):
+        os.utime("film.mkv", (1e9, 1e9))
+        return ask(cluster, question)
+
+    monkeypatch.setattr(Cluster, "all_agree", changed_meanwhile)
+    assert in_stretches("shared.mkv")[1] > 2
+
+
+def test_a_broken_film_is_reported_from_its_stretch(in_stretches, tmp_path):
+    film = tmp_path / "film.mkv"
+    film.write_bytes(film.read_bytes()[: film.stat().st_size * 9 // 10])
+    with pytest.raises(quatinpaint.InputError, match="drop --strict"):
+        in_stretches("strict.mkv", strict=True)
+    with pytest.warns(quatinpaint.QuatinpaintWarning, match="truncated"):
+        report, tasks = in_stretches("shared.mkv")
+    assert tasks == 2 and len(report.frames) == len(read_video(film))
 
 
 def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(cluster, job, start, tmp_path, monkeypatch):
