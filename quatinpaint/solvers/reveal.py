@@ -12,6 +12,7 @@ from quatinpaint.motion.flow import bilinear, dis_flow, grey_bytes, reversed_flo
 from quatinpaint.solvers.smooth import fill_smoothly, places_of
 
 _RIM = 4  # pixels around a hole in which flow is disturbed
+_STILL_RIM = 16  # the same around a wide fill that stands still: one of the flow's patches
 _MISMATCH = 24  # grey levels around a hole, beyond which the other frame shows something else
 _MASK_STEP = 4  # Flow is smooth, so it is completed at a smaller size.
 
@@ -48,7 +49,7 @@ def _motion(video: Floats, holes: Mask, careful: bool) -> _Motion:
     flows, linked = np.zeros((*holes.shape, 2), np.float32), np.zeros(len(video), np.bool_)
     misfits = []
     for t in range(len(video) - 1):
-        unsure = grow(holes[t] | holes[t + 1], _RIM)
+        unsure = grow(holes[t] | holes[t + 1], _RIM if careful else _STILL_RIM)
         if not unsure.any():
             continue
         flows[t] = flow_through(grey[t], grey[t + 1], unsure, careful)

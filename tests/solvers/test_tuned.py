@@ -81,12 +81,13 @@ def test_motion_reveals_what_lies_behind_a_large_fixed_mask():
     assert decibels(restored, clean, np.s_[:, mask]) > 33
 
 
-def test_a_fixed_mask_over_a_fast_pan_keeps_its_detail():
-    clean = pan(12, 128, 192, "astronaut", speed=11)
+@pytest.mark.parametrize(("picture", "speed"), [("astronaut", 11), ("astronaut", 7), ("coffee", 11)])
+def test_a_fixed_mask_over_a_fast_pan_keeps_its_detail(picture, speed):
+    clean = pan(12, 128, 192, picture, speed=speed)
     mask = np.zeros((128, 192), bool)
     mask[40:88, 64:128] = True
     restored = quatinpaint.restore(clean * ~mask[..., None], mask, workers=1, detect="none")
-    assert decibels(restored, clean, np.s_[3:-3, mask]) > 47
+    assert decibels(restored, clean, np.s_[3:-3, mask]) > 53
 
 
 def test_a_hole_that_is_never_revealed_is_filled_smoothly_with_a_warning():
