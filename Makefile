@@ -13,7 +13,9 @@ demo: .venv/.runs
 		--compare demo/before_after.mp4 --report html
 	@echo "Play demo/before_after.mp4, and open demo/dusty_cat.restored.html in a browser."
 
+# Many tests start a process, which is quicker with bytecode.
 test: .venv/.develops
+	$(BIN)/python -m compileall -q quatinpaint
 	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.develops

@@ -80,7 +80,7 @@ def first_block(folder):
 @pytest.mark.parametrize(
     "number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL], ids=lambda number: number.name
 )
-def test_after_a_signal_nothing_lives_on_and_the_job_resumes(number, job, start, tmp_path):
+def test_after_a_signal_nothing_lives_on_and_the_job_resumes(number, job, start, call, tmp_path):
     process = start()
     first_block(tmp_path)
     children = psutil.Process(process.pid).children(recursive=True)
@@ -91,7 +91,7 @@ def test_after_a_signal_nothing_lives_on_and_the_job_resumes(number, job, start,
     assert len(children) >= 2 and wait_for(lambda: not any(map(is_alive, children)), 20)
     assert not (tmp_path / "out.mkv").exists()
 
-    assert "resuming" in start().communicate(timeout=120)[1]
+    assert "resuming" in call("restore", job[0], "-o", tmp_path / "out.mkv", *ARGUMENTS, "--workers", 1).err
     assert raw(tmp_path / "out.mkv") == job[1]
 
 

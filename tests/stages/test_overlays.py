@@ -84,7 +84,7 @@ def test_a_thin_faint_logo_is_lifted(border):
 @pytest.mark.parametrize("box", [(22, 10, 128, 64), (16, 12, 129, 67)])
 def test_a_real_panel_is_found_whatever_the_margin(call, box):
     panel = DATA / "overlaid/score_box.mp4"
-    call("detect", panel, "--overlay", ",".join(map(str, box)), "-o", "found.mkv")
+    call("detect", panel, "--overlay", ",".join(map(str, box)), "--detect", "none", "-o", "found.mkv")
     found = read_video("found.mkv", "gray") > 0
     assert found[:, 22:62, 34:135].all() and not found[:, 69:].any()
 
