@@ -1,6 +1,8 @@
 """Sending tasks to a Dask cluster."""
 
+import ctypes
 import logging
+import platform
 import time
 import warnings
 from collections.abc import Callable
@@ -23,10 +25,20 @@ def _other_version(worker: str, theirs: str) -> QuatinpaintError:
     )
 
 
+def _reuse_freed_memory() -> None:
+    """Dask has glibc hand every freed array back to the system, which makes our tasks a third slower."""
+    if platform.libc_ver()[0] == "glibc":
+        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        # Left alone, glibc would go as far as these sizes by itself.
+        mallopt(mmap_threshold, 32 << 20)
+        mallopt(trim_threshold, 64 << 20)
+
+
 def _run(task: Callable[[], Result], version: str) -> tuple[str, Result | None]:
     if version != VERSION:  # a worker that joined after the check
         return VERSION, None
     one_thread_each()  # and left so: other threads of this worker are solving too
+    _reuse_freed_memory()
     return VERSION, task()
 
 
