@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+import cv2
 import numpy as np
 import scipy
 
@@ -17,7 +18,10 @@ from quatinpaint.overlays.outline import (
     lasting_outline,
     panel_around,
     veil_outline,
+    without_crumbs,
 )
+
+_NOISE = 20  # levels
 
 
 @dataclass(frozen=True)
@@ -88,11 +92,20 @@ def _cover(samples: Floats, plain: Floats, colour: Floats) -> tuple[Floats, Floa
     return np.asarray(middle, np.float32), np.median(np.abs(each - middle), axis=0)
 
 
+def _gaps(samples: Floats, veil: Veil) -> Mask:
+    """Narrow notches that the outline closed over. As they are, they look like the picture beside them."""
+    colour, opacity = veil.colour.astype(np.float32), np.float32(1 - veil.gain)
+    cover = shrink(veil.outline, 1)[..., None] * opacity
+    around = np.stack([cv2.medianBlur(each, 5) for each in (samples - cover * colour) / (1 - cover)])
+    return np.asarray(np.abs(_cover(samples, around, colour)[0]) < opacity / 2)
+
+
 def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
     """The inside has one opacity, and the rim's is measured. The outline may be `slack` pixels off."""
     opacity, colour = 1 - veil.gain, veil.colour.astype(np.float32)
     inner = shrink(veil.outline, 1 + slack)
-    cover, unsure = inner * np.float32(opacity), grow(veil.outline, slack) & ~inner
+    sure = inner & ~grow(inner & _gaps(samples, veil), 1) if slack else inner
+    cover, unsure = sure * np.float32(opacity), grow(veil.outline, slack) & ~sure
     for _ in range(1 + slack):
         plain = filled((samples - cover[..., None] * colour) / (1 - cover[..., None]), unsure | hidden)
         measured = _cover(samples, plain, colour)[0]
@@ -114,10 +127,22 @@ def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
     return logo_of(samples, cover, colour, hidden)
 
 
+def _possible(samples: Floats, veil: Veil) -> Veil:
+    """Without the parts of the scene that are darker, or lighter, than anything can be behind the veil."""
+    usual, offset = np.median(samples, axis=0), veil.colour * (1 - veil.gain)
+    beyond = np.maximum(offset - usual, usual - offset - 255 * veil.gain).max(axis=2) > _NOISE
+    core = shrink(veil.outline, 1)
+    outline = grow(without_crumbs(core & ~beyond), 1)
+    return fit_veil(samples, outline) if (core & beyond).any() and outline.any() else veil
+
+
 def found_veil(samples: Floats, allowed: Mask) -> Veil | None:
-    found = [enclosed(find(samples, allowed), allowed) for find in (veil_outline, lasting_outline)]
+    # On a plain scene, a white logo's edges fit a black veil around it as well. Only the whole shape tells.
+    shapes = [veil_outline(samples, allowed, shade) for shade in (255, 0)]
+    found = [enclosed(shape, allowed) for shape in (*shapes, lasting_outline(samples, allowed))]
     outlines = [grow(outline, 1) for outline in (*found, *map(panel_around, found))]
     veils = [fit_veil(samples, outline) for outline in outlines if outline.any() and not outline.all()]
+    veils = [_possible(samples, veil) if veil.gain > LEAST_GAIN else veil for veil in veils]
     return max(
         (veil for veil in veils if veil.share > 0.08 and veil.gain < FAINTEST_VEIL),
         key=lambda veil: veil.support,

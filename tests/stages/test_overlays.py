@@ -7,9 +7,10 @@ from numpy.testing import assert_array_equal
 
 import quatinpaint
 from benchmarks.clips import decibels, read_video, write_video
-from benchmarks.footage import with_logo, with_subtitles
+from benchmarks.footage import compressed, with_logo, with_subtitles
 from quatinpaint.morphology import grow
 from quatinpaint.overlays.search import logo_boxes
+from quatinpaint.overlays.veil import fit_veil, from_veil
 from tests.support import DATA, QUICK, needs_data, pan
 
 CLEAN = pan(12, 120, 200, speed=6)
@@ -25,6 +26,30 @@ def test_a_translucent_logo_is_taken_off(given):
     )
     assert decibels(restored, CLEAN, np.s_[:, mask]) > 38
     assert_array_equal(restored[:, 90:], video[:, 90:])
+
+
+@pytest.mark.parametrize("colour", [255, 0])
+def test_a_notch_that_the_outline_missed_leaves_no_speck(colour):
+    clean, shape = (CLEAN[:, :40, :40] // 4 + 90).astype(np.float32), np.zeros((40, 40), bool)
+    shape[10:30, 10:30] = True
+    outline = grow(shape, 1)
+    shape[10:18, 19:21] = False
+    video = np.where(shape[..., None], (clean + colour) / 2, clean)
+    logo = from_veil(video, fit_veil(video, outline), np.zeros_like(shape), 1)
+    assert not logo.hidden.any() and np.abs(logo.lifted(video) - clean).max() < 10
+
+
+def test_a_white_logo_on_a_dark_still_scene_is_not_taken_for_a_black_one_around_it():
+    clean = np.repeat(CLEAN[:1] // 2, 8, axis=0)
+    video = compressed(with_logo(clean, (40, 65))[0], 20)
+    assert decibels(quatinpaint.restore(video, overlay=BOX, **QUICK), clean, np.s_[:, 20:80, 30:140]) > 31
+
+
+def test_what_is_too_dark_to_lie_behind_a_white_logo_is_no_part_of_it():
+    clean = np.repeat(CLEAN[:1] // 8 + np.array([40, 150, 110], np.uint8), 4, axis=0)
+    clean[:, 26:74, 76:82] = 20, 60, 20
+    restored = quatinpaint.restore(compressed(with_logo(clean, (40, 65))[0], 20), overlay=BOX, **QUICK)
+    assert decibels(restored, clean, np.s_[:, 26:40, 76:82]) > 26
 
 
 def test_an_opaque_logo_is_filled():
