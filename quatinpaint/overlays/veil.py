@@ -127,7 +127,7 @@ def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
     return logo_of(samples, cover, colour, hidden)
 
 
-def _possible(samples: Floats, veil: Veil) -> Veil:
+def trimmed(samples: Floats, veil: Veil) -> Veil:
     """Without the parts of the scene that are darker, or lighter, than anything can be behind the veil."""
     usual, offset = np.median(samples, axis=0), veil.colour * (1 - veil.gain)
     beyond = np.maximum(offset - usual, usual - offset - 255 * veil.gain).max(axis=2) > _NOISE
@@ -142,9 +142,9 @@ def found_veil(samples: Floats, allowed: Mask) -> Veil | None:
     found = [enclosed(shape, allowed) for shape in (*shapes, lasting_outline(samples, allowed))]
     outlines = [grow(outline, 1) for outline in (*found, *map(panel_around, found))]
     veils = [fit_veil(samples, outline) for outline in outlines if outline.any() and not outline.all()]
-    veils = [_possible(samples, veil) if veil.gain > LEAST_GAIN else veil for veil in veils]
-    return max(
+    best = max(
         (veil for veil in veils if veil.share > 0.08 and veil.gain < FAINTEST_VEIL),
         key=lambda veil: veil.support,
         default=None,
     )
+    return trimmed(samples, best) if best and best.gain > LEAST_GAIN else best

@@ -10,7 +10,7 @@ from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import compressed, with_logo, with_subtitles
 from quatinpaint.morphology import grow
 from quatinpaint.overlays.search import logo_boxes
-from quatinpaint.overlays.veil import fit_veil, from_veil
+from quatinpaint.overlays.veil import fit_veil, from_veil, trimmed
 from tests.support import DATA, QUICK, needs_data, pan
 
 CLEAN = pan(12, 120, 200, speed=6)
@@ -46,10 +46,12 @@ def test_a_white_logo_on_a_dark_still_scene_is_not_taken_for_a_black_one_around_
 
 
 def test_what_is_too_dark_to_lie_behind_a_white_logo_is_no_part_of_it():
-    clean = np.repeat(CLEAN[:1] // 8 + np.array([40, 150, 110], np.uint8), 4, axis=0)
-    clean[:, 26:74, 76:82] = 20, 60, 20
-    restored = quatinpaint.restore(compressed(with_logo(clean, (40, 65))[0], 20), overlay=BOX, **QUICK)
-    assert decibels(restored, clean, np.s_[:, 26:40, 76:82]) > 26
+    video, shape = with_logo(CLEAN, (40, 65))
+    video[:, 66:90, 84:90], generous = 40, shape.copy()
+    generous[60:90, 84:90] = True
+    samples = video.astype(np.float32)
+    outline = trimmed(samples, fit_veil(samples, grow(generous, 1))).outline
+    assert not outline[68:].any() and outline[shape].all()
 
 
 def test_an_opaque_logo_is_filled():
