@@ -117,10 +117,9 @@ def test_workers_that_keep_dying_fail_the_job_with_the_cause(start, tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-@pytest.fixture
-def cluster(tmp_path_factory):
+@contextlib.contextmanager
+def running_cluster(folder):
     """The address of a scheduler with two workers, and their processes."""
-    folder = tmp_path_factory.mktemp("cluster")
     dask, quiet = [sys.executable, "-m", "dask"], {"stderr": subprocess.DEVNULL, "cwd": folder}
     local = [
         "--host",
@@ -146,6 +145,18 @@ def cluster(tmp_path_factory):
         for process in processes:
             process.kill()
             process.wait()
+
+
+@pytest.fixture(scope="module")
+def cluster(tmp_path_factory):
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as found:
+        yield found
+
+
+@pytest.fixture
+def own_cluster(tmp_path_factory):
+    with running_cluster(tmp_path_factory.mktemp("cluster")) as found:
+        yield found
 
 
 @pytest.fixture
@@ -202,8 +213,8 @@ def test_a_broken_film_is_reported_from_its_stretch(in_stretches, tmp_path):
     assert tasks == 2 and len(report.frames) == len(read_video(film))
 
 
-def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(cluster, job, start, tmp_path, monkeypatch):
-    address, workers = cluster
+def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(own_cluster, job, start, tmp_path, monkeypatch):
+    address, workers = own_cluster
     process = start("--scheduler", address)
     first_block(tmp_path)
     assert workers_of(process) == []

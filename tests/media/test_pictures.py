@@ -172,11 +172,12 @@ def test_what_a_container_cannot_keep_is_named(tmp_path):
         ("a.mov", "ffv1", "ffv1"),
     ],
 )
-def test_extensions_and_codecs_across_several_parts(name, codec, expected, tmp_path):
-    clip = write_video(tmp_path / "clip.mp4", pan(300, 64, 64, speed=0.2), "-pix_fmt", "yuv420p")
+def test_extensions_and_codecs_across_several_parts(name, codec, expected, tmp_path, monkeypatch):
+    monkeypatch.setattr("quatinpaint.planning.plan._PART_FRAMES", 20)
+    clip = write_video(tmp_path / "clip.mp4", pan(100, 64, 64, speed=0.2), "-pix_fmt", "yuv420p")
     output = quatinpaint.restore_file(clip, tmp_path / name, codec=codec, **UNTOUCHED).output
     assert f"Video: {expected}" in listing(output)
-    assert_allclose(times(output) - times(output)[0], np.arange(300) / 25, atol=1e-6)
+    assert_allclose(times(output) - times(output)[0], np.arange(100) / 25, atol=1e-6)
     assert min(map(decibels, read_video(output), read_video(clip))) > 33
 
 
