@@ -4,7 +4,6 @@ import json
 import shutil
 from contextlib import closing
 from pathlib import Path
-from unittest import mock
 
 import pytest
 
@@ -45,13 +44,7 @@ def restore(clip, watcher, **options):
 
 
 def make_clip(folder, photo="chelsea"):
-    return write_video(folder / "clip.mp4", pan(184, 32, 32, photo, 0.2), "-pix_fmt", "yuv420p")
-
-
-@pytest.fixture(scope="module", autouse=True)
-def short_parts():
-    with mock.patch("quatinpaint.planning.plan._PART_FRAMES", 80):
-        yield
+    return write_video(folder / "clip.mp4", pan(400, 32, 32, photo, 0.2), "-pix_fmt", "yuv420p")
 
 
 @pytest.fixture(scope="module")
@@ -64,7 +57,7 @@ def uninterrupted(tmp_path_factory):
 def interrupted(tmp_path_factory):
     room = tmp_path_factory.mktemp("stopped")
     with pytest.raises(KeyboardInterrupt):
-        restore(make_clip(room), Watcher(135))
+        restore(make_clip(room), Watcher(330))
     return room, shutil.copytree(room, tmp_path_factory.mktemp("kept") / "copy")
 
 
@@ -126,7 +119,7 @@ def test_a_second_run_on_the_same_output_is_refused_and_harms_nothing(tmp_path, 
             restore(clip, Watcher(), seed=5)
 
     with pytest.raises(KeyboardInterrupt):
-        restore(clip, Watcher(60, second_run))
+        restore(clip, Watcher(100, second_run))
     watcher = Watcher()
     assert raw(restore(clip, watcher).output) == uninterrupted[0] and "resuming" in watcher.notes[0]
 
@@ -140,11 +133,11 @@ def test_a_checkpoint_of_the_first_release_is_recognised_and_not_continued(stopp
 
 
 def test_cleaning_resumes_to_the_same_pixels_without_examining_anything_twice(tmp_path, monkeypatch):
-    film = repeated(damaged(pan(150, 48, 48, speed=0.6), dust=2, dust_style="film")[0], 18, 30)
+    film = repeated(damaged(pan(330, 48, 48, speed=0.6), dust=2, dust_style="film")[0], 18, 30)
     clip, options = write_video(tmp_path / "film.mkv", film), {"missing": None, "lossless": True}
     whole = restore(clip, Watcher(), output=tmp_path / "whole.mkv", **options)
     with pytest.raises(KeyboardInterrupt):
-        restore(clip, Watcher(230), **options)
+        restore(clip, Watcher(530), **options)
     monkeypatch.setattr("quatinpaint.stages.cleaning.examine_in_strips", None)
     resumed = restore(clip, Watcher(), **options)
     assert raw(resumed.output) == raw(whole.output) != raw(clip)
