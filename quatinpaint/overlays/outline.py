@@ -68,8 +68,8 @@ def _labels(first: Array, second: Array, steps: Floats, weights: Floats, allowed
     return values.reshape(allowed.shape)
 
 
-def veil_outline(samples: Floats, allowed: Mask, shade: float) -> Mask:
-    """The part of `allowed` that a veil of this shade and one opacity covers in these RGB samples.
+def veil_outlines(samples: Floats, allowed: Mask) -> list[Mask]:
+    """The parts of `allowed` that a white and a black veil of one opacity would cover in these RGB samples.
 
     Each pair of nearby pixels votes that they are alike, or that one is the other behind the veil.
     An edge of the scene fits neither, and so has no say even where the scene stands still.
@@ -84,7 +84,7 @@ def veil_outline(samples: Floats, allowed: Mask, shade: float) -> Mask:
     a, b = (samples.reshape(len(samples), -1, 3).take(each, axis=1) for each in (first, second))
     alike = _throughout(agreement(a, b, 1, 0))
 
-    def votes(gain: float, pairs: Array | slice) -> Floats:
+    def votes(shade: float, gain: float, pairs: Array | slice) -> Floats:
         ends = a[:, pairs], b[:, pairs]
         return np.array(
             [_throughout(agreement(*pair, gain, shade * (1 - gain))) for pair in (ends, ends[::-1])]
@@ -92,15 +92,19 @@ def veil_outline(samples: Floats, allowed: Mask, shade: float) -> Mask:
 
     edges = np.flatnonzero(alike < 0.1)
     edges = edges[:: len(edges) // 2500 + 1]
-    gain = max(
-        np.arange(0.1, FAINTEST_VEIL, 0.025).tolist(),
-        key=lambda gain: (np.maximum(votes(gain, edges).max(axis=0) - alike[edges], 0) ** 4).sum(),
-    )
-    scores = np.vstack([alike, votes(gain, slice(None))])
-    runner_up, best = np.sort(scores, axis=0)[1:]
-    steps = np.array([0.0, 1.0, -1.0])[scores.argmax(axis=0)]
-    values = _labels(first, second, steps, (best - runner_up) * best + 0.002, allowed)
-    return without_crumbs(cv2.resize(values, size) > 0.5)
+
+    def outline(shade: float) -> Mask:
+        gain = max(
+            np.arange(0.1, FAINTEST_VEIL, 0.025).tolist(),
+            key=lambda gain: (np.maximum(votes(shade, gain, edges).max(axis=0) - alike[edges], 0) ** 4).sum(),
+        )
+        scores = np.vstack([alike, votes(shade, gain, slice(None))])
+        runner_up, best = np.sort(scores, axis=0)[1:]
+        steps = np.array([0.0, 1.0, -1.0])[scores.argmax(axis=0)]
+        values = _labels(first, second, steps, (best - runner_up) * best + 0.002, allowed)
+        return without_crumbs(cv2.resize(values, size) > 0.5)
+
+    return [outline(255), outline(0)]
 
 
 def lasting_outline(samples: Floats, allowed: Mask) -> Mask:

@@ -17,7 +17,7 @@ from quatinpaint.overlays.outline import (
     lasting_edges,
     lasting_outline,
     panel_around,
-    veil_outline,
+    veil_outlines,
     without_crumbs,
 )
 
@@ -92,11 +92,15 @@ def _cover(samples: Floats, plain: Floats, colour: Floats) -> tuple[Floats, Floa
     return np.asarray(middle, np.float32), np.median(np.abs(each - middle), axis=0)
 
 
+def _unveiled(samples: Floats, cover: Floats, colour: Floats) -> Floats:
+    return np.asarray((samples - cover[..., None] * colour) / (1 - cover[..., None]))
+
+
 def _gaps(samples: Floats, veil: Veil) -> Mask:
     """Narrow notches that the outline closed over. As they are, they look like the picture beside them."""
     colour, opacity = veil.colour.astype(np.float32), np.float32(1 - veil.gain)
-    cover = shrink(veil.outline, 1)[..., None] * opacity
-    around = np.stack([cv2.medianBlur(each, 5) for each in (samples - cover * colour) / (1 - cover)])
+    cover = shrink(veil.outline, 1) * opacity
+    around = np.stack([cv2.medianBlur(each, 5) for each in _unveiled(samples, cover, colour)])
     return np.asarray(np.abs(_cover(samples, around, colour)[0]) < opacity / 2)
 
 
@@ -107,7 +111,7 @@ def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
     sure = inner & ~grow(inner & _gaps(samples, veil), 1) if slack else inner
     cover, unsure = sure * np.float32(opacity), grow(veil.outline, slack) & ~sure
     for _ in range(1 + slack):
-        plain = filled((samples - cover[..., None] * colour) / (1 - cover[..., None]), unsure | hidden)
+        plain = filled(_unveiled(samples, cover, colour), unsure | hidden)
         measured = _cover(samples, plain, colour)[0]
         cover = np.where(unsure, np.clip(measured, 0, 1 - LEAST_GAIN if veil.is_thin else opacity), cover)
         if veil.is_thin:
@@ -120,7 +124,7 @@ def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
             & ~(shrink(solid, 1) | shrink(clear, 1))
         )
         cover = np.where(unsure, cover, (cover > opacity / 2) * np.float32(opacity))
-    plain = (samples - cover[..., None] * colour) / (1 - cover[..., None])
+    plain = _unveiled(samples, cover, colour)
     # Lettering on the veil keeps its edges while the picture behind moves.
     if np.median(np.abs(plain - np.median(plain, axis=0))[:, veil.outline]) > 5:
         hidden = hidden | grow((lasting_edges(plain) > 14) & inner, 2) & grow(veil.outline, 1)
@@ -138,8 +142,8 @@ def trimmed(samples: Floats, veil: Veil) -> Veil:
 
 def found_veil(samples: Floats, allowed: Mask) -> Veil | None:
     # On a plain scene, a white logo's edges fit a black veil around it as well. Only the whole shape tells.
-    shapes = [veil_outline(samples, allowed, shade) for shade in (255, 0)]
-    found = [enclosed(shape, allowed) for shape in (*shapes, lasting_outline(samples, allowed))]
+    shapes = [*veil_outlines(samples, allowed), lasting_outline(samples, allowed)]
+    found = [enclosed(shape, allowed) for shape in shapes]
     outlines = [grow(outline, 1) for outline in (*found, *map(panel_around, found))]
     veils = [fit_veil(samples, outline) for outline in outlines if outline.any() and not outline.all()]
     best = max(
