@@ -6,6 +6,8 @@ import cv2
 import numpy as np
 from numpy.typing import NDArray
 
+from quatinpaint.errors import QuatinpaintError
+
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
@@ -31,7 +33,13 @@ def to_unit(samples: Array) -> Floats:
 
 
 def from_unit(values: Floats, dtype: np.dtype[Any]) -> Array:
-    """Unit-range values scaled, rounded and clipped to an integer type of up to 16 bits."""
+    """Unit-range values as floats or integers of up to 16 bits. Every repair comes through here."""
+    if not np.isfinite(values).all():
+        raise QuatinpaintError(
+            "a repair gave values that are not numbers: please report this, with the input"
+        )
+    if dtype.kind == "f":
+        return np.clip(values, 0, 1).astype(dtype, copy=False)
     limits = np.iinfo(dtype)
     scaled = values * np.float32(white_of(dtype))
     np.clip(np.rint(scaled, out=scaled), limits.min, limits.max, out=scaled)

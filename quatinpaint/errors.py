@@ -2,6 +2,8 @@
 
 import math
 
+LARGEST = 2**63  # of any option: beyond it, numbers overflow on their way
+
 
 class QuatinpaintError(Exception):
     """The job could not be done."""
@@ -25,6 +27,9 @@ def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
 
 
 def check_range(name: str, value: float | None, least: float, most: float = math.inf) -> None:
-    if value is not None and not (least <= value <= most and math.isfinite(value)):
-        bounds = f"be at least {least:g}" if math.isinf(most) else f"lie between {least:g} and {most:g}"
-        raise OptionError(f"--{name} must {bounds}, not {value:g}")
+    if value is None or least <= value <= min(most, LARGEST):
+        return
+    huge = abs(value) > LARGEST
+    bounded = math.isfinite(most) or huge
+    bounds = f"lie between {least:g} and {min(most, LARGEST):g}" if bounded else f"be at least {least:g}"
+    raise OptionError(f"--{name} must {bounds}" + ("" if huge else f", not {float(value):g}"))

@@ -1,7 +1,7 @@
 """Explicit float32 vectors for numba, which leaves a loop scalar if it touches many arrays.
 
 The operations are portable LLVM IR. They take C-contiguous float32 arrays and a flat offset,
-and check no bounds. numba's cache does not see edits to this file: delete `__pycache__`.
+and check no bounds.
 """
 
 import operator

@@ -81,16 +81,19 @@ def _fill(pixels: Array, known: Mask, recipe: Recipe) -> tuple[Array | None, Mas
 def _repair(pixels: Array, known: Mask, block: Block) -> tuple[Array | None, Mask, Mask, int]:
     """`_fill`, and then remove the noise."""
     video, damaged, changed, guessed = _fill(pixels, known, block.recipe)
-    if not block.shots or known.all():
+    shots = [shot for shot in block.shots if shot.grain.is_visible]
+    if not shots or known.all():
         return video, damaged, changed, guessed
     video = to_unit(pixels) if video is None else video
-    for shot in block.shots:
+    changed = changed.copy()
+    for shot in shots:
         # A repeat's noise is the same, and would pass for picture.
         new = np.append(True, ~shot.repeats[1:])
         pictures, frames = shot.first + np.flatnonzero(new), video[shot.first : shot.first + len(new)]
         clean = denoised(video[pictures], damaged[pictures], shot.grain, block.recipe.settings.preset)
         frames += np.float32(block.recipe.denoising) * (clean[np.cumsum(new) - 1] - frames)
-    return video, damaged, np.ones_like(changed), guessed
+        changed[shot.first : shot.first + len(new)] = True
+    return video, damaged, changed, guessed
 
 
 def repair_block(block: Block) -> Repair:
@@ -112,6 +115,6 @@ def repair_block(block: Block) -> Repair:
         video = np.zeros((0, 3), np.float32) if restored is None else restored
     places = np.flatnonzero(changed)
     values = video.reshape(-1, 3).take(places, axis=0)
-    values = np.clip(values, 0, 1) if pixels.dtype.kind == "f" else from_unit(values, pixels.dtype)
+    values = from_unit(values, pixels.dtype)
     starts = np.searchsorted(places, np.arange(len(pixels) + 1) * height * width)
     return Repair((*block.corner, height, width), pack(damaged), pack(changed), values, starts, guessed)

@@ -26,6 +26,13 @@ def find_blanks(rgb: Array) -> Mask | None:
     if counts.max() < max(0.1 * jumps.sum(), 0.6 * _FEWEST * _SAMPLES):
         return None
     value = own[jumps][first[np.argmax(counts)]].astype(np.float64)
+    # Where a value is missing, the others agree far better with each other than with it. Lettering's do not.
+    kept = (own != value).any(axis=1) & (beside != value).any(axis=1)
+    steps, gaps = (
+        np.abs(own[kept].astype(np.float32) - other).max(axis=1) for other in (beside[kept], value)
+    )
+    if kept.sum() > 20 and steps.mean() > 0.3 * gaps.mean():
+        return None
     found = cv2.inRange(rgb, value, value) > 0
     # Beside a pixel of the picture, a lost one is as likely as anywhere, in every part of the frame.
     after_known = [pair[1] & ~pair[0] for pair in ((found[:-1], found[1:]), (found[:, :-1], found[:, 1:]))]

@@ -55,6 +55,8 @@ class _Remote(Generic[Result]):
             try:
                 version, answer = self.future.result(timeout=5)
             except TimeoutError:
+                if self.future.status == "error":  # The task's own, not the end of our wait.
+                    raise self.cluster.failure(self.future.exception()) from None
                 self.cluster.await_workers()
                 meanwhile()
                 continue

@@ -69,6 +69,18 @@ def _mismatch(found: Any, header: dict[str, Any]) -> str | None:
     return "for another input or other options"
 
 
+def _can_lock(folder: Path) -> bool:
+    """Some network disks have no locks. A file that nobody else knows of tells that from a lock in use."""
+    trial = folder / f"trial-{os.urandom(8).hex()}"
+    try:
+        with FileLock(trial, timeout=0):
+            return True
+    except (NotImplementedError, OSError):
+        return False
+    finally:
+        trial.unlink(missing_ok=True)
+
+
 class Checkpoints:
     """Locks the folder, and empties it unless it belongs to the same `key`."""
 
@@ -78,7 +90,8 @@ class Checkpoints:
         folder.mkdir(parents=True, exist_ok=True)
         self._lock = FileLock(folder / "lock", timeout=patience)
         try:
-            self._lock.acquire()
+            if _can_lock(folder):
+                self._lock.acquire()
         except Timeout:
             raise QuatinpaintError(
                 f"another run is already writing {output}: wait for it, or choose another -o"
@@ -151,7 +164,7 @@ class Checkpoints:
         else:
             self._empty()
             with contextlib.suppress(OSError):  # Windows cannot remove it while it is held.
-                (self.folder / "lock").unlink()
+                (self.folder / "lock").unlink(missing_ok=True)
                 self.folder.rmdir()
         self._lock.release()
         if not keep and os.name == "nt":

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 from quatinpaint.arrays import Array, Mask
+from quatinpaint.detection.data_rows import count_data_rows
 from quatinpaint.errors import InputError
 from quatinpaint.frame import Frame, part_of
 from quatinpaint.media.picture import Picture, WidePixels
@@ -28,7 +29,9 @@ def as_frames(
         if simulation is None:
             yield Frame(index, WidePixels(picture), pack(mask), Original(picture), unreadable=picture.lost)
         else:
-            damaged, missing, touched = damage_frame(picture.rgb(), index, simulation)
+            damaged, missing, touched = damage_frame(clean := picture.rgb(), index, simulation)
+            data = slice(count_data_rows(partial(part_of, clean), *mask.shape))
+            damaged[data], missing[data], touched[data] = clean[data], False, False
             original, everywhere = Original(picture, pack(touched)), simulation.gaussian > 0
             yield Frame(index, partial(part_of, damaged), pack(mask | missing), original, altered=everywhere)
 

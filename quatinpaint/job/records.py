@@ -6,7 +6,7 @@ from statistics import fmean
 
 import numpy as np
 
-from quatinpaint.arrays import WIDE, Array, from_unit, to_bytes, to_unit
+from quatinpaint.arrays import WIDE, Array, to_bytes
 from quatinpaint.frame import Repaired
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.job.frames import Original
@@ -22,9 +22,7 @@ def _scored(row: FrameScores, done: Repaired[Original], reference: Iterator[Arra
     before, after = done.frame.original(None), done.rgb
     if after.dtype == WIDE:
         before = picture.rgb()
-        after = np.where(
-            (after != done.frame.original(None)), from_unit(to_unit(after), before.dtype), before
-        )
+        after = np.where((after != done.frame.original(None)), picture.narrowed(after), before)
     (psnr, ssim), (damaged_psnr, damaged_ssim) = frame_scores(after, clean), frame_scores(before, clean)
     return replace(row, psnr=psnr, ssim=ssim, damaged_psnr=damaged_psnr, damaged_ssim=damaged_ssim)
 

@@ -14,6 +14,7 @@ from quatinpaint.planning.work import Work
 from quatinpaint.stages import graining, lifting, rebuilding, steadying
 from quatinpaint.stages.blanking import mark_blanks
 from quatinpaint.stages.cleaning import clean
+from quatinpaint.stages.data_rows import protect_data
 from quatinpaint.stages.protecting import keep_protected
 from quatinpaint.stages.recalling import recall
 from quatinpaint.stages.runs import with_repeats
@@ -58,6 +59,7 @@ def restore_frames(
 ) -> Iterator[Repaired[Payload]]:
     """The repaired frames after the first `done`. `scout` gives `frames` a second time, if it can."""
     layout, recipe, cleaning = work.layout, work.recipe, work.cleaning
+    frames = _then(frames, lambda stream, _: (protect_data(f, layout.width) for f in stream), lambda at: at)
     if work.finds_blanks:
         frames = _then(frames, lambda stream, _: mark_blanks(stream), lambda at: at)
     if overlays:

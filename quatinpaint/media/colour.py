@@ -11,13 +11,15 @@ from quatinpaint.arrays import Array, Floats, Mask
 from quatinpaint.jit import compiled, inlined
 from quatinpaint.media.source import FULL_RANGE
 
+_YCGCO = 8
 # Kr and Kb of ITU-T H.273, table 4. ffmpeg treats untagged video as BT.601, and so do we.
 _RED_BLUE = {
     1: (0.2126, 0.0722),
     4: (0.30, 0.11),
     7: (0.212, 0.087),
-    9: (0.2627, 0.0593),
-    10: (0.2627, 0.0593),
+    _YCGCO: (0.25, 0.25),
+    # From 10 on these are not the true conversions, but near enough to repair in, and as reversible.
+    **dict.fromkeys((9, 10, 12, 13, 14), (0.2627, 0.0593)),
 }
 
 
@@ -32,6 +34,8 @@ def conversions(matrix: int, colour_range: int, bits: int, white: float) -> tupl
     luma = luma_weights(matrix)
     red, _, blue = np.eye(3)
     rows = np.array([luma, (blue - luma) / (2 - 2 * luma[2]), (red - luma) / (2 - 2 * luma[0])])
+    if matrix == _YCGCO:
+        rows[1:] = (-0.25, 0.5, -0.25), (0.5, 0, -0.5)
     step = 2 ** (bits - 8)
     full = colour_range == FULL_RANGE
     spans = np.full(3, 2**bits - 1) if full else np.array([219, 224, 224]) * step

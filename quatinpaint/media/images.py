@@ -16,6 +16,7 @@ import numpy as np
 from quatinpaint.arrays import Array, Floats
 from quatinpaint.errors import InputError, QuatinpaintError
 from quatinpaint.media.container import check_size
+from quatinpaint.media.tiff import widest_sub_image
 
 FORMATS = {
     ".tif": "tiff", ".tiff": "tiff", ".exr": "openexr", ".dpx": "dpx", ".png": "png",
@@ -23,6 +24,13 @@ FORMATS = {
 }  # fmt: skip
 _MAGIC = {b"II*\0": "tiff", b"MM\0*": "tiff", b"II+\0": "tiff", b"MM\0+": "tiff", b"v/1\x01": "exr"}
 _DPX_FULL_HEADER = 2048  # bytes, with the film and television parts (SMPTE ST 268)
+_DPX_GENERIC = (
+    "Transfer|Colorimetric|Packing|Endian|Version|DittoKey|Low|High|EndOf|[XY]|Source|InputDevice|Border"
+)
+_MOST_PAGES = 16
+# The library reads these through libtiff's RGBA interface, which flips them as their orientation says.
+_FLIPPED_SPACES = ("YCbCr", "CIELAB", "ICCLAB", "ITULAB")
+_FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
 def library() -> Any:
@@ -58,6 +66,28 @@ def stored_kind(path: Path) -> str | None:
     return None if path.suffix.lower() == ".dng" else _MAGIC.get(_head(path)[:4])
 
 
+def _seek_picture(file: Any, path: Path) -> None:
+    """Go to the one picture among any thumbnails, or refuse what could not be read whole."""
+    if file.format_name() not in ("tiff", "openexr"):
+        return
+    widths: list[int] = []
+    while len(widths) < _MOST_PAGES and file.seek_subimage(len(widths), 0):
+        widths.append(file.spec().width)
+    if widths.count(widest := max(widths)) > 1:
+        raise InputError(
+            f"{path} has several pages, and only one could be read: save each as a numbered image"
+        )
+    file.seek_subimage(widths.index(widest), 0)
+    spec, advice = file.spec(), "save it as a plain RGB TIFF"
+    if file.format_name() == "tiff" and widest_sub_image(path) > widest:
+        raise InputError(
+            f"{path} keeps its picture in a SubIFD, and only its thumbnail can be read: {advice}"
+        )
+    if (bits := spec.get("oiio:BitsPerSample", 8)) > 8 * spec.format.size():
+        kind = spec.get("tiff:ColorSpace", "colour")
+        raise InputError(f"{path} holds {bits}-bit {kind}, of which only 8 bits can be read: {advice}")
+
+
 @contextmanager
 def _opened(path: Path) -> Iterator[Any]:
     settings = library().ImageSpec()
@@ -66,6 +96,7 @@ def _opened(path: Path) -> Iterator[Any]:
         if (file := library().ImageInput.open(name, settings)) is None:
             raise _unreadable(path, library())
         try:
+            _seek_picture(file, path)
             yield file
         finally:
             file.close()
@@ -82,16 +113,16 @@ def _reason(failed: Any) -> str:
         return "unknown cause"
 
 
+def drop_tags(spec: Any, pattern: str) -> None:
+    """Remove those whose whole name matches. The library's own method knows neither `|` nor `(`."""
+    for name in [tag.name for tag in spec.extra_attribs if re.fullmatch(pattern, tag.name)]:
+        spec.extra_attribs.remove(name)
+
+
 def read_header(path: Path) -> Any:
     """The file's ImageSpec, with the name of its format added."""
     with _opened(path) as file:
-        spec, kind, page = library().ImageSpec(file.spec()), file.format_name(), 1
-        while kind in ("tiff", "openexr") and file.seek_subimage(page, 0):
-            if file.spec().width >= spec.width:  # A smaller one is a thumbnail.
-                raise InputError(
-                    f"{path} has several pages, and only one could be read: save each as a numbered image"
-                )
-            page += 1
+        spec, kind = library().ImageSpec(file.spec()), file.format_name()
     spec["quatinpaint:format"] = kind
     if kind == "dpx":
         head = _head(path)
@@ -99,16 +130,28 @@ def read_header(path: Path) -> Any:
         spec["oiio:Endian"] = spec["dpx:Endian"] = "big" if big else "little"
         # After a short header, the library takes pixels for the rest of it.
         if struct.unpack(">I" if big else "<I", head[4:])[0] < _DPX_FULL_HEADER:
-            spec.erase_attribute("smpte:.*|dpx:(?!Transfer|Colorimetric|Packing|Endian).*")
+            drop_tags(spec, f"smpte:.*|dpx:(?!{_DPX_GENERIC}).*")
     return spec
 
 
 def header_rate(spec: Any) -> Fraction | None:
-    stated = spec.get("dpx:FrameRate") or spec.get("dpx:TemporalFrameRate")
+    stated = spec.get("dpx:FrameRate") or spec.get("dpx:TemporalFrameRate") or spec.get("FramesPerSecond")
+    if isinstance(stated, tuple) and stated[1]:
+        stated = stated[0] / stated[1]
     if not (isinstance(stated, float) and 1 <= stated <= 1000):
         return None
     ntsc = Fraction(round(stated) * 1000, 1001)
     return ntsc if abs(stated - ntsc) < 0.005 else Fraction(stated).limit_denominator(1001)
+
+
+def header_aspect(spec: Any) -> Fraction | None:
+    stated = spec.get("PixelAspectRatio") or 1
+    return Fraction(stated).limit_denominator(1000) if 0.1 <= stated <= 10 and stated != 1 else None
+
+
+def shown_size(spec: Any, kind: str) -> tuple[int, int]:
+    """An EXR's picture is its display window, whatever part of that it stores."""
+    return (spec.full_width, spec.full_height) if kind in ("exr", "openexr") else (spec.width, spec.height)
 
 
 def header_timecode(spec: Any) -> str | None:
@@ -130,7 +173,8 @@ def colour_channels(spec: Any) -> list[int]:
 class Stored:
     """An image's own samples, of any type and in all its channels."""
 
-    samples: Array
+    samples: Array  # those that are shown
+    saved: Array  # those that the file holds: a view of the same memory
     colours: list[int]
     alpha: int | None
 
@@ -143,13 +187,37 @@ class Stored:
         return np.asarray(np.nan_to_num(values, posinf=65504, neginf=0) / np.float32(self.white))
 
 
+def _windows(path: Path, spec: Any, data: Array) -> tuple[Array, Array]:
+    """An EXR's display window and its data window, on one black canvas."""
+    left, top = min(spec.x, spec.full_x), min(spec.y, spec.full_y)
+    width = max(spec.x + spec.width, spec.full_x + spec.full_width) - left
+    height = max(spec.y + spec.height, spec.full_y + spec.full_height) - top
+    check_size(path, width, height)
+    canvas = np.zeros((height, width, data.shape[2]), data.dtype)
+    saved = canvas[spec.y - top :, spec.x - left :][: spec.height, : spec.width]
+    saved[:] = data
+    return canvas[spec.full_y - top :, spec.full_x - left :][: spec.full_height, : spec.full_width], saved
+
+
+def _as_tagged(spec: Any, samples: Array) -> Array:
+    """Make up for what the library does, or leaves undone, in some kinds of TIFF."""
+    if spec.get("tiff:PhotometricInterpretation") == 0:
+        # White is zero. The library inverts all the channels of 8-bit samples, and none of deeper ones.
+        wrong = samples[..., 1:] if samples.dtype == np.uint8 else samples[..., :1]
+        wrong[:] = (1 if samples.dtype.kind == "f" else np.iinfo(samples.dtype).max) - wrong
+    if spec.get("tiff:ColorSpace") in _FLIPPED_SPACES:
+        return np.flip(samples, _FLIPS.get(spec.get("Orientation"), ())).copy()
+    return samples
+
+
 def read_samples(path: Path) -> Stored:
     with _opened(path) as file:
-        spec = library().ImageSpec(file.spec())
+        spec, kind = library().ImageSpec(file.spec()), file.format_name()
         check_size(path, spec.width, spec.height)
-        if (samples := file.read_image(spec.format)) is None:
+        if (samples := file.read_image(file.current_subimage(), 0, 0, spec.nchannels, spec.format)) is None:
             raise _unreadable(path, file)
-    return Stored(samples, colour_channels(spec), spec.alpha_channel if spec.alpha_channel >= 0 else None)
+    windows = _windows(path, spec, samples) if kind == "openexr" else (_as_tagged(spec, samples),) * 2
+    return Stored(*windows, colour_channels(spec), spec.alpha_channel if spec.alpha_channel >= 0 else None)
 
 
 def write_image(path: Path, spec: Any, samples: Array) -> None:

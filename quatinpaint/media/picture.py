@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -70,6 +70,11 @@ def _merged(planes: list[Array], largest: int, area: Area | None) -> Array:
     return _rescaled(merged, largest, white_of(merged.dtype), merged.dtype)
 
 
+def _on_own_scale(planes: list[Array], white: int, area: Area | None) -> Array:
+    merged = cv2.merge([plane[area or ...] for plane in planes])
+    return cv2.addWeighted(merged, white_of(WIDE) / white, merged, 0, 0, dtype=cv2.CV_16S)
+
+
 def _converted(
     planes: Any,
     layout: tuple[Array, tuple[int, int], bool],
@@ -106,6 +111,23 @@ class Picture:
     def planes(self) -> list[Array]:
         return planes_of(self.frame)
 
+    @cached_property
+    def peak(self) -> int:
+        """The largest colour sample, before any repair."""
+        return max(int(plane.max()) for plane in self.planes()[: -1 if self.source.pixels.alpha else None])
+
+    @property
+    def _own_white(self) -> int | None:
+        """The white of unscaled samples. A frame that goes beyond it is taken as it is, not clipped."""
+        bits = self.source.used_bits
+        return (1 << bits) - 1 if bits and not self.peak >> bits else None
+
+    def narrowed(self, wide: Array) -> Array:
+        """`WIDE` pixels of this picture, as `rgb` gives them."""
+        return from_unit(
+            to_unit(wide) * np.float32((self._own_white or self._largest) / self._largest), self._dtype
+        )
+
     def _conversions(self, dtype: np.dtype[np.generic]) -> tuple[Array, Array]:
         colour = self.source.colour
         return conversions(colour.matrix, colour.range, self._largest.bit_length(), white_of(dtype))
@@ -116,10 +138,10 @@ class Picture:
         if wide and self.stored and self.stored.samples.dtype.kind == "f":
             return partial(_with_highlights, self.stored)
         if pixels.family != "yuv":
-            planes = self.planes()
-            return partial(
-                _merged, [planes[i] for i in (GBR if pixels.family == "rgb" else (0, 0, 0))], self._largest
-            )
+            planes = [self.planes()[i] for i in (GBR if pixels.family == "rgb" else (0, 0, 0))]
+            if wide and self._own_white:
+                return partial(_on_own_scale, planes, self._own_white)
+            return partial(_merged, planes, self._largest)
         dtype, whole = (
             WIDE if wide else self._dtype,
             (slice(0, self.frame.height), slice(0, self.frame.width)),
@@ -140,10 +162,12 @@ class Picture:
             matrix = self._conversions(rgb.dtype)[0]
             paint_yuv((y, u, v), matrix, pixels.cell, self.source.interlaced, self._largest, rgb, mask)
             return
+        if rgb.dtype == WIDE and self._own_white:
+            rgb = self.narrowed(np.minimum(rgb, int(white_of(WIDE))))
         if self.stored:
             _paint_stored(self.stored, rgb, mask)
         if rgb.dtype == WIDE:
-            rgb = from_unit(to_unit(rgb), np.dtype(np.uint16))
+            rgb = self.narrowed(rgb)
         planes = self.planes()
         if pixels.family == "grey":
             channels, targets = [cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)], planes[:1]

@@ -13,6 +13,7 @@ FULL_RANGE, LIMITED_RANGE = 2, 1
 RGB_MATRIX, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3
 FIELD_ORDERS = ("unknown", "progressive", "tt", "bb", "tb", "bt")
+FLOATS = "floating-point values"  # one of a source's extras
 _EXACT_CODECS = {
     "png",
     "apng",
@@ -40,6 +41,11 @@ class Colour:
     transfer: int = UNSPECIFIED
     mastering_display: str | None = None  # in the syntax that x265 and ffmpeg share
     content_light: str | None = None
+
+    @property
+    def is_convertible(self) -> bool:
+        """Whether ffmpeg can turn it into RGB. YCgCo, ICtCp and constant luminance are among the others."""
+        return self.matrix < 8 or self.matrix == BT2020
 
 
 @dataclass(frozen=True)
@@ -91,6 +97,7 @@ class Source:
     captions: bool = False  # closed captions inside the picture's stream
     extras: tuple[str, ...] = ()  # what an image holds that only TIFF and EXR can keep
     remarks: tuple[str, ...] = ()  # about the files of a folder
+    used_bits: int | None = None  # if fewer than `pixels.bits` hold the picture, unscaled
 
     @property
     def name(self) -> str:
@@ -161,4 +168,5 @@ class Source:
             chapters=0,
             captions=False,
             extras=(),
+            used_bits=None,
         )

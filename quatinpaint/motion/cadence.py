@@ -15,6 +15,7 @@ WHOLE, TOP, BOTTOM = range(3)
 LINES = slice(None), slice(0, None, 2), slice(1, None, 2)  # of the whole frame, and of each field
 REACH = 7  # frames each way that decide whether one is a repeat; also the most repeats in a row
 _LARGEST_COPY_ERROR = 24  # levels
+_FEWEST_ROWS = 4  # two of each field
 _BLEND_SPAN = 12  # pictures
 
 
@@ -95,7 +96,7 @@ def with_cadence(items: Iterable[Item], grey: Callable[[Item], Array]) -> Iterat
         before = None
         for item in items:
             now = thumbnail(grey(item))
-            yield item, None if before is None else _step_between(before, now)
+            yield item, None if before is None or len(now) < _FEWEST_ROWS else _step_between(before, now)
             before = now
 
     for before, (item, step), after in with_neighbours(stepped(), REACH):

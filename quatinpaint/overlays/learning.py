@@ -18,6 +18,7 @@ from quatinpaint.overlays.outline import (
     scene_moves,
     showing,
 )
+from quatinpaint.overlays.passing import passing_logo
 from quatinpaint.overlays.text import Lettering
 from quatinpaint.overlays.typeface import LOOSEST, learn_lettering
 from quatinpaint.overlays.veil import Veil, fit_veil, found_veil, from_veil
@@ -117,6 +118,8 @@ def learn_overlay(
     """
     if min(allowed.shape) < _SMALLEST:
         return as_hole(samples, allowed) if min(allowed.shape) > 1 else None
+    if logo := passing_logo(samples, others, allowed):
+        return logo
     lettering, changing = (
         learn_lettering(samples, others, allowed) if may_be_text else (None, np.zeros_like(allowed))
     )
@@ -125,7 +128,7 @@ def learn_overlay(
         return lettering
     logo = _logo(samples, others, allowed, is_drawn)
     if logo and changing.any():
-        stays = np.mean([logo.evidence(each) > 0 for each in samples]) > 0.7
+        stays = np.mean([logo.is_shown(each) for each in samples]) > 0.7
         if stays and np.mean(logo.covered[changing]) > (0.6 if logo.is_translucent else 0.9):
             return logo
     elif logo and (logo.is_translucent or is_drawn or scene_moves(samples, allowed)):

@@ -64,7 +64,8 @@ def _damaged(name: str, source: Source, writing: Writing, count: int | None) -> 
     # In full RGB, or subsampled chroma would smear the damage beyond its mask.
     holds_rgb = Path(name).suffix.lower() in (".mkv", ".avi", ".png", ".tif", ".tiff", ".dpx", "")
     exact = writing.lossless or (holds_rgb and not writing.codec and writing.crf is None)
-    video = plan_target(name, source.as_rgb() if exact else source, count, writing.codec, writing.crf, exact)
+    stored = source.as_rgb() if exact and source.colour.is_convertible else source
+    video = plan_target(name, stored, count, writing.codec, writing.crf, exact)
     mask = writing.save_mask
     if not mask and video.path != PIPE:
         stem = (video.path.stem if video.pattern is None else video.path.name).removesuffix(".damaged")

@@ -13,8 +13,9 @@ def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int 
         if isinstance(frames, str)
         else ":".join("" if n is None else str(n) for n in frames or (0, None))
     )
-    if found := re.fullmatch(r"(\d*):(\d*)", text.strip()):
+    if found := re.fullmatch(r"(\d{0,99}):(\d{0,99})", text.strip()):
         start, stop = int(found[1] or 0), int(found[2]) if found[2] else None
+        check_range("frames", max(start, stop or 0), 0, 2**40)
         if stop is None or start < stop:
             return start, stop
     if re.search(r":.*[:.-]", text):
@@ -29,7 +30,8 @@ def parse_time(time: str | float) -> float:
     found = re.fullmatch(r"(?:(?:(\d+):)?(\d+):)?(\d+(?:[.,]\d*)?)\s*s?", str(time).strip())
     if not found:
         raise OptionError(f"--start and --end take a time such as 80, 1:20 or 00:01:20.5, not {time!r}")
-    return 3600 * int(found[1] or 0) + 60 * int(found[2] or 0) + float(found[3].replace(",", "."))
+    hours, minutes, seconds = (float((part or "0").replace(",", ".")) for part in found.groups())
+    return min(3600 * hours + 60 * minutes + seconds, 1e9)
 
 
 def parse_level(level: str | float) -> str | float | None:
@@ -43,12 +45,15 @@ def parse_level(level: str | float) -> str | float | None:
 def parse_rate(fps: str | float | Fraction) -> Fraction:
     """A number or a fraction. 23.976, 29.97 and their like stand for the exact NTSC rates."""
     try:
-        rate = Fraction(str(fps).replace(",", ".")).limit_denominator(1001)
+        text = str(fps).replace(",", ".")
+        # An exact 1e999999999 would take for ever to write out.
+        rate = Fraction(text) if "/" in text else float(text)
     except (ValueError, ZeroDivisionError):
         raise OptionError(
             f"--fps takes a number or a fraction, such as 24 or 30000/1001, not {fps!r}"
         ) from None
-    check_range("fps", float(rate), 0.01, 1000)
+    check_range("fps", rate, 0.01, 1000)  # type: ignore[arg-type]
+    rate = Fraction(rate).limit_denominator(1001)
     ntsc = Fraction(round(rate) * 1000, 1001)
     return ntsc if rate.denominator > 1 and abs(rate - ntsc) < 0.005 else rate
 
@@ -58,4 +63,4 @@ def parse_size(size: str | int) -> int:
     found = re.fullmatch(r"(\d+(?:\.\d+)?)\s*(?:([kmgt])i?)?b?", str(size).strip().lower().replace(",", "."))
     if not found:
         raise OptionError(f"--max-memory takes a size such as 1500M or 4G, not {size!r}")
-    return int(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "))
+    return int(min(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "), 2**60))

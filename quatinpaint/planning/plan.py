@@ -9,6 +9,7 @@ from quatinpaint.blocks.stream import GUESS_WARNING
 from quatinpaint.errors import OptionError
 from quatinpaint.files import digest
 from quatinpaint.media.colour import luma_weights
+from quatinpaint.media.reading.depth import with_used_bits
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.reading.scan import frame_times
 from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST, Source
@@ -55,11 +56,16 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
-        videos = [track.index for track in self.source.tracks if track.kind == "video"]
-        if len(videos) < 2:
-            return []
-        chosen = videos.index(self.source.track)
-        return [f"working on video track {chosen} of 0 to {len(videos) - 1}; --stream picks another"]
+        source, notes = self.source, []
+        videos = [track.index for track in source.tracks if track.kind == "video"]
+        if len(videos) > 1:
+            chosen = videos.index(source.track)
+            notes.append(f"working on video track {chosen} of 0 to {len(videos) - 1}; --stream picks another")
+        if source.used_bits:
+            notes.append(
+                f"the images use {source.used_bits} of their 16 bits, and are written on that same scale"
+            )
+        return notes
 
     @property
     def written(self) -> list[str]:
@@ -149,7 +155,7 @@ def _files_of(file: Source | Path | None) -> list[Path]:
 
 def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan:
     reading, writing = request.reading, request.writing
-    source = probe(path, reading.stream, reading.fps)
+    source = with_used_bits(probe(path, reading.stream, reading.fps))
     if reading.field_order:
         source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
     if reading.start_time is not None or reading.end_time is not None:

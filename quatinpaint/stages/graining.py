@@ -42,4 +42,4 @@ def with_grain(
                     samples.append((frame.index, sample))
                 grain = pooled([sample for _, sample in samples]) or Grain.white(0)
             before = rgb, unknown, shown
-        yield replace(frame, grain=grain, starts_shot=starts, altered=True)
+        yield replace(frame, grain=grain, starts_shot=starts, altered=frame.altered or grain.is_visible)

@@ -9,13 +9,13 @@ import numpy as np
 from quatinpaint.arrays import Mask, from_unit
 from quatinpaint.frame import Area, Frame, Payload
 from quatinpaint.morphology import pack, unpack
-from quatinpaint.overlays.logo import Logo
+from quatinpaint.overlays.logo import Logo, strength_of
 from quatinpaint.overlays.places import Overlay, Place, levels_in
 from quatinpaint.overlays.text import Lettering, text_masks
 from quatinpaint.streams import with_neighbours
 
 _BATCH, _CONTEXT = 12, 4  # frames whose text is outlined together; more on each side
-_PLAIN = 0.25  # evidence that leaves no doubt
+_FAINTEST = 0.2  # of a solid logo; the scene has as much of its edges by chance
 LEAD = _BATCH + _CONTEXT  # frames before one that bear on it, for each overlay
 
 
@@ -29,19 +29,14 @@ def _without_logo(frames: Iterable[Frame[Payload]], place: Place, logo: Logo) ->
     area, width = place.area, place.mask.shape[1]
     ys, xs = np.nonzero(logo.covered & ~logo.hidden)
     places = (ys + area[0].start) * width + xs + area[1].start
-    weighed = ((f, logo.evidence(levels_in(f.rgb, area)) if place.holds(f.index) else 0.0) for f in frames)
+    weighed = ((f, logo.misfits(levels_in(f.rgb, area)) if place.holds(f.index) else None) for f in frames)
     for before, (frame, own), after in with_neighbours(weighed, _CONTEXT):
-        # Where the picture hides the logo or mimics it, the frames around know better. Doubt would flicker.
-        evidence = own if abs(own) > _PLAIN else np.mean([own, *(each for _, each in before + after)])
-        if place.holds(frame.index) and evidence > -_PLAIN / 3:
-            picture = levels_in(frame.rgb, area)
-            values, dtype = (
-                np.clip(logo.lifted(picture)[ys, xs] / np.float32(255), 0, 1),
-                frame.rgb(area).dtype,
+        around = [each for _, each in before + after if each is not None]
+        if own is not None and (strength := strength_of(own, around)) > _FAINTEST * (not logo.is_translucent):
+            values = np.clip(
+                logo.lifted(levels_in(frame.rgb, area), strength)[ys, xs] / np.float32(255), 0, 1
             )
-            frame = frame.with_values(
-                places, values if dtype.kind == "f" else from_unit(values, dtype), width
-            )
+            frame = frame.with_values(places, from_unit(values, frame.rgb(area).dtype), width)
             frame = _marked(frame, area, logo.hidden, width)
         yield frame
 

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, white_of
+from quatinpaint.arrays import Array, Floats, from_unit, white_of
 from quatinpaint.detection.formula import probability
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import Marks
@@ -102,7 +102,5 @@ def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payloa
         return replace(frame, mask=pack(holes))
     stacks = np.repeat(marks.kinds == KINDS.index("scratches"), marks.sizes)
     places, change = _summed(places, deltas, stacks, free, len(pixels))
-    values = pixels.take(places, axis=0) + change
-    if rgb.dtype.kind != "f":
-        values = np.clip(np.rint(values), np.iinfo(rgb.dtype).min, np.iinfo(rgb.dtype).max)
-    return frame.with_values(places, values.astype(rgb.dtype), width)
+    values = (pixels.take(places, axis=0) + change) / np.float32(white_of(rgb.dtype))
+    return frame.with_values(places, from_unit(values, rgb.dtype), width)

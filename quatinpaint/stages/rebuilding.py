@@ -52,7 +52,7 @@ def _rebuilt(
         share, dtype = number / (len(lost) + 1), frame.rgb(None).dtype
         rgb = between(ends[0], ends[1], flows, share) if flows else ends[-(share > 0.5)]
         rgb = rgb if swerving is None else bent(rgb, swerving, number, len(lost))
-        rgb = np.clip(rgb, 0, 1) if dtype.kind == "f" else from_unit(rgb, dtype)
+        rgb = from_unit(rgb, dtype)
         everything = np.ones(rgb.shape[:2], np.bool_)
         mend = Mend("frames", (0, 0, width, len(rgb)), frame.index, frame.index, 1.0, everything.size)
         yield replace(

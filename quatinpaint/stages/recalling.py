@@ -150,9 +150,7 @@ class _Recall(Generic[Payload]):
         dtype, values = frame.rgb(area).dtype, np.clip(picture[ys, xs], 0, 1)
         ys, xs = ys + area[0].start, xs + area[1].start
         holes[ys, xs] = False
-        frame = frame.with_values(
-            ys * self.width + xs, values if dtype.kind == "f" else from_unit(values, dtype), self.width
-        )
+        frame = frame.with_values(ys * self.width + xs, from_unit(values, dtype), self.width)
         frame = replace(frame, mask=pack(holes), guessed=frame.guessed or guessed)
         if is_new:
             self.invented = [

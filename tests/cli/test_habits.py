@@ -4,7 +4,9 @@ import json
 import os
 import shutil
 from pathlib import Path
+from unittest import mock
 
+import filelock
 import pytest
 from numpy.testing import assert_array_equal
 
@@ -86,3 +88,21 @@ def test_a_denied_folder_is_tried_once(tmp_path, monkeypatch):
 def test_a_wrong_ffmpeg_is_named(call, clip, monkeypatch):
     monkeypatch.setenv("IMAGEIO_FFMPEG_EXE", "/nowhere/ffmpeg")
     assert "IMAGEIO_FFMPEG_EXE" in call("restore", clip, status=1).err
+
+
+@pytest.mark.parametrize("value", ["1e999", "9" * 400, "nan"], ids=["1e999", "400 digits", "nan"])
+@pytest.mark.parametrize(
+    "option",
+    ["fps", "max-memory", "workers", "start", "end", "grow", "crf", "denoise", "sensitivity", "stream"],
+)
+def test_a_huge_number_gets_a_plan_or_one_line(option, value, tmp_path, capsys):
+    still = write_video(tmp_path / "a.png", pan(1), "-f", "image2")
+    status = main.run_command(["restore", str(still), f"--{option}", value, "--dry-run"])
+    assert (status, capsys.readouterr().err.count("\n")) in ((0, 0), (2, 1))
+
+
+@pytest.mark.parametrize("error", [NotImplementedError(), filelock.Timeout("lock")], ids=repr)
+def test_a_disk_without_locks_can_be_written(error, call, clip, monkeypatch):
+    monkeypatch.setattr(filelock.FileLock, "acquire", mock.Mock(side_effect=error))
+    call("restore", clip, "--detect", "none")
+    assert_array_equal(read_video(clip.with_name("clip.restored.mkv")), pan())

@@ -229,6 +229,17 @@ def test_a_cluster_gives_the_same_pixels_though_a_worker_dies(own_cluster, job, 
         quatinpaint.restore_file(job[0], tmp_path / "other.mkv", scheduler=address, **OPTIONS)
 
 
+def test_a_task_that_times_out_fails_the_job(cluster):
+    def task():
+        raise TimeoutError("no answer")
+
+    with (
+        contextlib.closing(Cluster(cluster[0])) as ours,
+        pytest.raises(quatinpaint.QuatinpaintError, match="no answer"),
+    ):
+        ours.submit(task).result()
+
+
 def test_an_unreachable_scheduler_is_named(clip, monkeypatch):
     monkeypatch.setattr("quatinpaint.engines.cluster.CONNECT_SECONDS", 1)
     with socket.socket() as unused:

@@ -1,4 +1,4 @@
-"""What release 0.1.0 offered still holds. The fixtures beside this file were written by that release."""
+"""What each release offered still holds. The fixtures beside this file were written by those releases."""
 
 import csv
 import json
@@ -13,8 +13,19 @@ from tests.released import surface
 from tests.support import SAMPLES
 
 HERE = Path(__file__).parent
-RELEASED = json.loads((HERE / "0.1.0-surface.json").read_text())
-PRINTED = json.loads((HERE / "0.1.0-printed.json").read_text())
+RELEASES = ("0.1.0", "0.2.0")
+
+
+def offered(kind, part=None):
+    """Each release's entries, as test cases."""
+    stored = {release: json.loads((HERE / f"{release}-{kind}.json").read_text()) for release in RELEASES}
+    return [
+        pytest.param(name, then, id=f"{release} {name}")
+        for release, entries in stored.items()
+        for name, then in (entries[part] if part else entries).items()
+    ]
+
+
 JOB = "restore coffee.mp4 --missing 0.5 --preset fast --frames 0:3"
 # Their values follow the solver, the encoder or the machine; their types stay.
 MEASURED = (
@@ -55,21 +66,21 @@ def assert_holds(now, then, name="", values=True):
         assert now == pytest.approx(then), name
 
 
-@pytest.mark.parametrize("name", RELEASED["commands"])
-def test_a_command_keeps_its_options(name):
+@pytest.mark.parametrize(("name", "options"), offered("surface", "commands"))
+def test_a_command_keeps_its_options(name, options):
     now = surface.commands()[name]
-    for word, then in RELEASED["commands"][name].items():
+    for word, then in options.items():
         assert word in now
         assert set(now[word]["choices"]) >= set(then["choices"]), word
         assert now[word]["flag"] == then["flag"] and now[word]["repeatable"] >= then["repeatable"], word
         assert now[word]["takes"] in (then["takes"], "text"), word
-    required = {word for word, facts in RELEASED["commands"][name].items() if facts["required"]}
+    required = {word for word, facts in options.items() if facts["required"]}
     assert {word for word, facts in now.items() if facts["required"]} <= required
 
 
-@pytest.mark.parametrize("name", RELEASED["library"])
-def test_a_public_name_keeps_its_arguments_or_attributes(name):
-    now, then = surface.library()[name], RELEASED["library"][name]
+@pytest.mark.parametrize(("name", "then"), offered("surface", "library"))
+def test_a_public_name_keeps_its_arguments_or_attributes(name, then):
+    now = surface.library()[name]
     for ordered in {"positional", "fields"} & set(then):
         assert now[ordered][: len(then[ordered])] == then[ordered]
     for unordered in {"bases", "attributes"} & set(then):
@@ -98,20 +109,21 @@ def test_exit_statuses_keep_their_meanings(call):
     assert status.INTERRUPTED == 130  # tests/engines sends the signals
 
 
-@pytest.mark.parametrize("line", PRINTED)
-def test_printed_json_keeps_its_fields(line, call):
-    assert_holds(json.loads(call(*line.split(), "--json").out), PRINTED[line])
+@pytest.mark.parametrize(("line", "then"), offered("printed"))
+def test_printed_json_keeps_its_fields(line, then, call):
+    assert_holds(json.loads(call(*line.split(), "--json").out), then)
 
 
-def test_an_old_report_is_replaced_by_one_that_holds_all_its_fields(call, tmp_path):
+@pytest.mark.parametrize("release", RELEASES)
+def test_an_old_report_is_replaced_by_one_that_holds_all_its_fields(release, call, tmp_path):
     for suffix in ("json", "csv"):
-        shutil.copy(HERE / f"0.1.0-report.{suffix}", tmp_path / f"coffee.restored.{suffix}")
+        shutil.copy(HERE / f"{release}-report.{suffix}", tmp_path / f"coffee.restored.{suffix}")
     call(*JOB.split(), "--report", "json", "--report", "csv")
     now = json.loads((tmp_path / "coffee.restored.json").read_text())
-    assert now["version"] == quatinpaint.__version__ != "0.1.0"
-    assert_holds(now, json.loads((HERE / "0.1.0-report.json").read_text()))
+    assert now["version"] == quatinpaint.__version__
+    assert_holds(now, json.loads((HERE / f"{release}-report.json").read_text()))
     ours, theirs = (
         next(csv.reader(path.read_text().splitlines()))
-        for path in (tmp_path / "coffee.restored.csv", HERE / "0.1.0-report.csv")
+        for path in (tmp_path / "coffee.restored.csv", HERE / f"{release}-report.csv")
     )
     assert ours[: len(theirs)] == theirs

@@ -149,3 +149,25 @@ def test_info_writes_a_grid_whose_lines_lie_at_round_coordinates(call, clip, tmp
     yellow = ((picture[..., 1] - picture[..., 0]) > 140).mean(axis=0) > 0.9
     assert_array_equal(np.flatnonzero(yellow) / (picture.shape[1] // 80), np.arange(0, 80, 10))
     call("info", clip, "--grid", "grid.png", status=1)
+
+
+@pytest.mark.parametrize("speed", [0, 6])
+@pytest.mark.parametrize("colour", [255, 0])
+def test_a_logo_that_fades_is_lifted_at_each_frames_strength(speed, colour):
+    clean = pan(24, 120, 200, speed=speed)
+    strengths = np.clip(np.arange(24)[::-1] / 5 - 0.8, 0, 1)
+    frames = [with_logo(f[None], (40, 65), 0.5 * s, colour)[0] for f, s in zip(clean, strengths, strict=True)]
+    restored, mask = (
+        quatinpaint.restore(np.concatenate(frames), overlay=BOX, **QUICK),
+        with_logo(clean, (40, 65))[1],
+    )
+    assert_array_equal(restored[strengths == 0], clean[strengths == 0])
+    assert min(decibels(ours, truth, mask) for ours, truth in zip(restored, clean, strict=True)) > 32
+
+
+@needs_data
+def test_frames_after_a_logo_has_left_stay_exact():
+    video = read_video(DATA / "faults/logo_leaves.mp4")
+    restored, box = quatinpaint.restore(video, overlay=(241, 39, 97, 61), **QUICK), np.s_[39:100, 255:338]
+    assert_array_equal(restored[28:], video[28:])
+    assert decibels(restored[27][box], video[28][box]) > 34

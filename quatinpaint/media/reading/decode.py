@@ -17,7 +17,7 @@ from quatinpaint.media.picture import Picture
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.reading.stills import read_still
 from quatinpaint.media.sequence import number_of
-from quatinpaint.media.source import Source
+from quatinpaint.media.source import UNSPECIFIED, Source
 
 _MOST_PROBLEMS = 20
 _Look = tuple[Fraction | None, tuple[int, int]]  # pixel aspect; colour matrix and range
@@ -227,6 +227,8 @@ def _working(frame: av.VideoFrame, source: Source, converters: tuple[VideoReform
         frame = converters[0].reformat(frame, format="rgba" if source.pixels.alpha else "rgb24", threads=1)
     if describe(frame.format.name).family == "rgb":
         frame.colorspace = 0
+    elif not source.colour.is_convertible:  # swscale refuses it, even where it only repacks
+        frame.colorspace = UNSPECIFIED
     return converters[1].reformat(frame, format=wanted, threads=1)
 
 

@@ -8,10 +8,17 @@ import numpy as np
 
 from quatinpaint.arrays import from_unit
 from quatinpaint.media.container import check_size
-from quatinpaint.media.images import Stored, colour_channels, read_header, read_samples
+from quatinpaint.media.images import (
+    Stored,
+    colour_channels,
+    header_aspect,
+    read_header,
+    read_samples,
+    shown_size,
+)
 from quatinpaint.media.picture import GBR, planes_of
 from quatinpaint.media.pixels import PixelFormat
-from quatinpaint.media.source import FULL_RANGE, RGB_MATRIX, UNSPECIFIED, Colour, Source, Track
+from quatinpaint.media.source import FLOATS, FULL_RANGE, RGB_MATRIX, UNSPECIFIED, Colour, Source, Track
 
 _LINEAR = 8
 # The display matrix's a, b, c and d for EXIF orientations 2 to 8.
@@ -28,13 +35,14 @@ _TURNS = {
 
 def describe_still(path: Path, kind: str) -> Source:
     spec = read_header(path)
-    check_size(path, spec.width, spec.height)
+    width, height = shown_size(spec, kind)
+    check_size(path, width, height)
     grey, turn = len(colour_channels(spec)) == 1, _TURNS.get(spec.get("Orientation"))
     pixels = PixelFormat(
         "grey" if grey else "rgb", 8 if spec.format.size() == 1 else 16, alpha=spec.alpha_channel >= 0
     )
     unusual = {
-        "floating-point values": str(spec.format) in ("half", "float", "double"),
+        FLOATS: str(spec.format) in ("half", "float", "double"),
         "the extra channels": spec.nchannels > (1 if grey else 3) + pixels.alpha,
     }
     packed = {"gbrp": "rgb24", "gbrap": "rgba", "gbrp16le": "rgb48le", "gbrap16le": "rgba64le"}
@@ -42,8 +50,8 @@ def describe_still(path: Path, kind: str) -> Source:
         path=path,
         container=f"{kind}_pipe",
         codec=kind,
-        width=spec.width,
-        height=spec.height,
+        width=width,
+        height=height,
         pixel_name=packed.get(pixels.working_name, pixels.working_name),
         pixels=pixels,
         colour=Colour(
@@ -54,8 +62,9 @@ def describe_still(path: Path, kind: str) -> Source:
         rate=Fraction(25),
         timescale=25,
         frames=1,
+        aspect=header_aspect(spec),
         display_matrix=turn and tuple(n << 16 for n in (*turn[:2], 0, *turn[2:], 0, 0, 0, 1 << 14)),
-        tracks=(Track(0, "video", kind, {}, (spec.width, spec.height)),),
+        tracks=(Track(0, "video", kind, {}, (width, height)),),
         extras=tuple(name for name, present in unusual.items() if present),
     )
 

@@ -54,7 +54,7 @@ def _conversion(target: Target) -> list[tuple[str, str]]:
     if target.upright and source.orientation.filters:
         steps += [("sidedata", "delete"), *source.orientation.filters]
     scale = f"flags=bicubic+accurate_rnd+full_chroma_int:interl=-1:out_range={colour_range}"
-    if matrix not in (UNSPECIFIED, RGB_MATRIX):
+    if matrix not in (UNSPECIFIED, RGB_MATRIX) and source.colour.is_convertible:
         scale += f":out_color_matrix={matrix}"
     return [*steps, ("scale", scale), ("format", target.encoding.pixel_name)]
 
@@ -141,13 +141,18 @@ class PartWriter:
     def _converted(self, picture: Picture) -> av.VideoFrame:
         frame, source = picture.frame, self._target.source
         frame.color_range = source.colour.range or (0 if source.pixels.family == "yuv" else FULL_RANGE)
-        frame.colorspace, frame.pts = source.colour.matrix, None
+        frame.colorspace, frame.pts = (
+            source.colour.matrix if source.colour.is_convertible else UNSPECIFIED,
+            None,
+        )
         # swscale refuses some transfer curves even when it has nothing to do with them.
         frame.color_primaries = frame.color_trc = UNSPECIFIED
         self._convert = self._convert or make_filter(frame, _conversion(self._target))
         converted = self._convert(frame)
         assert converted is not None
         converted.color_primaries, converted.color_trc = source.colour.primaries, source.colour.transfer
+        if not source.colour.is_convertible:
+            converted.colorspace = source.colour.matrix
         converted.pict_type = PictureType.NONE  # or the encoder would copy the input's frame types
         converted.time_base = self._target.tick
         return converted

@@ -7,7 +7,7 @@ import numpy as np
 
 from quatinpaint.arrays import Array, from_unit
 from quatinpaint.errors import InputError
-from quatinpaint.media.images import FORMATS, library, read_header, write_image
+from quatinpaint.media.images import FORMATS, drop_tags, library, read_header, write_image
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.pixels import PixelFormat
 
@@ -28,12 +28,12 @@ def _carried(old: Any, spec: Any, same: bool) -> None:
         "CMYK",
         "YCbCrK",
     ):
-        spec.erase_attribute("ICCProfile.*")  # It describes colours that are now RGB.
-    spec.erase_attribute(
-        "tiff:(ColorSpace|Compression|Photometric.*)|dpx:ImageDescriptor|jpeg:ColorSpace|quatinpaint:.*"
+        drop_tags(spec, "ICCProfile.*")  # It describes colours that are now RGB.
+    drop_tags(
+        spec, "tiff:(ColorSpace|Compression|Photometric.*)|dpx:ImageDescriptor|jpeg:ColorSpace|quatinpaint:.*"
     )
     if not same:
-        spec.erase_attribute("(tiff|jpeg|png|dpx|openexr|bmp|webp|oiio):.*|compression|planarconfig")
+        drop_tags(spec, "(tiff|jpeg|png|dpx|openexr|bmp|webp|oiio):.*|compression|planarconfig")
         spec["Orientation"] = 1
     elif str(spec.get("compression", "")).startswith(_LOSSY):
         spec["compression"] = "zip"
@@ -47,7 +47,9 @@ def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
     kind, stored = FORMATS[path.suffix.lower()], picture.stored
     same = old.get("quatinpaint:format") == kind
     floats = stored is not None and stored.samples.dtype.kind == "f" and kind in ("openexr", "tiff")
-    samples = stored.samples if stored and (same or floats) else _samples(picture, held)
+    samples = (
+        stored.saved if stored and same else stored.samples if stored and floats else _samples(picture, held)
+    )
     samples = samples if same else picture.source.orientation.shown(samples)
     height, width, count = samples.shape
     deep = "float" if kind == "openexr" or floats else "uint16" if held.bits > 8 else "uint8"
@@ -66,10 +68,14 @@ def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
     elif spec.get("oiio:BitsPerSample", 8) < 8 or old.get("tiff:ColorSpace") == "palette":
         spec["oiio:BitsPerSample"] = 8
     spec["tiff:half"] = spec["tiff:write_extrasamples"] = 1
+    if not same:
+        spec["PixelAspectRatio"] = float(picture.source.shown_aspect or 1)
+        if kind == "openexr" and not picture.source.is_still:
+            spec.attribute("FramesPerSecond", "rational", picture.source.rate.as_integer_ratio())
     if kind == "jpeg":
         spec["compression"] = "jpeg:99"
     if kind != "tiff":
-        spec.erase_attribute("tiff:(half|write_extrasamples)")
+        drop_tags(spec, "tiff:(half|write_extrasamples)")
     if kind == "openexr":
-        spec.erase_attribute("oiio:(BitsPerSample|UnassociatedAlpha)")
+        drop_tags(spec, "oiio:(BitsPerSample|UnassociatedAlpha)")
     write_image(path, spec, samples)

@@ -133,4 +133,9 @@ def plan_target(
     if container.part is None and pattern is None and count != 1:
         raise OptionError(f"{path} can hold one frame only: name a video, or a pattern such as %06d{suffix}")
     encoding = choose_encoding(source, suffix.lower(), codec, crf, lossless)
+    if not source.colour.is_convertible and (container.part is None or encoding.codec in ("gif", "raw")):
+        raise OptionError(
+            f"{source.name} has a colour matrix that {suffix} cannot record, and that cannot be "
+            "converted: write .mkv or .mp4, which keep it"
+        )
     return Target(path, source, container, encoding, suffix, pattern)

@@ -15,6 +15,9 @@ OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]], np.float32) / np.sqrt(
     [[3], [2], [6]], dtype=np.float32
 )
 _MOST_BLOCKS = 2500
+_ROUNDING = 0.5 / 255
+_QUIET = 1 / 6  # of the picture's noise energy: below this a block is a border, or is clipped
+_BANDS = 16  # of brightness, each with one vote on the picture's noise
 _FREQUENCY = np.hypot(*np.mgrid[:SIDE, :SIDE])
 
 
@@ -28,6 +31,11 @@ class Grain:
     @classmethod
     def white(cls, deviation: float) -> "Grain":
         return cls(np.full((3, SIDE, SIDE), deviation**2, np.float32), np.ones(LEVELS, np.float32))
+
+    @property
+    def is_visible(self) -> bool:
+        """Whether it is more than rounding leaves."""
+        return bool(self.deviations.max() > _ROUNDING)
 
     @property
     def deviations(self) -> Floats:
@@ -80,6 +88,29 @@ def _pairs(
     return a, b, ~(_blocks(unknown, ys, xs) | _blocks(unknown_before, vs, us))
 
 
+def _without_slip(change: Floats, detail: Floats) -> Floats:
+    """Less what a shift by a fraction of a pixel explains. That takes little of the noise."""
+    for slope in np.gradient(detail, axis=(1, 2)):
+        along, size = (np.einsum("nyxc,nyxc->n", slope, other) for other in (change, slope))
+        change = change - slope * (along / (size + 1e-9))[:, None, None, None]
+    return change
+
+
+def _is_live(change: Floats, known: Mask, brightness: Floats) -> Mask:
+    """The blocks that have the picture's noise. None, if the picture has none.
+
+    Bars, clipped skies and crushed shadows are quiet and may be large, but each has only one brightness.
+    """
+    sizes = np.sort(np.where(known, change, np.inf).reshape(len(change), -1), axis=1)
+    # Noise is at every pixel. The error of a moving title's edge is not.
+    energy = (sizes[np.arange(len(sizes)), known.sum(axis=(1, 2)) // 3] / 0.43) ** 2
+    bands = np.clip(brightness * _BANDS, 0, _BANDS - 1).astype(int)
+    votes = [np.percentile(own, 25) for band in range(_BANDS) if len(own := energy[bands == band]) >= 4]
+    usual = np.median(votes) if votes else 0
+    live = energy > _QUIET * usual
+    return np.asarray(live & (usual > 1e-7) & (live.mean() > 0.05))
+
+
 def sample_grain(now: Array, before: Array | None, unknown: Mask, unknown_before: Mask) -> Sample | None:
     """From the plainest blocks of two RGB pictures. None if there are too few.
 
@@ -88,21 +119,26 @@ def sample_grain(now: Array, before: Array | None, unknown: Mask, unknown_before
     if min(now.shape[:2]) < SIDE + 2:
         return None
     a, b, known = _pairs(now, before, unknown, unknown_before)
+    enough = known.sum(axis=(1, 2)) >= 6
+    a, b, known = a[enough], b[enough], known[enough]
     count = known.sum(axis=(1, 2))
+    if len(count) < 4:
+        return None
 
     def centred(values: Floats) -> tuple[Floats, Floats]:
         mean = np.einsum("nyxc,nyx->nc", values, known) / np.maximum(count, 1)[:, None]
         return (values - mean[:, None, None].astype(np.float32)) * known[..., None], mean
 
     (detail, mean), (change, _) = centred((a + b) / 2), centred((a - b) * np.float32(0.5**0.5))
+    live = _is_live(np.minimum(np.abs(change), np.abs(a - b))[..., 0], known, mean[:, 0] / 3**0.5)
+    change = _without_slip(change, detail) * known[..., None]
     texture, energy = (
         (each**2).sum(axis=(1, 2)) / np.maximum(count - 1, 1)[:, None] for each in (detail, change)
     )
     level = np.clip(mean[:, 0] / 3**0.5 * LEVELS, 0, LEVELS - 1).astype(int)
-    # A border or a burnt-out sky has no noise to measure.
-    usable = (count >= 6) & (energy[:, 0] > 1e-7)
+    usable = live & (energy[:, 0] > 1e-7)
     if not usable.any():
-        return None
+        return Sample(np.zeros((3, SIDE, SIDE)), np.ones(LEVELS), np.zeros(LEVELS, np.int64))
     usable &= texture[:, 0] <= 1.5 * np.percentile(texture[usable, 0], 30)
     chosen, by_level = np.zeros(len(a), np.bool_), np.zeros(LEVELS)
     for band in np.unique(level[usable]):
@@ -135,7 +171,7 @@ def pooled(samples: list[Sample]) -> Grain | None:
     )
     counts = np.array([sample.counts for sample in samples])
     # Levels that were seldom seen lean towards the mean.
-    prior = 0.03 * counts.sum()
+    prior = 0.03 * counts.sum() + 1e-6
     by_level = ((counts * [sample.by_level for sample in samples]).sum(axis=0) + prior) / (
         counts.sum(axis=0) + prior
     )

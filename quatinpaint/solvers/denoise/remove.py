@@ -77,7 +77,7 @@ def _unclipped(clean: Floats, video: Floats, grain: Grain) -> Floats:
     sample = video[:, ::4, ::4]
     if sample.min() < -1e-3 or sample.max() > 1.001 or np.mean((sample <= 0) | (sample >= 1)) < 1e-3:
         return clean
-    deviation = float(np.sqrt(grain.spectra.mean()))
+    deviation = max(float(np.sqrt(grain.spectra.mean())), _FAINTEST)
     true = np.linspace(0, 1, 256)
     lift = deviation * (
         np.exp(-0.5 * (true / deviation) ** 2) / np.sqrt(2 * np.pi)

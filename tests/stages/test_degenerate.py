@@ -1,0 +1,81 @@
+"""Shots at the edge of what a repair expects."""
+
+import cv2
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from numpy.testing import assert_array_equal
+
+import quatinpaint
+from benchmarks.clips import damaged, decibels, write_video
+from quatinpaint.arrays import from_unit
+from tests.support import QUICK, pan, read_video
+
+REPAIRS = [
+    {},
+    {"detect": "auto,frames"},
+    {"denoise": "auto"},
+    {"deflicker": True},
+    {"overlay": "auto"},
+    {"overlay": (0, 0, 24, 24)},
+]
+SIDES = st.sampled_from([1, 2, 3, 5, 9, 17, 40, 70])
+
+
+def card(kind, height, width):
+    frame = np.full((height, width, 3), {"black": 0, "white": 255}.get(kind, 128), np.uint8)
+    if kind == "clipped":
+        frame[:, : width // 2], frame[:, width // 2 :] = 0, 255
+    if kind == "title":
+        cv2.putText(
+            frame, "1974", (4, height // 2), cv2.FONT_HERSHEY_SIMPLEX, 0.7, (250,) * 3, 2, cv2.LINE_AA
+        )
+    return frame
+
+
+@pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
+@pytest.mark.parametrize("repair", REPAIRS, ids=str)
+@settings(derandomize=True, deadline=None, database=None, max_examples=30)
+@given(
+    st.sampled_from(["black", "white", "grey", "clipped", "title"]),
+    st.sampled_from([1, 2, 3, 9]),
+    SIDES,
+    SIDES,
+    st.sampled_from([0, 1, -1]),
+)
+def test_a_shot_with_nothing_to_repair_comes_back_as_it_was(repair, kind, frames, height, width, beside):
+    shot = np.stack([card(kind, height, width)] * frames)
+    # Two shots can be told apart only if they are large enough to show something.
+    noisy = damaged(pan(8, height, width), gaussian=10)[0][: 8 * bool(beside and min(height, width) >= 40)]
+    restored = quatinpaint.restore(np.concatenate([noisy, shot][:: beside or 1]), **repair, **QUICK)
+    if not isinstance(repair.get("overlay"), tuple) or kind in ("black", "white", "grey"):
+        assert_array_equal(restored[:frames] if beside < 0 else restored[len(noisy) :], shot)
+
+
+def test_values_that_are_not_finite_are_never_stored():
+    with pytest.raises(quatinpaint.QuatinpaintError, match="not numbers"):
+        from_unit(np.array([0.5, np.nan]), np.dtype(np.uint8))
+
+
+@pytest.mark.parametrize(("level", "noise"), [(16, 0.7), (0, 0), (255, 0), (235, 0.7), (128, 1)])
+def test_a_quiet_area_does_not_hide_the_pictures_noise(level, noise):
+    clean = pan(8, 96, 112)
+    noisy, bar = damaged(clean, gaussian=8)[0], damaged(np.full_like(clean, level), gaussian=noise, seed=1)[0]
+    alone, barred = (
+        quatinpaint.restore(video, denoise="auto", detect="none", **QUICK)
+        for video in (noisy, np.concatenate([bar[:, :48], noisy, bar[:, 48:]], axis=1))
+    )
+    assert decibels(barred[:, 48:144], clean) > decibels(alone, clean) - 0.5
+
+
+@pytest.mark.parametrize("repair", [{}, {"denoise": 6, "deflicker": True}, {"missing": 0.3}], ids=str)
+def test_rows_of_data_stay_exact(repair, tmp_path):
+    video = damaged(pan(6, 486, 180), dust=12)[0]
+    bits = np.random.default_rng(0).integers(2, size=(6, 4, 45), dtype=np.uint8).repeat(4, axis=2)
+    video[:, :6] = 0
+    video[:, 1:5] = 190 * bits[..., None]
+    report = quatinpaint.restore_file(write_video(tmp_path / "a.mkv", video), **repair, **QUICK)
+    restored = read_video(report.output)
+    assert_array_equal(restored[:, :6], video[:, :6])
+    assert (restored[:, 8:20] != video[:, 8:20]).any()
