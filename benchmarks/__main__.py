@@ -8,7 +8,7 @@ from pathlib import Path
 import quatinpaint
 from benchmarks import algebra, cluster, completion, damage, film, memory, paper, speed
 from benchmarks.harness import Bench, with_section
-from quatinpaint.files import digest
+from quatinpaint.core.files import digest
 
 ROOT = Path(__file__).parent.parent
 SECTIONS = {

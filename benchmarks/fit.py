@@ -13,14 +13,14 @@ from pathlib import Path
 import numpy as np
 
 from benchmarks.footage import CLIPS, LOOKS, as_bytes, dirty_footage, scratched_footage
-from quatinpaint.arrays import to_levels, to_wide
+from quatinpaint.core.arrays import to_levels, to_wide
 from quatinpaint.detection import formula
-from quatinpaint.detection.evidence import Reel
-from quatinpaint.detection.lines import BAND, Lines
-from quatinpaint.detection.traits import COLOUR_TRAITS, describe
-from quatinpaint.detection.verdict import VISIBLE, visibility
+from quatinpaint.detection.dirt.evidence import Reel
+from quatinpaint.detection.dirt.traits import COLOUR_TRAITS, describe
+from quatinpaint.detection.dirt.verdict import VISIBLE, visibility
+from quatinpaint.detection.scratches.lines import BAND, Lines
 from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.motion.track import Track
+from quatinpaint.motion.pairs import Motion
 
 FILE = Path(formula.__file__).with_name("formulas.json")
 _RIDGE = 20
@@ -29,8 +29,8 @@ _RIDGE = 20
 def dirt_samples(data, case):
     """Columns of traits, with whether each suspect is dirt and how much it matters."""
     (video, damage), rows = dirty_footage(data, *case), []
-    track = Track(lambda t: as_bytes(to_levels(video[t])[..., 0]), len(video))
-    reel = Reel(lambda t: to_wide(video[t]), track, lambda _: None, 1)
+    motion = Motion(lambda t: as_bytes(to_levels(video[t])[..., 0]), len(video))
+    reel = Reel(lambda t: to_wide(video[t]), motion, lambda _: None, 1)
     with one_thread_each():
         for t in range(len(video)):
             if (own := reel.evidence(t)) and len(suspects := own.suspects):
@@ -59,7 +59,7 @@ def line_samples(data, case):
     video, damage = scratched_footage(data, *case)
     greys, rows = [as_bytes(to_levels(frame)[..., 0]) for frame in video], []
     with one_thread_each():
-        lines = Lines(video, Track(greys.__getitem__, len(video)), 1)
+        lines = Lines(video, Motion(greys.__getitem__, len(video)), 1)
         for t, added in enumerate(damage):
             if found := lines.find(t):
                 added = added[: len(added) // BAND * BAND].reshape(-1, BAND, added.shape[1]).mean(axis=1)

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import TYPE_CHECKING
 
-from quatinpaint.errors import InputError, OptionError, QuatinpaintError, QuatinpaintWarning
+from quatinpaint.core.errors import InputError, OptionError, QuatinpaintError, QuatinpaintWarning
 from quatinpaint.version import VERSION
 
 if TYPE_CHECKING:

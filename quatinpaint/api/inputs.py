@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.errors import InputError
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.errors import InputError
 
 
 def as_video(video: Array) -> Array:

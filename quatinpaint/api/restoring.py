@@ -10,24 +10,26 @@ from pathlib import Path
 import numpy as np
 
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
-from quatinpaint.arrays import Array
-from quatinpaint.blocks.stream import GUESS_WARNING
+from quatinpaint.core.arrays import Array
+from quatinpaint.core.errors import OptionError
+from quatinpaint.core.frame import Frame, Repaired, part_of
+from quatinpaint.core.morphology import pack
+from quatinpaint.detection.overlays.places import Place
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.errors import OptionError
-from quatinpaint.frame import Frame, part_of
 from quatinpaint.job.batch import list_jobs
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
-from quatinpaint.job.stages import restore_frames, study_overlays
-from quatinpaint.morphology import pack
-from quatinpaint.overlays.places import Place
 from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.quality.report import Report
+from quatinpaint.solvers.blocks.work import GUESS_WARNING
+from quatinpaint.stages.chain import Chain, for_survey, observers_for, stages_for
+from quatinpaint.stages.stage import Context
+from quatinpaint.survey.reel import survey_whole, with_reel_facts
 
 Name = str | os.PathLike[str]
 
@@ -92,7 +94,7 @@ def restore(
     fields = field_order in ("tff", "bff")
     held = 5 * video.itemsize if native else 18
     work = plan_work(
-        Footage(height, width, count, held, mask is not None, fields=fields),
+        Footage(height, width, count, 0, held, mask is not None, fields=fields),
         request,
         places=_places(overlay, height, width),
     )
@@ -112,13 +114,14 @@ def restore(
 
     restored, guessed = frames.copy(), False
     with closing(Engine(workers)) as engine, one_thread_each():
-        overlays = study_overlays(read, work)
-        for done in restore_frames(read, read, work, overlays, work.executor(engine)):
+        survey = with_reel_facts(survey_whole(for_survey(read, work), work, observers_for(work)), read, work)
+        chain = Chain(read, Context(work, survey, work.executor(engine)), stages_for(work))
+        for done in map(Repaired.of, map(chain, range(count))):
             changed = done.mask | done.frame.altered
             changed &= True if kept is None else ~kept[done.frame.index]
             values = done.rgb[changed]
             restored[done.frame.index][changed] = values if native else in_type(values, video.dtype)
-            guessed |= done.guessed
+            guessed |= done.frame.guessed
     if guessed:
         Listener().warn(GUESS_WARNING)
     return restored.reshape(video.shape)
@@ -182,4 +185,4 @@ def restore_file(
     request = make_request(locals())
     with closing(Engine(workers, scheduler)) as engine:
         jobs = list_jobs([Path(input)], request)
-        return [run_job(make_plan(*job), RESTORE.stages, engine, Listener()) for job in jobs][-1]
+        return [run_job(make_plan(*job), RESTORE, engine, Listener()) for job in jobs][-1]

@@ -6,8 +6,8 @@ from statistics import fmean
 import numpy as np
 
 from quatinpaint.api.inputs import as_video, unit_values
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.errors import InputError
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.errors import InputError
 from quatinpaint.quality.scores import frame_psnr, frame_ssim
 
 

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
-from quatinpaint.arrays import Array
-from quatinpaint.errors import InputError, OptionError
+from quatinpaint.core.arrays import Array
+from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.solvers.admm import default_lambda, solve_convex
 from quatinpaint.solvers.dispatch import solve
 from quatinpaint.solvers.result import Solution

@@ -8,8 +8,8 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import print_json, print_table, say
-from quatinpaint.declaring import build
-from quatinpaint.errors import check_range
+from quatinpaint.core.declaring import build
+from quatinpaint.core.errors import check_range
 from quatinpaint.planning.options import Reading
 
 _HEADER = ("matrices", "size", "delta-rank", "of full rank", "incoherence: mu(U)", "mu(V)", "mu(UV*)")

@@ -55,6 +55,7 @@ class Progress(Listener):
         self._name, self._quiet = printable(name), quiet
         self._prefix = f"{name}: " if labelled else ""
         self._bar: Any = None
+        self._shown = ""
         self._start: tuple[float, float] | None = None
         self._logged = time.monotonic()
 
@@ -70,7 +71,16 @@ class Progress(Listener):
     def warn(self, message: str) -> None:
         self._line("warning", message)
 
+    def surveying(self, done: float, total: int | None) -> None:
+        self._show(done, total, f"{self._name}, first look")
+
     def progress(self, done: float, total: int | None) -> None:
+        self._show(done, total, self._name)
+
+    def _show(self, done: float, total: int | None, name: str) -> None:
+        if name != self._shown:
+            self.close()
+            self._shown, self._bar, self._start = name, None, None
         now = time.monotonic()
         began, first = self._start = self._start or (now, done)
         if self._quiet:
@@ -80,13 +90,13 @@ class Progress(Listener):
         if sys.stderr.isatty():
             if self._bar is None:
                 self._bar = tqdm(
-                    desc=self._name, total=total, initial=int(done), unit=" frames", leave=False, smoothing=0
+                    desc=name, total=total, initial=int(done), unit=" frames", leave=False, smoothing=0
                 )
-            self._bar.update(int(done) - self._bar.n)
+            self._bar.update(max(int(done) - self._bar.n, 0))
         elif now - self._logged > _LOG_SECONDS and done > first:
             self._logged, rate = now, (done - first) / (now - began)
             left = f", {tqdm.format_interval(max(total - done, 0) / rate)} left" if total else ""
-            say(f"{self._name}: {int(done)} of {total or '?'} frames, {rate:.1f} frames/s{left}", sys.stderr)
+            say(f"{name}: {int(done)} of {total or '?'} frames, {rate:.1f} frames/s{left}", sys.stderr)
 
     def close(self) -> None:
         if self._bar is not None:

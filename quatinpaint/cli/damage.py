@@ -7,7 +7,7 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.single import run_single
-from quatinpaint.errors import OptionError
+from quatinpaint.core.errors import OptionError
 from quatinpaint.planning.options import Reading, make_request
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 

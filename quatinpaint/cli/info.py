@@ -7,7 +7,7 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import complain, print_json, print_table, say
-from quatinpaint.declaring import build
+from quatinpaint.core.declaring import build
 from quatinpaint.planning.options import Reading
 
 _CADENCES = {
@@ -35,7 +35,12 @@ def _track_row(track: dict[str, Any]) -> tuple[object, ...]:
 
 @click.command(cls=shared.Sectioned, epilog="\b\nExample:\n  quatinpaint info tape.mov --json")
 @click.argument("input", type=shared.INPUT)
-@shared.section("Options", *shared.declared("stream", "fps"), shared.as_json)
+@shared.section(
+    "Options",
+    *shared.declared("stream", "fps"),
+    shared.flag("--whole", "Survey all of the video, not just its opening."),
+    shared.as_json,
+)
 @shared.section(
     "Reading a box for --overlay, --region or --protect",
     shared.value("--grid", shared.NAME, "PATH", "Also write a frame under a labelled grid, as a .png."),
@@ -46,7 +51,7 @@ def info(input: Path, **options: Any) -> None:
     """Show what a file holds."""
     from quatinpaint.inspection.facts import describe_file
 
-    facts = describe_file(input, build(Reading, options))
+    facts = describe_file(input, build(Reading, options), options["whole"])
     if options["grid"]:
         from quatinpaint.inspection.grid import write_grid
 
@@ -56,7 +61,7 @@ def info(input: Path, **options: Any) -> None:
     if options["as_json"]:
         print_json(facts)
         return
-    tracks, tags = facts.pop("tracks"), facts.pop("tags")
+    tracks, tags, shots = facts.pop("tracks"), facts.pop("tags"), facts.pop("shots")
     del facts["format_version"]
     facts["cadence"] = facts["cadence"] and _cadence_text(facts["cadence"])
     facts["size"] = f"{facts.pop('width')}x{facts.pop('height')}"
@@ -66,3 +71,7 @@ def info(input: Path, **options: Any) -> None:
     print_table(None, [*rows, *((f"tag {name}", text) for name, text in tags.items())])
     say("")
     print_table(("track", "type", "codec", "details", ""), [_track_row(track) for track in tracks])
+    if shots:
+        say("")
+        header = "shot from frame", "to", "noise (of 255)", "dirt (marks in 100,000 pixels)"
+        print_table(header, [list(shot.values()) for shot in shots])

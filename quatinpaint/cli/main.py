@@ -19,7 +19,7 @@ from quatinpaint.cli.info import info
 from quatinpaint.cli.restore import restore
 from quatinpaint.cli.score import score
 from quatinpaint.cli.status import FAILED, INTERRUPTED, USAGE, status_of
-from quatinpaint.errors import QuatinpaintError
+from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.version import VERSION
 
 _EXAMPLES = """\b

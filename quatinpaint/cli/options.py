@@ -6,7 +6,7 @@ from typing import Any, TypeVar
 
 import click
 
-from quatinpaint.declaring import choice, flag_of, number, options_of
+from quatinpaint.core.declaring import choice, flag_of, number, options_of
 from quatinpaint.planning.options import GROUPS
 
 Function = TypeVar("Function", bound=Callable[..., Any])

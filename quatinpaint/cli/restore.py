@@ -9,8 +9,8 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress
 from quatinpaint.cli.results import Presenter, simulation_notice
-from quatinpaint.declaring import options_of
-from quatinpaint.errors import OptionError
+from quatinpaint.core.declaring import options_of
+from quatinpaint.core.errors import OptionError
 from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
 from quatinpaint.solvers.settings import Settings
 
@@ -88,7 +88,7 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
         with closing(Progress(plan.source.path.name, options["quiet"], len(jobs) > 1)) as progress:
             if request.simulation:
                 progress.note(simulation_notice(request.simulation, bool(request.writing.reference)))
-            report = run_job(plan, RESTORE.stages, engine, progress)
+            report = run_job(plan, RESTORE, engine, progress)
         return {"status": "done", **report.as_dict(with_frames=False), "outputs": plan.written}
 
     jobs = list_jobs(inputs, request)

@@ -6,7 +6,7 @@ from typing import Any
 
 from quatinpaint.cli.console import complain, print_json, print_table, say
 from quatinpaint.cli.status import BELOW_MINIMUM, DONE, FAILED, shortfall, status_of
-from quatinpaint.errors import QuatinpaintError
+from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.quality.report import counted, noise_range
 from quatinpaint.simulation.amounts import Simulation
 

@@ -8,7 +8,7 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import complain, print_json, print_table
 from quatinpaint.cli.status import BELOW_MINIMUM, DONE, shortfall
-from quatinpaint.declaring import build
+from quatinpaint.core.declaring import build
 from quatinpaint.planning.options import Reading
 
 

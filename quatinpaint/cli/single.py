@@ -9,7 +9,7 @@ from quatinpaint.cli.console import Progress, say
 from quatinpaint.planning.options import Request
 
 if TYPE_CHECKING:
-    from quatinpaint.job.run import Command
+    from quatinpaint.job.commands import Command
 
 
 def run_single(command: "Command", path: Path, request: Request, quiet: bool) -> None:
@@ -20,7 +20,7 @@ def run_single(command: "Command", path: Path, request: Request, quiet: bool) ->
     engine = Engine(request.running.workers, request.running.scheduler)
     with closing(engine), closing(Progress(path.name, quiet)) as progress:
         plan = make_plan(path, request, command.outputs)
-        summary = run_job(plan, command.stages, engine, progress).summary
+        summary = run_job(plan, command, engine, progress).summary
     if not quiet:
         stream = sys.stderr if request.writing.output == "-" else sys.stdout
         say(

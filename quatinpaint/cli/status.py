@@ -1,6 +1,6 @@
 """Exit statuses. Scripts depend on them."""
 
-from quatinpaint.errors import OptionError, QuatinpaintError
+from quatinpaint.core.errors import OptionError, QuatinpaintError
 
 DONE, FAILED, USAGE, BELOW_MINIMUM, INTERRUPTED = 0, 1, 2, 3, 130
 

@@ -9,7 +9,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from quatinpaint.arrays import Floats
+from quatinpaint.core.arrays import Floats
 
 # For each trait: the least and the most that the fit saw, and the weights of it and of its square.
 Formula = dict[str, list[float]]

@@ -3,8 +3,8 @@
 import re
 from collections.abc import Iterable
 
-from quatinpaint.declaring import choice
-from quatinpaint.errors import OptionError, check_choice
+from quatinpaint.core.declaring import choice
+from quatinpaint.core.errors import OptionError, check_choice
 
 KINDS = ("impulses", "dust", "dropouts", "stuck", "scratches")
 ON_REQUEST = ("frames",)  # A flash or a single inserted picture would go too.

@@ -1,21 +1,23 @@
 """Marks: what may be damage, each with the correction that would remove it."""
 
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.morphology import parts_of, unpack
+from quatinpaint.detection.kinds import KINDS
+from quatinpaint.motion.cadence import BOTTOM
 
 CERTAIN = 30.0  # log odds
 
 
 @dataclass(frozen=True)
 class Marks:
-    """The first five arrays have an entry for each mark; the last two list all their pixels, mark by mark."""
+    """The first four arrays have an entry for each mark; the last two list all their pixels, mark by mark."""
 
-    pictures: Array
     kinds: Array  # positions in KINDS
-    odds: Floats  # as logarithms; for dust and dropouts, before the shot's rate counts
+    odds: Floats  # as logarithms
     stakes: Array  # how many pixels would change visibly
     sizes: Array
     pixels: Array  # flat indices
@@ -26,16 +28,16 @@ class Marks:
 
     def where(self, chosen: Array) -> "Marks":
         listed = np.repeat(chosen, self.sizes)
-        each = (values[chosen] for values in (self.pictures, self.kinds, self.odds, self.stakes, self.sizes))
+        each = (values[chosen] for values in (self.kinds, self.odds, self.stakes, self.sizes))
         return Marks(*each, self.pixels[listed], self.deltas.compress(listed, axis=0))  # type: ignore[call-arg]
 
 
-_TYPES = np.int64, np.uint8, np.float32, np.int32, np.int32, np.int32, np.float16
+_TYPES = np.uint8, np.float32, np.int32, np.int32, np.int32, np.float16
 
 
 def joined(parts: list[Marks]) -> Marks:
     """All these marks together, stored compactly."""
-    empty = [np.zeros(0)] * 6 + [np.zeros((0, 3))]
+    empty = [np.zeros(0)] * 5 + [np.zeros((0, 3))]
     columns = (
         [none, *(getattr(part, f.name) for part in parts)]
         for f, none in zip(fields(Marks), empty, strict=True)
@@ -46,3 +48,23 @@ def joined(parts: list[Marks]) -> Marks:
             for column, kind in zip(columns, _TYPES, strict=True)
         )
     )
+
+
+def in_field(marks: Marks, view: int, width: int) -> Marks:
+    """The part of a whole picture's marks that lies in one field, with that field's indices."""
+    ys, xs = np.divmod(marks.pixels, width)
+    kept = ys % 2 == (view == BOTTOM)
+    sizes = np.bincount(np.repeat(np.arange(len(marks)), marks.sizes)[kept], minlength=len(marks))
+    field = replace(marks, sizes=sizes, pixels=(ys // 2 * width + xs)[kept], deltas=marks.deltas[kept])
+    return field.where(sizes > 0)
+
+
+def hole_marks(holes: Array, width: int, kind: str) -> Marks:
+    """A mark without a correction for each hole of a packed mask, so that it is counted and can be shown."""
+    if not holes.any():
+        return joined([])
+    places = np.flatnonzero(mask := unpack(holes, width))
+    labels = parts_of(mask).take(places)
+    sizes, order = np.bincount(labels)[1:], np.argsort(labels, kind="stable")
+    kinds, odds = (np.full(len(sizes), value) for value in (KINDS.index(kind), CERTAIN))
+    return Marks(kinds, odds, sizes, sizes, places[order], np.zeros((len(places), 3)))

@@ -9,8 +9,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
+from quatinpaint.core.errors import OptionError, QuatinpaintError
 from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.errors import OptionError, QuatinpaintError
 from quatinpaint.version import VERSION
 
 Result = TypeVar("Result")
@@ -47,13 +47,10 @@ class _Remote(Generic[Result]):
     future: Any
     cluster: "Cluster"
 
-    def done(self) -> bool:
-        return bool(self.future.done())
-
     def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
         while True:
             try:
-                version, answer = self.future.result(timeout=5)
+                version, answer = self.future.result(timeout=2)
             except TimeoutError:
                 if self.future.status == "error":  # The task's own, not the end of our wait.
                     raise self.cluster.failure(self.future.exception()) from None
@@ -76,7 +73,7 @@ class Cluster:
                 "--scheduler needs Dask: install quatinpaint with its [cluster] extra"
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._address, self.threads = address, 1
+        self._address, self.workers = address, 1
         self.most_in_flight = _MOST_IN_FLIGHT
         try:
             self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -108,11 +105,11 @@ class Cluster:
             raise QuatinpaintError(
                 f"the scheduler at {self._address} has no workers: start `dask worker` for it"
             )
-        self.threads = threads
+        self.workers = threads
 
     @property
     def capacity(self) -> int:
-        return min(2 * self.threads, self.most_in_flight, _MOST_IN_FLIGHT)
+        return min(2 * self.workers, self.most_in_flight, _MOST_IN_FLIGHT)
 
     def _check_versions(self) -> None:
         def version() -> str:  # Nested, so that it travels by value to a worker without the package.

@@ -4,21 +4,23 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Generic, Protocol, TypeVar
 
+from quatinpaint.core.errors import check_range
 from quatinpaint.engines.cluster import Cluster
 from quatinpaint.engines.machine import usable_cores
 from quatinpaint.engines.pool import Pool
-from quatinpaint.errors import check_range
 
 Result = TypeVar("Result")
 Answer = TypeVar("Answer", covariant=True)
 
 
 class Pending(Protocol[Answer]):
-    def done(self) -> bool: ...
-    def result(self) -> Answer: ...
+    def result(self, meanwhile: Callable[[], None] = ...) -> Answer:
+        """Wait for it, and call `meanwhile` now and then."""
 
 
 class Executor(Protocol):
+    workers: int
+
     @property
     def capacity(self) -> int:
         """How many tasks may be in flight."""
@@ -33,15 +35,12 @@ class Deferred(Generic[Result]):
 
     task: Callable[[], Result]
 
-    def done(self) -> bool:
-        return False
-
-    def result(self) -> Result:
+    def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
         return self.task()
 
 
 class Inline:
-    capacity = 1
+    workers = capacity = 1
 
     def submit(self, task: Callable[[], Result]) -> Pending[Result]:
         return Deferred(task)

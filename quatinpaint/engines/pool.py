@@ -12,13 +12,14 @@ import sys
 import threading
 import types
 from collections.abc import Callable
-from concurrent.futures import Future, ThreadPoolExecutor
+from concurrent.futures import Future, ThreadPoolExecutor, wait
+from dataclasses import dataclass
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
+from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.errors import QuatinpaintError
 
 Result = TypeVar("Result")
 _ATTEMPTS = 3
@@ -70,9 +71,19 @@ def _cause(status: int | None) -> str:
     )
 
 
+@dataclass(frozen=True)
+class _Running(Generic[Result]):
+    future: Future[Result]
+
+    def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
+        while not wait([self.future], timeout=0.5).done:
+            meanwhile()
+        return self.future.result()
+
+
 class Pool:
     def __init__(self, workers: int) -> None:
-        self.workers, self.capacity = workers, workers + 1
+        self.workers, self.capacity = workers, 2 * workers
         self._threads = ThreadPoolExecutor(workers)
         self._own = threading.local()
         self._lock = threading.Lock()
@@ -114,10 +125,10 @@ class Pool:
             if isinstance(answer, Exception):
                 raise answer
             return answer
-        raise QuatinpaintError(f"a worker died {_ATTEMPTS} times on one block; it {_cause(process.exitcode)}")
+        raise QuatinpaintError(f"a worker died {_ATTEMPTS} times on one task; it {_cause(process.exitcode)}")
 
-    def submit(self, task: Callable[[], Result]) -> Future[Result]:
-        return self._threads.submit(self._run, task)
+    def submit(self, task: Callable[[], Result]) -> _Running[Result]:
+        return _Running(self._threads.submit(self._run, task))
 
     def close(self) -> None:
         with self._lock:

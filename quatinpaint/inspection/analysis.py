@@ -5,9 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
-from quatinpaint.arrays import to_unit
-from quatinpaint.errors import InputError, OptionError
-from quatinpaint.files import check_writable, write_whole
+from quatinpaint.core.arrays import to_unit
+from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.core.files import check_writable, write_whole
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE, Source

@@ -5,9 +5,10 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from quatinpaint.errors import InputError
-from quatinpaint.inspection.cadence import find_cadence
+from quatinpaint.core.errors import InputError
+from quatinpaint.inspection.findings import findings
 from quatinpaint.media.reading.decode import Reader
+from quatinpaint.media.reading.depth import with_used_bits
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import FIELD_ORDERS
 from quatinpaint.planning.matching import mismatch, plan_reference
@@ -51,7 +52,7 @@ def _named(names: dict[int, str], tag: int) -> str | None:
     return names.get(tag, None if tag in (0, 2) else str(tag))
 
 
-def describe_file(path: Path, reading: Reading) -> dict[str, Any]:
+def describe_file(path: Path, reading: Reading, whole: bool = False) -> dict[str, Any]:
     source = probe(path, reading.stream, reading.fps)
     colour, pixels = source.colour, source.pixels
     videos = [track.index for track in source.tracks if track.kind == "video"]
@@ -85,7 +86,7 @@ def describe_file(path: Path, reading: Reading) -> dict[str, Any]:
         "rotation": source.orientation.degrees,
         "mirrored": source.orientation.mirrored,
         "field_order": FIELD_ORDERS[source.field_order],
-        "cadence": find_cadence(source),
+        **findings(with_used_bits(source), whole),
         "color_range": _named(_RANGES, colour.range),
         "color_matrix": _named(_MATRICES, colour.matrix),
         "color_primaries": _named(_PRIMARIES, colour.primaries),

@@ -6,9 +6,9 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, to_bytes
-from quatinpaint.errors import InputError, OptionError
-from quatinpaint.files import write_whole
+from quatinpaint.core.arrays import Array, to_bytes
+from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.core.files import write_whole
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.planning.options import Reading

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Generic, TypeVar
 
-from quatinpaint.errors import OptionError, QuatinpaintError
+from quatinpaint.core.errors import OptionError, QuatinpaintError
 from quatinpaint.media.reading.folders import unrelated_pictures
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE

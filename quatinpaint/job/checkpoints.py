@@ -1,12 +1,11 @@
-"""The hidden folder beside an output that holds a job's finished parts and blocks.
+"""The hidden folder beside an output that holds a job's survey and finished parts.
 
 lock               held while a run works here
 key.json           the format version, the release, and a checksum of the inputs and options
 part-N.json        a finished run of frames: its scores, and checksums of its files
 part-N-ROLE        those frames, encoded, for each output
-block-F-NAME.npz   a task's result, kept until frame F is written
-stretch-N/         a folder like this one, in which a cluster's worker writes the parts from N on
-wanted-ID          tells those workers to go on
+survey-F.npz       what the survey wrote down, from frame F on
+wanted-ID/         exists while a run waits for its workers, and holds their progress and drafts
 """
 
 import contextlib
@@ -15,6 +14,7 @@ import json
 import os
 import shutil
 import zipfile
+from collections.abc import Iterable, Iterator
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from typing import Any
@@ -22,12 +22,13 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from quatinpaint.errors import QuatinpaintError
-from quatinpaint.files import digest
+from quatinpaint.core.errors import QuatinpaintError
+from quatinpaint.core.files import digest
 from quatinpaint.quality.report import Closeup, FrameScores, Snapshot
+from quatinpaint.survey.tables import Tables
 from quatinpaint.version import VERSION
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 
 
 @dataclass
@@ -39,14 +40,12 @@ class PartRecord:
     closeups: list[Closeup] = field(default_factory=list)
     repairs: dict[str, int] = field(default_factory=dict)  # counted by kind
     noise: list[dict[str, Any]] = field(default_factory=list)  # of each shot
-    problems: list[dict[str, Any]] = field(default_factory=list)
     start: int = 0
     last: int = 0
     end: int = 0
     lost: int = 0  # unreadable images, which are not written as images
     guessed: bool = False
     irregular: bool = False  # whether the frame rate varies
-    final: bool = False
 
 
 def _checksum(value: object) -> str:
@@ -64,7 +63,10 @@ def _mismatch(found: Any, header: dict[str, Any]) -> str | None:
     """Why stored work cannot be used, if it cannot."""
     if found == header:
         return None
-    if isinstance(found, dict) and found.get("version") != VERSION:
+    if isinstance(found, dict) and (found.get("version"), found.get("format_version")) != (
+        VERSION,
+        FORMAT_VERSION,
+    ):
         return "made by another release of quatinpaint"
     return "for another input or other options"
 
@@ -81,14 +83,31 @@ def _can_lock(folder: Path) -> bool:
         trial.unlink(missing_ok=True)
 
 
+def part_file(folder: Path, number: int, role: str) -> Path:
+    return folder / f"part-{number}-{role}"
+
+
+def _sealed(folder: Path, number: int, record: dict[str, Any], roles: Iterable[str]) -> str:
+    return _checksum([record, digest(part_file(folder, number, role) for role in roles)])
+
+
+def save_part(folder: Path, number: int, part: PartRecord, drafts: dict[str, Path]) -> None:
+    """Move a part's files into place, and then vouch for them."""
+    for role, draft in drafts.items():
+        shutil.rmtree(file := part_file(folder, number, role), ignore_errors=True)
+        os.replace(draft, file)
+    record, draft = asdict(part), next(iter(drafts.values()))
+    draft.write_text(json.dumps({"record": record, "checksum": _sealed(folder, number, record, drafts)}))
+    os.replace(draft, folder / f"part-{number}.json")
+
+
 class Checkpoints:
     """Locks the folder, and empties it unless it belongs to the same `key`."""
 
-    def __init__(self, folder: Path, key: str, output: object, patience: float = 0) -> None:
-        """`patience` is the seconds to wait for the lock."""
-        self.folder, self.key = folder, key
+    def __init__(self, folder: Path, key: str, output: object) -> None:
+        self.folder = folder
         folder.mkdir(parents=True, exist_ok=True)
-        self._lock = FileLock(folder / "lock", timeout=patience)
+        self._lock = FileLock(folder / "lock", timeout=0)
         try:
             if _can_lock(folder):
                 self._lock.acquire()
@@ -101,61 +120,42 @@ class Checkpoints:
         if self.stale or not self.has_work:
             self._empty()
             (folder / "key.json").write_text(json.dumps(header))
+        self._empty("wanted-*")  # A run that was killed may have left a cluster's workers going.
 
     @property
     def has_work(self) -> bool:
-        return any(any(self.folder.glob(name)) for name in ("block-*.npz", "part-*.json", "stretch-*"))
+        """Blocks and stretches are what format 1 kept."""
+        return any(any(self.folder.glob(name)) for name in ("*-*.npz", "part-*.json", "stretch-*"))
 
     def _empty(self, pattern: str = "*") -> None:
         for entry in self.folder.glob(pattern):
             if entry.is_dir():
                 shutil.rmtree(entry, ignore_errors=True)  # A cluster's worker may not have stopped yet.
             elif entry.name != "lock":
-                entry.unlink()
+                entry.unlink(missing_ok=True)
 
-    def part_file(self, number: int, role: str) -> Path:
-        return self.folder / f"part-{number}-{role}"
+    def load_parts(self, roles: Iterable[str]) -> Iterator[tuple[int, PartRecord]]:
+        """The finished parts that are whole."""
+        for file in sorted(self.folder.glob("part-*.json")):
+            number, stored = int(file.stem.split("-")[1]), _read_json(file)
+            with contextlib.suppress(OSError, KeyError, TypeError):
+                if stored["checksum"] == _sealed(self.folder, number, record := stored["record"], roles):
+                    kinds = {"rows": FrameScores, "snapshots": Snapshot, "closeups": Closeup}
+                    lists = {name: [kind(**each) for each in record[name]] for name, kind in kinds.items()}
+                    yield number, PartRecord(**record | lists)
 
-    def _files_digest(self, number: int) -> str:
-        return digest(sorted(self.folder.glob(f"part-{number}-*")))
-
-    def load_parts(self) -> list[PartRecord]:
-        """The finished parts, up to the first that is absent or damaged. The rest are removed."""
-        parts: list[PartRecord] = []
-        while isinstance(stored := _read_json(self.folder / f"part-{len(parts)}.json"), dict):
-            record = stored.get("record", {})
-            if stored.get("checksum") != _checksum([record, self._files_digest(len(parts))]):
-                break
-            kinds = {"rows": FrameScores, "snapshots": Snapshot, "closeups": Closeup}
-            lists = {name: [kind(**each) for each in record[name]] for name, kind in kinds.items()}
-            parts.append(PartRecord(**record | lists))
-        for number in {entry.stem.split("-")[1] for entry in self.folder.glob("part-*")} - set(
-            map(str, range(len(parts)))
-        ):
-            self._empty(f"part-{number}[-.]*")
-        return parts
-
-    def save_part(self, number: int, part: PartRecord, done: int) -> None:
-        record = asdict(part)
-        stored = {"record": record, "checksum": _checksum([record, self._files_digest(number)])}
-        (self.folder / "writing").write_text(json.dumps(stored))
-        os.replace(self.folder / "writing", self.folder / f"part-{number}.json")
-        for file in self.folder.glob("block-*.npz"):
-            if int(file.name.split("-")[1]) < done:
-                file.unlink()
-
-    def load(self, frame: int, name: str) -> dict[str, Any] | None:
+    def load_survey(self, first: int) -> Tables | None:
         try:
             # Zip checks each array's CRC as it is read.
-            with (self.folder / f"block-{frame}-{name}.npz").open("rb") as file, np.load(file) as stored:
+            with (self.folder / f"survey-{first}.npz").open("rb") as file, np.load(file) as stored:
                 return dict(stored)
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError, zipfile.BadZipFile):
             return None
 
-    def save(self, frame: int, name: str, arrays: dict[str, Any]) -> None:
+    def save_survey(self, first: int, tables: Tables) -> None:
         with (self.folder / "writing").open("wb") as file:
-            np.savez(file, **arrays)
-        os.replace(self.folder / "writing", self.folder / f"block-{frame}-{name}.npz")
+            np.savez(file, **tables)  # type: ignore[arg-type]
+        os.replace(self.folder / "writing", self.folder / f"survey-{first}.npz")
 
     def close(self, keep: bool) -> None:
         if keep:

@@ -1,15 +1,22 @@
-"""The first stage of a job: decoded pictures become frames with their known or simulated damage."""
+"""A job's input: decoded pictures become frames with their known or simulated damage."""
 
+import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
+from pathlib import Path
 
-from quatinpaint.arrays import Array, Mask
-from quatinpaint.detection.data_rows import count_data_rows
-from quatinpaint.errors import InputError
-from quatinpaint.frame import Frame, part_of
+from quatinpaint.core.arrays import Array, Mask
+from quatinpaint.core.errors import InputError
+from quatinpaint.core.frame import Frame, part_of
+from quatinpaint.core.morphology import pack, whole_cells
+from quatinpaint.detection.samples.data_rows import count_data_rows
+from quatinpaint.job.pipes import spooled
 from quatinpaint.media.picture import Picture, WidePixels
-from quatinpaint.morphology import pack, whole_cells
+from quatinpaint.media.reading.decode import Reader
+from quatinpaint.media.source import PIPE
+from quatinpaint.planning.marks import united
+from quatinpaint.planning.plan import Plan
 from quatinpaint.simulation.amounts import Simulation
 from quatinpaint.simulation.damage import damage_frame
 
@@ -22,7 +29,7 @@ class Original:
     simulated: Array | None = None  # every pixel that simulation touched, as packed bits
 
 
-def as_frames(
+def _as_frames(
     marked: Iterator[tuple[Picture, Mask]], start: int, simulation: Simulation | None
 ) -> Iterator[Frame[Original]]:
     for index, (picture, mask) in enumerate(marked, start):
@@ -36,7 +43,7 @@ def as_frames(
             yield Frame(index, partial(part_of, damaged), pack(mask | missing), original, altered=everywhere)
 
 
-def with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) -> Iterator[Frame[Original]]:
+def _with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) -> Iterator[Frame[Original]]:
     """Widened to all the pixels that share a chroma sample with a protected one."""
     for frame in frames:
         source, mask = frame.payload.picture.source, next(masks, None)
@@ -47,3 +54,40 @@ def with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) ->
         across, down = source.pixels.cell
         cell = across, down * (2 if source.interlaced and down > 1 else 1)
         yield replace(frame, protected=pack(whole_cells(mask[None], cell)[0]))
+
+
+@dataclass(frozen=True)
+class Input:
+    """Reads the job's frames from any position. It survives pickling."""
+
+    plan: Plan
+    spool: Path  # where a pipe's frames wait
+    seeks: bool = True  # whether seeking is worth a try
+    fingerprints: Array | None = None  # from the survey, to catch a seek that lies
+
+    def pictures(self, start: int, reader: Reader | None = None) -> Iterator[Picture]:
+        source, (first, stop) = self.plan.source, self.plan.request.reading.frames
+        if source.path == PIPE:
+            yield from spooled(self.spool, source, start)
+            return
+        reader = reader or Reader(source)
+        if self.seeks and start:
+            for picture in reader.pictures(first + start, stop, seek=True):
+                if (
+                    self.fingerprints is not None
+                    and picture.fingerprint not in self.fingerprints[start : start + 1]
+                ):
+                    break
+                yield picture
+                start += 1
+            if self.fingerprints is None or start == len(self.fingerprints):
+                return
+        yield from itertools.islice(reader.pictures(first, stop), start, None)
+
+    def __call__(self, start: int, reader: Reader | None = None) -> Iterator[Frame[Original]]:
+        plan, reading = self.plan, self.plan.request.reading
+        marked = plan.marks.with_pictures(
+            self.pictures(start, reader), reading, first := reading.start + start
+        )
+        frames = _as_frames(marked, first, plan.request.simulation)
+        return _with_protection(frames, united(plan.protected, first)) if plan.protected else frames

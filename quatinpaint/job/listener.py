@@ -2,7 +2,7 @@
 
 import warnings
 
-from quatinpaint.errors import QuatinpaintWarning
+from quatinpaint.core.errors import QuatinpaintWarning
 
 
 class Listener:
@@ -14,6 +14,9 @@ class Listener:
     def warn(self, message: str) -> None:
         """Something that may need the user's attention."""
         warnings.warn(message, QuatinpaintWarning, stacklevel=2)
+
+    def surveying(self, done: float, total: int | None) -> None:
+        """The first pass has seen `done` frames."""
 
     def progress(self, done: float, total: int | None) -> None:
         """`done` frames are solved. The first call tells where this run starts."""

@@ -1,22 +1,20 @@
-"""The last stage of a job: repaired frames are encoded, a part at a time."""
+"""Encoding repaired frames into one part of each output."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
 from pathlib import Path
 
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, to_bytes
-from quatinpaint.frame import Repaired
+from quatinpaint.core.arrays import Array, to_bytes
+from quatinpaint.core.frame import Repaired
+from quatinpaint.core.morphology import unpack
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.job.frames import Original
 from quatinpaint.media.picture import Picture
-from quatinpaint.media.program import chroma_siting
-from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.source import Source
 from quatinpaint.media.writing.encode import PartWriter
 from quatinpaint.media.writing.target import Target
-from quatinpaint.morphology import unpack
 
 
 def _restored_picture(done: Repaired[Original], stored: Source) -> Picture:
@@ -32,8 +30,11 @@ def _restored_picture(done: Repaired[Original], stored: Source) -> Picture:
             if kept is None or simulated is not None
             else ~unpack(kept, picture.source.width)
         )
-    if mask.any():
-        picture.paint(done.rgb, mask)
+    if not mask.any():
+        return picture
+    picture = picture.copy()
+    picture.paint(done.rgb, mask)
+    picture.lost &= not done.mask.all()
     return picture
 
 
@@ -45,39 +46,31 @@ def _side_view(role: str, done: Repaired[Original]) -> Array:
     return np.hstack([before, after]) if role == "compare" else cv2.absdiff(before, after)
 
 
-def write_parts(
-    finished: Iterator[Repaired[Original]],
+def write_part(
+    finished: Iterable[Repaired[Original]],
     targets: dict[str, Target],
-    length: int | None,
+    files: dict[str, Path],
     record: Callable[[PartRecord, Repaired[Original]], None],
-    part_file: Callable[[int, str], Path],
-    number: int,
+    siting: str | None,
     due: int | None,
-) -> Iterator[PartRecord]:
-    """Encode parts of `length` frames from part `number` on, and yield each when it is closed."""
-    siting = chroma_siting(targets["video"].source) if "video" in targets else None
-    while first := list(itertools.islice(finished, 1)):
-        part, writers = PartRecord(), {}
-        try:
-            for role, target in targets.items():
-                where: Path = PIPE if target.path == PIPE else part_file(number, role)
-                writers[role] = PartWriter(target, where, siting if role == "video" else None, due)
-            for done in itertools.islice(itertools.chain([first.pop()], finished), length):
-                record(part, done)
-                picture = done.frame.payload.picture
-                # The restored picture comes last: painting it changes what the others show as "before".
-                for role in sorted(writers, key="video".__eq__):
-                    if role == "video":
-                        made = _restored_picture(done, targets[role].source)
-                    else:
-                        made = picture.replaced(_side_view(role, done), targets[role].source)
-                    writers[role].write(made, done.frame.index)
-            for writer in writers.values():
-                writer.close()
-        except BaseException:
-            for writer in writers.values():
-                writer.abandon()
-            raise
-        part.final = len(part.rows) != length
-        yield part
-        number, due = number + 1, part.end
+) -> PartRecord:
+    """`due` is the time at which the part before ends."""
+    part, writers = PartRecord(), {}
+    try:
+        for role, target in targets.items():
+            writers[role] = PartWriter(target, files[role], siting if role == "video" else None, due)
+        for done in finished:
+            record(part, done)
+            for role, writer in writers.items():
+                if role == "video":
+                    made = _restored_picture(done, targets[role].source)
+                else:
+                    made = done.frame.payload.picture.replaced(_side_view(role, done), targets[role].source)
+                writer.write(made, done.frame.index)
+        for writer in writers.values():
+            writer.close()
+    except BaseException:
+        for writer in writers.values():
+            writer.abandon()
+        raise
+    return part

@@ -4,9 +4,9 @@ import os
 from dataclasses import replace
 from pathlib import Path
 
-from quatinpaint.errors import QuatinpaintError
-from quatinpaint.files import move_into_place
-from quatinpaint.job.checkpoints import Checkpoints, PartRecord
+from quatinpaint.core.errors import QuatinpaintError
+from quatinpaint.core.files import move_into_place
+from quatinpaint.job.checkpoints import Checkpoints, PartRecord, part_file
 from quatinpaint.media.pixels import PixelFormat
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
@@ -35,7 +35,7 @@ def build_outputs(
         if target.path == PIPE:
             continue
         parts = [
-            Part(store.part_file(n, role), r.rows[0].index, r.start, r.last, r.end)
+            Part(part_file(store.folder, n, role), r.rows[0].index, r.start, r.last, r.end)
             for n, r in enumerate(records)
         ]
         file = store.folder / f"whole-{role}{target.suffix if target.container.part else ''}"

@@ -6,8 +6,8 @@ from statistics import fmean
 
 import numpy as np
 
-from quatinpaint.arrays import WIDE, Array, to_bytes
-from quatinpaint.frame import Repaired
+from quatinpaint.core.arrays import WIDE, Array, to_bytes
+from quatinpaint.core.frame import Repaired
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.job.frames import Original
 from quatinpaint.quality.gallery import Gallery
@@ -60,8 +60,7 @@ def record_frame(
             "sigma": round(brightness, 2),
             "color_sigma": round(fmean(colours), 2),
         }
-    picture.lost &= not done.mask.all()
-    part.lost += picture.lost
-    part.guessed |= done.guessed
+    part.lost += picture.lost and not done.mask.all()
+    part.guessed |= done.frame.guessed
     for mend in done.frame.mends:
         part.repairs[mend.kind] = part.repairs.get(mend.kind, 0) + 1

@@ -6,12 +6,12 @@ from typing import Any
 import cv2
 import numpy as np
 
+from quatinpaint.detection.overlays.logo import Logo
+from quatinpaint.detection.overlays.places import Overlay
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
-from quatinpaint.overlays.logo import Logo
-from quatinpaint.overlays.places import Overlay
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.places import is_auto
 
@@ -73,10 +73,6 @@ def overlay_warnings(asked: tuple[str, ...], facts: list[dict[str, Any]]) -> lis
         for where in asked
         if ("auto" if is_auto(where) else where) not in found
     ]
-
-
-def problems_of(parts: list[PartRecord]) -> list[dict[str, Any]]:
-    return list({(p["kind"], p["frame"]): p for part in parts for p in part.problems}.values())
 
 
 def late_warnings(

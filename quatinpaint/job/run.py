@@ -5,77 +5,70 @@ import os
 import tempfile
 import time
 from collections import Counter
-from dataclasses import asdict, dataclass
+from collections.abc import Iterator
+from dataclasses import asdict
 from pathlib import Path
 
+from quatinpaint.core.errors import InputError, QuatinpaintError
+from quatinpaint.core.files import hidden_beside
+from quatinpaint.core.jit import is_cached
+from quatinpaint.detection.dirt.prediction import cell_means
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.errors import InputError, QuatinpaintError
-from quatinpaint.files import hidden_beside
-from quatinpaint.job.checkpoints import Checkpoints, PartRecord
-from quatinpaint.job.journey import Job, Stages, new_parts
+from quatinpaint.job.checkpoints import Checkpoints
+from quatinpaint.job.commands import Command
+from quatinpaint.job.crew import Crew
 from quatinpaint.job.listener import Listener
+from quatinpaint.job.passes import Passes
 from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
 from quatinpaint.job.reporting import (
     late_warnings,
     noise_by_shot,
     overlay_facts,
     overlay_warnings,
-    problems_of,
     reported_settings,
 )
-from quatinpaint.job.stages import study_overlays
-from quatinpaint.job.stretches import parts_from_workers
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
-from quatinpaint.overlays.places import Overlay
-from quatinpaint.planning.destinations import Outputs, check_destinations
+from quatinpaint.planning.destinations import check_destinations
 from quatinpaint.planning.matching import mismatch
 from quatinpaint.planning.plan import Plan
 from quatinpaint.quality.formats import render
 from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
+from quatinpaint.solvers.lrl.shrinkage import is_compiled
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
 
 
-@dataclass(frozen=True)
-class Command:
-    outputs: Outputs
-    stages: Stages
-
-
-def _all_parts(job: Job, overlays: list[Overlay]) -> list[PartRecord]:
-    plan, store, listener = job.plan, job.store, job.listener
-    reading, parts = plan.request.reading, store.load_parts()
-    done = sum(len(part.rows) for part in parts)
+def _notes(plan: Plan, store: Checkpoints, crew: Crew, passes: Passes) -> Iterator[str]:
+    yield from plan.notes
     if store.stale:
-        listener.note(f"starting afresh: the unfinished work found here was {store.stale}")
+        yield f"starting afresh: the unfinished work found here was {store.stale}"
     elif store.has_work:
-        blocks = sum(1 for _ in store.folder.glob("block-*.npz"))
-        listener.note(f"resuming from a checkpoint: {done} frames are written, and {blocks} blocks solved")
-    if parts and parts[-1].final:
-        return parts
-    for part in parts_from_workers(job, len(parts)) or new_parts(job, overlays, list(parts)):
-        done += len(part.rows)
-        store.save_part(len(parts), part, done)
-        parts.append(part)
-        for older in parts[:-1]:  # Only the few that a report can show stay in memory.
-            part.snapshots, older.snapshots = notable([*older.snapshots, *part.snapshots]), []
-            part.closeups, older.closeups = most_doubtful([*older.closeups, *part.closeups]), []
-    if not parts:
-        raise InputError(
-            f"{plan.source.name} has no picture to read from frame {reading.start} on: check it and --frames"
-        )
+        done = sum(len(part.rows) for part in passes.parts.values())
+        yield f"resuming from a checkpoint: {done} frames are written"
+    if not crew.shares_disk:
+        yield "sending pixels to the workers; they would be faster on a disk shared with them"
+    settings, light = plan.work.recipe.settings, plan.work.recipe.is_light
+    solves = settings.is_tuned and not light
+    if (solves and not is_compiled(settings.weights == "quaternion")) or (
+        plan.work.search and not is_cached(cell_means)
+    ):
+        yield "compiling for this machine; this happens once, and takes about 20 seconds"
+
+
+def _check_length(plan: Plan, count: int) -> None:
+    """A pipe's is known only at its end."""
     clean = plan.reference.source if plan.reference else None
-    if clean and plan.source.frames is None and not reading.trimmed and clean.frames != done:
-        raise mismatch("reference", clean.name, clean.frames or 0, done)
-    return parts
+    if clean and plan.source.frames is None and not plan.request.reading.trimmed and clean.frames != count:
+        raise mismatch("reference", clean.name, clean.frames or 0, count)
 
 
-def _run(job: Job, began: float) -> Report:
-    plan, store, listener = job.plan, job.store, job.listener
+def _run(
+    plan: Plan, command: Command, engine: Engine, store: Checkpoints, listener: Listener, began: float
+) -> Report:
     request, targets, main, trimmed = plan.request, plan.targets, plan.main, plan.request.reading.trimmed
     # Another run may have finished between the plan and the lock.
     check_destinations(
@@ -86,10 +79,12 @@ def _run(job: Job, began: float) -> Report:
     )
     if request.reading.strict and companions.problems:
         raise InputError(f"{companions.problems[0].message}; drop --strict to accept that")
-    for note in plan.notes:
+    crew = Crew(plan.work.executor(engine), store.folder, plan.inputs)
+    passes = Passes(plan, command.repairs, crew, store, listener)
+    for note in _notes(plan, store, crew, passes):
         listener.note(note)
-    overlays = study_overlays(job.frames, plan.work)
-    found = [overlay_facts(overlay, plan.source.orientation) for overlay in overlays]
+    survey = passes.survey()
+    found = [overlay_facts(overlay, plan.source.orientation) for overlay in survey.overlays]
     for facts in (facts for facts in found if facts["kind"]):
         listener.note(
             "found {} at {},{},{},{}".format("a logo" if facts["kind"] == "logo" else "text", *facts["box"])
@@ -98,8 +93,9 @@ def _run(job: Job, began: float) -> Report:
         early := [*plan.warnings, *companions.warnings, *overlay_warnings(request.finding.overlay, found)]
     ):
         listener.warn(warning)
-    parts = _all_parts(job, overlays)
-    problems = [*problems_of(parts), *map(asdict, companions.problems)]
+    problems = [*passes.write(survey), *map(asdict, companions.problems)]
+    parts = [passes.parts[number] for number in sorted(passes.parts)]
+    _check_length(plan, sum(len(part.rows) for part in parts))
     late = late_warnings(parts, problems, main, plan.guess_warning)
     built = build_outputs(targets, parts, companions, trimmed, store)
     if "video" in built:
@@ -122,7 +118,7 @@ def _run(job: Job, began: float) -> Report:
     return report
 
 
-def run_job(plan: Plan, stages: Stages, engine: Engine, listener: Listener) -> Report:
+def run_job(plan: Plan, command: Command, engine: Engine, listener: Listener) -> Report:
     """Do the job. If it is interrupted, or fails after real work, the same call goes on from there."""
     began, main = time.monotonic(), plan.main
     key = (
@@ -140,9 +136,9 @@ def run_job(plan: Plan, stages: Stages, engine: Engine, listener: Listener) -> R
     resumed, keep = store.has_work, False
     try:
         with one_thread_each():
-            return _run(Job(plan, stages, store, engine, listener, plan.part_frames), began)
+            return _run(plan, command, engine, store, listener, began)
     except BaseException as error:
-        engine.close()  # Its workers may still be busy with this job's blocks.
+        engine.close()  # Its workers may still be busy with this job's tasks.
         long_run = resumed or time.monotonic() - began > _WORTH_KEEPING
         keep = plan.is_resumable and store.has_work and (long_run or not isinstance(error, Exception))
         if isinstance(error, OSError):

@@ -7,8 +7,8 @@ import functools
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled, inlined
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.media.source import FULL_RANGE
 
 _YCGCO = 8

@@ -14,7 +14,7 @@ import av
 import av.logging
 from av.container import InputContainer
 
-from quatinpaint.errors import InputError
+from quatinpaint.core.errors import InputError
 from quatinpaint.media.source import PIPE
 
 LARGEST_SIDE = 8192

@@ -13,8 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.errors import InputError, QuatinpaintError
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.errors import InputError, QuatinpaintError
+from quatinpaint.core.frame import Area
 from quatinpaint.media.container import check_size
 from quatinpaint.media.tiff import widest_sub_image
 
@@ -173,10 +174,15 @@ def colour_channels(spec: Any) -> list[int]:
 class Stored:
     """An image's own samples, of any type and in all its channels."""
 
-    samples: Array  # those that are shown
-    saved: Array  # those that the file holds: a view of the same memory
+    canvas: Array
     colours: list[int]
     alpha: int | None
+    shown: Any = ...  # the part of the canvas that is the picture
+    held: Any = ...  # the part that the file holds
+
+    @property
+    def samples(self) -> Array:
+        return np.asarray(self.canvas[self.shown])
 
     @property
     def white(self) -> float:
@@ -187,16 +193,22 @@ class Stored:
         return np.asarray(np.nan_to_num(values, posinf=65504, neginf=0) / np.float32(self.white))
 
 
-def _windows(path: Path, spec: Any, data: Array) -> tuple[Array, Array]:
-    """An EXR's display window and its data window, on one black canvas."""
+def _windows(path: Path, spec: Any, data: Array) -> tuple[Array, Area, Area]:
+    """A black canvas, and on it an EXR's display window and its data window."""
     left, top = min(spec.x, spec.full_x), min(spec.y, spec.full_y)
     width = max(spec.x + spec.width, spec.full_x + spec.full_width) - left
     height = max(spec.y + spec.height, spec.full_y + spec.full_height) - top
     check_size(path, width, height)
     canvas = np.zeros((height, width, data.shape[2]), data.dtype)
-    saved = canvas[spec.y - top :, spec.x - left :][: spec.height, : spec.width]
-    saved[:] = data
-    return canvas[spec.full_y - top :, spec.full_x - left :][: spec.full_height, : spec.full_width], saved
+    shown, held = (
+        (slice(y - top, y - top + down), slice(x - left, x - left + across))
+        for x, y, across, down in (
+            (spec.full_x, spec.full_y, spec.full_width, spec.full_height),
+            (spec.x, spec.y, spec.width, spec.height),
+        )
+    )
+    canvas[held] = data
+    return canvas, shown, held
 
 
 def _as_tagged(spec: Any, samples: Array) -> Array:
@@ -216,8 +228,10 @@ def read_samples(path: Path) -> Stored:
         check_size(path, spec.width, spec.height)
         if (samples := file.read_image(file.current_subimage(), 0, 0, spec.nchannels, spec.format)) is None:
             raise _unreadable(path, file)
-    windows = _windows(path, spec, samples) if kind == "openexr" else (_as_tagged(spec, samples),) * 2
-    return Stored(*windows, colour_channels(spec), spec.alpha_channel if spec.alpha_channel >= 0 else None)
+    canvas, *windows = _windows(path, spec, samples) if kind == "openexr" else (_as_tagged(spec, samples),)
+    return Stored(
+        canvas, colour_channels(spec), spec.alpha_channel if spec.alpha_channel >= 0 else None, *windows
+    )
 
 
 def write_image(path: Path, spec: Any, samples: Array) -> None:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.arrays import Array
+from quatinpaint.core.arrays import Array
 
 
 @dataclass(frozen=True)

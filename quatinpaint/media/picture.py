@@ -1,7 +1,8 @@
 """One decoded frame: its own samples, readable as RGB and writable in place."""
 
+import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
@@ -10,9 +11,10 @@ import av
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import WIDE, Array, Mask, from_unit, to_unit, white_of
-from quatinpaint.frame import Area, Pixels
+from quatinpaint.core.arrays import WIDE, Array, Mask, from_unit, to_grey, to_unit, white_of
+from quatinpaint.core.frame import Area, Pixels
 from quatinpaint.media.colour import conversions, paint_yuv, yuv_to_rgb
+from quatinpaint.media.filters import make_filter
 from quatinpaint.media.images import Stored
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.source import Source
@@ -153,6 +155,20 @@ class Picture:
         """A copy in RGB, as uint8 or uint16. With `wide`, YUV comes as `WIDE`, unclipped."""
         return self.converter(wide)(area)
 
+    def copy(self) -> "Picture":
+        """One that can be painted while this one is still read. A filter hands on the frame's side data."""
+        frame = make_filter(self.frame, [("null", "")])(self.frame)
+        assert frame is not None
+        return replace(
+            self, frame=frame, stored=self.stored and replace(self.stored, canvas=self.stored.canvas.copy())
+        )
+
+    @cached_property
+    def fingerprint(self) -> int:
+        """Of its time, and of enough samples to tell it from any other frame."""
+        total = zlib.crc32(f"{self.time} {self.duration}".encode())
+        return zlib.crc32(np.ascontiguousarray(self.planes()[0][::3]).data, total)
+
     def paint(self, rgb: Array, mask: Mask) -> None:
         """Write `rgb` into the masked pixels. Every other sample keeps its bits."""
         self.frame.make_writable()  # The decoder may still predict other frames from it.
@@ -170,7 +186,7 @@ class Picture:
             rgb = self.narrowed(rgb)
         planes = self.planes()
         if pixels.family == "grey":
-            channels, targets = [cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY)], planes[:1]
+            channels, targets = [to_grey(rgb)], planes[:1]
         else:
             channels, targets = list(cv2.split(rgb)), [planes[i] for i in GBR]
         for channel, plane in zip(channels, targets, strict=True):

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import imageio_ffmpeg
 
-from quatinpaint.errors import QuatinpaintError
+from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.media.container import file_url
 from quatinpaint.media.source import PIPE, Source
 

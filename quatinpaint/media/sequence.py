@@ -5,7 +5,7 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-from quatinpaint.errors import InputError
+from quatinpaint.core.errors import InputError
 
 IMAGE_SUFFIXES = {".png", ".tif", ".tiff", ".dpx", ".jpg", ".jpeg", ".bmp", ".webp", ".pgm", ".ppm", ".exr"}
 _PATTERN = re.compile(r"%(\d*)d(?!.*%\d*d)")

@@ -4,6 +4,7 @@ from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
+from quatinpaint.core.arrays import Array
 from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.pixels import PixelFormat
 
@@ -98,6 +99,7 @@ class Source:
     extras: tuple[str, ...] = ()  # what an image holds that only TIFF and EXR can keep
     remarks: tuple[str, ...] = ()  # about the files of a folder
     used_bits: int | None = None  # if fewer than `pixels.bits` hold the picture, unscaled
+    stamps: Array | None = field(default=None, compare=False, repr=False)  # of the frames, to seek by
 
     @property
     def name(self) -> str:
@@ -107,6 +109,11 @@ class Source:
     def is_still(self) -> bool:
         is_image = self.container.endswith("_pipe") or self.container in ("image2", "gif")
         return is_image and self.frames == 1 and not self.files
+
+    @property
+    def can_seek(self) -> bool:
+        """A pipe's frames are put on the disk."""
+        return bool(self.files or self.all_keyframes or self.stamps is not None or self.path == PIPE)
 
     @property
     def is_exact(self) -> bool:

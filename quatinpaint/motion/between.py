@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.motion.flow import dis_flow, grey_bytes, pixel_grid, reversed_flow, warp
+from quatinpaint.core.arrays import Array, Floats, grey_bytes
+from quatinpaint.motion.flow import dis_flow, pixel_grid, reversed_flow, warp
 
 
 def _sampled(image: Floats, flow: Array) -> Floats:
@@ -38,7 +38,7 @@ def swerve(pictures: list[Floats], lost: int) -> Floats:
     return np.asarray(change / (1 + (change**2).sum(axis=2, keepdims=True) / (16 * 4**finest)))
 
 
-def bent(picture: Floats, swerving: Floats, number: int, lost: int) -> Floats:
+def along_curve(picture: Floats, swerving: Floats, number: int, lost: int) -> Floats:
     """Lost picture `number`, moved from the straight path on to the curved one."""
     return _sampled(picture, swerving * np.float32(0.45 * number * (lost + 1 - number)))
 

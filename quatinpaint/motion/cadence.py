@@ -1,21 +1,19 @@
 """How a video's frames relate to the film's pictures: repeated, blended, or split into fields."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Generic, TypeVar
 
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array
-from quatinpaint.streams import with_neighbours
+from quatinpaint.core.arrays import Array, Mask
 
-Item = TypeVar("Item")
 WHOLE, TOP, BOTTOM = range(3)
+PROGRESSIVE, INTERLACED, PULLDOWN = range(3)
 LINES = slice(None), slice(0, None, 2), slice(1, None, 2)  # of the whole frame, and of each field
 REACH = 7  # frames each way that decide whether one is a repeat; also the most repeats in a row
 _LARGEST_COPY_ERROR = 24  # levels
-_FEWEST_ROWS = 4  # two of each field
+FEWEST_ROWS = 4  # two of each field
 _BLEND_SPAN = 12  # pictures
 
 
@@ -25,16 +23,9 @@ class Step:
 
     usual: Array  # root mean square
     peak: Array
+    lasting: Array  # the same two, against the frame before that. A flash is gone by then
     combed: bool  # whether its two fields show different moments
     mismatch: Array  # of its top and bottom; its top and the bottom before; its bottom and the top before
-
-
-@dataclass(frozen=True)
-class Beat(Generic[Item]):
-    item: Item
-    repeats: Array  # for the whole and for each field
-    combed: bool
-    mismatch: Array
 
 
 def thumbnail(grey: Array) -> Array:
@@ -63,70 +54,69 @@ def _mismatch(tops: Array, bottoms: Array) -> float:
     return cv2.norm(tops[2::2][: len(between)], between, cv2.NORM_L1)
 
 
-def _step_between(before: Array, now: Array) -> Step:
-    """From two thumbnails."""
-    change = cv2.subtract(now, before)
+def _sizes(change: Array) -> Array:
+    """The root mean square and the peak, of the whole and of each field."""
     top, bottom = (cv2.GaussianBlur(change[lines], (3, 3), 0.6) for lines in LINES[1:])
     views = cv2.addWeighted(top[: len(bottom)], 0.5, bottom, 0.5, 0), top, bottom
-    usual = np.array([cv2.norm(view) / view.size**0.5 for view in views])
-    peak = np.array([cv2.norm(view, cv2.NORM_INF) for view in views])
+    return np.array([[cv2.norm(view) / view.size**0.5, cv2.norm(view, cv2.NORM_INF)] for view in views]).T
+
+
+def step_between(earlier: Array | None, before: Array, now: Array) -> Step:
+    """From the thumbnails of three frames in a row."""
+    change = cv2.subtract(now, before)
+    lasting = np.full((2, 3), np.inf) if earlier is None else _sizes(cv2.subtract(now, earlier))
     mismatch = np.array([_mismatch(now, now), _mismatch(now, before), _mismatch(before, now)])
-    return Step(usual, peak, _is_combed(now, change), mismatch)
+    usual, peak = _sizes(change)
+    return Step(usual, peak, lasting, _is_combed(now, change), mismatch)
 
 
-def _repeats(step: Step, before: Sequence[Step], after: Sequence[Step]) -> Array:
-    """Whether the whole, the top field and the bottom field copy the frame before.
+def find_repeats(steps: Sequence[Step | None]) -> Mask:
+    """For each frame, whether the whole, the top field and the bottom field copy the frame before.
 
     Noise or a codec can make a copy unequal, but far less so than the real steps on both sides of it.
+    A step is None where it says nothing of the cadence, as at a cut.
     """
-    sides = [side for side in (before, after) if side]
-    if not sides:
-        return np.zeros(3, np.bool_)
-    # A side that the video's end cuts short may hold nothing but copies.
-    sides = [side for side in sides if len(side) >= min(REACH, max(map(len, sides)))]
-    usual = np.min([np.max([other.usual for other in side], axis=0) for side in sides], axis=0)
-    peak = np.min([np.max([other.peak for other in side], axis=0) for side in sides], axis=0)
-    return np.asarray((step.usual < 0.4 * usual) & (step.peak < np.minimum(0.3 * peak, _LARGEST_COPY_ERROR)))
+    real = {}
+    for t, step in enumerate(steps):
+        if step:
+            following = steps[t + 1] if t + 1 < len(steps) else None
+            real[t] = np.min(
+                [np.array([step.usual, step.peak]), step.lasting, (following or step).lasting], axis=0
+            )
+    repeats = np.zeros((len(steps), 3), np.bool_)
+    for t, step in enumerate(steps):
+        sides = [
+            [real[s] for s in side if s in real]
+            for side in (range(t - REACH, t), range(t + 1, t + REACH + 1))
+        ]
+        if step and any(sides):
+            # A side that an end or a cut shortens may hold nothing but copies.
+            full = [side for side in sides if len(side) >= max(map(len, sides))]
+            usual, peak = np.min([np.max(side, axis=0) for side in full], axis=0)
+            repeats[t] = (step.usual < 0.4 * usual) & (
+                step.peak < np.minimum(0.3 * peak, _LARGEST_COPY_ERROR)
+            )
+    return repeats
 
 
-def with_cadence(items: Iterable[Item], grey: Callable[[Item], Array]) -> Iterator[Beat[Item]]:
-    """Each item, with how its 8-bit frame relates to the one before. Looks `REACH` frames ahead."""
-
-    def stepped() -> Iterator[tuple[Item, Step | None]]:
-        before = None
-        for item in items:
-            now = thumbnail(grey(item))
-            yield item, None if before is None or len(now) < _FEWEST_ROWS else _step_between(before, now)
-            before = now
-
-    for before, (item, step), after in with_neighbours(stepped(), REACH):
-        if step is None:
-            yield Beat(item, np.zeros(3, np.bool_), False, np.array([0, np.inf, np.inf]))
-        else:
-            sides = ([each for _, each in side if each] for side in (before, after))
-            yield Beat(item, _repeats(step, *sides), step.combed, step.mismatch)
+def weave_of(combed: Mask, repeats: Mask, fields: bool | None) -> int:
+    """How these frames hold their pictures. `fields` is the user's word on whether they hold two moments."""
+    # Pulldown combs two frames in five, and interlacing every frame that moves.
+    if not (combed.sum() >= max(len(combed) / 4, 2) if fields is None else fields):
+        return PROGRESSIVE
+    return PULLDOWN if repeats[:, 1:].mean(axis=0).min() > 0.1 else INTERLACED
 
 
-def has_fields(beats: Sequence[Beat[Item]]) -> bool:
-    """Pulldown combs two frames in five, and interlacing every frame that moves."""
-    return sum(beat.combed for beat in beats) >= max(len(beats) / 4, 2)
+def partner(mismatch: Array, t: int, view: int) -> int:
+    """The frame whose other field shows the same picture as this field of frame t does."""
+    later = mismatch[t + 1, 3 - view] if t + 1 < len(mismatch) else np.inf
+    return t + (0, -1, 1)[np.argmin([mismatch[t, WHOLE], mismatch[t, view], later])]
 
 
-def is_pulldown(beats: Sequence[Beat[Item]]) -> bool:
-    """Of video with fields: whether they repeat, as when film is spread over them."""
-    return all(np.mean([beat.repeats[view] for beat in beats]) > 0.1 for view in (TOP, BOTTOM))
-
-
-def partner(beats: Sequence[Beat[Item]], position: int, view: int) -> Item:
-    """The frame whose other field shows the same picture as this field does."""
-    own = beats[position].mismatch
-    later = beats[position + 1].mismatch[3 - view] if position + 1 < len(beats) else np.inf
-    return beats[position + (0, -1, 1)[np.argmin([own[0], own[view] if position else np.inf, later])]].item
-
-
-def top_field_first(beats: Sequence[Beat[Item]]) -> bool:
+def top_field_first(mismatch: Array) -> bool:
     """If so, a top field is closer to the bottom field before it than a bottom is to the top before."""
-    return bool(sum(beat.mismatch[BOTTOM] - beat.mismatch[TOP] for beat in beats[1:]) > 0)
+    known = mismatch[np.isfinite(mismatch[:, TOP])]
+    return bool(known[:, BOTTOM].sum() > known[:, TOP].sum())
 
 
 def _blend_signs(pictures: Array) -> tuple[float, float]:

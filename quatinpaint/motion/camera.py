@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask, to_bytes
-from quatinpaint.morphology import grow
+from quatinpaint.core.arrays import Array, Floats, Mask, grey_bytes
+from quatinpaint.core.morphology import grow
 
 _WIDTH = 480  # at which features are followed
 
@@ -13,7 +13,7 @@ def trackable(rgb: Array, holes: Mask) -> tuple[Array, Array]:
     """A small grey copy, and where its features can be believed."""
     shrink = max(rgb.shape[1] / _WIDTH, 1)
     size = round(rgb.shape[1] / shrink), max(round(rgb.shape[0] / shrink), 1)
-    grey = cv2.cvtColor(to_bytes(rgb), cv2.COLOR_RGB2GRAY) * ~holes
+    grey = grey_bytes(rgb) * ~holes
     hidden = cv2.resize(holes.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0
     return cv2.resize(grey, size, interpolation=cv2.INTER_AREA), (~grow(hidden, 10)).view(np.uint8)
 

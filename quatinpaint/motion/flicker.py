@@ -5,7 +5,7 @@ import functools
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask, strongest_channel, to_bytes
+from quatinpaint.core.arrays import Array, Floats, Mask, strongest_channel, to_bytes
 from quatinpaint.motion.flow import dis_flow, warp
 
 TERMS = 4, 5  # of the surface, down and across

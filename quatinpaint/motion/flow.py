@@ -5,16 +5,11 @@ import functools
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.jit import inlined
+from quatinpaint.core.arrays import Array, Floats, to_grey
+from quatinpaint.core.jit import inlined
 
 _SMALLEST = 48  # DIS needs a few levels of 8-pixel patches.
 _SLOW, _CLEAR = 3.5, 0.4  # pixels a frame; height of the correlation peak
-
-
-def grey_bytes(frame: Floats) -> Array:
-    """A unit-range RGB frame as the 8-bit brightness that flow is computed on."""
-    return cv2.convertScaleAbs(cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY), alpha=255)
 
 
 def dis_flow(here: Array, there: Array, finest: int, stride: int, descents: int, refinements: int) -> Floats:
@@ -78,10 +73,7 @@ def camera_path(video: Floats) -> Array:
         return steps
     # Powers of two, which the FFT need not pad.
     height, width = (min(1 << (side // 2).bit_length() - 1, 128) for side in video.shape[1:3])
-    small = [
-        cv2.resize(cv2.cvtColor(f, cv2.COLOR_RGB2GRAY), (width, height), interpolation=cv2.INTER_AREA)
-        for f in video
-    ]
+    small = [cv2.resize(to_grey(f), (width, height), interpolation=cv2.INTER_AREA) for f in video]
     window = cv2.createHanningWindow((width, height), cv2.CV_32F)
     for t in range(1, len(video)):
         (x, y), clarity = cv2.phaseCorrelate(

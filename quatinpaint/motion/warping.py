@@ -5,9 +5,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Floats
-from quatinpaint.jit import compiled, inlined
-from quatinpaint.simd import load_eight, store
+from quatinpaint.core.arrays import Floats
+from quatinpaint.core.jit import compiled, inlined
+from quatinpaint.core.simd import load_eight, store
 
 _RUN, _BORDER = 8, 16  # pixels
 _RAMP = (np.arange(_RUN, dtype=np.float32) + 0.5) / _RUN

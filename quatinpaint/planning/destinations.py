@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
-from quatinpaint.errors import InputError, OptionError
-from quatinpaint.files import check_name, check_writable
+from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.core.files import check_name, check_writable
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.media.writing.codecs import CODECS, CONTAINERS
 from quatinpaint.media.writing.target import Target, default_path, plan_target

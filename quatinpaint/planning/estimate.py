@@ -29,7 +29,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     pixels = source.width * source.height * (plan.count or 0)
     share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
-    work = share * solving + _DETECTION * bool(plan.work.cleaning) + _CODING * len(plan.targets)
+    work = share * solving + _DETECTION * bool(plan.work.search) + _CODING * len(plan.targets)
     work += _DENOISING.get(request.settings.preset, 3.5) * bool(plan.work.recipe.denoising)
     size = 0.0
     for target in plan.targets.values():
@@ -47,7 +47,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
         "frames": plan.count,
         "detect": list(request.finding.detect),
         "tiles": len(layout.tiles()),
-        "window": layout.window,
+        "window": layout.stride + 2 * layout.context,
         "workers": workers,
         "memory_bytes": plan.work.footprint.total(layout, workers),
         "seconds": round(1 + pixels / 1e6 * work / min(workers, layout.count_blocks(plan.count or 1)), 1)

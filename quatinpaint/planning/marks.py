@@ -10,13 +10,13 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Mask, white_of
-from quatinpaint.errors import InputError, OptionError
+from quatinpaint.core.arrays import Array, Mask, white_of
+from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.core.morphology import grow, whole_cells
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE, Source
-from quatinpaint.morphology import grow, whole_cells
 from quatinpaint.planning.masks import PaintColour, Region, from_drawing, from_levels
 from quatinpaint.planning.matching import first_frame_of, mismatch, refuse_size
 from quatinpaint.planning.options import Marking, Reading
@@ -55,7 +55,7 @@ def _stretched_sizes(source: Source) -> list[tuple[int, int]]:
 
 
 @dataclass(frozen=True)
-class Marks:
+class MarkedDamage:
     """A `Marking`, checked against the video."""
 
     marking: Marking
@@ -113,7 +113,7 @@ class Marks:
             raise mismatch("mask", self.marking.mask, index + extra, index)
 
 
-def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "region") -> Marks:
+def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "region") -> MarkedDamage:
     """Check sizes and lengths before any work."""
     regions = tuple(Region.parse(text, flag) for text in marking.region)
     width, height = source.shown_size
@@ -141,7 +141,7 @@ def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "
         if size != source.shown_size and not near:
             raise refuse_size("mask", marking.mask, size, source)
         offset = None if length is None else first_frame_of("mask", marking.mask, length, source, reading)
-    return Marks(
+    return MarkedDamage(
         marking,
         source,
         regions,
@@ -151,7 +151,7 @@ def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "
     )
 
 
-def plan_place(where: str, source: Source, reading: Reading, flag: str) -> Marks:
+def plan_place(where: str, source: Source, reading: Reading, flag: str) -> MarkedDamage:
     """A rectangle or a mask file."""
     is_rectangle = re.fullmatch(r"[-\d\s.]*[,;][-\d\s.,;@:]*", where) and not os.path.exists(where)
     return plan_marks(
@@ -159,13 +159,13 @@ def plan_place(where: str, source: Source, reading: Reading, flag: str) -> Marks
     )
 
 
-def united(places: Sequence[Marks], start: int) -> Iterator[Mask]:
+def united(places: Sequence[MarkedDamage], start: int) -> Iterator[Mask]:
     """All these marks together, from frame `start` on."""
     for masks in zip(*(place.masks(start) for place in places), strict=False):
         yield np.logical_or.reduce(masks)
 
 
-def survey_marks(marks: Marks, reading: Reading, count: int | None) -> tuple[float, list[str]]:
+def check_marks(marks: MarkedDamage, reading: Reading, count: int | None) -> tuple[float, list[str]]:
     """The largest share of pixels that the marks will change in the first few frames, and any warnings.
 
     Refuses a mask that leaves nothing to repair from.

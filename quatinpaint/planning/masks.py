@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask, strongest_channel, to_unit
-from quatinpaint.errors import OptionError
-from quatinpaint.morphology import grow
+from quatinpaint.core.arrays import Array, Floats, Mask, strongest_channel, to_grey, to_unit
+from quatinpaint.core.errors import OptionError
+from quatinpaint.core.morphology import grow
 
 _NAMED_COLOURS = {
     "black": "000000",
@@ -47,7 +47,7 @@ def from_drawing(rgb: Array, alpha: Floats | None, exact: bool) -> Mask:
     if not strong.any():
         return np.asarray(strong)
     # Chroma is blurred by compression and brightness is not, so brightness draws the outline.
-    luma = cv2.cvtColor(colour, cv2.COLOR_RGB2GRAY)
+    luma = to_grey(colour)
     solid = ~grow(~strong, 1)
     level = np.median(luma[solid if solid.any() else strong])
     return np.asarray((luma > 0.6 * level) & (strength > _FAINT) | ~grow(~strong, 2))

@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
 
-from quatinpaint.arrays import Array
-from quatinpaint.errors import InputError, OptionError
+from quatinpaint.core.arrays import Array
+from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.media.reading.decode import Reader, count_frames
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE, Source

@@ -6,9 +6,9 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.declaring import build, option, share, switch
+from quatinpaint.core.declaring import build, option, share, switch
+from quatinpaint.core.errors import OptionError, check_range
 from quatinpaint.detection.kinds import KINDS, parse_kinds
-from quatinpaint.errors import OptionError, check_range
 from quatinpaint.planning.parsing import parse_frames, parse_level, parse_rate, parse_size, parse_time
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 from quatinpaint.solvers.settings import Settings

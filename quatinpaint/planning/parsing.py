@@ -3,7 +3,7 @@
 import re
 from fractions import Fraction
 
-from quatinpaint.errors import OptionError, check_range
+from quatinpaint.core.errors import OptionError, check_range
 
 
 def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int | None]:

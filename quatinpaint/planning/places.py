@@ -2,10 +2,10 @@
 
 from pathlib import Path
 
-from quatinpaint.errors import InputError, OptionError
+from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.detection.overlays.places import Place
 from quatinpaint.media.source import PIPE, Source
-from quatinpaint.overlays.places import Place
-from quatinpaint.planning.marks import Marks, plan_place
+from quatinpaint.planning.marks import MarkedDamage, plan_place
 from quatinpaint.planning.options import Reading
 
 
@@ -15,7 +15,7 @@ def is_auto(where: str) -> bool:
 
 def plan_overlays(
     wheres: tuple[str, ...], source: Source, reading: Reading
-) -> tuple[list[Place], list[Marks]]:
+) -> tuple[list[Place], list[MarkedDamage]]:
     """The places other than `auto`, and the marks that they were read from."""
     if wheres and source.path == PIPE:
         raise OptionError(

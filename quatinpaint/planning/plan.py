@@ -5,9 +5,8 @@ import math
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from quatinpaint.blocks.stream import GUESS_WARNING
-from quatinpaint.errors import OptionError
-from quatinpaint.files import digest
+from quatinpaint.core.errors import OptionError
+from quatinpaint.core.files import digest
 from quatinpaint.media.colour import luma_weights
 from quatinpaint.media.reading.depth import with_used_bits
 from quatinpaint.media.reading.probe import probe
@@ -16,14 +15,15 @@ from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST,
 from quatinpaint.media.writing.encode import try_encoder
 from quatinpaint.media.writing.target import Target
 from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports
-from quatinpaint.planning.marks import Marks, plan_marks, plan_place, survey_marks
+from quatinpaint.planning.marks import MarkedDamage, check_marks, plan_marks, plan_place
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading, Request
 from quatinpaint.planning.places import plan_overlays
 from quatinpaint.planning.work import Footage, Work, plan_work
+from quatinpaint.solvers.blocks.work import GUESS_WARNING
 from quatinpaint.version import VERSION
 
-_PART_FRAMES = 240
+_PART_FRAMES, _FEWEST_PARTS = 240, 16
 _FIELD_ORDERS = {"progressive": PROGRESSIVE, "tff": TOP_FIRST, "bff": BOTTOM_FIRST}
 
 
@@ -32,8 +32,8 @@ class Plan:
     request: Request
     source: Source
     count: int | None  # frames to process, if known
-    marks: Marks
-    protected: list[Marks]
+    marks: MarkedDamage
+    protected: list[MarkedDamage]
     marked: float  # share of the pixels, in the first frames
     reference: Reference | None
     targets: dict[str, Target]
@@ -83,9 +83,10 @@ class Plan:
 
     @property
     def part_frames(self) -> int:
-        """Parts end where windows do. Large frames get shorter parts, which bounds lost encoding."""
+        """Parts end where windows do. A short video and large frames get shorter ones."""
         frames = _PART_FRAMES * min(2.1e6 / (self.source.width * self.source.height), 1)
-        return max(round(frames / self.work.layout.stride), 1) * self.work.layout.stride
+        frames = min(frames, (self.count or 60 * _FEWEST_PARTS) / _FEWEST_PARTS)
+        return max(int(frames / self.work.layout.stride), 1) * self.work.layout.stride
 
     def key(self) -> str:
         """Changes with anything that could change a finished part."""
@@ -95,7 +96,7 @@ class Plan:
             (
                 VERSION,
                 digest(self.inputs) if self.is_resumable else None,
-                (self.work.cleaning, self.work.recipe, self.work.layout, self.part_frames),
+                (self.work.search, self.work.recipe, self.work.layout, self.part_frames),
                 (request.simulation, request.reading, request.finding, request.polishing, marking),
                 (self.is_scored, self.wants_snapshots),
                 [
@@ -142,11 +143,13 @@ def _count(source: Source, reading: Reading) -> int | None:
 def _footage(source: Source, count: int | None, request: Request, share: float) -> Footage:
     pixels, simulated, marked = source.pixels, bool(request.simulation), bool(request.marking)
     samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
-    held = (samples + (4.5 if simulated else 1.5)) * (1 if pixels.bits == 8 else 2) + 0.5
-    held += 6 * share  # Repairs wait in 16-bit RGB until their frame is blended.
+    stored = (samples + 3 * simulated) * (1 if pixels.bits == 8 else 2) + 0.3
+    held = (
+        stored + 6 * (simulated / 2 + share) + 0.5
+    )  # Repairs wait in 16-bit RGB until their frame is blended.
     luma = tuple(luma_weights(source.colour.matrix).tolist())
     fields = source.interlaced
-    return Footage(source.height, source.width, count, held, marked, pixels.cell, luma, fields)
+    return Footage(source.height, source.width, count, stored, held, marked, pixels.cell, luma, fields)
 
 
 def _files_of(file: Source | Path | None) -> list[Path]:
@@ -177,7 +180,7 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
     ]
     inputs = [file for each in read for file in _files_of(each)]
     check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
-    marked, warnings = survey_marks(marks, reading, count)
+    marked, warnings = check_marks(marks, reading, count)
     footage = _footage(source, count, request, marked)
     work = plan_work(footage, request, len(targets), fill="video" in targets, places=places)
     for target in targets.values():

@@ -5,8 +5,8 @@ import math
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, white_of
-from quatinpaint.jit import compiled
+from quatinpaint.core.arrays import Array, white_of
+from quatinpaint.core.jit import compiled
 
 # An exact frame has infinite PSNR, which neither JSON nor a mean can carry.
 EXACT_PSNR = 100.0

@@ -5,7 +5,7 @@ import base64
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Mask
+from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.quality.report import FrameScores, Snapshot
 
 _EACH = 2  # most damaged frames, and worst-scoring frames

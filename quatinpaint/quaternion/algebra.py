@@ -4,8 +4,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.errors import InputError
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.errors import InputError
 
 # Part c of a·b is the sum over p of a[p] · SIGN[p, c] · b[PART[p, c]].
 PART = np.array([[0, 1, 2, 3], [1, 0, 3, 2], [2, 3, 0, 1], [3, 2, 1, 0]])

@@ -8,8 +8,8 @@ from typing import Literal
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.errors import OptionError
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.errors import OptionError
 from quatinpaint.quaternion.algebra import (
     as_quaternions,
     conjugate_transpose,

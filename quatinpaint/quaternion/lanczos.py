@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Floats
-from quatinpaint.errors import OptionError
+from quatinpaint.core.arrays import Floats
+from quatinpaint.core.errors import OptionError
 from quatinpaint.quaternion.algebra import as_quaternions, inner_products, matmul, modulus
 from quatinpaint.quaternion.decompose import complex_adjoint, orthonormalise, svd, without
 

@@ -1,7 +1,7 @@
 """Two-dimensional quaternion principal component analysis (2DQPCA)."""
 
-from quatinpaint.arrays import Floats
-from quatinpaint.errors import OptionError
+from quatinpaint.core.arrays import Floats
+from quatinpaint.core.errors import OptionError
 from quatinpaint.quaternion.algebra import as_quaternions, inner_products
 from quatinpaint.quaternion.decompose import eigh
 

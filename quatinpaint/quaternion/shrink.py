@@ -3,7 +3,7 @@
 import numpy as np
 import scipy
 
-from quatinpaint.arrays import Floats
+from quatinpaint.core.arrays import Floats
 from quatinpaint.quaternion.algebra import (
     as_quaternions,
     conjugate_transpose,

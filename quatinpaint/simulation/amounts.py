@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from quatinpaint.declaring import option, share
-from quatinpaint.errors import OptionError, check_range
+from quatinpaint.core.declaring import option, share
+from quatinpaint.core.errors import OptionError, check_range
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from quatinpaint.arrays import Array, Floats, Mask, from_unit, strongest_channel, to_unit, white_of
+from quatinpaint.core.arrays import Array, Floats, Mask, from_unit, strongest_channel, to_unit, white_of
 from quatinpaint.simulation.amounts import Simulation
 from quatinpaint.simulation.dirt import soil
 from quatinpaint.simulation.scratches import scratch

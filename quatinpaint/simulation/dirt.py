@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from quatinpaint.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats
 
 _FINE = 3  # Shapes are drawn this much larger, and reduced.
 

@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.random import Generator
 
-from quatinpaint.arrays import Floats
+from quatinpaint.core.arrays import Floats
 
 
 def _waves(rng: Generator, along: Floats, period: float, time: float) -> Floats:

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
+from quatinpaint.core.arrays import Floats, Mask
 from quatinpaint.quaternion.algebra import fold, unfold
 from quatinpaint.quaternion.shrink import shrink_entries, shrink_with_rank
 from quatinpaint.solvers.result import Solution

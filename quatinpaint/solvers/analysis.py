@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from quatinpaint.arrays import Floats
+from quatinpaint.core.arrays import Floats
 from quatinpaint.quaternion.algebra import (
     conjugate_transpose,
     fold,

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
+from quatinpaint.core.arrays import Floats, Mask
 from quatinpaint.quaternion.algebra import from_rgb, to_rgb
 from quatinpaint.solvers.admm import default_lambda, solve_convex, worst_residuals
 from quatinpaint.solvers.lrl.complete import complete

@@ -5,9 +5,8 @@ from collections.abc import Callable, Iterable
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.morphology import grow
-from quatinpaint.motion.flow import grey_bytes
+from quatinpaint.core.arrays import Array, Floats, Mask, grey_bytes
+from quatinpaint.core.morphology import grow
 from quatinpaint.solvers.reveal import flow_through
 from quatinpaint.solvers.smooth import fill_smoothly
 
@@ -18,7 +17,7 @@ _ADRIFT = 1.5  # pixels
 _WITNESSES = 3  # sources for a pixel, whose median leaves out what only passes by
 
 # Another picture, already moved into place: where it shows something, and its pixels on demand.
-Source = tuple[Mask, Callable[[], Floats]]
+Donor = tuple[Mask, Callable[[], Floats]]
 
 
 def _mean_around(values: Floats, where: Mask) -> tuple[Array, Array]:
@@ -34,7 +33,7 @@ def _light(picture: Floats, source: Floats, ring: Mask, slack: float = 1) -> Flo
     return light if np.abs(difference - light).mean() < slack * _MISFIT else None
 
 
-def is_aligned(picture: Floats, unknown: Mask, source: Source) -> bool:
+def is_aligned(picture: Floats, unknown: Mask, source: Donor) -> bool:
     """Whether the hole's surroundings lie in the same place in both."""
     shown, other = source[0], source[1]()
     ring = grow(unknown, _RING) & ~unknown & shown
@@ -48,7 +47,7 @@ def is_aligned(picture: Floats, unknown: Mask, source: Source) -> bool:
 
 
 def _mosaic(
-    picture: Floats, ring: Mask, wanted: Mask, sources: Iterable[Source], slack: float
+    picture: Floats, ring: Mask, wanted: Mask, sources: Iterable[Donor], slack: float
 ) -> tuple[Floats, Mask]:
     """What the first sources that fit agree on, and where any shows something."""
     layers, counts = np.zeros((_WITNESSES, *picture.shape), np.float32), np.zeros(ring.shape, np.int8)
@@ -67,7 +66,7 @@ def _mosaic(
     return np.where((counts == _WITNESSES)[..., None], middle, a), counts > 0
 
 
-def paste(picture: Floats, unknown: Mask, wanted: Mask, sources: Iterable[Source], slack: float = 1) -> Mask:
+def paste(picture: Floats, unknown: Mask, wanted: Mask, sources: Iterable[Donor], slack: float = 1) -> Mask:
     """Fill what is `wanted` from the sources, the best first, in the picture's own light. Returns where.
 
     A source may fit `slack` times worse than usual.

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from quatinpaint.arrays import Floats, Mask
+from quatinpaint.core.arrays import Floats, Mask
 
 
 @dataclass(frozen=True)

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled
-from quatinpaint.morphology import grow
-from quatinpaint.motion.flow import bilinear, dis_flow, grey_bytes, reversed_flow, warp
+from quatinpaint.core.arrays import Array, Floats, Mask, grey_bytes
+from quatinpaint.core.jit import compiled
+from quatinpaint.core.morphology import grow
+from quatinpaint.motion.flow import bilinear, dis_flow, reversed_flow, warp
 from quatinpaint.solvers.smooth import fill_smoothly, places_of
 
 _RIM = 4  # pixels around a hole in which flow is disturbed

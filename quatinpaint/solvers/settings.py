@@ -3,8 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from quatinpaint.declaring import choice, option
-from quatinpaint.errors import OptionError, check_choice, check_range
+from quatinpaint.core.declaring import choice, option
+from quatinpaint.core.errors import OptionError, check_choice, check_range
 
 METHODS = ("lrl", "rqtc", "qmc")
 PRESETS = ("fast", "balanced", "best", "paper")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.jit import compiled
 
 _CELL = 8
 _LAYERS = 6  # Deeper holes are filled from a smaller copy first.

@@ -3,8 +3,8 @@
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
-from quatinpaint.morphology import grow
+from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.core.morphology import grow
 from quatinpaint.solvers.smooth import fill_smoothly
 
 _PATCH, _SEARCH = 16, 64  # pixels

@@ -4,13 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 
-from quatinpaint.detection.data_rows import count_data_rows
-from quatinpaint.frame import Frame, Payload
+from quatinpaint.core.frame import Frame, Payload
+from quatinpaint.detection.samples.data_rows import count_data_rows
+from quatinpaint.stages.stage import Context, Make, Stage
 
 
-def protect_data(frame: Frame[Payload], width: int) -> Frame[Payload]:
+def _protected(frame: Frame[Payload], width: int) -> Frame[Payload]:
     if not (rows := count_data_rows(frame.original, len(frame.mask), width)):
         return frame
     protected = np.zeros_like(frame.mask) if frame.protected is None else frame.protected.copy()
     protected[:rows] |= ~frame.mask[:rows]
     return replace(frame, protected=protected)
+
+
+def _start(frames: Make, context: Context) -> Make:
+    return lambda t: _protected(frames(t), context.work.footage.width)
+
+
+STAGE = Stage(lambda _: True, _start)

@@ -13,7 +13,7 @@ from numpy.testing import assert_array_equal
 import quatinpaint
 from benchmarks.clips import read_video, write_video
 from quatinpaint.cli import main
-from quatinpaint.files import check_writable
+from quatinpaint.core.files import check_writable
 from tests.support import pan
 
 

@@ -5,10 +5,10 @@ import subprocess
 import sys
 from pathlib import Path
 
-from quatinpaint import jit
+from quatinpaint.core import jit
 
 LOOP = """
-from quatinpaint.jit import compiled
+from quatinpaint.core.jit import compiled
 from quatinpaint.helper import helper
 
 @compiled
@@ -21,7 +21,7 @@ def test_a_cut_file_or_a_changed_helper_compiles_again(tmp_path):
     (module := tmp_path.joinpath(*jit.__name__.split("."))).parent.mkdir(parents=True)
     shutil.copy(jit.__file__, module.with_suffix(".py"))
     package = tmp_path / "quatinpaint"
-    for name, text in {"__init__": "", "version": "VERSION = '1'", "loop": LOOP}.items():
+    for name, text in {"__init__": "", "core/__init__": "", "version": "VERSION = '1'", "loop": LOOP}.items():
         (package / f"{name}.py").write_text(text)
 
     def answer(returned):

@@ -11,7 +11,6 @@ import quatinpaint
 from benchmarks.clips import damaged, decibels, read_video, write_video
 from benchmarks.footage import blended, brightness, compressed, grainy, grey, repeated, woven
 from benchmarks.measures import left_and_harm, left_on_still_film, marks_left
-from quatinpaint.blocks.layout import Layout
 from tests.support import DATA, listing, needs_data, pan
 
 CLEAN = pan(14, 128, 160, speed=2.5)
@@ -88,20 +87,6 @@ def test_a_search_at_half_size_leaves_no_sharp_rim_and_no_harm():
     restored = restore(dirty, preset="fast")
     left, harm = left_and_harm(clean, dirty, restored)
     assert left < 3 and harm < 0.02 and np.percentile(cv2.absdiff(restored, clean)[touched], 95) < 8
-
-
-@pytest.mark.parametrize("cadence", ["progressive", "pulldown"])
-def test_strips_clean_as_well_as_whole_pictures(cadence, monkeypatch):
-    clean = pan(8, 96, 330, speed=2.5)
-    dirty = damaged(clean, dust=20, dust_style="film", seed=1)[0]
-    clean, dirty = CADENCES[cadence](clean), CADENCES[cadence](dirty)
-    whole = restore(dirty)
-    monkeypatch.setattr("quatinpaint.planning.budget.usable_memory", lambda: 0)
-    monkeypatch.setattr("quatinpaint.planning.work.choose_layout", lambda h, w, *_: Layout(h, w, 288, 16, 24))
-    strips = restore(dirty)
-    assert (strips != whole).any()
-    left, harm = left_and_harm(clean, dirty, strips)
-    assert left < left_and_harm(clean, dirty, whole)[0] + 4 and harm < 0.05
 
 
 def test_the_grain_under_a_stain_stays():

@@ -10,13 +10,13 @@ import pytest
 import quatinpaint
 from benchmarks.clips import damaged, write_video
 from benchmarks.footage import repeated
-from quatinpaint.blocks import stream
 from quatinpaint.engines.executors import Engine
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.stages import solve
 from tests.support import names_in, pan, raw
 
 OPTIONS = {"missing": 0.3, "preset": "fast", "iterations": 2, "report": ["json", "html"]}
@@ -38,13 +38,11 @@ class Watcher(Listener):
 
 def restore(clip, watcher, **options):
     with closing(Engine(1)) as engine:
-        return run_job(
-            make_plan(Path(clip), make_request(OPTIONS | options)), RESTORE.stages, engine, watcher
-        )
+        return run_job(make_plan(Path(clip), make_request(OPTIONS | options)), RESTORE, engine, watcher)
 
 
 def make_clip(folder, photo="chelsea"):
-    return write_video(folder / "clip.mp4", pan(400, 32, 32, photo, 0.2), "-pix_fmt", "yuv420p")
+    return write_video(folder / "clip.mp4", pan(150, 32, 32, photo, 0.2), "-pix_fmt", "yuv420p")
 
 
 @pytest.fixture(scope="module")
@@ -57,13 +55,13 @@ def uninterrupted(tmp_path_factory):
 def interrupted(tmp_path_factory):
     room = tmp_path_factory.mktemp("stopped")
     with pytest.raises(KeyboardInterrupt):
-        restore(make_clip(room), Watcher(330))
+        restore(make_clip(room), Watcher(100))
     return room, shutil.copytree(room, tmp_path_factory.mktemp("kept") / "copy")
 
 
 @pytest.fixture
 def stopped(interrupted):
-    """A clip whose job has one part and a few blocks behind it, and its checkpoint folder."""
+    """A clip whose job has its survey and three parts behind it, and its checkpoint folder."""
     room, kept = interrupted
     shutil.rmtree(room)
     shutil.copytree(kept, room)
@@ -74,17 +72,17 @@ def stopped(interrupted):
 
 def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted, monkeypatch):
     (clip, folder), watcher, solved = stopped, Watcher(), []
-    assert json.loads((folder / "key.json").read_text())["format_version"] == 1
-    original = stream.repair_block
-    monkeypatch.setattr(stream, "repair_block", lambda block: solved.append(1) or original(block))
+    assert json.loads((folder / "key.json").read_text())["format_version"] == 2
+    original = solve.repair_block
+    monkeypatch.setattr(solve, "repair_block", lambda block: solved.append(1) or original(block))
     report = restore(clip, watcher)
-    assert "resuming" in watcher.notes[0] and len(solved) == 1
+    assert "resuming" in watcher.notes[0] and len(solved) == 2
     assert report.frames == uninterrupted[1]
     assert raw(report.output) == uninterrupted[0]
     assert not folder.exists()
 
 
-@pytest.mark.parametrize("pattern", ["part-0-video", "part-0.json", "block-*", "key.json"])
+@pytest.mark.parametrize("pattern", ["part-0-video", "part-0.json", "survey-*", "key.json"])
 @pytest.mark.parametrize("harm", ["flip", "cut", "remove"])
 def test_a_damaged_checkpoint_is_redone(pattern, harm, stopped, uninterrupted):
     clip, folder = stopped
@@ -119,26 +117,27 @@ def test_a_second_run_on_the_same_output_is_refused_and_harms_nothing(tmp_path, 
             restore(clip, Watcher(), seed=5)
 
     with pytest.raises(KeyboardInterrupt):
-        restore(clip, Watcher(100, second_run))
+        restore(clip, Watcher(40, second_run))
     watcher = Watcher()
     assert raw(restore(clip, watcher).output) == uninterrupted[0] and "resuming" in watcher.notes[0]
 
 
-def test_a_checkpoint_of_the_first_release_is_recognised_and_not_continued(stopped, uninterrupted):
+@pytest.mark.parametrize("header", [{}, {"version": "0.2.0"}])
+def test_a_checkpoint_of_an_earlier_release_is_recognised_and_not_continued(header, stopped, uninterrupted):
     (clip, folder), watcher = stopped, Watcher()
     key = json.loads((folder / "key.json").read_text())["key"]
-    (folder / "key.json").write_text(json.dumps({"format_version": 1, "key": key}))
+    (folder / "key.json").write_text(json.dumps({"format_version": 1, "key": key} | header))
     assert raw(restore(clip, watcher).output) == uninterrupted[0]
     assert "afresh" in watcher.notes[0] and "another release" in watcher.notes[0]
 
 
-def test_cleaning_resumes_to_the_same_pixels_without_examining_anything_twice(tmp_path, monkeypatch):
-    film = repeated(damaged(pan(330, 48, 48, speed=0.6), dust=2, dust_style="film")[0], 18, 30)
+def test_cleaning_resumes_to_the_same_pixels_without_a_second_survey(tmp_path, monkeypatch):
+    film = repeated(damaged(pan(90, 48, 48, speed=0.6), dust=2, dust_style="film")[0], 18, 30)
     clip, options = write_video(tmp_path / "film.mkv", film), {"missing": None, "lossless": True}
     whole = restore(clip, Watcher(), output=tmp_path / "whole.mkv", **options)
     with pytest.raises(KeyboardInterrupt):
-        restore(clip, Watcher(530), **options)
-    monkeypatch.setattr("quatinpaint.stages.cleaning.examine_in_strips", None)
+        restore(clip, Watcher(100), **options)
+    monkeypatch.setattr("quatinpaint.job.surveying.observe", None)
     resumed = restore(clip, Watcher(), **options)
     assert raw(resumed.output) == raw(whole.output) != raw(clip)
     assert resumed.repairs == whole.repairs

@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose
 
 from quatinpaint import quaternion as q
+from quatinpaint.core.simd import LANES
 from quatinpaint.quaternion.decompose import complex_adjoint, from_adjoint_columns
-from quatinpaint.simd import LANES
 from quatinpaint.solvers.lrl import dense
 from quatinpaint.solvers.lrl.grouping import Grouper
 from quatinpaint.solvers.lrl.shrinkage import shrink_groups

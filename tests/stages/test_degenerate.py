@@ -9,7 +9,7 @@ from numpy.testing import assert_array_equal
 
 import quatinpaint
 from benchmarks.clips import damaged, decibels, write_video
-from quatinpaint.arrays import from_unit
+from quatinpaint.core.arrays import from_unit
 from tests.support import QUICK, pan, read_video
 
 REPAIRS = [

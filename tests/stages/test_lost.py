@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -6,7 +8,8 @@ from PIL import Image
 import quatinpaint
 from benchmarks.clips import damaged, decibels
 from benchmarks.footage import grainy
-from quatinpaint.detection.blanks import find_blanks
+from quatinpaint.core.frame import part_of
+from quatinpaint.detection.samples.blanks import find_blanks
 from tests.support import QUICK, names_in, pan
 
 CLEAN = pan(11, 96, 128, speed=2)
@@ -50,11 +53,15 @@ def test_scattered_black_pixels_need_no_mask(share):
     assert decibels(untold, CLEAN[:6]) > decibels(told, CLEAN[:6]) - 1
 
 
+def blanks_in(rgb):
+    return find_blanks(partial(part_of, rgb), *rgb.shape[:2])
+
+
 def test_true_blacks_are_not_missing():
     boxed = CLEAN[0] * (np.abs(np.arange(96) - 48) < 30)[:, None, None].astype(np.uint8)
     night = grainy(CLEAN[:1] // 24, 4, np.random.default_rng(0))[0]
-    assert find_blanks(boxed) is None and find_blanks(night) is None
-    found = find_blanks(damaged(boxed[None], missing=0.3)[0][0])
+    assert blanks_in(boxed) is None and blanks_in(night) is None
+    found = blanks_in(damaged(boxed[None], missing=0.3)[0][0])
     assert found[20:76].mean() == pytest.approx(0.3, abs=0.02) and not found[:14].any()
 
 

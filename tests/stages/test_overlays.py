@@ -8,9 +8,9 @@ from numpy.testing import assert_array_equal
 import quatinpaint
 from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import compressed, with_logo, with_subtitles
-from quatinpaint.morphology import grow
-from quatinpaint.overlays.search import logo_boxes
-from quatinpaint.overlays.veil import fit_veil, from_veil, trimmed
+from quatinpaint.core.morphology import grow
+from quatinpaint.detection.overlays.search import logo_boxes
+from quatinpaint.detection.overlays.veil import fit_veil, from_veil, trimmed
 from tests.support import DATA, QUICK, needs_data, pan
 
 CLEAN = pan(12, 120, 200, speed=6)

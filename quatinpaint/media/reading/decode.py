@@ -3,14 +3,16 @@
 import itertools
 from collections import deque
 from collections.abc import Generator, Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 
 import av
+from av.container import InputContainer
 from av.video.reformatter import VideoReformatter
 
-from quatinpaint.errors import InputError
+from quatinpaint.core.errors import InputError
 from quatinpaint.media.container import complaints, decoder_for, exact, open_input
 from quatinpaint.media.images import Stored, stored_kind
 from quatinpaint.media.picture import Picture
@@ -65,6 +67,22 @@ def _next_frames(
     return packet, frames, errors[0] if errors else None
 
 
+def _packets(
+    container: InputContainer, stream: av.VideoStream, stamp: int | None
+) -> Iterator["av.Packet[av.VideoStream]"]:
+    """From a key frame at or before `stamp`. A file without an index lands anywhere, so try ever earlier."""
+    for seconds in () if stamp is None else (0, 2, 20, 10**6):
+        assert stamp is not None
+        with suppress(av.FFmpegError):
+            container.seek(
+                max(stamp - int(seconds / (stream.time_base or 1)), stream.start_time or 0), stream=stream
+            )
+            packets = itertools.dropwhile(lambda packet: not packet.is_keyframe, container.demux(stream))
+            if (first := next(packets, None)) is not None and first.pts is not None and first.pts <= stamp:
+                return (packet for packet in itertools.chain([first], packets) if packet.size)
+    return (packet for packet in container.demux(stream) if packet.size)
+
+
 @dataclass
 class Reader:
     """Reads a source once. With `strict`, the first problem is an error."""
@@ -102,28 +120,29 @@ class Reader:
             self._note("format_change", "changes its colour matrix or range, and the output keeps the first,")
         return now
 
-    def _decode(self, path: Path, skip: int) -> Iterator[_Decoded]:
+    def _decode(self, path: Path, skip: int, stamp: int | None = None) -> Iterator[_Decoded]:
+        """After so many packets, or from the frame with this timestamp."""
         with open_input(path) as container:
             stream = next(s for s in container.streams.video if s.index == self.source.track)
             decoder, tick = decoder_for(stream), exact(stream.time_base) or 1 / self.source.rate
-            packets = itertools.islice(
-                (packet for packet in container.demux(stream) if packet.size), skip, None
-            )
+            packets = itertools.islice(_packets(container, stream, stamp), skip, None)
             # AVI stores no presentation times: its frames, once in order, take their packets' slots.
             slots: deque[int | None] = deque()
             look = None
             while True:
                 packet, frames, error = _next_frames(packets, decoder)
-                if error and packet is not None:
+                if error and packet is not None and stamp is None:
                     self._note("corrupt", f"is corrupt ({error})")
                 if packet is not None and container.format.name == "avi":
                     slots = deque([*slots, packet.dts], decoder.reorder_depth + 1)
                 for frame in frames:
-                    stamp = slots.popleft() if slots else frame.best_effort_timestamp
+                    own = slots.popleft() if slots else frame.best_effort_timestamp
                     look = self._watch(look, exact(decoder.sample_aspect_ratio), frame)
-                    yield _Decoded(
-                        frame, None if stamp is None else stamp * tick, frame.duration * tick or None
-                    )
+                    if stamp is None or own is None or own >= stamp:
+                        stamp = None
+                        yield _Decoded(
+                            frame, None if own is None else own * tick, frame.duration * tick or None
+                        )
                 if packet is None:
                     break
         if error or self.source.cut_short:
@@ -162,15 +181,16 @@ class Reader:
         rounded = Fraction(int(exact * 1000 + Fraction(1, 2)), 1000)
         return exact if rounded == time and (exact * self.source.timescale).denominator == 1 else time
 
-    def pictures(self, start: int = 0, stop: int | None = None) -> Generator[Picture]:
-        """Frames `start` to `stop` - 1, with strictly rising times."""
+    def pictures(self, start: int = 0, stop: int | None = None, seek: bool = False) -> Generator[Picture]:
+        """Frames `start` to `stop` - 1, with strictly rising times. In some files, a `seek` lies."""
         source = self.source
-        self._index = start if source.files or (source.all_keyframes and source.frames) else 0
-        timed = (
-            self._images(self._index)
-            if source.files or source.is_still
-            else self._decode(source.path, self._index)
-        )
+        if source.files or source.is_still:
+            self._index, timed = start, self._images(start)
+        elif seek and source.stamps is not None and 0 < start < len(source.stamps):
+            self._index, timed = start, self._decode(source.path, 0, int(source.stamps[start]))
+        else:
+            self._index = start if source.all_keyframes and source.frames else 0
+            timed = self._decode(source.path, self._index)
         converters = VideoReformatter(), VideoReformatter()
         last: Fraction | None = None
         shift = step = Fraction(0)

@@ -5,8 +5,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, to_bytes
-from quatinpaint.errors import InputError
+from quatinpaint.core.arrays import Array, to_bytes
+from quatinpaint.core.errors import InputError
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.sequence import images_in, numbered_sets

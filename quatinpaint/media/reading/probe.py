@@ -10,7 +10,7 @@ import av
 from av.container import InputContainer
 from av.stream import Disposition, Stream
 
-from quatinpaint.errors import InputError, OptionError
+from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.media.container import check_size, complaints, exact, open_input
 from quatinpaint.media.filters import make_filter
 from quatinpaint.media.images import header_rate, header_timecode, read_header, stored_kind
@@ -127,6 +127,7 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         all_keyframes=scan.keyframes == scan.frames == scan.packets and not scan.restarts,
         profile=stream.codec_context.profile,
         captions="A53_CC" in side,
+        stamps=None if container.format.name in ("avi", "gif") else scan.sorted_stamps(),
     )
 
 

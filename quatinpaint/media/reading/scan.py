@@ -7,8 +7,10 @@ from fractions import Fraction
 from pathlib import Path
 
 import av
+import numpy as np
 from av.container import InputContainer
 
+from quatinpaint.core.arrays import Array
 from quatinpaint.media.container import complaints, decoder_for, exact, open_input
 from quatinpaint.media.pixels import describe
 
@@ -29,6 +31,12 @@ class Scan:
     end_of_file: float = 0.0
     spans: dict[int, tuple[float, float]] = field(default_factory=dict)  # of each track, in seconds
     prerolls: dict[int, float] = field(default_factory=dict)
+    stamps: list[int | None] = field(default_factory=list)  # of the frames, in the order of their packets
+
+    def sorted_stamps(self) -> Array | None:
+        """Each frame's timestamp, if frames can be told apart by those."""
+        distinct = set(self.stamps) - {None}
+        return np.sort(np.array(self.stamps)) if len(distinct) == self.frames and not self.restarts else None
 
 
 def scan_packets(container: InputContainer, stream: av.VideoStream) -> Scan:
@@ -54,6 +62,7 @@ def scan_packets(container: InputContainer, stream: av.VideoStream) -> Scan:
                 scan.packets += 1
                 scan.bytes_read = (packet.pos or 0) + packet.size
                 scan.frames += not packet.is_discard
+                scan.stamps += [packet.pts] * (not packet.is_discard)
                 scan.keyframes += packet.is_keyframe
             # Any frame of a GIF may be the first with a hole in it.
             if mine and (scan.first is None or (decoder.name == "gif" and not scan.transparent)):

@@ -6,7 +6,7 @@ from pathlib import Path
 import av
 import numpy as np
 
-from quatinpaint.arrays import from_unit
+from quatinpaint.core.arrays import from_unit
 from quatinpaint.media.container import check_size
 from quatinpaint.media.images import (
     Stored,

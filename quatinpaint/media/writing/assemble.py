@@ -6,10 +6,11 @@ import shutil
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from pathlib import Path
+from typing import BinaryIO
 
 import av
 
-from quatinpaint.errors import InputError
+from quatinpaint.core.errors import InputError
 from quatinpaint.media.container import file_url, open_input
 from quatinpaint.media.headers import gif_loops
 from quatinpaint.media.program import input_arguments, run_or_fail
@@ -159,6 +160,13 @@ def _mux(target: Target, parts: list[Part], companions: Companions, trimmed: boo
     run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path, file.parent)
 
 
+def append_y4m(part: Path, whole: BinaryIO, with_header: bool) -> None:
+    with part.open("rb") as piece:
+        if not with_header:
+            piece.readline()
+        shutil.copyfileobj(piece, whole)
+
+
 def assemble(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> Path:
     """Build the output at `file`, leaving the parts as they are. Returns what can be read back."""
     if target.container.part is None:
@@ -173,10 +181,7 @@ def assemble(target: Target, parts: list[Part], companions: Companions, trimmed:
     if target.container.muxer == "yuv4mpegpipe":
         with file.open("wb") as whole:
             for part in parts:
-                with part.file.open("rb") as piece:
-                    if part is not parts[0]:
-                        piece.readline()  # the stream header
-                    shutil.copyfileobj(piece, whole)
+                append_y4m(part.file, whole, with_header=part is parts[0])
     else:
         _mux(target, parts, companions, trimmed, file)
     return file

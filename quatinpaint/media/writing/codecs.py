@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import av
 
-from quatinpaint.errors import OptionError
+from quatinpaint.core.errors import OptionError
 from quatinpaint.media.pixels import PixelFormat, describe
 from quatinpaint.media.source import Source
 

@@ -7,7 +7,7 @@ from quatinpaint.media.container import file_url
 from quatinpaint.media.program import cropping, input_arguments, run_ffmpeg
 from quatinpaint.media.reading.decode import Problem
 from quatinpaint.media.source import Source, Track
-from quatinpaint.media.writing.sound import Unevenness, survey_sound
+from quatinpaint.media.writing.sound import Unevenness, check_sound
 from quatinpaint.media.writing.tags import has_custom_tags
 from quatinpaint.media.writing.target import Target
 
@@ -137,7 +137,7 @@ def _evened(
     """An encoder for each sound track that must be rebuilt, and the changes of form that were found."""
     source, muxer, encoders, problems = target.source, target.container.muxer, {}, []
     for track in (track for track, _ in kept if track.kind == "audio"):
-        found = survey_sound(source, track)
+        found = check_sound(source, track)
         if _is_out_of_step(track, found, target) or (trimmed and target.has_slots):
             is_plain = track.codec in ("pcm_s16le", "pcm_s24le") and muxer in (
                 "matroska",

@@ -11,7 +11,7 @@ import av
 from av.container import OutputContainer
 from av.video.frame import PictureType
 
-from quatinpaint.errors import OptionError, QuatinpaintError
+from quatinpaint.core.errors import OptionError, QuatinpaintError
 from quatinpaint.media.container import complaints, file_url
 from quatinpaint.media.filters import make_filter
 from quatinpaint.media.picture import Picture
@@ -128,7 +128,7 @@ class PartWriter:
             options |= dict.fromkeys(
                 ("video_track_timescale", "movie_timescale"), str(target.source.timescale)
             )
-        file = where if isinstance(where, io.BytesIO) else "pipe:1" if where == PIPE else file_url(where)
+        file = where if isinstance(where, io.BytesIO) else file_url(where)
         self._container = av.open(file, "w", format=muxer, container_options=options)
         stream = self._container.add_stream(target.encoding.encoder, rate=target.source.rate)
         assert isinstance(stream, av.VideoStream)

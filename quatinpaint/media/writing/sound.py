@@ -48,7 +48,7 @@ def _pieces(source: Source, track: Track) -> Iterator[tuple[float, float, str]]:
                 yield float(packet.pts * packet.time_base), float(packet.duration * packet.time_base), ""
 
 
-def survey_sound(source: Source, track: Track) -> Unevenness:
+def check_sound(source: Source, track: Track) -> Unevenness:
     gaps = restarts = False
     change = due = form = None
     for start, length, now in _pieces(source, track):

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from quatinpaint.arrays import Array, from_unit
-from quatinpaint.errors import InputError
+from quatinpaint.core.arrays import Array, from_unit
+from quatinpaint.core.errors import InputError
 from quatinpaint.media.images import FORMATS, drop_tags, library, read_header, write_image
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.pixels import PixelFormat
@@ -48,7 +48,11 @@ def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
     same = old.get("quatinpaint:format") == kind
     floats = stored is not None and stored.samples.dtype.kind == "f" and kind in ("openexr", "tiff")
     samples = (
-        stored.saved if stored and same else stored.samples if stored and floats else _samples(picture, held)
+        stored.canvas[stored.held]
+        if stored and same
+        else stored.samples
+        if stored and floats
+        else _samples(picture, held)
     )
     samples = samples if same else picture.source.orientation.shown(samples)
     height, width, count = samples.shape

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import cached_property
 from pathlib import Path
 
-from quatinpaint.errors import OptionError
+from quatinpaint.core.errors import OptionError
 from quatinpaint.media.sequence import is_pattern, matching, number_of, numbered
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.media.writing.codecs import CONTAINERS, MASTERING, Container, Encoding, choose_encoding

@@ -6,8 +6,8 @@ import cv2
 import numpy as np
 import scipy
 
-from quatinpaint.arrays import Array, Floats, Mask, to_unit
-from quatinpaint.motion.flow import grey_bytes, rough_flow
+from quatinpaint.core.arrays import Array, Floats, Mask, grey_bytes, to_unit
+from quatinpaint.motion.flow import rough_flow
 
 SIDE, LEVELS = 8, 8
 # Orthonormal, so that white noise in RGB is the same white noise here.
@@ -162,9 +162,7 @@ def sample_grain(now: Array, before: Array | None, unknown: Mask, unknown_before
     return Sample(spectra, by_level / energy[chosen, 0].mean(), np.bincount(level[chosen], minlength=LEVELS))
 
 
-def pooled(samples: list[Sample]) -> Grain | None:
-    if not samples:
-        return None
+def pooled(samples: list[Sample]) -> Grain:
     spectra = np.median([sample.spectra for sample in samples], axis=0)
     spectra = np.stack(
         [cv2.GaussianBlur(each, (3, 3), 0.7, borderType=cv2.BORDER_REPLICATE) for each in spectra]

@@ -7,9 +7,9 @@ values below the noise's edge with a few small products and no SVD.
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.jit import compiled
-from quatinpaint.simd import add_block, aligned_zeros, copy_block, padded
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.jit import compiled
+from quatinpaint.core.simd import add_block, aligned_zeros, copy_block, padded
 from quatinpaint.solvers.lrl.dense import centre, combine, damped_inverse, gram
 
 _SHARPENINGS = 3

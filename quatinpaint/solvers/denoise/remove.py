@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 import scipy
 
-from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.solvers.denoise.grain import LEVELS, OPPONENT, Grain
 from quatinpaint.solvers.denoise.kernel import noise_of
 from quatinpaint.solvers.lrl.grouping import all_groups

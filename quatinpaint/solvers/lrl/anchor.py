@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled
-from quatinpaint.morphology import grow
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.jit import compiled
+from quatinpaint.core.morphology import grow
 from quatinpaint.solvers.reveal import Revealed
 
 

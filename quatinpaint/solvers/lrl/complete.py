@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
+from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.solvers.holes import depth, lumps, scattered_share
 from quatinpaint.solvers.lrl.periodic import periodic_part
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
@@ -13,7 +14,6 @@ from quatinpaint.solvers.result import Completion
 from quatinpaint.solvers.reveal import reveal
 from quatinpaint.solvers.settings import Settings
 from quatinpaint.solvers.smooth import fill_smoothly
-from quatinpaint.solvers.survey import depth, lumps, scattered_share
 
 _GUESS_DEPTH = 4  # Pixels this far from anything seen are beyond what similar patches can tell.
 

@@ -5,9 +5,9 @@ Row counts are multiples of 4 and row lengths are `simd.padded`; the padding hol
 
 import numpy as np
 
-from quatinpaint.arrays import Floats
-from quatinpaint.jit import compiled
-from quatinpaint.simd import (
+from quatinpaint.core.arrays import Floats
+from quatinpaint.core.jit import compiled
+from quatinpaint.core.simd import (
     LANES,
     fma,
     load,

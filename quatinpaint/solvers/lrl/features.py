@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.jit import compiled
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.jit import compiled
+from quatinpaint.core.simd import LANES, fma, load, load_splat, splat, store
 from quatinpaint.quaternion.algebra import PART, SIGN, from_rgb
 from quatinpaint.quaternion.pca import pca_2d
-from quatinpaint.simd import LANES, fma, load, load_splat, splat, store
 
 _SAMPLES = 256
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled, inlined
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.jit import compiled, inlined
+from quatinpaint.core.simd import LANES, any_below, fma, load, load_splat, splat, store
 from quatinpaint.motion.flow import camera_path
-from quatinpaint.simd import LANES, any_below, fma, load, load_splat, splat, store
 from quatinpaint.solvers.lrl.features import filter_rows, learn_filters
 from quatinpaint.solvers.lrl.tuning import Tuning
 

@@ -7,7 +7,7 @@ few sharp peaks of the spectrum.
 import cv2
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.solvers.smooth import fill_smoothly
 
 _FAINT = 0.04  # Stronger detail is an edge, whose spectrum would bury the peaks.

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.quaternion.algebra import from_rgb, matmul, to_rgb
 from quatinpaint.quaternion.pca import pca_2d
 from quatinpaint.solvers.admm import default_lambda, solve_convex, worst_residuals

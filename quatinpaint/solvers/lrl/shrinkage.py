@@ -7,10 +7,10 @@ the first to `removed` and the second to `weight`.
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats
-from quatinpaint.jit import compiled, is_cached
+from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.jit import compiled, is_cached
+from quatinpaint.core.simd import LANES, add_block, aligned_zeros, copy_block, padded
 from quatinpaint.quaternion.algebra import PART, SIGN
-from quatinpaint.simd import LANES, add_block, aligned_zeros, copy_block, padded
 from quatinpaint.solvers.lrl.dense import centre, combine, damped_inverse, gram
 
 

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from quatinpaint.arrays import Floats, Mask
-from quatinpaint.jit import compiled, inlined
+from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.core.jit import compiled, inlined
 
 _FIRST_DISTANCE = 0.16
 _LINE_REACH = 6

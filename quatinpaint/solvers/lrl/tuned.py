@@ -9,8 +9,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.arrays import Array, Floats, Mask
-from quatinpaint.jit import compiled
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.jit import compiled
 from quatinpaint.solvers.lrl.anchor import Anchor
 from quatinpaint.solvers.lrl.grouping import Grouper
 from quatinpaint.solvers.lrl.shrinkage import shrink_groups

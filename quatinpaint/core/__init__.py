@@ -1,0 +1,1 @@
+"""What every other folder builds on: arrays, frames, errors, files and compiling."""

@@ -1,0 +1,53 @@
+"""Frames by their position in the job, made when they are first asked for."""
+
+from collections.abc import Callable, Iterator
+from typing import Generic
+
+from quatinpaint.core.errors import InputError
+from quatinpaint.core.frame import Frame, Payload
+
+_WORTH_SEEKING = 60  # frames
+
+Read = Callable[[int], Iterator[Frame[Payload]]]  # the job's frames from a position on
+
+
+class Clip(Generic[Payload]):
+    def __init__(self, make: Callable[[int], Frame[Payload]]) -> None:
+        self._make = make
+        self._held: dict[int, Frame[Payload]] = {}
+        self._first = 0
+
+    def __getitem__(self, t: int) -> Frame[Payload]:
+        if t not in self._held:
+            self._held[t] = self._make(t)
+        return self._held[t]
+
+    def forget_before(self, first: int) -> None:
+        self._first, self._held = first, {t: frame for t, frame in self._held.items() if t >= first}
+
+
+class Decoded(Clip[Payload]):
+    """Reads on from where it is, and starts again only to go back or to leap."""
+
+    def __init__(self, read: Read[Payload]) -> None:
+        super().__init__(self._decode)
+        self._read = read
+        self._stream: Iterator[Frame[Payload]] | None = None
+        self._next = 0
+
+    def _decode(self, t: int) -> Frame[Payload]:
+        first = min(t, self._first)
+        if self._stream is None or t < self._next or first > self._next + _WORTH_SEEKING:
+            self._stream, self._next = self._read(first), first
+        while self._next <= t:
+            if (frame := next(self._stream, None)) is None:
+                raise InputError(f"frame {t} of the input could be read once, but not again: was it changed?")
+            if self._next >= first:
+                self._held[self._next] = frame
+            self._next += 1
+        return self._held[t]
+
+    def alone(self, t: int) -> Frame[Payload]:
+        """For those who want a frame here and there."""
+        self.forget_before(t)
+        return self[t]

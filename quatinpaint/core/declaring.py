@@ -1,0 +1,88 @@
+"""Declaring an option once, as a field of a dataclass. Imports nothing heavy.
+
+The command line, the checks, a report's settings and a checkpoint's key all follow from that field.
+"""
+
+import os
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, fields
+from pathlib import Path
+from typing import Any, TypeVar
+
+from quatinpaint.core.errors import OptionError, check_choice
+
+Group = TypeVar("Group")
+_ALIASES = {
+    "lrl-rqtc": "lrl", "h265": "hevc", "h.264": "h264", "h.265": "hevc", "dnxhr": "dnxhd",
+    "scratch": "scratches", "dropout": "dropouts", "impulse": "impulses", "frame": "frames",
+}  # fmt: skip
+
+
+@dataclass(frozen=True)
+class Option:
+    kind: Any  # bool, int, float, str, Path, a tuple of choices, or a function that reads the text
+    metavar: str | None
+    help: str
+    flag: str | None = None  # if it is not the field's name
+    repeatable: bool = False
+    parse: Callable[[Any], Any] | None = None  # from what a caller gives to what the field holds
+
+
+def option(default: Any, kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
+    """A dataclass field that is also an option of the same name."""
+    return field(default=default, metadata={"option": Option(kind, metavar, help, **more)})
+
+
+def switch(help: str) -> Any:
+    return option(False, bool, None, help)
+
+
+def options_of(group: Any) -> dict[str, Option]:
+    return {each.name: each.metadata["option"] for each in fields(group) if "option" in each.metadata}
+
+
+def flag_of(name: str, declared: Option) -> str:
+    return declared.flag or name.replace("_", "-")
+
+
+def choice(word: Any) -> Any:
+    """A choice as we spell it."""
+    word = word.strip().lower().replace("_", "-") if isinstance(word, str) else word
+    return _ALIASES.get(word, word) if isinstance(word, str) else word
+
+
+def number(text: Any) -> float:
+    """With a decimal point or a decimal comma."""
+    try:
+        return float(text.replace(",", ".") if isinstance(text, str) else text)
+    except ValueError:
+        raise OptionError(f"{text!r} is not a number such as 0.5.") from None
+
+
+def share(text: Any) -> float:
+    """A number, or a percentage."""
+    percent = isinstance(text, str) and text.strip().endswith("%")
+    return number(text.strip()[:-1]) / 100 if percent else number(text)
+
+
+def _checked(name: str, declared: Option, value: Any) -> Any:
+    if declared.kind is Path and not (value := os.fspath(value)):
+        raise OptionError(f"--{flag_of(name, declared)} was given an empty name")
+    if isinstance(declared.kind, tuple):
+        value = choice(value)
+        check_choice(flag_of(name, declared), value, declared.kind)
+    return declared.parse(value) if declared.parse else value
+
+
+def build(group: type[Group], given: Mapping[str, Any]) -> Group:
+    """The group with these values. Absent ones and None take their defaults; strangers are passed over."""
+    values: dict[str, Any] = {}
+    for name, declared in options_of(group).items():
+        if (value := given.get(name)) is None:
+            continue
+        if declared.repeatable:
+            several = [value] if isinstance(value, str | os.PathLike) else value
+            values[name] = tuple(_checked(name, declared, each) for each in several)
+        else:
+            values[name] = _checked(name, declared, value)
+    return group(**values)

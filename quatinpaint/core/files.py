@@ -1,0 +1,85 @@
+"""Putting files in place whole or not at all."""
+
+import errno
+import hashlib
+import os
+import shutil
+import uuid
+from collections.abc import Iterable
+from pathlib import Path
+
+from quatinpaint.core.errors import InputError
+
+
+def digest(paths: Iterable[Path]) -> str:
+    """One checksum for the contents of these files, and of the files in these folders."""
+    total = hashlib.sha256()
+    for path in paths:
+        for file in sorted(path.iterdir()) if path.is_dir() else [path]:
+            with file.open("rb") as stream:
+                total.update(hashlib.file_digest(stream, "sha256").digest())
+    return total.hexdigest()
+
+
+def hidden_beside(path: Path, ending: str) -> Path:
+    """A hidden name that belongs to `path`, short enough for any file system."""
+    path = Path(os.path.abspath(path))
+    return path.with_name(
+        f".{path.name[:40]}.{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]}.{ending}"
+    )
+
+
+def check_writable(folder: Path, may_create: bool = False) -> None:
+    """Try it: permissions do not tell of a read-only disk."""
+    existing = folder
+    while may_create and not os.path.lexists(existing) and existing != existing.parent:
+        existing = existing.parent
+    if not existing.is_dir():
+        raise InputError(
+            f"cannot write to {folder}: the folder does not exist; create it, or choose another with -o"
+        )
+    # Not with tempfile, which on Windows takes a refusal for a name that is taken, and tries on.
+    trial = existing / f".{uuid.uuid4().hex}.tmp"
+    try:
+        os.close(os.open(trial, os.O_WRONLY | os.O_CREAT | os.O_EXCL))
+        os.unlink(trial)
+    except OSError as error:
+        raise InputError(
+            f"cannot write to the folder {folder} ({error.strerror}): choose another with -o"
+        ) from None
+
+
+def check_name(path: Path) -> None:
+    """Refuse now a name that the file system would refuse after all the work."""
+    try:
+        os.lstat(path)
+    except OSError as error:
+        if error.errno in (errno.ENAMETOOLONG, errno.EINVAL):
+            raise InputError(f"cannot write {path} ({error.strerror}): choose another name with -o") from None
+
+
+def move_into_place(file: Path, destination: Path) -> None:
+    """Replace `destination` in one step, once the data is on the disk."""
+    with file.open("r+b") as stream:
+        os.fsync(stream.fileno())
+    try:
+        os.replace(file, destination)
+    except OSError as error:
+        if error.errno != errno.EXDEV:
+            raise
+        copy = hidden_beside(destination, f"{os.getpid()}.tmp")
+        try:
+            shutil.copyfile(file, copy)
+            move_into_place(copy, destination)
+        finally:
+            copy.unlink(missing_ok=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    check_writable(path.parent)
+    draft = hidden_beside(path, f"{os.getpid()}.tmp")
+    try:
+        draft.write_bytes(content)
+        move_into_place(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)

@@ -1,0 +1,14 @@
+"""A quick estimate of the picture beneath an overlay, for measuring the overlay against."""
+
+import numpy as np
+
+from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.solvers.lrl.complete import complete
+from quatinpaint.solvers.settings import Settings
+
+
+def filled(pictures: Floats, holes: Mask) -> Floats:
+    """RGB pictures in levels of 255, with one mask for all or one for each."""
+    video = np.ascontiguousarray(pictures / 255, np.float32)
+    complete(video, np.broadcast_to(holes, video.shape[:3]).copy(), Settings(preset="fast"), noisy=False)
+    return video * 255

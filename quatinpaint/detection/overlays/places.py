@@ -1,0 +1,45 @@
+"""Where an overlay is, and what was learned there."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import cv2
+import numpy as np
+
+from quatinpaint.core.arrays import Floats, Mask, to_unit
+from quatinpaint.core.frame import Area, Pixels
+from quatinpaint.detection.overlays.logo import Logo
+from quatinpaint.detection.overlays.text import Lettering
+
+_MARGIN = 16  # pixels of the scene around a place
+
+
+@dataclass(frozen=True)
+class Place:
+    """Where the user says an overlay is, as the frames are stored."""
+
+    name: str
+    mask: Mask
+    is_drawn: bool = False  # and so perhaps the very outline
+    first: int = 0
+    last: int | None = None
+
+    def holds(self, index: int) -> bool:
+        return index >= self.first and (self.last is None or index <= self.last)
+
+    @cached_property
+    def area(self) -> Area:
+        left, top, across, down = cv2.boundingRect(self.mask.view(np.uint8))
+        height, width = self.mask.shape
+        rows = slice(max(top - _MARGIN, 0), min(top + down + _MARGIN, height))
+        return rows, slice(max(left - _MARGIN, 0), min(left + across + _MARGIN, width))
+
+
+@dataclass(frozen=True)
+class Overlay:
+    place: Place
+    model: Logo | Lettering | None  # None if nothing was found there
+
+
+def levels_in(pixels: Pixels, area: Area) -> Floats:
+    return to_unit(pixels(area)) * np.float32(255)

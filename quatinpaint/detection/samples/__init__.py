@@ -1,0 +1,1 @@
+"""Single samples that are wrong or missing, and rows that hold no picture."""

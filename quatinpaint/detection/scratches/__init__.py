@@ -1,0 +1,1 @@
+"""Scratches, and hairs in the gate: what stays while the scene moves."""

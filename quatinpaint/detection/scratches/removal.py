@@ -1,0 +1,138 @@
+"""Scratches: deciding which lines are damage, and taking them off the picture that shows through."""
+
+from collections.abc import Iterator
+
+import cv2
+import numpy as np
+
+from quatinpaint.core.arrays import Array, to_levels
+from quatinpaint.core.memo import remembered
+from quatinpaint.detection.formula import fitted, log_odds
+from quatinpaint.detection.scratches.lines import Line, Lines, band_size
+
+_NEEDED = 0.5  # log odds
+_REACH = 4  # pictures each way in which a line's other sightings count
+_WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
+_HALF = 5
+_DENSE = 0.5  # opacity
+
+
+def _is_same(a: Line, b: Line, apart: int) -> bool:
+    first, stop = max(a.bands[0], b.bands[0]), min(a.bands[-1], b.bands[-1]) + 1
+    if a.sign != b.sign or 2 * (stop - first) < min(len(a.bands), len(b.bands)):
+        return False
+    gaps = (
+        a.columns[first - a.bands[0] : stop - a.bands[0]] - b.columns[first - b.bands[0] : stop - b.bands[0]]
+    )
+    return bool(np.abs(gaps).mean() < 2 + apart)
+
+
+def _odds(lines: Lines, t: int, found: list[Line]) -> Array:
+    traits = lines.describe(t, found)
+    # A short, strong line is the costly mistake, so it must be surer.
+    stake = 2 * (1 - traits["length"]) * np.log1p(np.exp(traits["height"]) / 4)
+    return np.asarray(log_odds(fitted()["lines"], traits) - stake)
+
+
+class Scratches:
+    def __init__(self, lines: Lines, sensitivity: float) -> None:
+        self._lines, self._needed = lines, _NEEDED - 3 * np.log(sensitivity)
+
+    @remembered(4 * _REACH + 4)
+    def _seen(self, t: int) -> tuple[list[Line], Array, Array]:
+        """The lines, their log odds and their columns."""
+        found = self._lines.find(t)
+        odds = _odds(self._lines, t, found) if found else np.zeros(0)
+        return found, odds, np.array([line.columns.mean() for line in found])
+
+    def _sightings(self, t: int, line: Line) -> Iterator[float]:
+        for s in range(t - _REACH, t + _REACH + 1):
+            if s != t and self._lines.motion.same_shot(t, s):
+                found, odds, places = self._seen(s)
+                near = np.flatnonzero(np.abs(places - line.columns.mean()) < 10)
+                yield from (odds[m] for m in near if _is_same(line, found[m], abs(s - t)))
+
+    def in_picture(self, t: int) -> Iterator[tuple[Line, float]]:
+        """With their log odds. A line that lasts is judged by all its sightings."""
+        found, odds, _ = self._seen(t)
+        for n in np.flatnonzero(odds > self._needed - 5):
+            sightings = list(self._sightings(t, found[n]))
+            # A line that is seen once gets no benefit of the doubt.
+            # One that keeps pace with the scene for a while is judged by the rest.
+            better = sorted([odds[n], *sightings])[len(sightings) // 3 :]
+            if (pooled := (odds[n] + sum(better) - 5) / (1 + len(better))) > self._needed:
+                yield found[n], float(pooled)
+
+
+def _blurred(values: Array, rows: float, border: int = cv2.BORDER_REFLECT) -> Array:
+    taps = 2 * int(4 * rows + 0.5) + 1
+    return np.asarray(cv2.GaussianBlur(values[None], (taps, 1), rows, borderType=border)[0])
+
+
+def _smooth(values: Array, weights: Array, rows: float) -> Array:
+    """A weighted mean along the line that pays little heed to outliers."""
+    trust = weights
+    for _ in range(3):
+        mean = _blurred(values * trust, rows) / (_blurred(trust, rows) + 1e-9)
+        trust = weights / (1 + (values - mean) ** 2 * weights / 4)
+    return np.asarray(mean)
+
+
+def _fit_rows(strip: Array, shape: Array, plain: Array) -> tuple[Array, Array]:
+    """Each row's amount of `shape`, and its precision. `plain` removes a smooth background."""
+    detail, shape = strip @ plain, shape @ plain
+    energy = (shape * shape).sum(axis=1) + 1e-6
+    amount = (detail * shape).sum(axis=1) / energy
+    left = ((detail - amount[:, None] * shape) ** 2).mean(axis=1)
+    return amount, energy / (_blurred(left, 1.5) + 0.5)
+
+
+def lift(picture: Array, line: Line, scale: float) -> tuple[Array, Array, Array]:
+    """A scratch's pixels as flat indices, what to add to their levels, and which of them are lost."""
+    (height, width, _), (across, down) = picture.shape, band_size(scale)
+    ys = np.arange(max(line.bands[0] - 1, 0) * down, min((line.bands[-1] + 2) * down, height))
+    centre = np.interp(ys, (line.bands + 0.5) * down, (line.columns + 0.5) * across - 0.5)
+    centre = _blurred(centre, down, cv2.BORDER_REPLICATE)
+    steps = np.arange(-_HALF * across, _HALF * across + 1)
+    wanted = np.rint(centre).astype(np.int64)[:, None] + steps
+    xs = np.clip(wanted, 0, width - 1)
+    levels = to_levels(picture[ys[:, None], xs])
+    strip, curves = levels[..., 0], np.vander(steps, 3)
+    plain = np.eye(len(steps)) - curves @ np.linalg.pinv(curves)
+
+    def profile(breadth: float) -> Array:
+        return np.asarray(np.exp(-0.5 * ((wanted - centre[:, None]) / (breadth * across)) ** 2))
+
+    def fit(shape: Array) -> float:
+        """The log likelihood of the rows, but for a constant."""
+        return float(np.log(_fit_rows(strip, shape, plain)[1] / ((shape @ plain) ** 2).sum(axis=1)).sum())
+
+    breadth = 0.8
+    for _ in range(3):
+        shape = profile(breadth)
+        amount = _smooth(*_fit_rows(strip, shape, plain), down)
+        slope = amount[:, None] * shape * (wanted - centre[:, None]) / (breadth * across) ** 2
+        off, precision = _fit_rows(strip - amount[:, None] * shape, slope, plain)
+        centre = centre + np.clip(off, -across, across)
+        centre = _smooth(centre, precision + 1e-3, 1.5 * down)
+        breadth = max(_WIDTHS, key=lambda each: fit(profile(each)))
+    shape = profile(breadth)
+    amount, precision = _fit_rows(strip, shape, plain)
+    shade = 127.5 * (1 + line.sign)
+    sides = (strip[:, (_HALF - 3) * across] + strip[:, (_HALF + 3) * across]) / 2
+    room = line.sign * np.maximum(np.abs(shade - sides), 8)
+    # A scratch veils the picture. In a scan of densities, and near white, it seems to add to it instead.
+    veiling = np.clip(_smooth(amount / room, precision * room**2, 1.25 * down), 0, 1) * room
+    adding = line.sign * np.maximum(line.sign * _smooth(amount, precision, 1.25 * down), 0)
+    misfits = [np.log1p((amount - each) ** 2 * precision).mean() for each in (veiling, adding)]
+    added = (veiling if misfits[0] < 1.1 * misfits[1] else adding)[:, None] * shape
+    kept = (np.abs(added) > 0.4) & (wanted == xs)
+    rows = np.nonzero(kept)[0]
+    seen, cover = levels[kept], (added / room[:, None])[kept]
+    if misfits[0] < 1.1 * misfits[1]:
+        change = (seen - (shade, 0, 0)) * (cover / np.maximum(1 - cover, 0.25))[:, None]
+    else:
+        change = np.outer(added[kept], (-1, 0, 0))
+    # Too little shows through a dense scratch.
+    dense = _blurred(veiling / room, 2 * down) > _DENSE
+    return ys[rows] * width + xs[kept], change.astype(np.float32), dense[rows] & (shape[kept] > 0.15)

@@ -1,0 +1,107 @@
+"""A job's two passes: the survey, and then the stretches. With a pipe, the two take turns."""
+
+from dataclasses import asdict, replace
+from typing import Any
+
+from quatinpaint.core.errors import InputError
+from quatinpaint.job.checkpoints import Checkpoints, PartRecord, part_file
+from quatinpaint.job.crew import Crew
+from quatinpaint.job.frames import Input
+from quatinpaint.job.listener import Listener
+from quatinpaint.job.pipes import Spool, send_out
+from quatinpaint.job.stretches import Stretch, write_stretches
+from quatinpaint.job.surveying import Surveyor, problems_in
+from quatinpaint.media.reading.decode import Reader
+from quatinpaint.media.source import PIPE
+from quatinpaint.planning.plan import Plan
+from quatinpaint.quality.gallery import most_doubtful
+from quatinpaint.quality.snapshots import notable
+from quatinpaint.solvers.blocks.layout import count_pieces
+from quatinpaint.survey.reel import with_reel_facts
+from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey
+
+_TURN = 120  # frames for each worker
+_LOOK_AHEAD, _LOOK_BACK = 300, 240  # frames: the survey's long view and every stage's reach together
+
+
+class Passes:
+    def __init__(self, plan: Plan, repairs: bool, crew: Crew, store: Checkpoints, listener: Listener) -> None:
+        self._plan, self._repairs, self._crew, self._store, self._listener = (
+            plan,
+            repairs,
+            crew,
+            store,
+            listener,
+        )
+        self._surveyor = Surveyor(Input(plan, store.folder), crew, store, self._surveying)
+        self._reader = Reader(plan.source, plan.request.reading.strict)
+        self._spool = None
+        if plan.source.path == PIPE:
+            self._spool = Spool(store.folder, self._reader.pictures(*plan.request.reading.frames))
+        self.parts: dict[int, PartRecord] = {}
+        self._done = 0
+        for number, part in store.load_parts(plan.targets):
+            self._add({number: part})
+
+    def _surveying(self, done: float) -> None:
+        if not self._spool:
+            self._listener.surveying(done, self._plan.count)
+
+    def _progress(self, more: float = 0) -> None:
+        self._listener.progress(self._done + more, self._plan.count)
+
+    def _add(self, parts: dict[int, PartRecord]) -> None:
+        """Only the few pictures that a report can show stay in memory, with the latest part."""
+        for number, part in parts.items():
+            if older := next(reversed(self.parts.values()), None):
+                part.snapshots, older.snapshots = notable([*older.snapshots, *part.snapshots]), []
+                part.closeups, older.closeups = most_doubtful([*older.closeups, *part.closeups]), []
+            self.parts[number] = part
+            self._done += len(part.rows)
+
+    def _survey_until(self, frame: int) -> Survey:
+        if self._spool:
+            self._spool.fill((until := -(-frame // SEGMENT) * SEGMENT) + MARGIN + 1)
+            self._surveyor.go_on(min(until, self._spool.count), self._spool.has_ended)
+        else:
+            self._surveyor.go_on(self._plan.count or 0, to_the_end=True)
+        return self._surveyor.survey()
+
+    def _input(self, survey: Survey) -> Input:
+        return replace(self._surveyor.source, fingerprints=survey["hash"])
+
+    def survey(self) -> Survey:
+        """Of the whole file, or of a pipe's first frames."""
+        plan, survey = self._plan, self._survey_until(_LOOK_AHEAD)
+        if not survey.count:
+            raise InputError(
+                f"{plan.source.name} has no picture to read from frame {plan.request.reading.start} on: "
+                "check it and --frames"
+            )
+        if plan.request.reading.strict and (problems := problems_in(survey)):
+            raise InputError(f"{problems[0]['message']}: drop --strict to restore what can be read")
+        return with_reel_facts(survey, self._input(survey), plan.work)
+
+    def write(self, first: Survey) -> list[dict[str, Any]]:
+        """Every part that is still missing. Returns the input's problems."""
+        plan, length, survey, number = self._plan, self._plan.part_frames, first, 0
+        turn = max(_TURN // length, 1) * max(self._crew.readers, 1)
+        self._progress()
+        while True:
+            if self._spool:
+                self._spool.forget_before(number * length - _LOOK_BACK)
+                more = self._survey_until((number + turn) * length + _LOOK_AHEAD)
+                survey = replace(first, tables=more.tables, count=more.count)
+            total = count_pieces(survey.count, length)
+            stop = min(number + turn, total) if PIPE in (plan.source.path, plan.main.path) else total
+            missing = [n for n in range(number, stop) if n not in self.parts]
+            whole = Stretch(
+                self._input(survey), survey, self._repairs, missing, self._store.folder, self._crew.room
+            )
+            for parts in write_stretches(whole, self._crew, self._progress):
+                self._add(parts)
+                self._progress()
+                for n in parts if plan.main.path == PIPE else ():
+                    send_out(part_file(self._store.folder, n, next(iter(plan.targets))), is_first=not n)
+            if (number := stop) == total and self._surveyor.has_ended:
+                return [*map(asdict, self._reader.problems), *problems_in(survey)]

@@ -1,0 +1,128 @@
+"""The unit of work: one tile of one time window goes to a worker, and its repairs come back."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from quatinpaint.core.arrays import Array, Mask, from_unit, to_unit
+from quatinpaint.core.morphology import pack, unpack, whole_cells
+from quatinpaint.solvers.denoise.grain import Grain
+from quatinpaint.solvers.denoise.remove import denoised
+from quatinpaint.solvers.dispatch import solve
+from quatinpaint.solvers.lrl.tuned import KnownLuma
+from quatinpaint.solvers.settings import Settings
+
+GUESS_WARNING = (
+    "part of the damage is never revealed in any frame: it was filled from around it, and is a guess"
+)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """What to do with every block of a job."""
+
+    settings: Settings
+    noisy: bool = False  # impulse noise is expected
+    marked: bool = False  # the user has given a mask
+    brief: bool = False  # all the damage is small and short-lived, as dust is
+    denoising: float = 0  # the share of the noise to remove
+    fill: bool = True  # False if only the mask is wanted
+    cell: tuple[int, int] = (1, 1)  # pixels that share one damaged chroma sample
+    luma: tuple[float, ...] = ()
+    fields: bool = False
+
+    @property
+    def is_light(self) -> bool:
+        """Whether the solver gets only the few specks that the search for damage cannot correct itself."""
+        return self.brief and self.settings.is_tuned and not (self.noisy or self.denoising)
+
+
+@dataclass(frozen=True)
+class Shot:
+    """The part of a block that has one kind of noise."""
+
+    first: int
+    repeats: Mask  # for each of its frames
+    grain: Grain
+
+
+@dataclass(frozen=True)
+class Block:
+    corner: tuple[int, int]
+    pixels: Array  # (frames, height, width, 3)
+    mask: Array  # as packed bits
+    recipe: Recipe
+    shots: tuple[Shot, ...] = ()
+
+
+@dataclass(frozen=True)
+class Repair:
+    """A block's result. Masks are packed along their rows."""
+
+    box: tuple[int, int, int, int]  # top, left, height, width
+    damaged: Array
+    changed: Array  # also the pixels whose colour a damaged neighbour had spoiled
+    values: Array  # of the changed pixels, in order
+    starts: Array  # where each frame's values begin
+    guessed: int
+
+
+def _fill(pixels: Array, known: Mask, recipe: Recipe) -> tuple[Array | None, Mask, Mask, int]:
+    """The restored unit-range video if any, the damaged and the changed pixels, and the guessed count."""
+    damaged, noisy = known, recipe.noisy
+    if known.all():
+        return None, known, np.zeros_like(known), known.size
+    if not noisy and not (recipe.fill and damaged.any()):
+        return None, damaged, np.zeros_like(known), 0
+    changed, luma = damaged, None
+    if recipe.cell != (1, 1) and recipe.settings.is_tuned and not noisy:
+        changed = whole_cells(damaged, recipe.cell)
+        # With hardly a true colour left, the spoiled ones are the best there is.
+        changed = damaged if changed.mean() > 0.98 else changed
+        luma = KnownLuma(changed & ~damaged, np.array(recipe.luma, np.float32))
+    video = to_unit(pixels)
+    done = solve(video, damaged, recipe.settings, noisy, luma, recipe.brief)
+    if done.noise is not None:
+        damaged = changed = damaged | done.noise
+    return video, damaged, changed, done.guessed
+
+
+def _repair(pixels: Array, known: Mask, block: Block) -> tuple[Array | None, Mask, Mask, int]:
+    """`_fill`, and then remove the noise."""
+    video, damaged, changed, guessed = _fill(pixels, known, block.recipe)
+    if not block.shots or known.all():
+        return video, damaged, changed, guessed
+    video = to_unit(pixels) if video is None else video
+    changed = changed.copy()
+    for shot in block.shots:
+        # A repeat's noise is the same, and would pass for picture.
+        new = np.append(True, ~shot.repeats[1:])
+        pictures, frames = shot.first + np.flatnonzero(new), video[shot.first : shot.first + len(new)]
+        clean = denoised(video[pictures], damaged[pictures], shot.grain, block.recipe.settings.preset)
+        frames += np.float32(block.recipe.denoising) * (clean[np.cumsum(new) - 1] - frames)
+        changed[shot.first : shot.first + len(new)] = True
+    return video, damaged, changed, guessed
+
+
+def repair_block(block: Block) -> Repair:
+    """Find and repair a block's damage. The same block always gives the same result."""
+    pixels = block.pixels
+    _, height, width, _ = pixels.shape
+    known = unpack(block.mask, width)
+    if block.recipe.fields and height > 1:
+        video, damaged, changed, guessed = to_unit(pixels), known.copy(), known.copy(), 0
+        for field in (np.s_[:, 0::2], np.s_[:, 1::2]):
+            restored, damaged[field], changed[field], count = _repair(
+                np.ascontiguousarray(pixels[field]), np.ascontiguousarray(known[field]), block
+            )
+            guessed += count
+            if restored is not None:
+                video[field] = restored
+    else:
+        restored, damaged, changed, guessed = _repair(pixels, known, block)
+        video = np.zeros((0, 3), np.float32) if restored is None else restored
+    places = np.flatnonzero(changed)
+    values = video.reshape(-1, 3).take(places, axis=0)
+    values = from_unit(values, pixels.dtype)
+    starts = np.searchsorted(places, np.arange(len(pixels) + 1) * height * width)
+    return Repair((*block.corner, height, width), pack(damaged), pack(changed), values, starts, guessed)

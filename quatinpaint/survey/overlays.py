@@ -1,0 +1,63 @@
+"""Learning logos and text from samples of the whole video."""
+
+from typing import Any
+
+import numpy as np
+
+from quatinpaint.core.arrays import grey_bytes, shrunk
+from quatinpaint.core.clip import Decoded
+from quatinpaint.detection.overlays.learning import learn_overlay
+from quatinpaint.detection.overlays.places import Overlay, Place, levels_in
+from quatinpaint.detection.overlays.search import logo_boxes
+from quatinpaint.planning.places import is_auto
+from quatinpaint.planning.work import Work
+
+_SAMPLES, _SAMPLE_PIXELS = 64, 6e6  # the most frames; the most pixels held for a box
+_SEARCHED_HEIGHT = 400
+_LAG = 3  # frames; long enough for a scene to move, and short enough for a subtitle to stay
+
+
+def _found_places(clip: Decoded[Any], count: int, height: int, width: int) -> list[Place]:
+    """The fixed logos that can be told from the scene."""
+    by, places = max(round(height / _SEARCHED_HEIGHT), 1), []
+    size = max(width // by, 1), height // by
+    greys = [
+        shrunk(grey_bytes(clip.alone(t).rgb(None)), size) for t in range(0, count, -(-count // _SAMPLES))
+    ]
+    for left, top, across, down in logo_boxes(np.array(greys)):
+        mask = np.zeros((height, width), np.bool_)
+        mask[top * by : (top + down) * by, left * by : (left + across) * by] = True
+        places.append(Place("auto", mask))
+    return places
+
+
+def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overlay:
+    shown = range(
+        max(place.first - origin, 0), count if place.last is None else min(place.last + 1 - origin, count)
+    )
+    most = int(np.clip(_SAMPLE_PIXELS / place.mask[place.area].size, 8, _SAMPLES))
+    crops = []
+    for t in shown[:: -(-len(shown) // most) or 1]:
+        clip.forget_before(earlier := max(t - _LAG, 0))
+        later = min(t + _LAG, count - 1)
+        # At an end, the other side stands in.
+        near = (
+            t,
+            earlier if t - earlier >= later - t else later,
+            later if later - t >= t - earlier else earlier,
+        )
+        crops.append([levels_in(clip[s].rgb, place.area) for s in near])
+    if not crops:
+        return Overlay(place, None)
+    taken, allowed = np.array(crops), np.ascontiguousarray(place.mask[place.area])
+    return Overlay(
+        place, learn_overlay(taken[:, 0], taken[:, 1:], allowed, place.is_drawn, place.name != "auto")
+    )
+
+
+def learn_overlays(clip: Decoded[Any], count: int, work: Work) -> tuple[Overlay, ...]:
+    footage, places = work.footage, list(work.places)
+    if any(map(is_auto, work.request.finding.overlay)):
+        found = _found_places(clip, count, footage.height, footage.width)
+        places += [each for each in found if not any((each.mask & own.mask).any() for own in work.places)]
+    return tuple(_learned(clip, count, place, work.request.reading.start) for place in places)

@@ -1,0 +1,107 @@
+"""Any frame alone, from any place in any file."""
+
+import weakref
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+
+import quatinpaint
+from benchmarks.clips import damaged, write_video
+from benchmarks.footage import flickering, repeated
+from benchmarks.harness import lengthened
+from quatinpaint.core.frame import Frame, part_of
+from quatinpaint.core.morphology import pack
+from quatinpaint.job.frames import Input
+from quatinpaint.media.reading.decode import Reader
+from quatinpaint.planning.options import make_request
+from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.work import Footage, plan_work
+from quatinpaint.stages.chain import Chain, observers_for, stages_for
+from quatinpaint.stages.stage import Context
+from quatinpaint.survey.reel import survey_whole
+from tests.support import pan, raw, run
+
+FILM = damaged(
+    flickering(
+        np.concatenate([pan(50, 64, 144, speed=1.5), pan(45, 64, 144, "coffee")]), np.random.default_rng(0)
+    ),
+    dust=3,
+    scratches=1,
+    gaussian=3,
+)[0]
+
+
+def chain_of(video, options, mask=None):
+    """A function that makes a new chain, and the frames that have been read."""
+    mask = np.zeros(video.shape[1:3], bool) if mask is None else mask
+    footage = Footage(*video.shape[1:3], len(video), 0, 5, bool(mask.any()))
+    work, alive = plan_work(footage, make_request({"preset": "fast", **options})), weakref.WeakSet()
+
+    def read(start):
+        for t in range(start, len(video)):
+            alive.add(marker := type("Marker", (), {"t": t})())
+            yield Frame(t, partial(part_of, video[t]), pack(mask), marker)
+
+    survey = survey_whole(read, work, observers_for(work))
+    return lambda: Chain(read, Context(work, survey), stages_for(work)), alive
+
+
+@pytest.mark.parametrize("case", ["dirt", "everything", "repeats", "a hole"])
+def test_a_frame_alone_has_the_pixels_of_the_whole_job(case):
+    video, mask = repeated(FILM[:60], 18, 30) if case == "repeats" else FILM, np.zeros(FILM.shape[1:3], bool)
+    mask[20:44, 60:84] = case == "a hole"
+    options = {"denoise": "auto", "deflicker": True, "detect": "auto,frames"} if case == "everything" else {}
+    new_chain, _ = chain_of(video, options, mask)
+    whole = [frame.rgb(None) for frame in map(new_chain(), range(len(video)))]
+    for t in (0, 29, 50, 61, len(video) - 1):
+        assert_array_equal(new_chain()(t).rgb(None), whole[t])
+        assert (whole[t] != video[t]).any()
+
+
+def test_only_the_frames_in_reach_are_read_and_held():
+    new_chain, alive = chain_of(damaged(pan(400, 24, 24, speed=0.3), dust=1)[0], {"detect": "dust"})
+    chain = new_chain()
+    for t in range(200, 400):
+        chain(t)
+        assert all(abs(marker.t - t) < 60 for marker in alive)
+
+
+CODINGS = {
+    "open.mp4": ("-g", 25, "-bf", 3, "-x264-params", "open-gop=1"),
+    "stream.ts": ("-c:v", "mpeg2video", "-g", 18, "-bf", 2, "-q:v", 2),
+    "slots.avi": ("-c:v", "mpeg4", "-g", 40, "-q:v", 2),
+    "refresh.mkv": ("-x264-params", "intra-refresh=1:keyint=20"),
+}
+
+
+@pytest.mark.parametrize("name", CODINGS)
+def test_reading_from_the_middle_gives_the_same_frames(name, tmp_path):
+    clip = write_video(tmp_path / name, FILM, *CODINGS[name], "-pix_fmt", "yuv420p")
+    source = Input(make_plan(clip, make_request({})), tmp_path)
+    prints = [picture.fingerprint for picture in source.pictures(0)]
+    checked = replace(source, fingerprints=np.array(prints))
+    for start in (1, 24, 49, 94):
+        assert [picture.fingerprint for picture in checked.pictures(start)] == prints[start:]
+
+
+def test_a_seek_that_lies_changes_nothing(tmp_path, monkeypatch):
+    clip = write_video(tmp_path / "a.mp4", FILM, "-g", 10, "-pix_fmt", "yuv420p")
+    options = {"detect": "none", "lossless": True, "workers": 1}
+    monkeypatch.setattr("quatinpaint.job.surveying._MOST_SEGMENTS", 1)
+    monkeypatch.setattr("quatinpaint.job.stretches._MOST_FRAMES", 30)
+    honest = Reader.pictures
+    monkeypatch.setattr(
+        Reader, "pictures", lambda self, start=0, stop=None, seek=False: honest(self, start + seek, stop)
+    )
+    assert raw(quatinpaint.restore_file(clip, **options).output) == raw(clip)
+
+
+def test_workers_and_pipes_do_not_change_the_pixels(tmp_path):
+    clip = write_video(tmp_path / "a.y4m", lengthened(FILM[:, :32, :48], 500), "-pix_fmt", "yuv420p")
+    alone = quatinpaint.restore_file(clip, deflicker=True, workers=1).output
+    piped = run("restore", "-", "-o", "-", "--deflicker", "--workers", 2, input=clip.read_bytes(), text=False)
+    assert piped.stdout == Path(alone).read_bytes() != clip.read_bytes()
