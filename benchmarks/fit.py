@@ -1,175 +1,164 @@
-"""Fit the detector's formulas again: python -m benchmarks.fit FOLDER
+"""Fit the detector's networks again: python -m benchmarks.fit FOLDER
 
-Only clean footage and simulated damage are used. Each clip is also judged by a fit that left it out.
+Only the clips in FOLDER/training are used, with simulated damage. No benchmark uses those clips.
 """
 
 import argparse
-import json
+import functools
+import itertools
 import multiprocessing
 from concurrent.futures import ProcessPoolExecutor
 from functools import partial
 from pathlib import Path
 
 import numpy as np
+import scipy
 
-from benchmarks.footage import CLIPS, LOOKS, as_bytes, dirty_footage, scratched_footage
-from quatinpaint.core.arrays import to_levels, to_wide
-from quatinpaint.detection import formula
+from benchmarks.clips import read_video
+from benchmarks.training import sequence
+from quatinpaint.core.arrays import to_grey, to_wide
 from quatinpaint.detection.dirt.evidence import Reel
-from quatinpaint.detection.dirt.traits import COLOUR_TRAITS, describe
-from quatinpaint.detection.dirt.verdict import VISIBLE, visibility
-from quatinpaint.detection.scratches.lines import BAND, Lines
+from quatinpaint.detection.dirt.looks import CONTRAST
+from quatinpaint.detection.dirt.suspects import SIZE
+from quatinpaint.detection.dirt.traits import describe
+from quatinpaint.detection.dirt.verdict import DIRT_CLASS, GRAIN, SCENE
+from quatinpaint.detection.marks import VISIBLE
+from quatinpaint.detection.network import activations, weights_file
+from quatinpaint.detection.scratches.lines import BAND, Lines, banded
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.motion.pairs import Motion
 
-FILE = Path(formula.__file__).with_name("formulas.json")
-_RIDGE = 20
 
-
-def dirt_samples(data, case):
-    """Columns of traits, with whether each suspect is dirt and how much it matters."""
-    (video, damage), rows = dirty_footage(data, *case), []
-    motion = Motion(lambda t: as_bytes(to_levels(video[t])[..., 0]), len(video))
-    reel = Reel(lambda t: to_wide(video[t]), motion, lambda _: None, 1)
-    with one_thread_each():
-        for t in range(len(video)):
-            if (own := reel.evidence(t)) and len(suspects := own.suspects):
-                traits = describe(reel, t, own, *reel.colours(t, own))
-                share = suspects.inside(damage[t].take(suspects.pixels) * own.sharp) / suspects.inside(
-                    own.sharp**2
-                )
-                visible = suspects.inside(np.float32(np.abs(own.sharp) > VISIBLE)) * suspects.sizes[:, 0]
-                contrast = np.exp(traits["contrast"])
-                weight = visibility(contrast) * np.sqrt(1 + visible / 4) * np.maximum(contrast / 50, 1)
-                rows.append(
-                    traits | {"true": share > 0.5, "weight": weight * ((share > 0.6) | (share < 0.3))}
-                )
-    if not rows:
-        return None
-    samples = stacked(rows)
-    # Most suspects are faint mistakes: keep a few of those, and let them count for the rest.
-    chance = np.where(samples["true"], 1, 0.4 * np.clip(samples["weight"] / 2, 0.05, 1))
-    samples["weight"] /= chance
-    kept = np.random.default_rng(0).random(len(chance)) < chance
-    return {name: column[kept] for name, column in samples.items()}
-
-
-def line_samples(data, case):
-    """The same for lines. A false scratch is long, so it counts for more."""
-    video, damage = scratched_footage(data, *case)
-    greys, rows = [as_bytes(to_levels(frame)[..., 0]) for frame in video], []
-    with one_thread_each():
-        lines = Lines(video, Motion(greys.__getitem__, len(video)), 1)
-        for t, added in enumerate(damage):
-            if found := lines.find(t):
-                added = added[: len(added) // BAND * BAND].reshape(-1, BAND, added.shape[1]).mean(axis=1)
-                share = np.array(
-                    [np.mean(added[line.bands, line.columns] * line.sign > 1.5) for line in found]
-                )
-                traits = lines.describe(t, found)
-                weight = 2 * traits["length"] * np.where(share > 0.6, 1, 2 * (share < 0.2))
-                rows.append(traits | {"true": share > 0.6, "weight": weight})
-    return stacked(rows) if rows else None
-
-
-def stacked(tables):
-    return {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-
-
-def regression(samples, without=(), ridge=_RIDGE):
-    """A weighted logistic regression on the traits and their squares, by Newton's method."""
-    names = [name for name in samples if name not in ("true", "weight", *without)]
-    values, true, weight = (
-        np.column_stack([samples[name] for name in names]),
-        samples["true"],
-        samples["weight"],
+def _motion(video, gap):
+    motion = Motion(
+        functools.cache(lambda t: motion.shrink(to_grey(video[t]))),
+        video.shape[1:3],
+        np.zeros(len(video)),
+        gap,
     )
-    least, most = np.percentile(values, [0.3, 99.7], axis=0)
-    values = np.clip(values, least, most)
-    mean, spread = values.mean(axis=0), values.std(axis=0) + 1e-6
-    scaled = (values - mean) / spread
-    design = np.column_stack([scaled, scaled**2, np.ones(len(scaled))])
-    numbers = np.zeros(design.shape[1])
-    for _ in range(10):
-        chance = formula.probability(design @ numbers)
-        curvature = (design.T * (weight * chance * (1 - chance))) @ design + ridge * np.eye(len(numbers))
-        numbers += np.linalg.solve(curvature, design.T @ (weight * (true - chance)) - ridge * numbers)
-    linear, square = numbers[: len(names)] / spread, numbers[len(names) : -1] / spread**2
-    table = np.column_stack([least, most, linear - 2 * square * mean, square]).round(4).tolist()
-    constant = numbers[-1] - linear @ mean + square @ mean**2
-    return dict(zip(names, table, strict=True)) | {formula.CONSTANT: [round(float(constant), 4)]}
+    return motion
 
 
-def dirt_formulas(samples):
-    """Grey film has a formula of its own, which colour footage helps to fit."""
-    colour = [table for (_, look), table in samples.items() if "grey" not in look]
-    halved = [
-        t | {"weight": t["weight"] * (1 if "grey" in look else 0.5)} for (_, look), t in samples.items()
-    ]
-    return {"colour": regression(stacked(colour)), "grey": regression(stacked(halved), COLOUR_TRAITS)}
-
-
-def judged(samples, formulas):
-    """The weighted shares of the damage that is missed, and of the accepted suspects that are mistakes."""
-    chosen = (
-        formulas.get("lines") or formulas["grey" if "grey" in look else "colour"] for _, look in samples
+def dirt_samples(video, damage, grain, gap):
+    """Traits, classes and weights."""
+    reel, rng = (
+        Reel(lambda t: to_wide(video[t]), _motion(video, gap), lambda _: None, 1),
+        np.random.default_rng(0),
     )
-    accepted = np.concatenate(
-        [formula.log_odds(*pair) > 0 for pair in zip(chosen, samples.values(), strict=True)]
-    )
-    table = stacked(list(samples.values()))
-    true, weight = table["true"], table["weight"]
-    missed, false = (
-        np.average(~accepted[true], weights=weight[true]),
-        np.average(~true, weights=weight * accepted),
-    )
-    return f"{missed:6.1%} {false:6.1%}"
-
-
-def write(path, formulas):
-    formulas = (json.loads(path.read_text()) if path.exists() else {}) | formulas
-    lines = (
-        f' "{name}": {{\n' + ",\n".join(f'  "{trait}": {numbers}' for trait, numbers in each.items()) + "\n }"
-        for name, each in formulas.items()
-    )
-    path.write_text("{\n" + ",\n".join(lines) + "\n}\n")
-
-
-def line_formulas(samples):
-    return {"lines": regression(stacked(list(samples.values())), ridge=3)}
-
-
-MODELS = {"dirt": (dirt_samples, dirt_formulas), "lines": (line_samples, line_formulas)}
-
-
-def fit(model, data, left_out):
-    sample, formulas = MODELS[model]
-    cases = [(name, look) for name in CLIPS for look in LOOKS]
-    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        tables = pool.map(partial(sample, data), cases)
-        samples = {case: table for case, table in zip(cases, tables, strict=True) if table}
-    write(FILE, formulas(samples))
-    print(f"{model:10} missed  false, by a fit that left the clip out")
-    for name in CLIPS:
-        others = formulas({case: table for case, table in samples.items() if case[0] != name})
-        print(
-            f"{name:10}",
-            judged({case: t for case, t in samples.items() if case[0] == name}, others),
-            flush=True,
+    for t in range(len(video) - 1):
+        if not (own := reel.evidence(t)) or not len(suspects := own.suspects):
+            continue
+        traits, at = describe(reel, t, own), (suspects.ys, suspects.xs)
+        sharp = (own.brightness - own.prediction.expected)[at]
+        sums = np.pad(
+            np.cumsum([damage[t][at] * sharp, grain[t][at] * sharp, sharp**2], 1, float), [(0, 0), (1, 0)]
         )
-        if left_out:
-            write(left_out / f"{name}.json", others)
+        dirt, noise, whole = sums[:, suspects.bounds[:, 1]] - sums[:, suspects.bounds[:, 0]]
+        classes = np.where(
+            dirt > 0.35 * whole, DIRT_CLASS, np.where(dirt + noise > 0.5 * whole, GRAIN, SCENE)
+        )
+        contrast, area = np.exp(traits[:, CONTRAST]), np.exp(suspects.sketch[:, SIZE])
+        # What shows counts for more. Most suspects are faint: keep a few, and let them count for the rest.
+        weights = np.minimum(contrast / VISIBLE, 1) ** 2 * np.sqrt(
+            1 + area * np.minimum(contrast / 30, 2) ** 2 / 4
+        )
+        chance = np.clip(weights / np.where(classes == DIRT_CLASS, 1, 4), 0.03, 1)
+        kept = rng.random(len(chance)) < chance
+        yield np.float32(traits[kept]), classes[kept], (weights / chance)[kept]
 
 
-def main():
-    parser = argparse.ArgumentParser(prog="python -m benchmarks.fit", description=__doc__)
-    parser.add_argument("data", type=Path, help="the folder of test footage")
-    parser.add_argument("--only", choices=MODELS)
-    parser.add_argument("--left-out", type=Path, help="a folder for the formulas that leave each clip out")
-    given = parser.parse_args()
-    for model in [given.only] if given.only else MODELS:
-        fit(model, given.data, given.left_out)
+def line_samples(video, damage, _, gap):
+    """The same for lines. A false scratch is long, so it counts for more."""
+    lines = Lines(functools.cache(lambda t: banded(video[t], 1)), _motion(video, gap), 1)
+    for t, added in enumerate(damage):
+        if found := lines.find(t):
+            added = added[: len(added) // BAND * BAND].reshape(-1, BAND, added.shape[1]).mean(axis=1)
+            share = np.array([np.mean(added[line.bands, line.columns] * line.sign > 1.5) for line in found])
+            traits = lines.describe(t, found)
+            weights = 2 * traits["length"] * np.where(share > 0.6, 1, 2 * (share < 0.2))
+            yield np.float32(np.column_stack(list(traits.values()))), 1 * (share > 0.6), weights
+
+
+# What makes the samples; sequences from each clip; the layers' widths; passes over the samples.
+MODELS = {"dirt": (dirt_samples, 100, (96, 48, 3), 24), "lines": (line_samples, 24, (32, 16, 2), 40)}
+
+
+def clip_samples(name, number, path):
+    clip, (sampler, count, *_) = read_video(path), MODELS[name]
+    with one_thread_each():
+        rows = [row for n in range(count) for row in sampler(*sequence(clip, [number, n], name))]
+    return list(map(np.concatenate, zip(*rows, strict=True)))
+
+
+def train(traits, classes, weights, widths, passes):
+    """Weighted cross-entropy by Adam, with decoupled weight decay. Returns the limits and the layers."""
+    rng, limits = np.random.default_rng(0), np.float32(np.percentile(traits, [0.05, 99.95], axis=0))
+    values = np.clip(traits, *limits)
+    mean, spread, weights = (
+        values.mean(axis=0),
+        values.std(axis=0) + 1e-3,
+        np.float32(weights / weights.mean()),
+    )
+    values, shapes = (values - mean) / spread, list(itertools.pairwise([traits.shape[1], *widths]))
+    layers = [(np.float32(rng.normal(0, (2 / a) ** 0.5, (a, b))), np.zeros(b, np.float32)) for a, b in shapes]
+    numbers = [each for layer in layers for each in layer]
+    first, second = ([np.zeros_like(each) for each in numbers] for _ in range(2))
+    batches = [
+        b for _ in range(passes) for b in np.array_split(rng.permutation(len(values)), len(values) // 512)
+    ]
+    for step, batch in enumerate(batches, 1):
+        *inputs, output = activations(layers, values[batch])
+        error = scipy.special.softmax(output, axis=1)
+        error[np.arange(len(batch)), classes[batch]] -= 1
+        error, slopes = error * weights[batch, None] / len(batch), []
+        for (matrix, _), below in zip(layers[::-1], inputs[::-1], strict=True):
+            slopes[:0] = below.T @ error, error.sum(axis=0)
+            error = error @ matrix.T * (below > 0)
+        pace = np.float32(4e-3 * min(step / 200, 1 - step / len(batches)))
+        for each, slope, m, v in zip(numbers, slopes, first, second, strict=True):
+            m += 0.1 * (slope - m)
+            v += 0.01 * (slope**2 - v)
+            each -= pace * (m / (np.sqrt(v) + 1e-8) + 0.05 * each)
+    matrix, biases = layers[0]
+    return limits, [(matrix / spread[:, None], biases - mean / spread @ matrix), *layers[1:]]
+
+
+def missed(limits, layers, traits, classes, weights):
+    """The share of the damage that is missed when 1, 3 and 10% of the finds are not damage."""
+    output = activations(layers, np.clip(traits, *limits))[-1]
+    order = np.argsort(scipy.special.logsumexp(output[:, :-1], axis=1) - output[:, -1])
+    true, every = np.cumsum((weights * (classes == classes.max()))[order]), np.cumsum(weights[order])
+    return [
+        f"{1 - true[true >= (1 - false) * every].max(initial=0) / true[-1]:.0%}"
+        for false in (0.01, 0.03, 0.1)
+    ]
+
+
+def fit(name, data):
+    clips, (*_, widths, passes) = sorted((data / "training").glob("*.mp4")), MODELS[name]
+    with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
+        tables = list(pool.map(partial(clip_samples, name), range(len(clips)), clips))
+    kept, apart, whole = (
+        list(map(np.concatenate, zip(*part, strict=True)))
+        for part in ([t for n, t in enumerate(tables) if n % 4], tables[::4], tables)
+    )
+    trial = missed(*train(*kept, widths, passes // 2), *apart)
+    print(
+        f"{name}: {len(whole[0])} samples. On four clips left out, it misses {', '.join(trial)}", flush=True
+    )
+    limits, layers = train(*whole, widths, passes)
+    named = {
+        f"{kind}{n}": each
+        for n, layer in enumerate(layers)
+        for kind, each in zip(("weights", "biases"), layer, strict=True)
+    }
+    np.savez(str(weights_file(name)), limits=limits, **named)
 
 
 if __name__ == "__main__":
-    main()
+    parser = argparse.ArgumentParser(prog="python -m benchmarks.fit", description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder of test footage")
+    parser.add_argument("--only", choices=MODELS)
+    given = parser.parse_args()
+    for model in [given.only] if given.only else MODELS:
+        fit(model, given.data)

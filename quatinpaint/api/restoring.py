@@ -11,8 +11,9 @@ import numpy as np
 
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
 from quatinpaint.core.arrays import Array
+from quatinpaint.core.declaring import ALL, OFF
 from quatinpaint.core.errors import OptionError
-from quatinpaint.core.frame import Frame, Repaired, part_of
+from quatinpaint.core.frame import Frame, Repaired, View, part_of
 from quatinpaint.core.morphology import pack
 from quatinpaint.detection.overlays.places import Place
 from quatinpaint.engines.executors import Engine
@@ -23,13 +24,15 @@ from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
 from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import make_request
+from quatinpaint.planning.places import given_crop
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.quality.report import Report
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
 from quatinpaint.stages.chain import Chain, for_survey, observers_for, stages_for
 from quatinpaint.stages.stage import Context
-from quatinpaint.survey.reel import survey_whole, with_reel_facts
+from quatinpaint.survey.reel import survey_whole, with_gate, with_reel_facts
+from quatinpaint.survey.timing import retiming_warnings
 
 Name = str | os.PathLike[str]
 
@@ -58,15 +61,26 @@ def restore(
     weights: str | None = None,
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
+    max_size: int | None = None,
     overlay: Array | tuple[int, int, int, int] | str | None = None,
     protect: Array | None = None,
     denoise: str | float | None = None,
-    denoise_strength: float = 1.0,
-    deflicker: bool = False,
+    denoise_strength: float = ALL,
+    deflicker: bool = OFF,
+    film: bool = False,
+    tape: bool = False,
+    stabilize: bool | None = None,
+    stabilize_strength: float | str | None = None,
+    crop: str | tuple[int, int, int, int] | None = None,
+    fix_color: bool | None = None,
+    color_strength: float | None = None,
+    deinterlace: bool | None = None,
+    deinterlace_rate: str | None = None,
+    drop_repeats: bool | None = None,
     field_order: str | None = None,
     workers: int | None = None,
 ) -> Array:
-    """A repaired copy of `video`, in its shape and type.
+    """A repaired copy of `video`, in its type, and in its shape unless it is cropped or re-timed.
 
     Args:
         video: RGB, `(frames, height, width, 3)` or `(height, width, 3)`; integers, or floats in [0, 1].
@@ -91,12 +105,15 @@ def restore(
     count, height, width, _ = frames.shape
     masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
     kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
-    fields = field_order in ("tff", "bff")
+    fields = field_order in ("tff", "bff") or (request.polishing.deinterlace and not field_order)
     held = 5 * video.itemsize if native else 18
     work = plan_work(
-        Footage(height, width, count, 0, held, mask is not None, fields=fields),
+        Footage(
+            height, width, count, 0, held, mask is not None, fields=fields, top_first=field_order != "bff"
+        ),
         request,
         places=_places(overlay, height, width),
+        crop=given_crop(request.polishing.crop, height, width),
     )
 
     def frame(index: int) -> Frame[None]:
@@ -112,19 +129,25 @@ def restore(
     def read(skip: int) -> Iterator[Frame[None]]:
         return map(frame, range(skip, count))
 
-    restored, guessed = frames.copy(), False
+    def shown(done: Repaired[None], view: View | None) -> Array:
+        """Pixels that did not change keep every bit of their own type."""
+        rgb, same = done.rgb if view is None else view.pixels(None), frames[done.frame.index]
+        if native:
+            return rgb[work.area]
+        unchanged = (rgb == done.frame.original(None)) & ~masks[done.frame.index][..., None]
+        return np.where(unchanged, same, in_type(rgb, video.dtype))[work.area]
+
+    restored, guessed = [], False
     with closing(Engine(workers)) as engine, one_thread_each():
+        work = with_gate(work, read, count)
         survey = with_reel_facts(survey_whole(for_survey(read, work), work, observers_for(work)), read, work)
         chain = Chain(read, Context(work, survey, work.executor(engine)), stages_for(work))
         for done in map(Repaired.of, map(chain, range(count))):
-            changed = done.mask | done.frame.altered
-            changed &= True if kept is None else ~kept[done.frame.index]
-            values = done.rgb[changed]
-            restored[done.frame.index][changed] = values if native else in_type(values, video.dtype)
+            restored += [shown(done, view) for view in done.frame.each_view]
             guessed |= done.frame.guessed
-    if guessed:
-        Listener().warn(GUESS_WARNING)
-    return restored.reshape(video.shape)
+    for warning in [GUESS_WARNING] * guessed + retiming_warnings(survey, work):
+        Listener().warn(warning)
+    return np.stack(restored) if video.ndim == 4 else restored[0].copy()
 
 
 def restore_file(
@@ -151,11 +174,22 @@ def restore_file(
     mask_color: str | None = None,
     detect: str | Sequence[str] | None = None,
     sensitivity: float = 1.0,
+    max_size: int | None = None,
     overlay: Name | Sequence[Name] = (),
     protect: Name | Sequence[Name] = (),
     denoise: str | float | None = None,
-    denoise_strength: float = 1.0,
-    deflicker: bool = False,
+    denoise_strength: float = ALL,
+    deflicker: bool = OFF,
+    film: bool = False,
+    tape: bool = False,
+    stabilize: bool | None = None,
+    stabilize_strength: float | str | None = None,
+    crop: str | tuple[int, int, int, int] | None = None,
+    fix_color: bool | None = None,
+    color_strength: float | None = None,
+    deinterlace: bool | None = None,
+    deinterlace_rate: str | None = None,
+    drop_repeats: bool | None = None,
     reference: Name | None = None,
     frames: str | tuple[int, int | None] | None = None,
     start_time: str | float | None = None,

@@ -54,6 +54,7 @@ class Progress(Listener):
     def __init__(self, name: str, quiet: bool, labelled: bool = False) -> None:
         self._name, self._quiet = printable(name), quiet
         self._prefix = f"{name}: " if labelled else ""
+        self.takes_advice = not quiet
         self._bar: Any = None
         self._shown = ""
         self._start: tuple[float, float] | None = None

@@ -62,6 +62,8 @@ def one(name: str, *short: str, text: str = "{}") -> Callable[[Any], Any]:
     found = _DECLARED[name]
     names = f"--{flag_of(name, found)}", *short, name
     text = text.format(found.help + " Repeatable." * found.repeatable)
+    if found.negatable:
+        return click.option(f"{names[0]}/--no-{names[0][2:]}", name, default=None, help=text)
     if found.kind is bool:
         return click.option(*names, is_flag=True, help=text)
     kind = (

@@ -9,7 +9,6 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress
 from quatinpaint.cli.results import Presenter, simulation_notice
-from quatinpaint.core.declaring import options_of
 from quatinpaint.core.errors import OptionError
 from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
 from quatinpaint.solvers.settings import Settings
@@ -18,13 +17,13 @@ if TYPE_CHECKING:
     from quatinpaint.planning.plan import Plan
 
 _EVERYDAY = (
-    *options_of(Polishing),
-    *("overlay", "mask", "start_time", "end_time", "compare", "report", "preset", "lossless", "overwrite"),
+    *("film", "tape", "overlay", "start_time", "end_time", "compare", "preset", "lossless", "overwrite"),
 )
 _EXAMPLES = """\b
 Examples:
   quatinpaint restore old_film.mp4
-  quatinpaint restore old_film.mp4 --deflicker --denoise auto --report html
+  quatinpaint restore home_movie.mp4 --film --report html
+  quatinpaint restore capture.avi --tape
   quatinpaint restore tape.mkv --overlay 20,20,120,50 --lossless
   quatinpaint restore in.mp4 --missing 0.5 --method lrl
   quatinpaint restore reels/*.mov --output-dir out/ --skip-existing
@@ -38,6 +37,7 @@ Examples:
     shared.output("NAME.restored.EXT"),
     *shared.declared(*_EVERYDAY),
 )
+@shared.section("The parts of --film and --tape", *shared.declared(Polishing, but=_EVERYDAY))
 @shared.section("Finding damage", *shared.declared(Finding, "sensitivity", but=_EVERYDAY))
 @shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY))
 @shared.section(

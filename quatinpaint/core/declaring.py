@@ -25,6 +25,7 @@ class Option:
     help: str
     flag: str | None = None  # if it is not the field's name
     repeatable: bool = False
+    negatable: bool = False
     parse: Callable[[Any], Any] | None = None  # from what a caller gives to what the field holds
 
 
@@ -33,8 +34,30 @@ def option(default: Any, kind: Any, metavar: str | None, help: str, **more: Any)
     return field(default=default, metadata={"option": Option(kind, metavar, help, **more)})
 
 
-def switch(help: str) -> Any:
-    return option(False, bool, None, help)
+def switch(help: str, negatable: bool = False) -> Any:
+    """One that is `negatable` also has a --no- form, to turn off a part of --film or --tape."""
+    return option(False, bool, None, help, negatable=negatable)
+
+
+class _Unsaid:
+    """Marks a keyword's default, so that --film can tell it from the same value given on purpose."""
+
+
+class _UnsaidOff(_Unsaid, int):
+    def __repr__(self) -> str:
+        return "False"
+
+
+class _UnsaidShare(_Unsaid, float):
+    pass
+
+
+OFF: Any = _UnsaidOff()
+ALL: Any = _UnsaidShare(1)
+
+
+def said(given: Mapping[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in given.items() if not (value is None or isinstance(value, _Unsaid))}
 
 
 def options_of(group: Any) -> dict[str, Option]:

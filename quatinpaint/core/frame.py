@@ -29,6 +29,16 @@ class Mend:
 
 
 @dataclass(frozen=True)
+class View:
+    """A picture that is written in a frame's place, once it has been re-timed, moved or graded."""
+
+    pixels: Pixels
+    moment: float = 0  # when it was taken, in frames after its own
+    kept: slice | None = None  # rows that are still the repaired frame's own
+    partner: "Frame[Any] | None" = None  # the frame whose own rows are all the others
+
+
+@dataclass(frozen=True)
 class Frame(Generic[Payload]):
     """Masks are packed bits."""
 
@@ -46,6 +56,17 @@ class Frame(Generic[Payload]):
     starts_shot: bool = False
     grain: Any = None  # the noise to remove, as a `Grain`
     altered: bool = False  # whether every pixel may change, damaged or not
+    data_rows: int = 0  # at the top, which hold no picture
+    views: tuple[View, ...] | None = None  # what is written, if not just the repaired frame
+
+    @property
+    def each_view(self) -> tuple[View | None, ...]:
+        return (None,) if self.views is None else self.views
+
+    def viewed(self, change: Callable[[View], Pixels]) -> "Frame[Payload]":
+        """With every pixel of each view changed."""
+        views = (View(self.rgb),) if self.views is None else self.views
+        return replace(self, views=tuple(View(change(view), view.moment) for view in views))
 
     @property
     def rgb(self) -> Pixels:

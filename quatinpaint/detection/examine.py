@@ -9,10 +9,9 @@ from quatinpaint.core.arrays import TO_RGB, WIDE, Array, Mask, from_unit, to_byt
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import grow, packed_at, unpack
 from quatinpaint.detection.dirt.evidence import Reel
-from quatinpaint.detection.dirt.judge import certain_dirt, find_dirt
-from quatinpaint.detection.dirt.verdict import VISIBLE
+from quatinpaint.detection.dirt.verdict import certain_dirt, find_dirt
 from quatinpaint.detection.kinds import DIRT, KINDS
-from quatinpaint.detection.marks import Marks, hole_marks, joined
+from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined
 from quatinpaint.detection.samples.specks import NOISY, SOME, find_impulses
 from quatinpaint.detection.scratches.lines import BAND, Lines, banded
 from quatinpaint.detection.scratches.removal import Scratches, lift

@@ -10,6 +10,7 @@ from quatinpaint.detection.kinds import KINDS
 from quatinpaint.motion.cadence import BOTTOM
 
 CERTAIN = 30.0  # log odds
+VISIBLE = 10  # levels of 255
 
 
 @dataclass(frozen=True)

@@ -10,9 +10,9 @@ from quatinpaint.core.arrays import Array, Floats, from_unit, white_of
 from quatinpaint.core.frame import Frame, Mend, Payload
 from quatinpaint.core.jit import compiled
 from quatinpaint.core.morphology import pack, unpack
-from quatinpaint.detection.formula import probability
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import Marks
+from quatinpaint.detection.network import probability
 from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
 
 

@@ -1,5 +1,6 @@
 """What to look for, and how closely."""
 
+import math
 from dataclasses import dataclass
 
 from quatinpaint.solvers.settings import Settings
@@ -14,9 +15,12 @@ class Search:
     scale: float  # of dirt, against standard definition
     reduction: int = 1  # dirt is looked for at a size so many times smaller
     hasty: bool = False  # whether motion is followed less closely
+    max_size: float = math.inf  # pixels across the widest mark that may be repaired
 
 
-def plan_search(kinds: tuple[str, ...], height: int, width: int, settings: Settings) -> Search | None:
+def plan_search(
+    kinds: tuple[str, ...], height: int, width: int, settings: Settings, max_size: int | None
+) -> Search | None:
     if not kinds or min(height, width) < SMALLEST:
         return None
     hasty = settings.preset == "fast" and max(height, width) >= 640  # Small pictures are quick enough.
@@ -24,4 +28,6 @@ def plan_search(kinds: tuple[str, ...], height: int, width: int, settings: Setti
     usual = max(max(height, width) // (1900 if settings.preset == "best" else 950), 1)
     reduction = min(usual * (2 if hasty else 1), max(min(height, width) // 128, 1))
     # The same speck covers more pixels in a finer scan.
-    return Search(kinds, settings.sensitivity, max(min(height, width) / 576, 1), reduction, hasty)
+    return Search(
+        kinds, settings.sensitivity, max(min(height, width) / 576, 1), reduction, hasty, max_size or math.inf
+    )

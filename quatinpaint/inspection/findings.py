@@ -15,6 +15,7 @@ from quatinpaint.media.source import Source
 from quatinpaint.motion.cadence import PROGRESSIVE, PULLDOWN, TOP, WHOLE, top_field_first
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.work import Footage, plan_work
+from quatinpaint.survey.advice import as_advice, sightings
 from quatinpaint.survey.damage import dirt_rate, observe_damage
 from quatinpaint.survey.noise import grain_at, observe_noise
 from quatinpaint.survey.reel import survey_whole
@@ -61,7 +62,7 @@ def _shot(survey: Survey, frames: range) -> dict[str, Any]:
 def findings(source: Source, whole: bool) -> dict[str, Any]:
     """Nothing, where there is too little to judge."""
     if source.is_still or min(source.width, source.height) < SMALLEST:
-        return {"cadence": None, "shots": None}
+        return {"cadence": None, "shots": None, "advice": None}
     stop = None if whole else int(np.clip(_PIXELS / source.width / source.height, _FEWEST, _MOST))
     work = plan_work(
         Footage(source.height, source.width, stop, 0, 1, False), make_request({"detect": "dust"})
@@ -74,7 +75,12 @@ def findings(source: Source, whole: bool) -> dict[str, Any]:
 
     with one_thread_each():
         survey = survey_whole(read, work, [observe_shots, observe_noise, observe_damage])
+        advice = as_advice(sightings(read, survey, work)) if survey.count else []
     shots = (
         [_shot(survey, survey.shot_at(first)) for first in np.unique(survey.shots)] if survey.count else []
     )
-    return {"cadence": _cadence(survey, float(source.rate)), "shots": shots}
+    return {
+        "cadence": _cadence(survey, float(source.rate)),
+        "shots": shots,
+        "advice": "".join(advice) or None,
+    }

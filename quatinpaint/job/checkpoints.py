@@ -40,6 +40,10 @@ class PartRecord:
     closeups: list[Closeup] = field(default_factory=list)
     repairs: dict[str, int] = field(default_factory=dict)  # counted by kind
     noise: list[dict[str, Any]] = field(default_factory=list)  # of each shot
+    frames: int = 0  # of the input
+    input_times: list[int] = field(
+        default_factory=list
+    )  # its first frame, and the three below in its own time
     start: int = 0
     last: int = 0
     end: int = 0

@@ -8,6 +8,8 @@ from quatinpaint.core.errors import QuatinpaintWarning
 class Listener:
     """The library's listener: quiet, but for Python warnings. The command line overrides it."""
 
+    takes_advice = False  # whether it is worth a look at what else could be repaired
+
     def note(self, message: str) -> None:
         """Something worth knowing."""
 

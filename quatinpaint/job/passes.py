@@ -5,10 +5,12 @@ from typing import Any
 
 from quatinpaint.core.errors import InputError
 from quatinpaint.job.checkpoints import Checkpoints, PartRecord, part_file
+from quatinpaint.job.commands import Command
 from quatinpaint.job.crew import Crew
 from quatinpaint.job.frames import Input
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.pipes import Spool, send_out
+from quatinpaint.job.reshaping import reshaped
 from quatinpaint.job.stretches import Stretch, write_stretches
 from quatinpaint.job.surveying import Surveyor, problems_in
 from quatinpaint.media.reading.decode import Reader
@@ -17,7 +19,7 @@ from quatinpaint.planning.plan import Plan
 from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.snapshots import notable
 from quatinpaint.solvers.blocks.layout import count_pieces
-from quatinpaint.survey.reel import with_reel_facts
+from quatinpaint.survey.reel import with_gate, with_reel_facts
 from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey
 
 _TURN = 120  # frames for each worker
@@ -25,19 +27,24 @@ _LOOK_AHEAD, _LOOK_BACK = 300, 240  # frames: the survey's long view and every s
 
 
 class Passes:
-    def __init__(self, plan: Plan, repairs: bool, crew: Crew, store: Checkpoints, listener: Listener) -> None:
-        self._plan, self._repairs, self._crew, self._store, self._listener = (
+    def __init__(
+        self, plan: Plan, command: Command, crew: Crew, store: Checkpoints, listener: Listener
+    ) -> None:
+        self._plan, self._command, self._crew, self._store, self._listener = (
             plan,
-            repairs,
+            command,
             crew,
             store,
             listener,
         )
-        self._surveyor = Surveyor(Input(plan, store.folder), crew, store, self._surveying)
         self._reader = Reader(plan.source, plan.request.reading.strict)
         self._spool = None
         if plan.source.path == PIPE:
             self._spool = Spool(store.folder, self._reader.pictures(*plan.request.reading.frames))
+            self._spool.fill(_LOOK_AHEAD)
+        count = self._spool.count if self._spool else plan.count or 0
+        self._plan = replace(plan, work=with_gate(plan.work, Input(plan, store.folder), count))
+        self._surveyor = Surveyor(Input(self._plan, store.folder), crew, store, self._surveying)
         self.parts: dict[int, PartRecord] = {}
         self._done = 0
         for number, part in store.load_parts(plan.targets):
@@ -57,7 +64,7 @@ class Passes:
                 part.snapshots, older.snapshots = notable([*older.snapshots, *part.snapshots]), []
                 part.closeups, older.closeups = most_doubtful([*older.closeups, *part.closeups]), []
             self.parts[number] = part
-            self._done += len(part.rows)
+            self._done += part.frames
 
     def _survey_until(self, frame: int) -> Survey:
         if self._spool:
@@ -68,10 +75,10 @@ class Passes:
         return self._surveyor.survey()
 
     def _input(self, survey: Survey) -> Input:
-        return replace(self._surveyor.source, fingerprints=survey["hash"])
+        return replace(self._surveyor.source, plan=self._plan, fingerprints=survey["hash"])
 
-    def survey(self) -> Survey:
-        """Of the whole file, or of a pipe's first frames."""
+    def survey(self) -> tuple[Plan, Survey]:
+        """Of the whole file, or of a pipe's first frames; and the plan, with the output's shape."""
         plan, survey = self._plan, self._survey_until(_LOOK_AHEAD)
         if not survey.count:
             raise InputError(
@@ -80,10 +87,12 @@ class Passes:
             )
         if plan.request.reading.strict and (problems := problems_in(survey)):
             raise InputError(f"{problems[0]['message']}: drop --strict to restore what can be read")
-        return with_reel_facts(survey, self._input(survey), plan.work)
+        survey = with_reel_facts(survey, self._input(survey), plan.work)
+        self._plan = reshaped(plan, self._command.outputs, survey)
+        return self._plan, survey
 
-    def write(self, first: Survey) -> list[dict[str, Any]]:
-        """Every part that is still missing. Returns the input's problems."""
+    def write(self, first: Survey) -> tuple[Survey, list[dict[str, Any]]]:
+        """Every part that is still missing. Returns the whole survey, and the input's problems."""
         plan, length, survey, number = self._plan, self._plan.part_frames, first, 0
         turn = max(_TURN // length, 1) * max(self._crew.readers, 1)
         self._progress()
@@ -96,7 +105,12 @@ class Passes:
             stop = min(number + turn, total) if PIPE in (plan.source.path, plan.main.path) else total
             missing = [n for n in range(number, stop) if n not in self.parts]
             whole = Stretch(
-                self._input(survey), survey, self._repairs, missing, self._store.folder, self._crew.room
+                self._input(survey),
+                survey,
+                self._command.repairs,
+                missing,
+                self._store.folder,
+                self._crew.room,
             )
             for parts in write_stretches(whole, self._crew, self._progress):
                 self._add(parts)
@@ -104,4 +118,4 @@ class Passes:
                 for n in parts if plan.main.path == PIPE else ():
                     send_out(part_file(self._store.folder, n, next(iter(plan.targets))), is_first=not n)
             if (number := stop) == total and self._surveyor.has_ended:
-                return [*map(asdict, self._reader.problems), *problems_in(survey)]
+                return survey, [*map(asdict, self._reader.problems), *problems_in(survey)]

@@ -30,14 +30,16 @@ def build_outputs(
     store: Checkpoints,
 ) -> dict[str, Path]:
     """Each finished output, by role, still inside the checkpoint folder."""
-    built, frames = {}, sum(len(record.rows) for record in records)
+    built = {}
     for role, target in targets.items():
         if target.path == PIPE:
             continue
-        parts = [
-            Part(part_file(store.folder, n, role), r.rows[0].index, r.start, r.last, r.end)
-            for n, r in enumerate(records)
+        # A mask is for the input, whatever becomes of its timing.
+        times = [
+            r.input_times if role == "mask" else [r.rows[0].index, r.start, r.last, r.end] for r in records
         ]
+        parts = [Part(part_file(store.folder, n, role), *own) for n, own in enumerate(times)]
+        frames = sum(record.frames if role == "mask" else len(record.rows) for record in records)
         file = store.folder / f"whole-{role}{target.suffix if target.container.part else ''}"
         others = companions if role == "video" else Companions()
         built[role] = assemble(target, parts, others, trimmed, file)

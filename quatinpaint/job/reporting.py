@@ -14,6 +14,13 @@ from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.places import is_auto
+from quatinpaint.planning.plan import Plan
+from quatinpaint.solvers.fading import NO_FADING, corrected
+from quatinpaint.stages.stabilize import steadying_move
+from quatinpaint.survey.camera import shake_steps
+from quatinpaint.survey.tables import Survey
+
+_PATH_POINTS = 2000
 
 
 def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
@@ -24,6 +31,7 @@ def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
         | asdict(request.marking)
         | {"frames": request.reading.frames}
     )
+    del given["pulldown_only"]
     given["regions"] = given.pop("region")
     return {
         **asdict(settings),
@@ -87,3 +95,28 @@ def late_warnings(
             f"{main.suffix} holds no timestamps: the variable frame rate became {rate} frames a second"
         )
     return warnings
+
+
+def picture_facts(plan: Plan, survey: Survey) -> dict[str, Any]:
+    """What was done to the geometry, the colour and the timing."""
+    work, start = plan.work, plan.request.reading.start
+    facts: dict[str, Any] = {}
+    if work.crop:
+        kept = np.zeros((plan.source.height, plan.source.width), np.uint8)
+        kept[work.crop] = 1
+        facts["crop"] = list(cv2.boundingRect(plan.source.orientation.shown(kept)))
+    if "shake" in survey.tables:
+        shown = range(0, survey.count, survey.count // _PATH_POINTS + 1)
+        path = np.cumsum(shake_steps(survey, range(survey.count))[:, 1] * ~survey["cut"])[:: shown.step]
+        steadied = path + [steadying_move(survey, work, t)[1] for t in shown]
+        columns = {"x": path.real, "y": path.imag, "steadied_x": steadied.real, "steadied_y": steadied.imag}
+        facts["camera_path"] = {"frame": [start + t for t in shown]} | {
+            k: v.round(2).tolist() for k, v in columns.items()
+        }
+    if survey.fading is not None:
+        fading = NO_FADING + work.request.polishing.color_strength * (survey.fading - NO_FADING)
+        curves = np.clip(corrected(np.linspace(0, 1, 18)[:, None], fading), 0, 1) * 255
+        facts["color_curves"] = dict(zip(("red", "green", "blue"), curves.T.round(1).tolist(), strict=True))
+    if plan.clock:
+        facts["fps"] = str(plan.clock.rate)
+    return facts

@@ -12,12 +12,13 @@ from pathlib import Path
 from quatinpaint.core.errors import InputError, QuatinpaintError
 from quatinpaint.core.files import hidden_beside
 from quatinpaint.core.jit import is_cached
-from quatinpaint.detection.dirt.prediction import cell_means
+from quatinpaint.detection.dirt.noise import cell_means
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.job.checkpoints import Checkpoints
 from quatinpaint.job.commands import Command
 from quatinpaint.job.crew import Crew
+from quatinpaint.job.frames import Input
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.passes import Passes
 from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
@@ -26,6 +27,7 @@ from quatinpaint.job.reporting import (
     noise_by_shot,
     overlay_facts,
     overlay_warnings,
+    picture_facts,
     reported_settings,
 )
 from quatinpaint.media.source import PIPE
@@ -38,6 +40,7 @@ from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
 from quatinpaint.solvers.lrl.shrinkage import is_compiled
+from quatinpaint.survey.advice import advice_for
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
 
@@ -47,7 +50,7 @@ def _notes(plan: Plan, store: Checkpoints, crew: Crew, passes: Passes) -> Iterat
     if store.stale:
         yield f"starting afresh: the unfinished work found here was {store.stale}"
     elif store.has_work:
-        done = sum(len(part.rows) for part in passes.parts.values())
+        done = sum(part.frames for part in passes.parts.values())
         yield f"resuming from a checkpoint: {done} frames are written"
     if not crew.shares_disk:
         yield "sending pixels to the workers; they would be faster on a disk shared with them"
@@ -69,21 +72,22 @@ def _check_length(plan: Plan, count: int) -> None:
 def _run(
     plan: Plan, command: Command, engine: Engine, store: Checkpoints, listener: Listener, began: float
 ) -> Report:
-    request, targets, main, trimmed = plan.request, plan.targets, plan.main, plan.request.reading.trimmed
+    request, trimmed = plan.request, plan.request.reading.trimmed
     # Another run may have finished between the plan and the lock.
     check_destinations(
-        targets.values(), plan.reports, plan.inputs, request.writing, request.reading.start, plan.count
+        plan.targets.values(), plan.reports, plan.inputs, request.writing, request.reading.start, plan.count
     )
+    crew = Crew(plan.work.executor(engine), store.folder, plan.inputs)
+    passes = Passes(plan, command, crew, store, listener)
+    for note in _notes(plan, store, crew, passes):
+        listener.note(note)
+    plan, survey = passes.survey()
+    targets, main = plan.targets, plan.main
     companions = (
         plan_companions(main, trimmed, store.folder / "trial") if "video" in targets else Companions()
     )
     if request.reading.strict and companions.problems:
         raise InputError(f"{companions.problems[0].message}; drop --strict to accept that")
-    crew = Crew(plan.work.executor(engine), store.folder, plan.inputs)
-    passes = Passes(plan, command.repairs, crew, store, listener)
-    for note in _notes(plan, store, crew, passes):
-        listener.note(note)
-    survey = passes.survey()
     found = [overlay_facts(overlay, plan.source.orientation) for overlay in survey.overlays]
     for facts in (facts for facts in found if facts["kind"]):
         listener.note(
@@ -93,9 +97,10 @@ def _run(
         early := [*plan.warnings, *companions.warnings, *overlay_warnings(request.finding.overlay, found)]
     ):
         listener.warn(warning)
-    problems = [*passes.write(survey), *map(asdict, companions.problems)]
+    survey, problems = passes.write(survey)
+    problems += map(asdict, companions.problems)
     parts = [passes.parts[number] for number in sorted(passes.parts)]
-    _check_length(plan, sum(len(part.rows) for part in parts))
+    _check_length(plan, survey.count)
     late = late_warnings(parts, problems, main, plan.guess_warning)
     built = build_outputs(targets, parts, companions, trimmed, store)
     if "video" in built:
@@ -103,18 +108,30 @@ def _run(
     for warning in late:
         listener.warn(warning)
     rows = [row for part in parts for row in part.rows]
-    if plan.is_scored and "video" in built:
+    if plan.is_scored and "video" in built and not (plan.work.crop or plan.clock):
         rows = with_encoded_scores(rows, built["video"], main, plan.reference)
     seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
     repairs = dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common())
     names = str(plan.source.path), str(main.shown_path)
     report = Report(
-        *names, settings, seconds, rows, early + late, problems, repairs, noise_by_shot(parts), found
+        *names,
+        settings,
+        seconds,
+        rows,
+        early + late,
+        problems,
+        repairs,
+        noise_by_shot(parts),
+        found,
+        picture_facts(plan, survey),
     )
     snapshots = notable([shot for part in parts for shot in part.snapshots])
     closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
     pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}
     publish(built, targets, pages, store.folder)
+    if listener.takes_advice and plan.work.search and "video" in built and plan.is_resumable:
+        for advice in advice_for(Input(plan, store.folder), survey, plan.work):
+            listener.note(advice)
     return report
 
 

@@ -12,10 +12,9 @@ from quatinpaint.job.checkpoints import PartRecord, save_part
 from quatinpaint.job.crew import Crew, Tell, shared_out
 from quatinpaint.job.frames import Input, Original
 from quatinpaint.job.parts import write_part
-from quatinpaint.job.records import record_frame
+from quatinpaint.job.records import Recorder
 from quatinpaint.media.program import chroma_siting
 from quatinpaint.media.source import PIPE
-from quatinpaint.quality.gallery import Gallery
 from quatinpaint.solvers.blocks.layout import piece_at
 from quatinpaint.stages.chain import Chain, stages_for
 from quatinpaint.stages.stage import Context
@@ -63,11 +62,9 @@ def write_stretch(stretch: Stretch, tell: Tell, executor: Executor | None = None
         before, frames = frames, frames_of_part(number, plan.part_frames, survey.count)
         if plan.reference and (reference is None or before.stop != frames.start):
             reference = plan.reference.frames(origin + frames.start, plan.request.reading.stop)
-        gallery = Gallery() if plan.wants_snapshots else None
-        record = partial(record_frame, scored=plan.is_scored, reference=reference, gallery=gallery)
         drafts = {role: stretch.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
         due = int(survey["end"][frames.start - 1]) if frames.start else None
-        parts[number] = write_part(finished(), plan.targets, drafts, record, siting, due)
+        parts[number] = write_part(finished(), plan, drafts, Recorder(plan, reference), siting, due)
         save_part(stretch.folder, number, parts[number], drafts)
         done += len(frames)
     return parts

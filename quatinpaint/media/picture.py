@@ -155,13 +155,24 @@ class Picture:
         """A copy in RGB, as uint8 or uint16. With `wide`, YUV comes as `WIDE`, unclipped."""
         return self.converter(wide)(area)
 
-    def copy(self) -> "Picture":
-        """One that can be painted while this one is still read. A filter hands on the frame's side data."""
-        frame = make_filter(self.frame, [("null", "")])(self.frame)
+    def copy(self, area: Area | None = None) -> "Picture":
+        """All or part of it, to be painted while this one is still read. A filter hands on the side data."""
+        rows, columns = area or (slice(0, self.frame.height), slice(0, self.frame.width))
+        box = f"{columns.stop - columns.start}:{rows.stop - rows.start}:{columns.start}:{rows.start}:exact=1"
+        frame, stored = make_filter(self.frame, [("crop", box)])(self.frame), self.stored
         assert frame is not None
-        return replace(
-            self, frame=frame, stored=self.stored and replace(self.stored, canvas=self.stored.canvas.copy())
-        )
+        if stored:
+            stored = replace(stored, canvas=stored.canvas.copy())
+            stored = replace(stored, canvas=stored.samples[area], shown=..., held=...) if area else stored
+        return replace(self, frame=frame, stored=stored)
+
+    def take_rows(self, other: "Picture", lines: slice) -> None:
+        """One field of another picture. In every plane, the rows alternate between the fields."""
+        self.frame.make_writable()
+        for ours, theirs in zip(self.planes(), other.planes(), strict=True):
+            ours[lines] = theirs[lines]
+        if self.stored and other.stored:
+            self.stored.samples[lines] = other.stored.samples[lines]
 
     @cached_property
     def fingerprint(self) -> int:

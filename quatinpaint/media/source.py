@@ -99,6 +99,7 @@ class Source:
     extras: tuple[str, ...] = ()  # what an image holds that only TIFF and EXR can keep
     remarks: tuple[str, ...] = ()  # about the files of a folder
     used_bits: int | None = None  # if fewer than `pixels.bits` hold the picture, unscaled
+    is_retimed: bool = False  # whether it describes an output whose frames are not the input's
     stamps: Array | None = field(default=None, compare=False, repr=False)  # of the frames, to seek by
 
     @property

@@ -17,3 +17,11 @@ def advanced_timecode(timecode: str, rate: Fraction, frames: int) -> str:
     count += dropped * (9 * tens + max(rest - dropped, 0) // (60 * base - dropped))
     seconds, frame = divmod(count, base)
     return f"{seconds // 3600 % 24:02}:{seconds // 60 % 60:02}:{seconds % 60:02}{parts[4]}{frame:02}"
+
+
+def at_another_rate(timecode: str, rate: Fraction, new_rate: Fraction) -> str:
+    """The same label for the same second, with its frames counted at the new rate."""
+    if not (parts := re.fullmatch(r"(\d+:\d+:\d+)([:;.])(\d+)", timecode)):
+        return timecode
+    can_drop = new_rate.denominator == 1001 and round(new_rate) % 30 == 0
+    return f"{parts[1]}{parts[2] if can_drop else ':'}{int(int(parts[3]) * new_rate / rate):02}"

@@ -1,5 +1,6 @@
 """How a video's frames relate to the film's pictures: repeated, blended, or split into fields."""
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -85,10 +86,8 @@ def find_repeats(steps: Sequence[Step | None]) -> Mask:
             )
     repeats = np.zeros((len(steps), 3), np.bool_)
     for t, step in enumerate(steps):
-        sides = [
-            [real[s] for s in side if s in real]
-            for side in (range(t - REACH, t), range(t + 1, t + REACH + 1))
-        ]
+        ways = range(t - 1, t - REACH - 1, -1), range(t + 1, t + REACH + 1)
+        sides = [[real[s] for s in itertools.takewhile(real.__contains__, way)] for way in ways]
         if step and any(sides):
             # A side that an end or a cut shortens may hold nothing but copies.
             full = [side for side in sides if len(side) >= max(map(len, sides))]

@@ -1,35 +1,74 @@
-"""The camera's own motion, as homographies found on what a mask leaves visible."""
+"""The camera's own motion, found on what a mask leaves visible."""
 
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats, Mask, grey_bytes
+from quatinpaint.core.arrays import Array, Floats, Mask, shrunk
 from quatinpaint.core.morphology import grow
 
 _WIDTH = 480  # at which features are followed
+_CORNERS, _FEWEST = 300, 12
+_CLEARLY = 1.3  # times the support of the commonest motion, for another to take its place
 
 
-def trackable(rgb: Array, holes: Mask) -> tuple[Array, Array]:
-    """A small grey copy, and where its features can be believed."""
-    shrink = max(rgb.shape[1] / _WIDTH, 1)
-    size = round(rgb.shape[1] / shrink), max(round(rgb.shape[0] / shrink), 1)
-    grey = grey_bytes(rgb) * ~holes
+def trackable(grey: Array, holes: Mask | None) -> tuple[Array, Array]:
+    """A small copy without dirt or flicker, and where its features can be believed."""
+    shrink = max(grey.shape[1] / _WIDTH, 1)
+    size = round(grey.shape[1] / shrink), max(round(grey.shape[0] / shrink), 1)
+    small = cv2.medianBlur(shrunk(grey if holes is None else grey * ~holes, size), 3)
+    small = cv2.addWeighted(small, 1.5, cv2.blur(small, (41, 41)), -1.5, 128)
+    if holes is None:
+        return small, np.ones_like(small)
     hidden = cv2.resize(holes.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0
-    return cv2.resize(grey, size, interpolation=cv2.INTER_AREA), (~grow(hidden, 10)).view(np.uint8)
+    return small, (~grow(hidden, 10)).view(np.uint8)
 
 
-def camera_step(before: tuple[Array, Array], now: tuple[Array, Array], width: int) -> Floats | None:
-    """From this frame's pixels to those of the one before. None at a cut, or if no one motion prevails."""
-    corners = cv2.goodFeaturesToTrack(now[0], 400, 0.005, 6, mask=cv2.min(now[1], before[1]))
-    if corners is None or len(corners) < 12:
+def follow(
+    before: tuple[Array, Array], now: tuple[Array, Array], width: int
+) -> tuple[Array, Array, float] | None:
+    """Corners of this frame, their places in the one before, and how exact they are, all at full size."""
+    allowed, zoom = cv2.min(now[1], before[1]), width / now[0].shape[1]
+    corners = cv2.goodFeaturesToTrack(now[0], _CORNERS, 0.003, max(max(now[0].shape) // 32, 4), mask=allowed)
+    if corners is None or len(corners) < _FEWEST:
         return None
-    moved, found, _ = cv2.calcOpticalFlowPyrLK(now[0], before[0], corners, None, winSize=(15, 15), maxLevel=4)
+    moved, found, _ = cv2.calcOpticalFlowPyrLK(now[0], before[0], corners, None, winSize=(17, 17), maxLevel=4)
     kept = found.ravel() > 0
-    if kept.sum() < 12:
+    ours, theirs = ((points.reshape(-1, 2)[kept] + 0.5) * zoom - 0.5 for points in (corners, moved))
+    return (ours, theirs, zoom) if kept.sum() >= _FEWEST else None
+
+
+def homography(ours: Array, theirs: Array, slack: float) -> Floats | None:
+    """None if no one motion prevails."""
+    step, agreeing = cv2.findHomography(ours, theirs, cv2.RANSAC, slack)
+    return None if step is None or agreeing.sum() < max(0.3 * len(ours), 10) else np.asarray(step)
+
+
+def similarity(ours: Array, theirs: Array, slack: float, size: tuple[int, int]) -> Array | None:
+    """The background's motion about the centre, as complex (a, b).
+
+    Of the two commonest motions, the background's is the one that reaches all round the picture.
+    """
+    centre, left, best = (np.array(size) - 1) / 2, np.ones(len(ours), np.bool_), None
+    here, there = ((points - centre) @ [1, 1j] for points in (ours, theirs))
+    outward = (np.abs(ours / centre - 1).max(axis=1)) ** 4
+    for _ in range(2):
+        move = cv2.estimateAffinePartial2D(
+            ours[left], theirs[left], ransacReprojThreshold=0.7 * slack, refineIters=0
+        )[0]
+        if move is None:
+            break
+        errors = np.hypot(*(ours @ move[:, :2].T + move[:, 2] - theirs).T)
+        support = outward[left & (errors < slack)].sum()
+        if best is None or support > _CLEARLY * best[0]:
+            best = support, errors
+        left &= errors > 2 * slack
+        if left.sum() < _FEWEST:
+            break
+    if best is None or np.count_nonzero((errors := best[1]) < slack) < max(_FEWEST / 2, len(ours) / 10):
         return None
-    cv2.setRNGSeed(0)
-    step, agreeing = cv2.findHomography(corners[kept], moved[kept], cv2.RANSAC, 1.0)
-    if step is None or agreeing.sum() < max(0.3 * len(corners), 10):
-        return None
-    zoom = np.diag([width / now[0].shape[1]] * 2 + [1])
-    return np.asarray(zoom @ step @ np.linalg.inv(zoom))
+    design = np.column_stack([here, np.ones(len(here))])
+    for _ in range(4):
+        roots = 1 / (1 + (errors / (0.7 * slack)) ** 2)
+        fit = np.linalg.lstsq(design * roots[:, None], there * roots)[0]
+        errors = np.abs(design @ fit - there)
+    return np.asarray(fit)

@@ -11,7 +11,7 @@ from quatinpaint.motion.flow import dis_flow, warp
 OTHER_SCENE = 0.7  # of a picture's detail, left unexplained after warping
 LONGEST_FLASH = 3  # frames
 USUAL, GARBLED, FOREIGN = range(3)  # a frame that fits its neighbours; fits them badly; shows something else
-_SUSPICIOUS = 0.25
+_SUSPICIOUS, _UNRELATED = 0.25, 0.95
 _BRIDGE = 2.2  # times better than either fits it, the frames around a garbled one fit each other
 _PIXELS = 12_000
 _STRONGEST = 3  # times the usual detail: the edge of a border counts for no more
@@ -65,7 +65,10 @@ def mismatch(here: Array, there: Array) -> float:
 
 def find_cuts(between: Callable[[int, int], float], frames: range) -> tuple[Mask, Array]:
     """Where shots start, and which frames only interrupt one. `between` is the mismatch of two frames."""
-    cuts = np.array([t > frames.start and between(t, t - 1) > OTHER_SCENE for t in frames])
+    steps = np.array([between(t, t - 1) if t > frames.start else 0 for t in frames])
+    # In violent motion every step is large, and a cut must stand out from those around it.
+    around = np.median([np.pad(steps, 2)[at : at + len(steps)] for at in (0, 1, 3, 4)], axis=0)
+    cuts = steps > np.clip(1.5 * around, OTHER_SCENE, _UNRELATED)
     oddness = np.full(len(frames), USUAL, np.uint8)
     for at, t in enumerate(frames):
         if not at or (away := between(t, t - 1)) < _SUSPICIOUS:

@@ -10,8 +10,8 @@ from quatinpaint.core.memo import remembered
 from quatinpaint.motion.flow import dis_flow, reversed_flow, rough_flow, warp
 
 # Flow is found at no more than these sizes, with care and in haste, and no more than half the picture's.
-_WORKING_PIXELS = 45_000, 26_000
-_CAREFUL = {"finest": 0, "stride": 5, "descents": 8, "refinements": 3}
+_WORKING_PIXELS = 30_000, 20_000
+_CAREFUL = {"finest": 0, "stride": 5, "descents": 6, "refinements": 2}
 _HASTY = {"finest": 0, "stride": 8, "descents": 4, "refinements": 0}
 _SPIKE = 14  # levels
 

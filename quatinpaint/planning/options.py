@@ -6,10 +6,18 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import build, option, share, switch
+from quatinpaint.core.declaring import build, option, said, share, switch
 from quatinpaint.core.errors import OptionError, check_range
 from quatinpaint.detection.kinds import KINDS, parse_kinds
-from quatinpaint.planning.parsing import parse_frames, parse_level, parse_rate, parse_size, parse_time
+from quatinpaint.planning.parsing import (
+    parse_crop,
+    parse_frames,
+    parse_level,
+    parse_rate,
+    parse_size,
+    parse_steadiness,
+    parse_time,
+)
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 from quatinpaint.solvers.settings import Settings
 
@@ -69,12 +77,20 @@ class Finding:
         "Never change this: X,Y,W,H[@FIRST:LAST], or the white of a mask file.",
         repeatable=True,
     )
+    max_size: int | None = option(None, int, "N", "Leave any mark of dirt that is more than N pixels across.")
+
+    def __post_init__(self) -> None:
+        check_range("max-size", self.max_size, 1)
 
 
 @dataclass(frozen=True)
 class Polishing:
     """What changes the whole picture, and so is done only on request."""
 
+    film: bool = switch(
+        "For a home movie: clean, deflicker, halve the grain, crop, stabilise and fix the colour."
+    )
+    tape: bool = switch("For a tape: deinterlace or undo pulldown, mend dropouts, denoise and crop.")
     denoise: str | float | None = option(
         None,
         str,
@@ -85,9 +101,42 @@ class Polishing:
     denoise_strength: float = option(
         1.0, share, "R", "The share of the noise to remove; 0.7 leaves some grain. [default: 1]", parse=share
     )
-    deflicker: bool = switch("Even out exposure and colour from frame to frame.")
+    deflicker: bool = switch("Even out exposure and colour from frame to frame.", negatable=True)
+    stabilize: bool = switch("Take out shake, and keep pans and zooms.", negatable=True)
+    stabilize_strength: float | str = option(
+        1.0,
+        str,
+        "S|lock",
+        "Below 1 leaves more of the shake, above 1 less; lock holds the camera still. [default: 1]",
+        parse=parse_steadiness,
+    )
+    crop: str | None = option(
+        None,
+        str,
+        "auto|X,Y,W,H",
+        "Keep only the picture inside a scan or its bars, or this rectangle.",
+        parse=parse_crop,
+    )
+    fix_color: bool = switch("Undo faded dyes and a scanner's cast.", negatable=True)
+    color_strength: float = option(
+        1.0, share, "R", "The share of the fading to undo. [default: 1]", parse=share
+    )
+    deinterlace: bool = switch("Complete each field to a whole frame.", negatable=True)
+    deinterlace_rate: str = option(
+        "field", ("field", "frame"), None, "One frame for each field, or for each frame. [default: field]"
+    )
+    drop_repeats: bool = switch(
+        "Write each picture once, at the film's own rate; undoes pulldown.", negatable=True
+    )
+    pulldown_only: bool = False  # whether repeats are dropped only if the video proves to be film on tape
+
+    @property
+    def needs_gate(self) -> bool:
+        """Whether the picture must be told from a scan's border."""
+        return self.crop == "auto" or self.stabilize or self.fix_color
 
     def __post_init__(self) -> None:
+        check_range("color-strength", self.color_strength, 0, 1)
         check_range("denoise-strength", self.denoise_strength, 0, 1)
         if self.denoise_strength != 1 and self.denoise is None:
             raise OptionError("--denoise-strength needs --denoise auto, or a level")
@@ -187,11 +236,33 @@ class Request:
     running: Running
 
 
+# What --film and --tape stand for. Any option that is given as well takes its place.
+RECIPES: dict[str, dict[str, Any]] = {
+    "film": {"deflicker": True, "denoise": "auto", "crop": "auto", "stabilize": True, "fix_color": True},
+    "tape": {"deinterlace": True, "denoise": "auto", "crop": "auto"},
+}
+_QUALIFIERS = {
+    "stabilize_strength": "stabilize",
+    "color_strength": "fix_color",
+    "deinterlace_rate": "deinterlace",
+}
 GROUPS = (Settings, Simulation, Marking, Finding, Polishing, Reading, Writing, Running)
+
+
+def _with_recipes(given: dict[str, Any]) -> dict[str, Any]:
+    for name in (name for name in RECIPES if given.get(name)):
+        given = RECIPES[name] | {"detect": "auto"} | given
+    if given.get("film") and parse_level(given["denoise"]):
+        given.setdefault("denoise_strength", 0.5)
+    for qualifier, name in _QUALIFIERS.items():
+        if qualifier in given and name not in given:
+            raise OptionError(f"--{qualifier} needs --{name}".replace("_", "-"))
+    return given
 
 
 def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
     """Check options, named as `restore_file` names them. `marked` stands for a mask that is an array."""
+    given = _with_recipes(said(given))
     simulated = any(given.get(name) is not None for name in AMOUNTS)
     simulation = build(Simulation, given) if simulated else None
     marking, finding, settings = build(Marking, given), build(Finding, given), build(Settings, given)
@@ -201,5 +272,8 @@ def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
         raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")
     if given.get("frames") is not None and (given.get("start_time"), given.get("end_time")) != (None, None):
         raise OptionError("--frames and --start or --end both choose a part: drop one")
-    rest = build(Polishing, given), build(Reading, given), build(Writing, given), build(Running, given)
+    polishing = replace(
+        build(Polishing, given), pulldown_only=bool(given.get("tape")) and "drop_repeats" not in given
+    )
+    rest = polishing, build(Reading, given), build(Writing, given), build(Running, given)
     return Request(settings, simulation, marking, finding, *rest)

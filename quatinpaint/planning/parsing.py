@@ -3,6 +3,7 @@
 import re
 from fractions import Fraction
 
+from quatinpaint.core.declaring import number
 from quatinpaint.core.errors import OptionError, check_range
 
 
@@ -40,6 +41,20 @@ def parse_level(level: str | float) -> str | float | None:
     if not re.fullmatch(r"\d*[.,]?\d+", word) or (value := float(word.replace(",", "."))) > 128:
         raise OptionError(f"--denoise takes auto, or a deviation between 0 and 128 such as 8, not {level!r}")
     return value or None
+
+
+def parse_steadiness(strength: str | float) -> str | float:
+    if str(strength).strip().lower() in ("lock", "locked"):
+        return "lock"
+    check_range("stabilize-strength", value := number(strength), 0, 6)
+    return value
+
+
+def parse_crop(crop: str | tuple[int, ...]) -> str | None:
+    text = (crop if isinstance(crop, str) else ",".join(map(str, crop))).replace(" ", "").lower()
+    if not re.fullmatch(r"auto|none|(\d{1,6},){2}[1-9]\d{0,5},[1-9]\d{0,5}", text):
+        raise OptionError(f"--crop takes auto, none, or X,Y,W,H such as 40,20,640,480, not {crop!r}")
+    return None if text == "none" else text
 
 
 def parse_rate(fps: str | float | Fraction) -> Fraction:

@@ -1,16 +1,34 @@
-"""Where the user says that overlays are."""
+"""Where the user says that overlays are, and what to crop."""
 
 from pathlib import Path
 
+import cv2
+import numpy as np
+
 from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.core.frame import Area
 from quatinpaint.detection.overlays.places import Place
+from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.planning.marks import MarkedDamage, plan_place
+from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import Reading
 
 
 def is_auto(where: str) -> bool:
     return where.lower() == "auto" and not Path(where).is_file()
+
+
+def given_crop(crop: str | None, height: int, width: int, turn: Orientation | None = None) -> Area | None:
+    """From a rectangle on the picture as a player shows it, to the frame as it is stored."""
+    if crop in (None, "auto"):
+        return None
+    region, shown = Region.parse(crop or "", "crop"), np.zeros((height, width), np.bool_)
+    if region.x + region.width > width or region.y + region.height > height:
+        raise OptionError(f"--crop {crop} reaches outside the {width}x{height} picture: make it fit")
+    region.draw(shown, 0)
+    left, top, across, down = cv2.boundingRect((turn or Orientation()).stored(shown).view(np.uint8))
+    return slice(top, top + down), slice(left, left + across)
 
 
 def plan_overlays(

@@ -14,11 +14,12 @@ from quatinpaint.media.reading.scan import frame_times
 from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST, Source
 from quatinpaint.media.writing.encode import try_encoder
 from quatinpaint.media.writing.target import Target
+from quatinpaint.planning.clock import Clock
 from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports
 from quatinpaint.planning.marks import MarkedDamage, check_marks, plan_marks, plan_place
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading, Request
-from quatinpaint.planning.places import plan_overlays
+from quatinpaint.planning.places import given_crop, plan_overlays
 from quatinpaint.planning.work import Footage, Work, plan_work
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
 from quatinpaint.version import VERSION
@@ -42,6 +43,7 @@ class Plan:
     work: Work
     is_scored: bool
     warnings: list[str]
+    clock: Clock | None = None  # when each picture is shown, if the job changes that
 
     @property
     def main(self) -> Target:
@@ -149,11 +151,24 @@ def _footage(source: Source, count: int | None, request: Request, share: float) 
     )  # Repairs wait in 16-bit RGB until their frame is blended.
     luma = tuple(luma_weights(source.colour.matrix).tolist())
     fields = source.interlaced
-    return Footage(source.height, source.width, count, stored, held, marked, pixels.cell, luma, fields)
+    return Footage(
+        source.height, source.width, count, stored, held, marked, pixels.cell, luma, fields, source.top_first
+    )
 
 
 def _files_of(file: Source | Path | None) -> list[Path]:
     return [] if file is None else [file] if isinstance(file, Path) else list(file.files) or [file.path]
+
+
+def loss_warnings(main: Target) -> list[str]:
+    if not (losses := main.encoding.losses):
+        return []
+    what, better = f"{main.encoding.codec} in {main.suffix}", ".mkv with --lossless keeps everything"
+    if "the closed captions" in losses:
+        better = "--codec h264 keeps captions"
+    elif set(losses) & set(main.source.extras):
+        better = "write the input's own format"
+    return [f"{what} cannot keep {' or '.join(losses)}: {better}"]
 
 
 def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan:
@@ -161,6 +176,12 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
     source = with_used_bits(probe(path, reading.stream, reading.fps))
     if reading.field_order:
         source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
+    elif request.polishing.deinterlace and not source.interlaced:  # The survey tells if it is, and how.
+        source = replace(source, field_order=TOP_FIRST)
+    if request.polishing.drop_repeats and source.path == PIPE:
+        raise OptionError(
+            "--drop-repeats finds the rate from the whole video, which a pipe cannot give: name a file"
+        )
     if reading.start_time is not None or reading.end_time is not None:
         request = replace(
             request, reading=(reading := replace(reading, frames=_frames_between(source, reading)))
@@ -181,18 +202,12 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
     inputs = [file for each in read for file in _files_of(each)]
     check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
     marked, warnings = check_marks(marks, reading, count)
+    crop = given_crop(request.polishing.crop, *source.shown_size[::-1], source.orientation)
     footage = _footage(source, count, request, marked)
-    work = plan_work(footage, request, len(targets), fill="video" in targets, places=places)
+    work = plan_work(footage, request, len(targets), "video" in targets, places, crop)
     for target in targets.values():
         try_encoder(target)
-    warnings += source.remarks
-    if losses := main.encoding.losses:
-        what, better = f"{main.encoding.codec} in {main.suffix}", ".mkv with --lossless keeps everything"
-        if "the closed captions" in losses:
-            better = "--codec h264 keeps captions"
-        elif set(losses) & set(source.extras):
-            better = "write the input's own format"
-        warnings.append(f"{what} cannot keep {' or '.join(losses)}: {better}")
+    warnings += [*source.remarks, *loss_warnings(main)]
     scored = bool(outputs.reports and (reference or request.simulation))
     return Plan(
         request,

@@ -56,6 +56,10 @@ def _summary(report: Report) -> str:
     ]
     if report.repairs:
         facts.insert(-1, ["Marks repaired", counted(report.repairs)])
+    if crop := report.picture.get("crop"):
+        facts.insert(-1, ["Crop", "{2}x{3}, from {0},{1}".format(*crop)])
+    if rate := report.picture.get("fps"):
+        facts.insert(-1, ["Frames a second", rate])
     if report.noise:
         facts.insert(-1, ["Noise", noise_range(report.noise)])
     for stage, key in _STAGES.items():
@@ -83,6 +87,17 @@ def _plots(report: Report) -> str:
     plots.append(
         ("Repaired share (%)", axis, {"repaired": (times, [100 * row.repaired_share for row in rows])})
     )
+    if path := report.picture.get("camera_path"):
+        lines = {
+            name.replace("_", " "): (path["frame"], values)
+            for name, values in path.items()
+            if name != "frame"
+        }
+        plots.append(("The camera's path (pixels)", "frame", dict(lines)))
+    if curves := report.picture.get("color_curves"):
+        # In the order of the plot's own colours.
+        lines = {name: (list(range(0, 256, 15)), curves[name]) for name in ("blue", "red", "green")}
+        plots.append(("Colour curves", "level in the input", dict(lines)))
     return figure(plots)
 
 

@@ -77,6 +77,7 @@ class Report:
     repairs: dict[str, int] = field(default_factory=dict)  # found and repaired marks, by kind
     noise: list[dict[str, Any]] = field(default_factory=list)  # what --denoise took for each shot's
     overlays: list[dict[str, Any]] = field(default_factory=list)  # what was found at each --overlay
+    picture: dict[str, Any] = field(default_factory=dict)  # what was done to geometry, colour and timing
 
     @property
     def summary(self) -> dict[str, Any]:

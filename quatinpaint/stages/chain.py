@@ -14,10 +14,13 @@ from quatinpaint.stages import (
     deflicker,
     detect,
     far_fill,
+    fix_color,
     lost_frames,
     overlay,
     protect,
+    retime,
     solve,
+    stabilize,
 )
 from quatinpaint.stages.stage import Context, Stage
 from quatinpaint.survey.segments import Observer, observe_shots
@@ -32,6 +35,9 @@ STAGES = (
     lost_frames.STAGE,
     solve.STAGE,
     protect.STAGE,
+    retime.STAGE,
+    stabilize.STAGE,
+    fix_color.STAGE,
 )
 
 

@@ -14,7 +14,7 @@ def _protected(frame: Frame[Payload], width: int) -> Frame[Payload]:
         return frame
     protected = np.zeros_like(frame.mask) if frame.protected is None else frame.protected.copy()
     protected[:rows] |= ~frame.mask[:rows]
-    return replace(frame, protected=protected)
+    return replace(frame, protected=protected, data_rows=rows)
 
 
 def _start(frames: Make, context: Context) -> Make:

@@ -22,7 +22,7 @@ def observe_noise(segment: Segment) -> Tables:
         new = list(filter(segment.is_new, shot))
         # A lone picture can only be compared with itself.
         pairs: list[tuple[int | None, int]] = list(itertools.pairwise(new))
-        for before, t in pairs[::_EVERY] or [(None, t) for t in new]:
+        for before, t in pairs[:: min(len(pairs) // 6 + 1, _EVERY)] or [(None, t) for t in new]:
             (rgb, unknown), earlier = picture(t), None if before is None else picture(before)
             if sample := sample_grain(
                 rgb, earlier and earlier[0], unknown, earlier[1] if earlier else unknown

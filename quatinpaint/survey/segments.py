@@ -39,7 +39,7 @@ class Sight:
         mask = self.frames[t].mask
         return unpack(mask, self.work.footage.width) if mask.any() else None
 
-    @remembered(2)
+    @remembered(SEGMENT + 2 * MARGIN)
     def grey(self, t: int) -> Array:
         return grey_bytes(self.frames[t].rgb(None))
 
@@ -126,6 +126,7 @@ def observe_shots(segment: Segment) -> Tables:
     tables = {
         "cut": cuts,
         "odd": odd,
+        "combed": combed,
         "repeats": repeats,
         "combing": np.array([step.mismatch if step else (0, np.inf, np.inf) for step in steps], np.float32),
         "weave": np.full(len(seen), weave, np.uint8),

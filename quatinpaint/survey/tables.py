@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array
+from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.detection.overlays.places import Overlay
 
 # A name without a dot has a row for each frame. `KIND.frame` gives the frame of each row of `KIND.*`.
@@ -32,6 +32,10 @@ class Survey:
     tables: Tables
     count: int
     overlays: tuple[Overlay, ...] = ()
+    fading: Floats | None = None  # the correction of the reel's colour, if it has faded
+    shown: Array | None = (
+        None  # with repeats dropped: the fields, counted from 0, at which a new picture starts
+    )
 
     def __getitem__(self, name: str) -> Array:
         return self.tables[name]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import ndimage
 
-from quatinpaint.detection.dirt.prediction import cell_means
+from quatinpaint.detection.dirt.noise import cell_means
 from quatinpaint.motion.warping import bordered, warp_bordered
 
 

@@ -4,8 +4,8 @@ import numpy as np
 
 from quatinpaint.core.arrays import Floats
 from quatinpaint.core.jit import compiled, inlined
+from quatinpaint.detection.dirt.suspects import MASS, SHADE, SIGN, SIZE, X, Y
 
-X, Y, SIGN, SIZE, MASS, SHADE = range(6)  # the columns of a sketch; the size and mass are logarithms
 _FASTEST = 80  # pixels a picture
 _UNLIKE = 6.0
 
@@ -21,7 +21,8 @@ def look_alikes(
 ) -> Floats:
     """For each suspect: how far it is from lying on a steady path, and the mass close by on both sides.
 
-    `shifts` is the flow to the two pictures. Steady motion takes a thing `ratio` times as far in the second.
+    Sketches run from the top down. `shifts` is the flow to the two pictures.
+    Steady motion takes a thing `ratio` times as far in the second.
     """
     found = np.empty((len(own), 2), np.float32)
     alike = np.empty(len(second), np.int64)
@@ -30,7 +31,9 @@ def look_alikes(
         path, least = _UNLIKE, 0.0
         for side in range(1, -1, -1):
             others, mass = second if side else first, -3.0
-            for m in range(len(others)):
+            start = np.searchsorted(others[:, Y], own[n, Y] - _FASTEST * scale)
+            stop = np.searchsorted(others[:, Y], own[n, Y] + _FASTEST * scale)
+            for m in range(start, stop):
                 dx, dy = others[m, X] - own[n, X], others[m, Y] - own[n, Y]
                 if max(abs(dx), abs(dy)) > _FASTEST * scale or others[m, SIGN] != own[n, SIGN]:
                     continue

@@ -10,11 +10,11 @@ import numpy as np
 from quatinpaint.core.arrays import Array
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.core.simd import greater, lesser, load_eight, store
+from quatinpaint.detection.dirt.noise import CELL, cell_means, noise_map
 from quatinpaint.motion.pairs import Motion
 from quatinpaint.motion.warping import between, warp_bordered
 
 NEIGHBOURS = 4
-CELL = 4  # pixels that share one weight for each neighbour
 _WORST_FIT = 24  # levels; a larger difference says no more
 
 
@@ -28,7 +28,7 @@ class Prediction:
     expected: Array
     doubt: Array  # the variance among the trusted neighbours
     residual: Array  # the picture less `expected`, slightly blurred
-    noise: float  # the usual size of the residual
+    noise: Array  # the residual's deviation, for each cell
     unrest: Array  # the residual's size over a wide area, for each cell
 
 
@@ -44,37 +44,6 @@ def neighbours_of(motion: Motion, t: int) -> list[int]:
 def middle_of(values: Array) -> float:
     """A median of a flat array, at a third of `np.median`'s cost."""
     return float(np.partition(values, len(values) // 2)[len(values) // 2])
-
-
-def sampled(image: Array) -> Array:
-    """Enough of an image to measure its noise."""
-    return image[:: max(len(image) // 64, 1), :: max(image.shape[1] // 64, 1)]
-
-
-def spread_of(values: Array) -> float:
-    """A robust standard deviation around zero, leaving out blank borders."""
-    sizes = np.abs(sampled(values)).ravel()
-    sizes = sizes[sizes > 1e-3]
-    return middle_of(sizes) / 0.6745 if len(sizes) > 16 else 0.0
-
-
-@compiled
-def cell_means(image: Array, down: int, across: int) -> Array:
-    """The means of whole cells of a 2-D image."""
-    means = np.zeros((len(image) // down, image.shape[1] // across), np.float32)
-    sums = np.empty(image.shape[1], np.float32)
-    for row in range(len(means)):
-        sums[:] = 0
-        for y in range(row * down, (row + 1) * down):
-            line = image[y]
-            for x in range(len(sums)):
-                sums[x] += line[x]
-        for column in range(means.shape[1]):
-            total = np.float32(0)
-            for x in range(column * across, (column + 1) * across):
-                total += sums[np.uint64(x)]
-            means[row, column] = total / np.float32(down * across)
-    return means
 
 
 def _exposure(theirs: Array, ours: Array) -> tuple[float, Array]:
@@ -168,5 +137,8 @@ def predict(
     expected, doubt = np.empty_like(here), np.empty_like(here)
     _combine(warped, cells, expected, doubt)
     residual = cv2.GaussianBlur(cv2.subtract(here, expected, scratch), (5, 5), blur)
-    unrest = cv2.GaussianBlur(cell_means(np.abs(residual, scratch), CELL, CELL), (0, 0), 2 * scale)
-    return Prediction(others, warped, trust, expected, doubt, residual, max(spread_of(residual), 0.4), unrest)
+    sizes = cell_means(np.abs(residual, scratch), CELL, CELL)
+    noise = noise_map(sizes, cell_means(expected, CELL, CELL), scale)
+    return Prediction(
+        others, warped, trust, expected, doubt, residual, noise, cv2.GaussianBlur(sizes, (0, 0), 2 * scale)
+    )

@@ -6,7 +6,8 @@ import numpy as np
 
 from quatinpaint.core.arrays import FROM_RGB, WIDE, Array, Floats, white_of
 from quatinpaint.core.jit import compiled, inlined
-from quatinpaint.detection.dirt.prediction import CELL, NEIGHBOURS
+from quatinpaint.detection.dirt.noise import CELL
+from quatinpaint.detection.dirt.prediction import NEIGHBOURS
 from quatinpaint.motion.warping import between
 
 LEVEL = np.float32(255 / white_of(WIDE))
@@ -113,42 +114,3 @@ def fine_residuals(
                 seen = np.float32(own[np.uint64(3 * ((ys[n] * by + i) * width + xs[n] * by) + j)])
                 sums[n, i, j] = LEVEL * (seen - sums[n, i, j] / totals[n])
     return sums.reshape(len(ys), by * by, 3)
-
-
-@compiled
-def band_energies(sharp: Array, soft: Array, coarse: Array, ys: Array, xs: Array) -> Floats:
-    """The mean squares of `soft - coarse` and of `sharp - soft`, in the 3x3 pixels around each place."""
-    height, width = soft.shape
-    found = np.empty((2, len(ys)), np.float32)
-    for n in range(len(ys)):
-        top, left = min(max(ys[n] - 1, 0), height - 3), min(max(xs[n] - 1, 0), width - 3)
-        middle = fine = np.float32(0)
-        for i in range(3):
-            for j in range(3):
-                at = np.uint64(top + i), np.uint64(left + j)
-                a, b = soft[at] - coarse[at], sharp[at] - soft[at]
-                middle, fine = middle + a * a, fine + b * b
-        found[0, n], found[1, n] = middle / 9, fine / 9
-    return found
-
-
-@compiled
-def misalignment(expected: Floats, residuals: Floats, ys: Array, xs: Array, bounds: Array) -> Floats:
-    """For each suspect, the sum of squares that a small shift or blur of the prediction would explain."""
-    height, width = expected.shape
-    found = np.empty(len(bounds), np.float32)
-    for n in range(len(bounds)):
-        aa = bb = cc = 4.0 * (bounds[n, 2] - bounds[n, 0])
-        ab = ac = bc = ar = br = cr = 0.0
-        for at in range(bounds[n, 0], bounds[n, 2]):
-            y, x, r = ys[at], xs[at], residuals[at]
-            left, right = expected[y, max(x - 1, 0)], expected[y, min(x + 1, width - 1)]
-            above, below = expected[max(y - 1, 0), x], expected[min(y + 1, height - 1), x]
-            a, b, c = right - left, below - above, left + right + above + below - 4 * expected[y, x]
-            aa, bb, cc, ab, ac, bc = aa + a * a, bb + b * b, cc + c * c, ab + a * b, ac + a * c, bc + b * c
-            ar, br, cr = ar + a * r, br + b * r, cr + c * r
-        # Least squares by elimination: take a out of b and c, then b out of c.
-        bb, bc, br = bb - ab * ab / aa, bc - ab * ac / aa, br - ab * ar / aa
-        cc, cr = cc - ac * ac / aa - bc * bc / bb, cr - ac * ar / aa - bc * br / bb
-        found[n] = ar * ar / aa + br * br / bb + cr * cr / cc
-    return found

@@ -28,7 +28,7 @@ def search(
     for n in range(len(bounds)):
         top, left, bottom, right = height, width, 0, 0
         for at in range(bounds[n, 0], bounds[n, 3]):
-            y, x = ys[at], xs[at]
+            y, x = np.int64(ys[at]), np.int64(xs[at])
             top, left, bottom, right = min(top, y), min(left, x), max(bottom, y), max(right, x)
         reach = reaches[n]
         side = 2 * reach + 1
@@ -44,7 +44,7 @@ def search(
                     target[x] = np.int32(line[min(max(across + x, 0), width - 1)] * np.float32(2))
         exposure = 0.0
         for at in range(bounds[n, 0], bounds[n, 3], 3):
-            y, x = ys[at], xs[at]
+            y, x = np.int64(ys[at]), np.int64(xs[at])
             exposure += area[y - top + reach, x - left + reach] - 2 * warped[y, x]
         exposure /= (bounds[n, 3] - bounds[n, 0] + 2) // 3
         # Shifts are flat offsets into `area`, so that one long loop tries them all.
@@ -56,7 +56,7 @@ def search(
             shares[zone] = 0.5 / max(count, 1)
             for sample in range(count):
                 at = first + sample * (stop - first) // count
-                y, x = ys[at], xs[at]
+                y, x = np.int64(ys[at]), np.int64(xs[at])
                 value, total = np.int16(2 * here[y, x] + exposure), sums[zone]
                 moved = flat[(y - top) * stride + x - left :]
                 for i in range(span):

@@ -1,63 +1,88 @@
-"""From a suspect's odds to a decision. Dirt falls evenly over a shot; mistakes crowd together."""
+"""From a suspect's odds to a decision. Removing grain costs next to nothing; removing the scene does."""
 
-import cv2
+from dataclasses import dataclass
+
 import numpy as np
-import scipy
 
 from quatinpaint.core.arrays import Array, Floats
-from quatinpaint.detection.formula import probability
+from quatinpaint.detection.dirt.evidence import Evidence, Reel
+from quatinpaint.detection.dirt.looks import CONTRAST
+from quatinpaint.detection.dirt.retouch import corrections
+from quatinpaint.detection.dirt.suspects import SIZE, Suspects
+from quatinpaint.detection.dirt.traits import describe
+from quatinpaint.detection.kinds import KINDS
+from quatinpaint.detection.marks import VISIBLE, Marks, joined
+from quatinpaint.detection.network import logits, probability
+from quatinpaint.detection.search import Search
 
-VISIBLE = 10  # levels of 255
-_CROWD_CELL, _CROWD_REACH = 8, 4  # pixels; pictures each way
+SCENE, GRAIN, DIRT_CLASS = range(3)
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
-_MISTAKES = 2  # certain marks that any shot may have
+_CLEAN_RATE, _DIRTY_RATE = 0.01, 1.5
+_MISTAKES = 1.0  # certain marks that any shot may seem to have
+_GRAIN_COST = 0.08  # against that of the scene
+_LARGE = 150  # pixels, from which a repair needs far better evidence
 
 
-def visibility(contrast: Floats) -> Floats:
-    return np.asarray(np.minimum(contrast / (1.2 * VISIBLE), 1) ** 2)
+@dataclass(frozen=True)
+class Opinion:
+    """What the network makes of a picture's suspects."""
+
+    logits: Floats  # of scene, grain and dirt
+    contrast: Floats
+    area: Floats  # at standard definition
+
+    @property
+    def certain(self) -> float:
+        """How many marks are plainly dirt, and plain to see."""
+        odds = self.logits[:, DIRT_CLASS] - np.logaddexp(self.logits[:, SCENE], self.logits[:, GRAIN])
+        return float(probability(3 * (odds - 3.5)) @ np.minimum(self.contrast / VISIBLE, 1) ** 2)
 
 
-def crowding(pictures: Array, places: Floats, odds: Floats, seen: Floats, scale: float) -> Floats:
-    """The log odds to take off for the rejected suspects around each (x, y) place, in other pictures."""
-    if not len(odds):
-        return odds
-    xs, ys = (places / (_CROWD_CELL * scale)).astype(np.int64).T
-    times = pictures - pictures.min()
-    grid = np.zeros((times.max() + 1, ys.max() + 1, xs.max() + 1), np.float32)
-    np.add.at(grid, (times, ys, xs), probability(-odds) * seen)
-    grid = np.stack([cv2.GaussianBlur(layer, (0, 0), 1.5) for layer in grid])
-    near = np.abs(np.subtract.outer(*[np.arange(len(grid))] * 2))
-    weights = ((near > 0) & (near <= _CROWD_REACH)).astype(np.float32)
-    around = np.tensordot(weights / np.maximum(weights.sum(axis=1, keepdims=True), 1), grid, 1)
-    return np.asarray(np.log1p(140 * around[times, ys, xs]))
+def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
+    if not (own := reel.evidence(t)) or not len(own.suspects):
+        return None
+    traits = describe(reel, t, own)
+    area = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area
+    return own, Opinion(logits("dirt", traits), np.exp(traits[:, CONTRAST]), area)
 
 
-def shared_odds(pictures: Array, places: Floats, odds: Floats, scale: float) -> Floats:
-    """Blended frames show a speck twice or thrice. Its faint copies take the odds of the clear one."""
-    points = np.column_stack([places / (2.5 * scale), pictures * 0.7])
-    a, b = scipy.spatial.KDTree(points).query_pairs(1, p=np.inf, output_type="ndarray").T
-    shared = odds.copy()
-    for one, other in ((a, b), (b, a)):
-        np.maximum.at(shared, one, np.where(pictures[one] == pictures[other], -np.inf, odds[other] - 1))
-    return shared
+def _as_rate(count: float, reel: Reel) -> float:
+    return count * 1e5 / (reel.height * reel.width * reel.pixel_area)
 
 
-def certainty(odds: Floats, seen: Floats, crowd: Floats) -> Floats:
-    """How much each suspect adds to the count of certain dirt."""
-    return np.asarray(probability(2 * (odds - crowd - 2)) * seen)
+def certain_dirt(reel: Reel, t: int) -> float:
+    return _as_rate(judged[1].certain, reel) if (judged := opinion_of(reel, t)) else 0.0
 
 
-def shot_odds(counts: list[float], area: float, stakes: Array) -> Floats:
-    """The log odds to add in a shot whose pictures, of `area` pixels each, hold these counts of certain dirt.
+def _extents(suspects: Suspects) -> tuple[Array, ...]:
+    """The rows and the columns that each one's inside spans."""
+    order = np.argsort(suspects.bounds[:, 0])
+    starts, back = suspects.bounds[order, :2].ravel(), np.argsort(order)
+    return tuple(
+        (np.maximum.reduceat(listed, starts) - np.minimum.reduceat(listed, starts))[::2][back] + 1
+        for listed in (np.append(along, 0) for along in (suspects.ys, suspects.xs))
+    )
 
-    The formula was fitted on dirty footage. In a cleaner shot the odds fall, and faster for
-    marks that nobody could see.
-    """
-    rate = max(sum(counts) - _MISTAKES, 0) / len(counts) * 1e5 / area
-    return np.asarray(np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) * (2 + 3 / (3 + stakes)))
 
-
-def needed_odds(stakes: Array, sensitivity: float) -> Floats:
-    """A repair that would visibly change many pixels must be surer than one that nobody could see."""
-    return np.asarray(-4.5 + np.log1p(stakes) - 3 * np.log(sensitivity))
+def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> Marks:
+    """`rate` is the shot's, from so many pictures."""
+    if not (judged := opinion_of(reel, t)):
+        return joined([])
+    own, opinion = judged
+    # The network was fitted on dirty footage. In a cleaner shot the odds fall.
+    rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
+    scene, grain, dirt = opinion.logits.T
+    odds = (
+        dirt
+        + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE))
+        - np.logaddexp(scene, grain + np.log(_GRAIN_COST))
+    )
+    # A repair that would visibly change many pixels must be surer than one that nobody could see.
+    stakes = opinion.area * np.minimum(opinion.contrast / (3 * VISIBLE), 2) ** 2
+    needed = -2.5 + 0.8 * np.log1p(stakes) + 1.5 * np.log1p(stakes / _LARGE) - 3 * np.log(search.sensitivity)
+    rows, columns = (extent * reel.by for extent in _extents(own.suspects))
+    chosen = (odds > needed) & (np.maximum(rows, columns) <= search.max_size)
+    sizes, pixels, found = corrections(reel, t, own, chosen)
+    # A dropout is a streak along a few lines.
+    kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
+    return joined([Marks(kinds[chosen], odds[chosen], np.rint(stakes[chosen]), sizes, pixels, -found)])

@@ -11,6 +11,7 @@ from quatinpaint.detection.search import Search
 
 NONE, SOME, NOISY = range(3)  # impulses: not sought; listed one by one; left to the solver's sparse part
 _IMPULSE, _STUCK, _STEADY = 48, 40, 20  # levels of 255
+_DUSK = 100  # levels
 _DRIFT = 10  # pixels that a real speck may move between frames
 _NOISY = 0.001  # From this share of obvious impulses on, there are faint ones too.
 _RARE = 2e-5
@@ -59,6 +60,15 @@ def _recurs(frame: Array, median: Array, other: Array, its_median: Array, places
     return found
 
 
+def _without_lamps(frame: Array, median: Array, places: Array) -> Array:
+    """Lamps and stars are warm, white or bluish points in the dark. Faulty samples have any colour."""
+    own, behind = (each.reshape(-1, 3)[places].astype(np.int16) for each in (frame, median))
+    red, green, blue = own.T
+    glows = (green > np.minimum(red, blue) - _STEADY) & (green < np.maximum(red, blue) + _STEADY)
+    lamps = glows & (own > behind - _STEADY).all(axis=1) & (behind.mean(axis=1) < _DUSK)
+    return places[~lamps] if 4 * lamps.sum() > 3 * len(places) else places
+
+
 def find_impulses(frames: Array, medians: Sequence[Array], t: int, sensitivity: float) -> Array:
     """Flat indices in frame t of up to three 8-bit frames, whose 3x3 medians are given."""
     gaps = strongest_channel(cv2.absdiff(frames[t], medians[t]))
@@ -69,7 +79,7 @@ def find_impulses(frames: Array, medians: Sequence[Array], t: int, sensitivity: 
     # Among very many impulses, each would find a twin by chance.
     for s in set(range(len(frames))) - {t} if len(places) < _FEW * gaps.size else ():
         places = places[~_recurs(frames[t], medians[t], frames[s], medians[s], places)]
-    return places
+    return places if len(frames) > 1 else _without_lamps(frames[t], medians[t], places)
 
 
 def impulse_level(frames: list[Array], t: int, search: Search) -> int:
@@ -85,7 +95,7 @@ def impulse_level(frames: list[Array], t: int, search: Search) -> int:
 
 def find_stuck(frames: Array, sensitivity: float) -> Mask:
     """A 2-D mask of pixels, alone or in tiny clusters, that keep one value unlike their surroundings."""
-    found = np.zeros(frames.shape[1:3], np.bool_)
+    found, points = np.zeros((2, *frames.shape[1:3]), np.bool_)
     if len(frames) < _FEWEST_FRAMES:
         return found
     gap = np.zeros(found.shape, np.float32)
@@ -105,8 +115,10 @@ def find_stuck(frames: Array, sensitivity: float) -> Mask:
         change = np.median(around.std(axis=0).max(axis=1))
         # In a frozen picture, a fine detail also keeps its value, but seldom one at the end of the scale.
         railed = np.abs(own.mean(axis=0) - 127.5).min() > 127.5 - _STEADY
-        if change > 8 + 6 * wobble or (
-            stands_alone and (railed or change > 0.3 + 2 * wobble or np.median(nearest) > 100)
-        ):
+        if change > 8 + 6 * wobble:
             found[box] |= inside
-    return found
+        elif stands_alone and (railed or change > 0.3 + 2 * wobble or np.median(nearest) > 100):
+            points[box] |= inside
+    if points.any():
+        found.flat[_without_lamps(frames[0], cv2.medianBlur(frames[0], 5), np.flatnonzero(points))] = True
+    return np.asarray(found)

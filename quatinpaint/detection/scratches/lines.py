@@ -109,9 +109,13 @@ class Lines:
     def ridges(self, t: int) -> Array:
         return _ridges(self._bands(t)[..., 0], _SIDE)
 
+    @remembered(2)
+    def _noise(self, t: int) -> Array:
+        """The usual ridge around each place: grain, and upright texture."""
+        return np.asarray(1.2 + cv2.blur(np.minimum(np.abs(self.ridges(t)), 8), (31, 3)))
+
     def find(self, t: int) -> list[Line]:
-        ridges, found = self.ridges(t), []
-        level = 1.2 + cv2.blur(np.minimum(np.abs(ridges), 8), (31, 3))
+        ridges, level, found = self.ridges(t), self._noise(t), []
         for sign in (1, -1):
             room = np.abs(127.5 * (1 + sign) - self._bands(t)[..., 0])
             gains = np.clip(sign * ridges / level - 1, -0.4, 1) + np.clip(sign * ridges / 200, 0, 0.1)
@@ -158,6 +162,7 @@ class Lines:
         )
         down, across = ys - mean(ys)[owner], xs - mean(xs)[owner]
         lean = mean(down * across) / mean(down * down)
+        flanks = np.clip(xs[:, None] + (-9, -7, -5, 5, 7, 9), 0, ridges.shape[1] - 1)
         edge = mean(np.abs(left - right)[:, 0])
         # How well each nearby picture shows the line, at each slip from where the scene would take it.
         others = [s for s in (t - 1, t + 1, t - 3, t + 3, t - 5, t + 5) if self.motion.same_shot(t, s)]
@@ -178,6 +183,8 @@ class Lines:
             "in_place": in_place.mean(axis=0),
             "explained": explained,
             "fixed_on_moving": (in_place.min(axis=0) - in_scene.min(axis=0)).clip(0) * sizes / len(ridges),
+            "noise": np.log(mean(self._noise(t)[ys, xs])),
+            "neighbours": np.minimum(mean(np.abs(ridges[ys[:, None], flanks]).mean(axis=1)) / height, 2),
             "length": sizes / len(ridges),
             "height": np.log(height),
             "opacity": np.log(mean(opacity) + 0.01),

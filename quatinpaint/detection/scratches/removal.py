@@ -7,7 +7,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, to_levels
 from quatinpaint.core.memo import remembered
-from quatinpaint.detection.formula import fitted, log_odds
+from quatinpaint.detection.network import logits
 from quatinpaint.detection.scratches.lines import Line, Lines, band_size
 
 _NEEDED = 0.5  # log odds
@@ -31,7 +31,7 @@ def _odds(lines: Lines, t: int, found: list[Line]) -> Array:
     traits = lines.describe(t, found)
     # A short, strong line is the costly mistake, so it must be surer.
     stake = 2 * (1 - traits["length"]) * np.log1p(np.exp(traits["height"]) / 4)
-    return np.asarray(log_odds(fitted()["lines"], traits) - stake)
+    return np.asarray(np.diff(logits("lines", np.column_stack(list(traits.values()))))[:, 0] - stake)
 
 
 class Scratches:

@@ -59,6 +59,8 @@ def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
     deep = "float" if kind == "openexr" or floats else "uint16" if held.bits > 8 else "uint8"
     if same and stored:
         spec = library().ImageSpec(old)
+        if (height, width) != (old.height, old.width):  # cropped
+            spec.roi = spec.roi_full = library().ROI(0, width, 0, height, 0, 1, 0, count)
     else:
         spec = library().ImageSpec(width, height, count, deep)
         has_alpha = stored.alpha == count - 1 if stored and floats else count in (2, 4)
@@ -72,7 +74,13 @@ def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
     elif spec.get("oiio:BitsPerSample", 8) < 8 or old.get("tiff:ColorSpace") == "palette":
         spec["oiio:BitsPerSample"] = 8
     spec["tiff:half"] = spec["tiff:write_extrasamples"] = 1
-    if not same:
+    if picture.source.is_retimed:
+        drop_tags(
+            spec, "smpte:.*|FramesPerSecond|dpx:(TimeCode|.*FrameRate|FramePosition|Interlace|FieldNumber)"
+        )
+        if kind == "dpx":
+            spec["dpx:FrameRate"] = float(picture.source.rate)
+    if not same or picture.source.is_retimed:
         spec["PixelAspectRatio"] = float(picture.source.shown_aspect or 1)
         if kind == "openexr" and not picture.source.is_still:
             spec.attribute("FramesPerSecond", "rational", picture.source.rate.as_integer_ratio())

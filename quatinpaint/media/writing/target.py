@@ -60,7 +60,11 @@ class Target:
     @cached_property
     def _is_numbered(self) -> bool:
         files = self.source.files
-        return bool(files) and len({number_of(file) for file in files} - {None}) == len(files)
+        return (
+            bool(files)
+            and not self.source.is_retimed
+            and len({number_of(file) for file in files} - {None}) == len(files)
+        )
 
     def image_name(self, index: int) -> str:
         """The file name of the input's frame `index`."""
@@ -122,7 +126,7 @@ def plan_target(
     ):
         own = source.files[0].suffix if source.files else ""
         suffix = own if own.lower() in CONTAINERS else ".png"
-        pattern = "" if source.files else f"%06d{suffix}"
+        pattern = "" if source.files and not source.is_retimed else f"%06d{suffix}"
     elif is_pattern(path) and not (source.is_still and not re.search(r"%0\d+d", path.name)):
         path, pattern = path.parent, path.name
     container = CONTAINERS.get(suffix.lower())

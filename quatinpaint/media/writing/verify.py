@@ -29,7 +29,7 @@ def differences(
     The job read `frames` that last `seconds`. `whole` says that those should be all of the input, unbroken.
     """
     found = []
-    if whole and source.frames not in (None, frames):
+    if whole and not source.is_retimed and source.frames not in (None, frames):
         found.append(f"it has {frames} frames, and the input seems to hold {source.frames}")
     last = max(2 / float(source.rate), seconds / frames * 2)  # The last frame's length is often a guess.
     if written.duration and abs(written.duration - seconds) > last + _PADDING:

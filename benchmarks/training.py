@@ -1,0 +1,219 @@
+"""Short sequences to fit on: clean clips with a random scene, damage, film stock and scanner."""
+
+import io
+
+import av
+import cv2
+import numpy as np
+
+from benchmarks.clips import damaged
+from benchmarks.footage import as_bytes, blended, brightness
+from quatinpaint.simulation.dirt import soil
+from quatinpaint.simulation.scratches import scratch
+
+SIZE = 320, 224
+
+
+def _spread(rng, least, most):
+    return float(np.exp(rng.uniform(np.log(least), np.log(most))))
+
+
+def _blur(video, sigma, down=None):
+    return np.stack([cv2.GaussianBlur(frame, (0, 0), sigma, sigmaY=down or sigma) for frame in video])
+
+
+def _framed(clip, rng, frames):
+    """Any part of the clip, at any size and pace, with the weave of a gate."""
+    step, zoom = rng.choice([1, 1, 1, 1, 2, -1]), _spread(rng, 0.47, 1.3)
+    taken = clip[::step][(first := rng.integers(len(clip[::step]) - frames)) : first + frames]
+    calm = rng.random() < 0.25
+    if calm:  # a still camera, with motion in one part
+        weight = cv2.resize(np.clip(rng.normal(-0.3, 2, (3, 4)), 0, 1), clip.shape[2:0:-1])[..., None] > 0.5
+        taken = np.where(weight, taken, taken[0])
+    corner = rng.random(2) * (np.array(clip.shape[2:0:-1]) * zoom - SIZE)
+    weave, video = rng.choice([0, 0, 0.3, 1, 3]), []
+    for frame in taken:
+        small = cv2.resize(
+            frame, None, fx=zoom, fy=zoom, interpolation=cv2.INTER_AREA if zoom < 1 else cv2.INTER_CUBIC
+        )
+        move = np.column_stack([np.eye(2), rng.normal(0, weave, 2) - corner.round()])
+        video.append(cv2.warpAffine(small, move, SIZE, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT))
+    return np.float32(video)
+
+
+def _lay(frame, ends, width, softness, opacity, colour):
+    """A soft line, drawn only where it lies."""
+    margin = int(width + 3 * softness + 2)
+    (left, top), (right, bottom) = np.clip(
+        [np.min(ends, 0) - margin, np.max(ends, 0) + margin], 0, SIZE
+    ).astype(int)
+    if right > left and bottom > top:
+        part, points = frame[top:bottom, left:right], np.int32(np.subtract(ends, (left, top))).tolist()
+        cover = cv2.line(np.zeros(part.shape[:2], np.float32), *points, 1, max(int(width), 1))
+        part += cv2.GaussianBlur(cover, (0, 0), softness)[..., None] * opacity * (colour - part)
+
+
+def _add_movers(video, rng):
+    """Balls, rackets and limbs, blurred by their speed."""
+    for _ in range(rng.integers(1, 6)):
+        radius, shutter = _spread(rng, 1.5, 9), rng.uniform(0.05, 0.5)
+        step, turn = rng.uniform(6, 40) * np.exp(2j * np.pi * rng.random()), np.exp(1j * rng.normal(0, 0.2))
+        limb = rng.choice([0, 0, 3, 6]) * radius * np.exp(2j * np.pi * rng.random())
+        colour = np.clip(rng.choice([25, 120, 230, 230]) + rng.normal(0, rng.choice([5, 50]), 3), 0, 255)
+        place = complex(*rng.uniform(0, SIZE)) - step * len(video) / 2
+        for frame in video:
+            ends = [(p.real, p.imag) for p in (place, place + step * shutter + limb)]
+            _lay(
+                frame,
+                ends,
+                2 * radius,
+                0.6 + radius / 5,
+                min(1, 2.5 * radius / abs(step * shutter) + 0.2),
+                colour,
+            )
+            place, step, limb = place + step, step * turn, limb * turn**2
+
+
+def _add_weather(video, rng):
+    """Rain, or spray in one part of the picture."""
+    rain, heading = rng.random() < 0.5, rng.uniform(0, 2 * np.pi)
+    count, speed = int(_spread(rng, 40, 400)), _spread(rng, 20, 90) if rain else _spread(rng, 2, 14)
+    places = rng.uniform(0, SIZE, (count, 2)) if rain else rng.normal(rng.uniform(0, SIZE), 35, (count, 2))
+    angles = heading + rng.normal(0, 0.06 if rain else 0.8, count)
+    steps = speed * rng.uniform(0.6, 1.4, (count, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
+    opacities, widths = rng.uniform(0.1, 0.7, count), rng.uniform(1, 2.6, count)
+    for t, frame in enumerate(video):
+        for place, step, opacity, width in zip(
+            (places + t * steps) % SIZE, steps, opacities, widths, strict=True
+        ):
+            _lay(frame, [place, place + 0.35 * step], width, 0.8, opacity * rng.uniform(0.4, 1), 245)
+
+
+def _add_flashes(video, rng):
+    """A flashbulb or a glint: a white heart in a glow."""
+    ys, xs = np.mgrid[: SIZE[1], : SIZE[0]].astype(np.float32)
+    for t in np.flatnonzero(rng.random(len(video)) < 0.6):
+        distance, radius = (
+            np.hypot(xs - rng.uniform(0, SIZE[0]), ys - rng.uniform(0, SIZE[1])),
+            _spread(rng, 3, 12),
+        )
+        heart = rng.uniform(1, 3) * np.exp(-((distance / radius) ** rng.uniform(2, 5)))
+        glow = rng.uniform(0.15, 0.6) * np.exp(
+            -((distance / radius / rng.uniform(1.8, 5)) ** rng.uniform(1, 2))
+        )
+        video[t] = np.minimum(video[t] * rng.uniform(1, 1.3) + 255 * (heart + glow)[..., None], 255)
+
+
+def _with_uprights(video, rng):
+    """Wires, a fence or drawn lines, which the camera pans over or stands before."""
+    still, step = video[0] / 255, rng.normal(0, rng.choice([0.05, 2]), 2) * (1, 0.3)
+    for _ in range(4):
+        scratch(still, 0, rng)
+    left, top = rng.integers(0, np.array(SIZE) // 2)
+    part = still[top : top + rng.integers(60, 220), left : left + rng.integers(40, 200)]
+    part += rng.uniform(0.02, 0.15) * np.sin(np.arange(part.shape[1]) * rng.uniform(0.5, 2))[:, None].astype(
+        np.float32
+    )
+    moves = (np.column_stack([np.eye(2), step * t]) for t in range(len(video)))
+    options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REFLECT}
+    return np.stack([cv2.warpAffine(still.clip(0, 1) * 255, move, SIZE, **options) for move in moves])
+
+
+def _soiled(video, rng):
+    video, count, style = video / 255, int(_spread(rng, 6, 70)), rng.random()
+    shade, lens = rng.choice([0, 1, -1, -1]), rng.uniform(0.3, 1)
+    for frame in video:
+        soil(frame, rng.poisson(count), False, rng)
+        if style < 0.12:
+            soil(frame, 100, True, rng)
+        frame *= 255
+        for _ in range(rng.poisson(8) * (0.12 < style < 0.4)):  # solid, and of any grey
+            place, level = rng.uniform(0, SIZE), rng.choice([0, 255]) if shade >= 0 else rng.uniform(0, 255)
+            _lay(frame, [place, place + rng.normal(0, 1.5, 2)], _spread(rng, 2, 11), lens**2, 1, level)
+        for _ in range(rng.poisson(5) * (0.4 < style < 0.5)):  # dropouts
+            place = rng.uniform(0, SIZE)
+            _lay(
+                frame,
+                [place, np.add(place, (rng.uniform(8, 70), 0))],
+                1,
+                lens**2,
+                1,
+                rng.choice([10, 240, 250]),
+            )
+    if 0.5 < style < 0.6:  # fine, short scratches that are new in every frame
+        lines = _blur(rng.standard_normal(video.shape[:3], np.float32) ** 5, 0.7, rng.uniform(6, 20))
+        video += (lines * rng.uniform(1.5, 5) / lines.std())[..., None]
+    return video
+
+
+def _scratched(video, rng):
+    video, seed, life = video / 255, rng.integers(2**31), rng.choice([1, 2, 99, 99, 99])
+    count, solid = rng.integers(1, 8), rng.random() < 0.2
+    for t, frame in enumerate(video):
+        for number in range(count):
+            scratch(frame, t, np.random.default_rng([seed, number, (t + number) // life]))
+    return np.float32(damaged(as_bytes(video * 255), scratches=2 * solid, seed=int(seed))[0])
+
+
+def _scanner(rng, shape):
+    """A function from the film to the scan, with or without its grain."""
+    grey, zoom = rng.random() < 0.4, rng.choice([1, 1, 1, 1.5, 2])
+    cast = np.float32(np.exp(rng.normal(0, rng.choice([0, 0.15]), 3)) * rng.choice([1, 1, 1, 0.8, 0.5]))
+    lift, gamma = rng.choice([0, 0, 0, 0.15, 0.3]), _spread(rng, 0.55, 1.5) if rng.random() < 0.4 else 1
+    flicker = 1 + rng.normal(0, rng.choice([0, 0.01, 0.04]), (shape[0], 1, 1, 1)).astype(np.float32)
+    level = _spread(rng, 0.7, 7) * (rng.random() < 0.8)
+    noise = rng.standard_normal((*shape[:3], 3 if rng.random() < 0.25 else 1), np.float32)
+    noise = _blur(noise, _spread(rng, 0.35, 1.3)).reshape(noise.shape)
+    noise *= level / noise.std()
+    by_level = np.interp(np.arange(256), [0, 128, 255], np.exp(rng.normal(0, 0.35, 3))).astype(np.float32)
+    sharpening, radius = rng.uniform(0.3, 1.4) * (rng.random() < 0.4), rng.uniform(0.9, 2)
+    border = rng.integers(20, 140) * (rng.random() < 0.15), rng.choice([8, 16, 250])
+    shape_in_time = rng.choice([0, 0, 0, 0, 0, 0, 0, 0, 1, 2])  # as it is, blended, or one field
+
+    def scan(video, grainy):
+        video = np.repeat(brightness(video)[..., None], 3, axis=3) if grey else video
+        video = (lift + (1 - 1.3 * lift) * (np.maximum(video, 0) / 255) ** np.float32(gamma)) * (
+            255 * cast * flicker
+        )
+        video = np.float32(video + noise * by_level[as_bytes(video[..., 1:2])] if grainy else video)
+        video[:, :, : border[0]] = border[1] + grainy * 0.15 * noise[:, :, : border[0]]
+        if zoom > 1:
+            part = video[:, : int(SIZE[1] / zoom), : int(SIZE[0] / zoom)]
+            video = np.stack([cv2.resize(frame, SIZE, interpolation=cv2.INTER_CUBIC) for frame in part])
+        video = as_bytes(
+            video + np.float32(sharpening) * (video - _blur(video, radius)) if sharpening else video
+        )
+        return (
+            blended(video, 0.72)[: len(video)]
+            if shape_in_time == 1
+            else video[:, :: 2 if shape_in_time == 2 else 1]
+        )
+
+    return scan, 2 if shape_in_time == 1 else 1
+
+
+def _through_x264(video, crf):
+    with av.open(file := io.BytesIO(), "w", format="h264") as output:
+        stream = output.add_stream("libx264", 25, {"crf": str(crf), "preset": "faster", "threads": "1"})
+        stream.height, stream.width = video.shape[1:3]
+        for frame in video:
+            output.mux(stream.encode(av.VideoFrame.from_ndarray(np.ascontiguousarray(frame), format="rgb24")))
+        output.mux(stream.encode())
+    with av.open(io.BytesIO(file.getvalue()), format="h264") as coded:
+        return np.stack([frame.to_ndarray(format="rgb24") for frame in coded.decode(video=0)])
+
+
+def sequence(clip, seed, kind):
+    """The video as it reaches us; the brightness that damage adds, and that grain adds; and its blending."""
+    rng = np.random.default_rng(seed)
+    scene = _framed(clip, rng, 7 if kind == "dirt" else 9)
+    if rng.random() < (0.05 if kind == "dirt" else 0.35):
+        scene = _with_uprights(scene, rng)
+    for chance, add in ((0.35, _add_movers), (0.15, _add_weather), (0.1, _add_flashes)):
+        if rng.random() < chance:
+            add(scene, rng)
+    spoiled = scene if rng.random() < 0.15 else (_soiled if kind == "dirt" else _scratched)(scene, rng)
+    scan, gap = _scanner(rng, scene.shape)
+    clean, smooth, video = scan(scene, False), scan(spoiled, False), scan(spoiled, True)
+    video = _through_x264(video, rng.integers(12, 27)) if rng.random() < 0.5 else video
+    return video, brightness(smooth) - brightness(clean), brightness(video) - brightness(smooth), gap

@@ -1,0 +1,96 @@
+"""Faded dyes. One that keeps a share of its density is a straight line in log values.
+
+So a correction is a gamma and the logarithm of a gain for each channel: an array of shape (2, 3).
+"""
+
+import numpy as np
+import scipy
+
+from quatinpaint.core.arrays import Array, Floats
+
+NO_FADING = np.array([[1.0, 1, 1], [0, 0, 0]])
+_TOE = 0.02  # added before logarithms are taken, so that black has one
+_MONOCHROME = 1.6 / 255  # of colour that brightness does not account for
+_BINS = 24
+_SKIN = np.radians(40)  # its hue in the plane of `_chroma`
+
+
+def corrected(rgb: Floats, fading: Floats) -> Floats:
+    return np.asarray(np.maximum(rgb + _TOE, 1e-6) ** fading[0] * np.exp(fading[1]) - _TOE)
+
+
+def _chroma(rgb: Floats) -> Array:
+    """Red to cyan, and yellow to blue, as a complex number."""
+    return np.asarray(rgb @ [1 + 0.5j, -1 + 0.5j, -1j])
+
+
+def _is_monochrome(pixels: Floats) -> bool:
+    """Black-and-white, tinted or toned."""
+    curves = np.vander(pixels.mean(axis=1), 5)
+    return bool(np.abs(pixels - curves @ np.linalg.lstsq(curves, pixels)[0]).max(axis=1).mean() < _MONOCHROME)
+
+
+def _ends(pixels: Floats) -> Floats:
+    """Each channel's darkest and lightest."""
+    return np.asarray(np.percentile(pixels, [0.3, 99.5], axis=0))
+
+
+def _palette(pixels: Floats) -> tuple[Floats, Floats]:
+    """The distinct colours, weighted by the root of their counts, so that a lawn does not prevail."""
+    cells = (np.clip(pixels, 0, 0.999) * _BINS).astype(np.int64) @ [_BINS**2, _BINS, 1]
+    _, members, counts = np.unique(cells, return_inverse=True, return_counts=True)
+    colours = np.column_stack([np.bincount(members, channel) for channel in pixels.T]) / counts[:, None]
+    return colours, np.sqrt(counts) / np.sqrt(counts).sum()
+
+
+def faded_share(pixels: Floats) -> float:
+    """From 0 for sound colour to 1. A sunset or a lawn still has neutral blacks; a faded print has none."""
+    if len(pixels) < 100 or _is_monochrome(pixels):
+        return 0.0
+    dark, _ = _ends(pixels)
+    colours, weights = _palette(pixels)
+    chroma = _chroma(colours) / (colours.mean(axis=1) + 0.15)
+    lean = chroma @ weights
+    # Sound colour lies all round grey, or at least touches it.
+    beyond = weights @ ((chroma * np.conj(lean)).real < 0.1 * abs(lean) ** 2)
+    return float(np.clip(np.ptp(dark) * 255 / 6 - 1.2, 0, 1) * np.clip(3 - beyond / 0.1, 0, 1))
+
+
+def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:
+    """The correction that makes the ends agree and the colours fall about grey, or about skin."""
+    (colours, weights), ends = _palette(pixels), _ends(pixels)
+    held = int(np.argmax(np.log((ends[1] + _TOE) / (ends[0] + _TOE))))
+    free = [channel for channel in range(3) if channel != held]
+    # Even the best dye may have lost its black.
+    base = NO_FADING.copy()
+    span, wanted = np.log(
+        (ends[1, held] + _TOE) / (np.array([ends[0, held], min(ends[0, held], 0.04)]) + _TOE)
+    )
+    base[0, held] = np.clip(wanted / max(span, 0.1), 1, 1.25)
+    base[1, held] = (1 - base[0, held]) * np.log(ends[1, held] + _TOE)
+
+    def as_fading(values: Floats) -> Floats:
+        fading = base.copy()
+        fading[0, free], fading[1, free] = np.exp(values[:2]), values[2:]
+        return fading
+
+    def loss(values: Floats) -> float:
+        fading = as_fading(values)
+        chroma, (dark, light) = _chroma(ours := corrected(colours, fading)), corrected(ends, fading)
+        skin = 0.4 * ours.mean(axis=1) * np.exp(1j * _SKIN)
+        likely = 1 / (1 + np.abs(chroma / 0.06) ** 2) + 0.25 / (1 + np.abs((chroma - skin) / 0.1) ** 2)
+        disagreement = np.log1p(np.abs(_chroma(np.array([dark, light])) / [0.04, 0.07]) ** 2) @ [0.5, 0.3]
+        pull = 0.1 * (values**2).sum() if prior is None else 30 * ((fading - prior) ** 2).sum()
+        return float(disagreement - np.log(likely) @ weights + pull)
+
+    logs = np.log(ends + _TOE)
+    gammas = np.clip(
+        base[0, held] * np.diff(logs[:, held]) / (np.diff(logs[:, free], axis=0)[0] + 1e-3), 0.4, 4
+    )
+    start = np.append(np.log(gammas), logs[1, held] - gammas * logs[1, free])
+    return as_fading(scipy.optimize.minimize(loss, start, method="BFGS", options={"maxiter": 60}).x)
+
+
+def belongs_to(pixels: Floats, fading: Floats) -> bool:
+    """Whether a shot can have faded so. If its weak dye is as black as can be, it is of other stock."""
+    return bool(corrected(_ends(pixels)[0], fading).min() > -0.9 * _TOE or faded_share(pixels) > 0)
