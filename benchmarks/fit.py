@@ -19,6 +19,7 @@ from benchmarks.training import sequence
 from quatinpaint.core.arrays import to_grey, to_wide
 from quatinpaint.detection.dirt.evidence import Reel
 from quatinpaint.detection.dirt.looks import CONTRAST
+from quatinpaint.detection.dirt.retouch import pixels_of
 from quatinpaint.detection.dirt.suspects import SIZE
 from quatinpaint.detection.dirt.traits import describe
 from quatinpaint.detection.dirt.verdict import DIRT_CLASS, GRAIN, SCENE
@@ -40,7 +41,7 @@ def _motion(video, gap):
 
 
 def dirt_samples(video, damage, grain, gap):
-    """Traits, classes and weights."""
+    """For each network: traits, answers and weights."""
     reel, rng = (
         Reel(lambda t: to_wide(video[t]), _motion(video, gap), lambda _: None, 1),
         np.random.default_rng(0),
@@ -64,7 +65,17 @@ def dirt_samples(video, damage, grain, gap):
         )
         chance = np.clip(weights / np.where(classes == DIRT_CLASS, 1, 4), 0.03, 1)
         kept = rng.random(len(chance)) < chance
-        yield np.float32(traits[kept]), classes[kept], (weights / chance)[kept]
+        weights *= np.where(classes == SCENE, np.clip(area * contrast / 600, 1, 3), 1)
+        yield "dirt", np.float32(traits[kept]), classes[kept], (weights / chance)[kept]
+        sizes, ys, xs, bands, traits = pixels_of(own, chosen := (classes == DIRT_CLASS) & (contrast > 5))
+        few = rng.random(len(ys)) < np.repeat(np.minimum(3 / sizes, 0.3), sizes)
+        weights = np.repeat(sizes**0.5 / (contrast[chosen] + 10), sizes)
+        yield (
+            "retouch",
+            np.float32(traits[few]),
+            np.column_stack([bands, damage[t][ys, xs]])[few],
+            weights[few],
+        )
 
 
 def line_samples(video, damage, _, gap):
@@ -76,22 +87,38 @@ def line_samples(video, damage, _, gap):
             share = np.array([np.mean(added[line.bands, line.columns] * line.sign > 1.5) for line in found])
             traits = lines.describe(t, found)
             weights = 2 * traits["length"] * np.where(share > 0.6, 1, 2 * (share < 0.2))
-            yield np.float32(np.column_stack(list(traits.values()))), 1 * (share > 0.6), weights
+            yield "lines", np.float32(np.column_stack(list(traits.values()))), 1 * (share > 0.6), weights
 
 
-# What makes the samples; sequences from each clip; the layers' widths; passes over the samples.
-MODELS = {"dirt": (dirt_samples, 100, (96, 48, 3), 24), "lines": (line_samples, 24, (32, 16, 2), 40)}
+# What makes the samples, and from how many sequences of each clip.
+SAMPLERS = {"dirt": (dirt_samples, 150), "lines": (line_samples, 36)}
+WIDTHS = {"dirt": (96, 48, 3), "retouch": (24, 12, 3), "lines": (32, 16, 2)}
+_PASSES = 24
 
 
-def clip_samples(name, number, path):
-    clip, (sampler, count, *_) = read_video(path), MODELS[name]
+def joined_rows(rows):
+    names = {row[0] for row in rows}
+    return [
+        (n, *map(np.concatenate, zip(*(row[1:] for row in rows if row[0] == n), strict=True)))
+        for n in sorted(names)
+    ]
+
+
+def clip_samples(kind, number, path):
+    clip, (sampler, count) = read_video(path), SAMPLERS[kind]
     with one_thread_each():
-        rows = [row for n in range(count) for row in sampler(*sequence(clip, [number, n], name))]
-    return list(map(np.concatenate, zip(*rows, strict=True)))
+        return joined_rows([row for n in range(count) for row in sampler(*sequence(clip, [number, n], kind))])
 
 
-def train(traits, classes, weights, widths, passes):
-    """Weighted cross-entropy by Adam, with decoupled weight decay. Returns the limits and the layers."""
+def _slope(output, answers):
+    """Of the cross-entropy for classes. For bands and their target, of the Huber loss of the bands' sum."""
+    if answers.ndim == 1:
+        return scipy.special.softmax(output, axis=1) - np.eye(output.shape[1], dtype=np.float32)[answers]
+    return np.clip((output * answers[:, :-1]).sum(axis=1) - answers[:, -1], -8, 8)[:, None] * answers[:, :-1]
+
+
+def train(traits, answers, weights, widths, passes):
+    """By Adam, with decoupled weight decay. Returns the limits and the layers."""
     rng, limits = np.random.default_rng(0), np.float32(np.percentile(traits, [0.05, 99.95], axis=0))
     values = np.clip(traits, *limits)
     mean, spread, weights = (
@@ -108,9 +135,7 @@ def train(traits, classes, weights, widths, passes):
     ]
     for step, batch in enumerate(batches, 1):
         *inputs, output = activations(layers, values[batch])
-        error = scipy.special.softmax(output, axis=1)
-        error[np.arange(len(batch)), classes[batch]] -= 1
-        error, slopes = error * weights[batch, None] / len(batch), []
+        error, slopes = _slope(output, answers[batch]) * weights[batch, None] / len(batch), []
         for (matrix, _), below in zip(layers[::-1], inputs[::-1], strict=True):
             slopes[:0] = below.T @ error, error.sum(axis=0)
             error = error @ matrix.T * (below > 0)
@@ -134,31 +159,27 @@ def missed(limits, layers, traits, classes, weights):
     ]
 
 
-def fit(name, data):
-    clips, (*_, widths, passes) = sorted((data / "training").glob("*.mp4")), MODELS[name]
+def fit(kind, data):
+    clips = sorted((data / "training").glob("*.mp4"))
     with ProcessPoolExecutor(mp_context=multiprocessing.get_context("spawn")) as pool:
-        tables = list(pool.map(partial(clip_samples, name), range(len(clips)), clips))
-    kept, apart, whole = (
-        list(map(np.concatenate, zip(*part, strict=True)))
-        for part in ([t for n, t in enumerate(tables) if n % 4], tables[::4], tables)
-    )
-    trial = missed(*train(*kept, widths, passes // 2), *apart)
-    print(
-        f"{name}: {len(whole[0])} samples. On four clips left out, it misses {', '.join(trial)}", flush=True
-    )
-    limits, layers = train(*whole, widths, passes)
-    named = {
-        f"{kind}{n}": each
-        for n, layer in enumerate(layers)
-        for kind, each in zip(("weights", "biases"), layer, strict=True)
-    }
-    np.savez(str(weights_file(name)), limits=limits, **named)
+        tables = list(pool.map(partial(clip_samples, kind), range(len(clips)), clips))
+        kept, apart, whole = (
+            {name: rest for name, *rest in joined_rows([row for table in part for row in table])}
+            for part in ([t for n, t in enumerate(tables) if n % 4], tables[::4], tables)
+        )
+        fits = {name: pool.submit(train, *whole[name], WIDTHS[name], _PASSES) for name in whole}
+        trial = missed(*pool.submit(train, *kept[kind], WIDTHS[kind], _PASSES // 2).result(), *apart[kind])
+        print(f"{kind}: on four clips left out, it misses {', '.join(trial)}", flush=True)
+        for name, (limits, layers) in ((name, each.result()) for name, each in fits.items()):
+            named = {f"weights{n}": matrix for n, (matrix, _) in enumerate(layers)}
+            named |= {f"biases{n}": biases for n, (_, biases) in enumerate(layers)}
+            np.savez(str(weights_file(name)), limits=limits, **named)
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(prog="python -m benchmarks.fit", description=__doc__)
     parser.add_argument("data", type=Path, help="the folder of test footage")
-    parser.add_argument("--only", choices=MODELS)
+    parser.add_argument("--only", choices=SAMPLERS)
     given = parser.parse_args()
-    for model in [given.only] if given.only else MODELS:
+    for model in [given.only] if given.only else SAMPLERS:
         fit(model, given.data)

@@ -80,3 +80,23 @@ def with_subtitles(video):
         frame[cv2.dilate(shape, np.ones((3, 3))) > 127] = 12
         frame[shape > 127] = 245
     return result, (result != video).any(axis=-1)
+
+
+def hole_patterns(shape, rng):
+    """Masks of `(frames, height, width)`, by name."""
+    t, y, x = np.indices(shape)
+
+    def blocks(side):
+        return (rng.random((shape[0], shape[1] // side + 1, shape[2] // side + 1)) < 0.15)[
+            t, y // side, x // side
+        ]
+
+    return {
+        "alternate rows": (y + t) % 2 == 1,
+        "alternate columns": (x + t) % 2 == 1,
+        "the same rows": y % 2 == 1,
+        "a chequerboard": (x + y) % 2 == 1,
+        "a lattice": (x % 4 == 0) | (y % 4 == 0),
+        "8×8 blocks": blocks(8),
+        "16×16 blocks": blocks(16),
+    }

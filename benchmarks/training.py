@@ -24,7 +24,7 @@ def _blur(video, sigma, down=None):
 
 def _framed(clip, rng, frames):
     """Any part of the clip, at any size and pace, with the weave of a gate."""
-    step, zoom = rng.choice([1, 1, 1, 1, 2, -1]), _spread(rng, 0.47, 1.3)
+    step, zoom = rng.choice([1, 1, 1, -1, 2, -2, 3]), max(_spread(rng, 0.4, 1.3), 0.47)
     taken = clip[::step][(first := rng.integers(len(clip[::step]) - frames)) : first + frames]
     calm = rng.random() < 0.25
     if calm:  # a still camera, with motion in one part
@@ -76,17 +76,19 @@ def _add_movers(video, rng):
 
 def _add_weather(video, rng):
     """Rain, or spray in one part of the picture."""
-    rain, heading = rng.random() < 0.5, rng.uniform(0, 2 * np.pi)
-    count, speed = int(_spread(rng, 40, 400)), _spread(rng, 20, 90) if rain else _spread(rng, 2, 14)
+    rain = rng.random() < 0.65
+    heading = rng.integers(4) * np.pi / 2 + rng.normal(0, rng.choice([0.05, 0.4]))
+    count, speed = int(_spread(rng, 40, 400)), _spread(rng, 20, 160) if rain else _spread(rng, 2, 14)
     places = rng.uniform(0, SIZE, (count, 2)) if rain else rng.normal(rng.uniform(0, SIZE), 35, (count, 2))
-    angles = heading + rng.normal(0, 0.06 if rain else 0.8, count)
+    angles = heading + rng.normal(0, rng.uniform(0.02, 0.15) if rain else 0.8, count)
     steps = speed * rng.uniform(0.6, 1.4, (count, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
-    opacities, widths = rng.uniform(0.1, 0.7, count), rng.uniform(1, 2.6, count)
+    opacities, widths = rng.uniform(0.2, 1, count) * rng.uniform(0.2, 1), rng.uniform(1, 2.6, count)
+    softness = rng.uniform(0.4, 1.2)
     for t, frame in enumerate(video):
         for place, step, opacity, width in zip(
             (places + t * steps) % SIZE, steps, opacities, widths, strict=True
         ):
-            _lay(frame, [place, place + 0.35 * step], width, 0.8, opacity * rng.uniform(0.4, 1), 245)
+            _lay(frame, [place, place + 0.35 * step], width, softness, opacity * rng.uniform(0.4, 1), 245)
 
 
 def _add_flashes(video, rng):
@@ -117,6 +119,26 @@ def _with_uprights(video, rng):
     moves = (np.column_stack([np.eye(2), step * t]) for t in range(len(video)))
     options = {"flags": cv2.INTER_CUBIC, "borderMode": cv2.BORDER_REFLECT}
     return np.stack([cv2.warpAffine(still.clip(0, 1) * 255, move, SIZE, **options) for move in moves])
+
+
+def _add_stalks(video, rng):
+    """Drawn lines, reeds and strings, of any colour, that stand or sway. Often on a plain ground."""
+    if rng.random() < 0.5:
+        video[:] = cv2.GaussianBlur(video[0], (0, 0), 25)
+    rows, columns = (
+        np.linspace(0, 1, SIZE[1], dtype=np.float32)[:, None],
+        np.arange(SIZE[0], dtype=np.float32),
+    )
+    pace = rng.choice([0, 0.1, 0.5])
+    for _ in range(rng.integers(2, 12)):
+        path = (
+            rng.uniform(0, SIZE[0]) + rng.normal(0, 8) * rows + rng.normal(0, rng.choice([0.1, 10])) * rows**2
+        )
+        sway, width, colour = rng.normal(0, pace) * rows, _spread(rng, 0.5, 3), rng.uniform(0, 255, 3)
+        reach = (rows < rng.uniform(0.4, 2)) * rng.uniform(0.15, 1)
+        for t, frame in enumerate(video):
+            cover = np.clip(width + 0.5 - np.abs(columns - path - t * sway), 0, 1) * reach
+            frame += np.float32(cover)[..., None] * (np.float32(colour) - frame)
 
 
 def _soiled(video, rng):
@@ -209,7 +231,12 @@ def sequence(clip, seed, kind):
     scene = _framed(clip, rng, 7 if kind == "dirt" else 9)
     if rng.random() < (0.05 if kind == "dirt" else 0.35):
         scene = _with_uprights(scene, rng)
-    for chance, add in ((0.35, _add_movers), (0.15, _add_weather), (0.1, _add_flashes)):
+    for chance, add in (
+        (0.35, _add_movers),
+        (0.2, _add_weather),
+        (0.1, _add_flashes),
+        (0.03 if kind == "dirt" else 0.3, _add_stalks),
+    ):
         if rng.random() < chance:
             add(scene, rng)
     spoiled = scene if rng.random() < 0.15 else (_soiled if kind == "dirt" else _scratched)(scene, rng)

@@ -16,6 +16,7 @@ from quatinpaint.cli.console import complain
 from quatinpaint.cli.damage import damage
 from quatinpaint.cli.detect import detect
 from quatinpaint.cli.info import info
+from quatinpaint.cli.preview import preview
 from quatinpaint.cli.restore import restore
 from quatinpaint.cli.score import score
 from quatinpaint.cli.status import FAILED, INTERRUPTED, USAGE, status_of
@@ -25,7 +26,9 @@ from quatinpaint.version import VERSION
 _EXAMPLES = """\b
 Examples:
   quatinpaint restore old_film.mp4
-  quatinpaint restore tape.mkv --mask logo.png --lossless
+  quatinpaint restore home_movie.mp4 --film
+  quatinpaint restore capture.avi --tape
+  quatinpaint preview home_movie.mp4
   quatinpaint restore in.mp4 --missing 0.5 --method lrl
 
 \b
@@ -35,7 +38,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage,
 
 
 @click.group(
-    commands=[restore, detect, damage, score, info, analyze],
+    commands=[restore, preview, detect, damage, score, info, analyze],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=_EXAMPLES,
 )
@@ -87,7 +90,7 @@ def run_command(arguments: Sequence[str]) -> int:
     except OSError as error:
         complain(f"{error.filename}: {error.strerror}" if error.filename else str(error))
     except SystemExit as stop:
-        if stop.code == INTERRUPTED:
+        if stop.code == INTERRUPTED and arguments[:1] != ["preview"]:
             complain("interrupted; run the same command again to resume", "stopped")
         raise
     return FAILED

@@ -1,5 +1,6 @@
 """quatinpaint restore"""
 
+from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -30,39 +31,51 @@ Examples:
 """
 
 
+_SECTIONS = (
+    shared.section(
+        "Everyday",
+        shared.output("NAME.restored.EXT"),
+        *shared.declared(*_EVERYDAY),
+    ),
+    shared.section("The parts of --film and --tape", *shared.declared(Polishing, but=_EVERYDAY)),
+    shared.section("Finding damage", *shared.declared(Finding, "sensitivity", but=_EVERYDAY)),
+    shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY)),
+    shared.section(
+        "Output",
+        *shared.declared(Writing, but=("output", "reference", *_EVERYDAY)),
+        shared.flag("--skip-existing", "Pass over inputs whose output exists."),
+    ),
+    shared.section("Input", *shared.declared(Reading, but=_EVERYDAY)),
+    shared.section(
+        "Simulating damage on a clean input, to score the repair against that input",
+        *shared.declared("missing", "noise", "gaussian", "seed"),
+    ),
+    shared.section("Solver", *shared.declared(Settings, but=("sensitivity", *_EVERYDAY))),
+    shared.section(
+        "Scores",
+        *shared.declared("reference"),
+        *shared.minimums,
+        shared.flag("--json", "Print results as one line of JSON for each input.", "as_json"),
+    ),
+    shared.section(
+        "Running",
+        *shared.declared(Running),
+        shared.quiet,
+        shared.flag("--dry-run", "Print the plan, with estimates, and write nothing."),
+    ),
+)
+
+
+def restore_options(command: Callable[..., Any]) -> Callable[..., Any]:
+    """`preview` takes them too."""
+    for decorate in reversed(_SECTIONS):
+        command = decorate(command)
+    return command
+
+
 @click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
 @click.argument("inputs", nargs=-1, required=True, type=shared.INPUT, metavar="INPUT...")
-@shared.section(
-    "Everyday",
-    shared.output("NAME.restored.EXT"),
-    *shared.declared(*_EVERYDAY),
-)
-@shared.section("The parts of --film and --tape", *shared.declared(Polishing, but=_EVERYDAY))
-@shared.section("Finding damage", *shared.declared(Finding, "sensitivity", but=_EVERYDAY))
-@shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY))
-@shared.section(
-    "Output",
-    *shared.declared(Writing, but=("output", "reference", *_EVERYDAY)),
-    shared.flag("--skip-existing", "Pass over inputs whose output exists."),
-)
-@shared.section("Input", *shared.declared(Reading, but=_EVERYDAY))
-@shared.section(
-    "Simulating damage on a clean input, to score the repair against that input",
-    *shared.declared("missing", "noise", "gaussian", "seed"),
-)
-@shared.section("Solver", *shared.declared(Settings, but=("sensitivity", *_EVERYDAY)))
-@shared.section(
-    "Scores",
-    *shared.declared("reference"),
-    *shared.minimums,
-    shared.flag("--json", "Print results as one line of JSON for each input.", "as_json"),
-)
-@shared.section(
-    "Running",
-    *shared.declared(Running),
-    shared.quiet,
-    shared.flag("--dry-run", "Print the plan, with estimates, and write nothing."),
-)
+@restore_options
 def restore(inputs: tuple[Path, ...], **options: Any) -> int:
     """Repair videos, images or image sequences. With no option, finds the damage itself.
 

@@ -39,7 +39,7 @@ def _as_frames(
             damaged, missing, touched = damage_frame(clean := picture.rgb(), index, simulation)
             data = slice(count_data_rows(partial(part_of, clean), *mask.shape))
             damaged[data], missing[data], touched[data] = clean[data], False, False
-            original, everywhere = Original(picture, pack(touched)), simulation.gaussian > 0
+            original, everywhere = Original(picture, pack(touched)), simulation.is_everywhere
             yield Frame(index, partial(part_of, damaged), pack(mask | missing), original, altered=everywhere)
 
 

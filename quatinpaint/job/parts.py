@@ -40,7 +40,7 @@ def _restored_picture(done: Repaired[Original], stored: Source) -> Picture:
     return picture
 
 
-def _written_picture(
+def written_picture(
     done: Repaired[Original], view: View | None, stored: Source, crop: Area | None
 ) -> Picture:
     """Every sample that nothing has changed keeps its bits."""
@@ -110,7 +110,7 @@ def write_part(
                 recorder.note_picture(done, view, number, time, duration)
                 for role in (role for role in writers if role != "mask"):
                     if role == "video":
-                        made = _written_picture(done, view, targets[role].source, plan.work.crop)
+                        made = written_picture(done, view, targets[role].source, plan.work.crop)
                     else:
                         made = picture.replaced(
                             _side_view(role, done, view, plan.work.area), targets[role].source

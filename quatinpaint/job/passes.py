@@ -19,6 +19,7 @@ from quatinpaint.planning.plan import Plan
 from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.snapshots import notable
 from quatinpaint.solvers.blocks.layout import count_pieces
+from quatinpaint.stages.chain import observers_for
 from quatinpaint.survey.reel import with_gate, with_reel_facts
 from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey
 
@@ -44,7 +45,9 @@ class Passes:
             self._spool.fill(_LOOK_AHEAD)
         count = self._spool.count if self._spool else plan.count or 0
         self._plan = replace(plan, work=with_gate(plan.work, Input(plan, store.folder), count))
-        self._surveyor = Surveyor(Input(self._plan, store.folder), crew, store, self._surveying)
+        self._surveyor = Surveyor(
+            Input(self._plan, store.folder), observers_for(self._plan.work), crew, store, self._surveying
+        )
         self.parts: dict[int, PartRecord] = {}
         self._done = 0
         for number, part in store.load_parts(plan.targets):

@@ -6,6 +6,7 @@ from typing import Any
 import cv2
 import numpy as np
 
+from quatinpaint.core.frame import Area
 from quatinpaint.detection.overlays.logo import Logo
 from quatinpaint.detection.overlays.places import Overlay
 from quatinpaint.job.checkpoints import PartRecord
@@ -97,14 +98,19 @@ def late_warnings(
     return warnings
 
 
+def shown_box(area: Area, plan: Plan) -> list[int]:
+    """Left, top, width and height, as a player shows it."""
+    inside = np.zeros((plan.source.height, plan.source.width), np.uint8)
+    inside[area] = 1
+    return list(cv2.boundingRect(plan.source.orientation.shown(inside)))
+
+
 def picture_facts(plan: Plan, survey: Survey) -> dict[str, Any]:
     """What was done to the geometry, the colour and the timing."""
     work, start = plan.work, plan.request.reading.start
     facts: dict[str, Any] = {}
     if work.crop:
-        kept = np.zeros((plan.source.height, plan.source.width), np.uint8)
-        kept[work.crop] = 1
-        facts["crop"] = list(cv2.boundingRect(plan.source.orientation.shown(kept)))
+        facts["crop"] = shown_box(work.crop, plan)
     if "shake" in survey.tables:
         shown = range(0, survey.count, survey.count // _PATH_POINTS + 1)
         path = np.cumsum(shake_steps(survey, range(survey.count))[:, 1] * ~survey["cut"])[:: shown.step]

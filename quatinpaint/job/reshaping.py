@@ -40,7 +40,7 @@ def _retimed(source: Source, clock: Clock, is_progressive: bool) -> Source:
     )
 
 
-def reshaped(plan: Plan, outputs: Outputs, survey: Survey) -> Plan:
+def reshaped(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = True) -> Plan:
     source, (rows, columns), clock = plan.source, plan.work.area, _clock(plan, survey)
     if clock is None and plan.work.crop is None:
         return plan
@@ -60,7 +60,8 @@ def reshaped(plan: Plan, outputs: Outputs, survey: Survey) -> Plan:
     for target in targets.values():
         try_encoder(target)
     start = round(plan.request.reading.start * source.rate / plan.source.rate)
-    check_destinations(targets.values(), [], plan.inputs, writing, start, count)
+    if writes and source.is_retimed:  # Its images have other numbers.
+        check_destinations(targets.values(), [], plan.inputs, writing, start, count)
     warnings = [w for w in plan.warnings if " cannot keep " not in w] + loss_warnings(
         next(iter(targets.values()))
     )

@@ -11,8 +11,8 @@ from quatinpaint.job.checkpoints import Checkpoints
 from quatinpaint.job.crew import Crew, Tell, shared_out
 from quatinpaint.job.frames import Input
 from quatinpaint.media.reading.decode import Reader
-from quatinpaint.stages.chain import for_survey, observers_for
-from quatinpaint.survey.segments import Segment, observe
+from quatinpaint.stages.chain import for_survey
+from quatinpaint.survey.segments import Observer, Segment, observe
 from quatinpaint.survey.tables import SEGMENT, Survey, Tables, merged
 
 _MOST_SEGMENTS = 30  # in one task
@@ -30,10 +30,9 @@ def _fingerprints(segment: Segment) -> Tables:
     }
 
 
-def _observe(source: Input, first: int, stop: int | None, tell: Tell) -> Tables:
+def _observe(source: Input, observers: list[Observer], first: int, stop: int | None, tell: Tell) -> Tables:
     plan, pieces, origin = source.plan, [], source.plan.request.reading.start
     # Without the damage that is simulated, if nothing needs to see it.
-    observers = observers_for(plan.work)
     if not observers:
         source = replace(source, plan=replace(plan, request=replace(plan.request, simulation=None)))
     read = for_survey(partial(source, reader=(reader := Reader(plan.source))), plan.work)
@@ -55,8 +54,11 @@ def _count(tables: Tables) -> int:
 
 
 class Surveyor:
-    def __init__(self, source: Input, crew: Crew, store: Checkpoints, progress: Tell) -> None:
+    def __init__(
+        self, source: Input, observers: list[Observer], crew: Crew, store: Checkpoints, progress: Tell
+    ) -> None:
         self.source, self._crew, self._store, self._progress = source, crew, store, progress
+        self._observers = observers
         self._pieces: list[Tables] = []
         self.count, self.has_ended = 0, False
 
@@ -69,7 +71,7 @@ class Surveyor:
         return True
 
     def _run(self, runs: list[tuple[int, int | None]], here: bool) -> bool:
-        tasks = [partial(_observe, self.source, *run) for run in runs]
+        tasks = [partial(_observe, self.source, self._observers, *run) for run in runs]
         results = self._crew.each(tasks, lambda done: self._progress(self.count + done), here)
         for (first, stop), tables in zip(runs, results, strict=True):
             tables["last.flag"] = np.array([stop is None or first + _count(tables) < stop])
@@ -101,7 +103,11 @@ class Surveyor:
             # Seeking lies in this file, or it ends sooner than its packets promise.
             self.source = replace(self.source, seeks=False)
             tables = _observe(
-                self.source, first := self.count, None, lambda done: self._progress(first + done)
+                self.source,
+                self._observers,
+                first := self.count,
+                None,
+                lambda done: self._progress(first + done),
             )
             self._pieces.append(tables)
             self.count, self.has_ended = self.count + _count(tables), True

@@ -1,6 +1,7 @@
 """Flicker: measuring the change of exposure between pictures, and telling it from real changes of light."""
 
 import functools
+import itertools
 
 import cv2
 import numpy as np
@@ -9,6 +10,11 @@ from quatinpaint.core.arrays import Array, Floats, Mask, strongest_channel, to_b
 from quatinpaint.motion.flow import dis_flow, warp
 
 TERMS = 4, 5  # of the surface, down and across
+_BANDS = 14  # finer waves down the picture, as a projector's shutter leaves them
+_SURFACE = TERMS[0] * TERMS[1]
+# A picture's coefficients: the surface, the bands, the gamma, and each channel's own surface.
+_PARTS = np.cumsum([0, 1, _SURFACE - 1, _BANDS, 1, 3 * _SURFACE]).tolist()
+COEFFICIENTS = _PARTS[-1]
 REACH = 36  # pictures each way
 _PIXELS = 16_000
 _WIDTHS = (2.5, 6.0, 14.0)  # of the trend, in pictures
@@ -22,11 +28,30 @@ def _curves(length: int, terms: int) -> Floats:
     )
 
 
-def surfaces(coefficients: Floats, height: int, width: int) -> Floats:
-    """The gain at each pixel, from `(3, down, across)` coefficients of its logarithm."""
-    small = min(height, 48), min(width, 64)
-    logarithms = _curves(small[0], TERMS[0]) @ coefficients @ _curves(small[1], TERMS[1]).T
-    return np.asarray(cv2.resize(np.exp(logarithms).transpose(1, 2, 0).astype(np.float32), (width, height)))
+def _waves(length: int) -> Floats:
+    return np.asarray(
+        np.cos(np.pi * np.outer((np.arange(length) + 0.5) / length, TERMS[0] + np.arange(_BANDS))), np.float32
+    )
+
+
+def _tone(levels: Array) -> Array:
+    """What a change of gamma is proportional to."""
+    return np.log((np.maximum(levels, 0) + 4) / np.float32(110))
+
+
+def gains_of(coefficients: Floats, rgb: Array) -> Floats:
+    """The gain of each of a picture's samples, from the coefficients of its logarithm."""
+    (height, width, _), (surface, bands, gamma, tints) = rgb.shape, np.split(coefficients, _PARTS[2:5])
+    small = min(height, 96), min(width, 64)
+    planes = (surface + tints.reshape(3, -1)).reshape(3, *TERMS)
+    logarithms = (
+        _curves(small[0], TERMS[0]) @ planes @ _curves(small[1], TERMS[1]).T
+        + (_waves(small[0]) @ bands)[:, None]
+    )
+    gains = cv2.resize(np.exp(logarithms).transpose(1, 2, 0).astype(np.float32), (width, height))
+    if gamma.any():
+        gains *= cv2.LUT(to_bytes(rgb), np.exp(gamma * _tone(np.arange(256))).astype(np.float32))
+    return np.asarray(gains)
 
 
 def glimpse(rgb: Array, unknown: Mask) -> Floats:
@@ -91,16 +116,19 @@ def exposure_change(before: Floats, now: Floats) -> Floats | None:
     )
     order = np.add.outer(*map(np.arange, TERMS)).ravel()
     common = np.log((bright + 0.5) / (other + 0.5))
-    fit, trust = _robust_fit(design, common, weights, 1e-5 * order**2 + 1e-9)
-    result = np.tile(fit, (3, 1))
+    finer = np.column_stack([np.repeat(_waves(len(now))[::2], shape[1], axis=0), _tone((bright + other) / 2)])
+    ridge = np.concatenate([1e-5 * order**2 + 1e-9, np.full(_BANDS, 3e-3), [2e-3]])
+    fit, trust = _robust_fit(np.hstack([design, finer]), common, weights, ridge)
+    result = np.zeros((3, _SURFACE))
     for channel in range(3):  # Colour flickers more evenly.
         strength = np.minimum(ours[:, channel], theirs[:, channel])
         tint = np.log((ours[:, channel] + 0.5) / (theirs[:, channel] + 0.5)) - common
+        tint -= fit[-1] * (_tone(strength) - _tone(np.minimum(bright, other)))
         if (own := trust * np.clip(strength / 60 - 0.15, 0, 1) ** 2).any():
             result[channel, order < 2] += _robust_fit(
                 design[:, order < 2], tint, own, 0.02 * order[order < 2] + 1e-9
             )[0]
-    return np.asarray(result.reshape(3, *TERMS), np.float32)
+    return np.asarray(np.append(fit, result), np.float32)
 
 
 def _jitter(steps: Floats) -> Floats:
@@ -150,24 +178,24 @@ def _swing(steps: Floats, at: int, jitter: Floats, spread: Floats) -> Floats:
 
 def flicker_at(changes: Floats, at: int) -> Floats:
     """The coefficients of picture `at`'s flicker, from the changes between a shot's consecutive pictures."""
-    found = np.zeros((3, TERMS[0] * TERMS[1]))
+    swing = np.zeros(COEFFICIENTS)
     if len(changes) < 4:
-        return found.reshape(3, *TERMS)
-    changes = changes.reshape(len(changes), 3, -1)
-    common = changes.mean(axis=1)
-    steps = np.hstack([common, (changes - common[:, None]).reshape(len(changes), -1)])
-    jitter = _jitter(steps)
-    steps, at = _without_jumps(steps, at, float(jitter[0]))
+        return swing
+    jitter = _jitter(changes)
+    steps, at = _without_jumps(changes, at, float(jitter[0]))
     if len(steps) < 2:
-        return found.reshape(3, *TERMS)
+        return swing
     # How much a unit of each coefficient changes the picture, as a mean square.
-    spread = np.tile(np.outer(*(1 / (2 * np.arange(n) + 1) for n in TERMS)).ravel(), 4)
-    swing, count = np.zeros(len(jitter)), found.shape[1]
-    for part in (slice(0, 1), slice(1, count), slice(count, None)):  # exposure, its unevenness, colour
-        size = float(np.sqrt(jitter[part] ** 2 @ spread[part]))
-        own = _swing(steps[:, part], at, jitter[part], spread[part])
-        # Steady footage seems to flicker by a few parts in a thousand, and is left alone.
-        swing[part] = (
-            own * np.clip(size / 0.003 - 1, 0, 1) * min(1, 5 * size / (np.sqrt(own**2 @ spread[part]) + 1e-9))
-        )
-    return np.asarray((swing[:count] + swing[count:].reshape(3, -1)).reshape(3, *TERMS))
+    surface = np.outer(*(1 / (2 * np.arange(n) + 1) for n in TERMS)).ravel()
+    spread = np.concatenate([surface, np.full(_BANDS, 0.5), [0.25], np.tile(surface, 3)])
+    parts = [slice(*ends) for ends in itertools.pairwise(_PARTS)]
+    sizes = np.sqrt([jitter[part] ** 2 @ spread[part] for part in parts])
+    # Steady footage seems to flicker by a few parts in a thousand, and is left alone.
+    shares = np.clip(sizes / 0.003 - 1, 0, 1)
+    # Bands and gamma cannot be taken out without their part in the surface.
+    shares[:2] = np.maximum(shares[:2], shares[2:4].max())
+    for part, size, share in zip(parts, sizes, shares, strict=True):
+        if share:
+            own = _swing(steps[:, part], at, jitter[part], spread[part])
+            swing[part] = own * share * min(1, 5 * size / (np.sqrt(own**2 @ spread[part]) + 1e-9))
+    return swing

@@ -55,12 +55,12 @@ def _hole_reach(grey: Array) -> tuple[int, int]:
     for label, (left, top, across, down, area) in enumerate(boxes.tolist()[1:], 1):
         side = int(left > width / 2)
         inner = width - left if side else left + across
-        boxy = area > 0.88 * across * down and 0.04 * height < down < 0.4 * height
-        if boxy and 0.03 * width < inner < 0.3 * width:
+        boxy = area > 0.8 * across * down and 0.04 * height < down < 0.4 * height
+        if boxy and 0.03 * width < inner < 0.3 * width and inner - across < 0.12 * width:
             near = np.s_[max(top - 8, 0) : top + down + 8, max(left - 8, 0) : left + across + 8]
             own = labels[near] == label
             around = grey[near][grow(own, 7) & ~grow(own, 3)]
-            if np.mean(around < _BLACKEST + 20) > 0.3 and grey[near][shrink(own, 2)].std() < 6:
+            if np.mean(around < 2 * _BLACKEST) > 0.2 and grey[near][shrink(own, 2)].std() < 6:
                 reach[side] = max(reach[side], inner)
     return reach[0], reach[1]
 
@@ -106,22 +106,46 @@ def _moved(image: Array, x: float, y: float) -> Array:
     return cv2.warpAffine(image, move, image.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
 
 
-def _span(shares: Floats, free: slice) -> slice:
-    """The lines of the picture, from the share of each that is lit."""
-    first, stop, _ = free.indices(len(shares))
-    middle, ends, inward = (first + stop) // 2, [], max(round(_RAGGED * len(shares)), 4)
-    for way in (np.arange(middle, first - 1, -1), np.arange(middle, stop)):
-        own, length = shares[way], len(way)
-        # A border starts abruptly, all along a line. A night scene fades, or ends unevenly.
-        for at in np.flatnonzero((own[1:] < 0.08) & (own[:-1] >= 0.08)) + 1:
-            if at > length / 4 and own[max(at - inward // 2 - 2, 0) : at].max() > 0.35:
-                inside = np.maximum(own[max(at - 2 * inward, 0) : max(at - inward, 1)].min(), 0.1)
-                clean = np.flatnonzero(own[max(at - inward, 0) : at] >= 0.97 * inside)
-                length = max(at - inward, 0) + (clean[-1] if len(clean) else 0)
-                break
-        else:
-            length -= 3 * (way[-1] not in (0, len(shares) - 1))  # A hole glows.
-        ends.append(int(way[max(length - 1, 0)]))
+def _edge(level: Floats, start: int, in_scan: bool) -> tuple[int, bool] | None:
+    """Going down these lines from the middle of the picture: where a border starts, and whether it is stark.
+
+    A border starts abruptly, all along a straight line, and is flat. A night scene fades, or ends unevenly.
+    """
+    profile = np.percentile(level, 80, axis=1)
+    if in_scan:  # Light leaks into a real frame line, so there it need only be the darkest valley.
+        level = level - np.clip(profile[start:].min(), 0, _BLACKEST)
+        profile = np.percentile(level, 80, axis=1)
+    lit = level > _LIT + _SOFT / 3
+    shares, inward = lit.mean(axis=1), max(round(2 * _RAGGED * len(lit)), 4)
+    dark = profile < _LIT + _SOFT / 3
+    for at in np.flatnonzero(dark[1:] & ~dark[:-1]) + 1:
+        stop = at + (np.append(~dark[at:], True)).argmax()
+        before, heart = (
+            shares[max(at - inward, 0) : at],
+            level[min(at + 2, (at + stop) // 2) : max(stop - 2, (at + stop) // 2 + 1)],
+        )
+        unevenness = np.ptp(np.percentile(heart, [5, 95]))
+        if at > start and before[-inward // 2 - 2 :].max() > 0.35 and unevenness < _SOFT * (1 + 3 * in_scan):
+            clean = np.flatnonzero(
+                before >= 0.97 * max(shares[max(at - 2 * inward, 0) : at - len(before) + 1].min(), 0.1)
+            )
+            stark = unevenness < 3 and before[-3:].max() > 0.8 and stop == len(lit)
+            return at - len(before) + int(clean[-1] if len(clean) else 0) + bool(
+                stark and before[-1] > 0.97
+            ), stark
+    return None
+
+
+def _span(level: Floats, free: slice, in_scan: bool) -> slice:
+    """The rows of the picture. Outside a scan, a border has a twin on the other side unless it is stark."""
+    first, stop, _ = free.indices(len(level))
+    middle = (first + stop) // 2
+    ways = np.arange(middle, first - 1, -1), np.arange(middle, stop)
+    edges, ends = [_edge(level[way], len(way) // 4, in_scan) for way in ways], []
+    for way, edge in zip(ways, edges, strict=True):
+        glow = 3 * (way[-1] not in (0, len(level) - 1))  # of a hole
+        counts = edge and (in_scan or edge[1] or all(edges))
+        ends.append(int(way[max(edge[0] if edge and counts else len(way) - glow, 1) - 1]))
     return slice(ends[0], ends[1] + 1)
 
 
@@ -144,7 +168,7 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
     greys = [cv2.medianBlur(grey, 3) for grey in greys]
     clear = _clear_of_holes(greys)
     darkest = [
-        min(np.percentile(grey[clear][::step], 75, axis=axis).min() for axis, step in ((1, 1), (0, 4)))
+        min(np.percentile(grey[clear][::step], 60, axis=axis).min() for axis, step in ((1, 1), (0, 4)))
         for grey in greys
     ]
     black = min(float(np.median(darkest)), _BLACKEST)
@@ -161,11 +185,15 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
         )
         models = down, across
     is_slipping = np.median(np.abs(slips), axis=0).max() > 0.2
+    in_scan = clear != (slice(None), slice(None))
     locked = [_moved(grey, x, y) for grey, (y, x) in zip(greys, slips, strict=True)] if is_slipping else greys
-    lit = np.sort([_lit(grey, black) > 0.5 for grey in locked], axis=0)[len(locked) * 3 // 4]
-    rows = _span(lit[:, clear[1]].mean(axis=1), clear[0])
-    columns = _span(lit[rows].mean(axis=0), clear[1])
-    rows = _above_head_switch(locked, _span(lit[:, columns].mean(axis=1), clear[0]), columns)
+    level = np.sort(locked, axis=0)[len(locked) * 3 // 4] - np.float32(black)
+    rows = _span(level[:, clear[1]], clear[0], in_scan)
+    columns = _span(level[rows].T, clear[1], in_scan)
+    rows = _above_head_switch(locked, _span(level[:, columns], clear[0], in_scan), columns)
+    # A white window is no sprocket hole: a film has a black line beside its picture too.
+    if in_scan and level[clear].size - level[rows, columns].size < 8 * max(height, width):
+        return None
     if max(rows.start, height - rows.stop, columns.start, width - columns.stop) <= _THIN + 1:
         return None
     return Gate((rows, columns), black, clear, models if is_slipping else None)

@@ -28,13 +28,14 @@ def _covered(places: Floats, shape: tuple[int, ...]) -> Mask:
 
 def _spread(values: Array, known: Mask, side: int) -> Array:
     """Local means of what is known, which reach into what is not."""
-    weight = known.astype(np.float32)
-    size = values.shape[1::-1]
+    weight, size = known.astype(np.float32), values.shape[1::-1]
     small = max(size[0] // 4, 1), max(size[1] // 4, 1)
-    sums = cv2.resize(np.dstack([values * weight[..., None], weight]), small, interpolation=cv2.INTER_AREA)
-    near, far = (cv2.GaussianBlur(sums, (0, 0), side / share) for share in (16, 4))
-    sums = near + 0.02 * far
-    return cv2.resize(sums[..., :-1] / (sums[..., -1:] + 1e-6), size).reshape(values.shape)
+
+    def blurred(image: Array) -> Array:
+        image = cv2.resize(image, small, interpolation=cv2.INTER_AREA)
+        return cv2.GaussianBlur(image, (0, 0), side / 16) + 0.02 * cv2.blur(image, (side // 2 + 1,) * 2)
+
+    return cv2.resize(blurred(values * weight[..., None]) / (blurred(weight)[..., None] + 1e-6), size)
 
 
 def _fill_strip(

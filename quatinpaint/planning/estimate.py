@@ -7,7 +7,7 @@ from quatinpaint.planning.plan import Plan
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
 _TUNED = {"fast": 0.7, "balanced": 2.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING = 0.25, 0.04
+_DETECTION, _CODING, _PICTURE, _FIELDS = 0.15, 0.04, 0.05, 0.3
 _DENOISING = {"fast": 1.2, "best": 14.0}
 # Of the uncompressed size.
 _COMPRESSION = {
@@ -31,6 +31,11 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
     work = share * solving + _DETECTION * bool(plan.work.search) + _CODING * len(plan.targets)
     work += _DENOISING.get(request.settings.preset, 3.5) * bool(plan.work.recipe.denoising)
+    polishing = request.polishing
+    work += _PICTURE * (polishing.deflicker + polishing.stabilize + polishing.fix_color / 2)
+    work += polishing.deinterlace * (
+        _FIELDS if request.settings.preset == "fast" else 2 * (solving + _FIELDS)
+    )
     size = 0.0
     for target in plan.targets.values():
         held = target.source.pixels

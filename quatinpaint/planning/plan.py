@@ -171,7 +171,7 @@ def loss_warnings(main: Target) -> list[str]:
     return [f"{what} cannot keep {' or '.join(losses)}: {better}"]
 
 
-def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan:
+def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes: bool = True) -> Plan:
     reading, writing = request.reading, request.writing
     source = with_used_bits(probe(path, reading.stream, reading.fps))
     if reading.field_order:
@@ -200,7 +200,8 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED) -> Plan
         reference.source if reference else None,
     ]
     inputs = [file for each in read for file in _files_of(each)]
-    check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
+    if writes:
+        check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
     marked, warnings = check_marks(marks, reading, count)
     crop = given_crop(request.polishing.crop, *source.shown_size[::-1], source.orientation)
     footage = _footage(source, count, request, marked)

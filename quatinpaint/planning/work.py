@@ -103,9 +103,8 @@ def plan_work(
     )
     size, pixels = (footage.height, footage.width), footage.height * footage.width
     held = footage.pixel_bytes + 6 * bool(recipe.denoising)
-    footprint = Footprint(
-        recipe, footage.stored_bytes * pixels, held * pixels, encoders, search.reduction if search else 0
-    )
+    stored = footage.stored_bytes + 1 + 6 * polishing.deflicker
+    footprint = Footprint(recipe, stored * pixels, held * pixels, encoders, search.reduction if search else 0)
     footprint = with_room_to_search(*size, footprint, max_memory)
     search = search and replace(search, reduction=footprint.reduction)
     layout = choose_layout(*size, footprint, max_memory)

@@ -34,14 +34,40 @@ class Simulation:
         None,
         "Strong and straight; or faint, leaning and broken. [default: solid]",
     )
+    shake: float = option(0.0, float, "PIXELS", "Shake the picture by about this much.")
+    flicker: float = option(
+        0.0, share, "R", "Vary the exposure by this share, evenly and in bands.", parse=share
+    )
+    fade: float = option(
+        0.0, share, "R", "Take this share of the cyan dye, and half as much of the yellow.", parse=share
+    )
+    overscan: float = option(
+        0.0, share, "R", "Shrink the picture by this share, inside a strip of film that slips.", parse=share
+    )
     seed: int = option(0, int, "N", "Seed of the simulated damage. [default: 0]")
+
+    @property
+    def is_everywhere(self) -> bool:
+        return any((self.gaussian, self.shake, self.flicker, self.fade, self.overscan))
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
-            if name in ("missing", "noise") and not 0 <= value < 1:
+            if name in ("missing", "noise", "flicker", "fade", "overscan") and not 0 <= value < 1:
                 raise OptionError(f"--{name} must be a rate in [0, 1), such as 0.5 for half, not {value:g}")
             if not name.endswith("_style"):
                 check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
 
 
-AMOUNTS = ("missing", "noise", "gaussian", "dust", "dropouts", "stuck", "scratches")
+AMOUNTS = (
+    "missing",
+    "noise",
+    "gaussian",
+    "dust",
+    "dropouts",
+    "stuck",
+    "scratches",
+    "shake",
+    "flicker",
+    "fade",
+    "overscan",
+)

@@ -10,6 +10,7 @@ from numpy.random import Generator
 from quatinpaint.core.arrays import Array, Floats, Mask, from_unit, strongest_channel, to_unit, white_of
 from quatinpaint.simulation.amounts import Simulation
 from quatinpaint.simulation.dirt import soil
+from quatinpaint.simulation.reel import age
 from quatinpaint.simulation.scratches import scratch
 
 _SCRATCH_LIFE = 24  # frames
@@ -75,6 +76,10 @@ def damage_frame(clean: Array, index: int, simulation: Simulation) -> tuple[Arra
     frame, shape = clean.copy(), clean.shape[:2]
     touched, missing = np.zeros(shape, np.bool_), np.zeros(shape, np.bool_)
     rng = np.random.default_rng([simulation.seed, 1, index])
+    if simulation.shake or simulation.fade or simulation.flicker or simulation.overscan:
+        # These are everywhere, so no mask marks them.
+        ageing = partial(age, simulation=simulation, rng=np.random.default_rng([simulation.seed, 5, index]))
+        _lay(frame, touched.copy(), ageing)
     _scratches(frame, touched, simulation, index)
     if simulation.dust_style == "solid":
         _dust(frame, touched, simulation.dust, rng)

@@ -44,16 +44,20 @@ def _palette(pixels: Floats) -> tuple[Floats, Floats]:
 
 
 def faded_share(pixels: Floats) -> float:
-    """From 0 for sound colour to 1. A sunset or a lawn still has neutral blacks; a faded print has none."""
+    """From 0 for sound colour to 1. A sunset or a lawn is warm or green, and still has neutral blacks."""
     if len(pixels) < 100 or _is_monochrome(pixels):
         return 0.0
-    dark, _ = _ends(pixels)
+    # Cyan and yellow fade first, and a print then cannot reach black in red or in blue.
+    brightness = pixels.mean(axis=1)
+    red, green, blue = 255 * pixels[brightness <= np.percentile(brightness, 1)].mean(axis=0)
+    fading = (max(red, blue) - green - 18) / 10
+    # Under a scanner's cast, or the wrong light, all colours lie on the blue or the magenta side of grey.
     colours, weights = _palette(pixels)
     chroma = _chroma(colours) / (colours.mean(axis=1) + 0.15)
     lean = chroma @ weights
-    # Sound colour lies all round grey, or at least touches it.
     beyond = weights @ ((chroma * np.conj(lean)).real < 0.1 * abs(lean) ** 2)
-    return float(np.clip(np.ptp(dark) * 255 / 6 - 1.2, 0, 1) * np.clip(3 - beyond / 0.1, 0, 1))
+    cast = min((abs(lean) - 0.15) / 0.08, (0.1 - beyond) / 0.04) * (-120 < np.degrees(np.angle(lean)) < 0)
+    return float(np.clip(max(fading, cast), 0, 1))
 
 
 def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:

@@ -1,6 +1,7 @@
 """A first guess for missing fields: start within the field, and let time in only where it agrees."""
 
 import functools
+import itertools
 from collections.abc import Callable, Sequence
 
 import cv2
@@ -9,8 +10,10 @@ import numpy as np
 from quatinpaint.core.arrays import Array, Floats, to_grey
 from quatinpaint.motion.flow import dis_flow, pixel_grid
 
-_TAPS = np.array([0.012, -0.085, 0.573, 0.573, -0.085, 0.012], np.float32)
+_TAPS = np.array([0.012, -0.085, 0.573, 0.573, -0.085, 0.012])
 _FLOOR = 2e-7
+_DECISIVE = 2.3  # the power of its inverse error by which a guess counts
+_SLANT = 3  # pixels aside, for each row
 
 
 def _between_rows(field: Floats, parity: int, count: int) -> Floats:
@@ -19,9 +22,27 @@ def _between_rows(field: Floats, parity: int, count: int) -> Floats:
     return np.asarray(cv2.sepFilter2D(padded, -1, np.ones(1), _TAPS, anchor=(0, 2))[3 - parity :][:count])
 
 
+def _along_edges(field: Floats, parity: int, count: int) -> Floats:
+    """What following a slanted edge adds to the plain interpolation between a field's rows."""
+    padded = cv2.copyMakeBorder(field, 1, 1, _SLANT, _SLANT, cv2.BORDER_REPLICATE)[1 - parity :][: count + 1]
+    grey, width = to_grey(padded), field.shape[1]
+    total, weights = np.zeros((count, width, 3), np.float32), np.zeros((count, width), np.float32)
+    for slant in sorted(range(-_SLANT, _SLANT + 1), key=abs):
+        above, below = slice(_SLANT + slant, None), slice(_SLANT - slant, None)
+        misfit = cv2.blur(cv2.absdiff(grey[:-1, above][:, :width], grey[1:, below][:, :width]), (7, 3))
+        weight = cv2.pow((misfit + np.float32(0.003)) * np.float32(1 + 0.5 * abs(slant)), -4)
+        pair = cv2.add(padded[:-1, above][:, :width], padded[1:, below][:, :width])
+        if not slant:
+            upright = pair
+        else:
+            total += cv2.subtract(pair, upright) * cv2.merge([weight] * 3)
+        weights += weight
+    return np.asarray(total * cv2.merge([0.5 / weights] * 3))
+
+
 def within_field(frame: Floats, parity: int) -> None:
-    missing = frame[1 - parity :: 2]
-    missing[:] = _between_rows(np.ascontiguousarray(frame[parity::2]), parity, len(missing))
+    field, missing = np.ascontiguousarray(frame[parity::2]), frame[1 - parity :: 2]
+    missing[:] = _between_rows(field, parity, len(missing)) + _along_edges(field, parity, len(missing))
 
 
 def _local(values: Floats) -> Floats:
@@ -42,9 +63,11 @@ def _from_neighbours(
     count, grid = len(own), pixel_grid(height, width)
     sides = [s for s in (t - 1, t + 1) if 0 <= s < len(video)]
     further = [s for s in (t - 2, t + 2) if 0 <= s < len(video)]
-    curved = cv2.sepFilter2D(grey[known], -1, np.ones(1), np.array([1, -2, 1]))
-    weights = 1 / (0.02 * _fitted(_local(curved), count) + 20 * _FLOOR)
-    total = own * weights[..., None]
+    curved = cv2.sepFilter2D(grey[known], -1, np.ones(1), np.array([1.0, -2, 1]))
+    spatial = 0.25 * _fitted(_local(curved), count) + 20 * _FLOOR
+    spatial[-1 + parity] += 1e-3  # The picture's first or last row has a neighbour on one side only.
+    weights = cv2.pow(spatial / _FLOOR, -_DECISIVE)
+    total = own * cv2.merge([weights] * 3)
 
     def moved(image: Floats, s: int, lines: slice) -> Floats:
         places = grid[lines] + flows(t, s)[lines]
@@ -57,26 +80,25 @@ def _from_neighbours(
         misfits = [
             _local((moved(greys[s], s, known) if follows else greys[s][known]) - grey[known]) for s in further
         ]
-        error = 0.25 * _local(before - after) + 0.25 * _fitted(sum(misfits) / len(misfits), count) * (
-            3 - len(sides)
+        misfit = _fitted(sum(misfits) / len(misfits), count)
+        error = (
+            0.85 * _local(before - after)
+            + 0.35 * misfit * (1 if len(sides) == 2 else 6)
+            + _FLOOR * (1 + 5 * follows)
         )
         mean = (rows[0] + rows[-1]) / 2
-        # The broad shapes are the field's own. Time is needed only for what lies between its rows.
-        gap = mean - own
-        drift = cv2.sepFilter2D(gap, -1, np.ones(1), np.array([1, 2, 1]) / 4)
-        doubt = _local(to_grey(drift))
-        keep = doubt / (doubt + 4 * error + _FLOOR)
-        weight = 1 / (error + _FLOOR * (1 + 5 * follows))
-        total += (mean - (1 - keep[..., None]) * 0.5 * drift) * weight[..., None]
+        weight = cv2.pow(error / _FLOOR, -_DECISIVE)
+        total += mean * cv2.merge([weight] * 3)
         weights += weight
-    return np.asarray(total / weights[..., None])
+    return np.asarray(total / cv2.merge([weights] * 3))
 
 
 def guess_fields(video: Floats, parities: Sequence[int], rounds: int = 1) -> None:
     """Overwrite each frame's other field. Their own rows start at `parities`."""
     for frame, parity in zip(video, parities, strict=True):
         within_field(frame, parity)
-    for _ in range(rounds):
+    # Time helps only if the fields take turns.
+    for _ in range(rounds * all(a != b for a, b in itertools.pairwise(parities))):
         greys = list(map(to_grey, video))
         soft = [
             cv2.convertScaleAbs(cv2.sepFilter2D(g, -1, np.ones(1), np.array([1, 2, 1]) / 4), alpha=255)

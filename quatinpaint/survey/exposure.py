@@ -6,14 +6,14 @@ import numpy as np
 
 from quatinpaint.core.arrays import Floats
 from quatinpaint.core.morphology import unpack
-from quatinpaint.motion.flicker import TERMS, exposure_change, glimpse
+from quatinpaint.motion.flicker import COEFFICIENTS, exposure_change, glimpse
 from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.tables import Tables
 
 
 def observe_exposure(segment: Segment) -> Tables:
     """NaN where that cannot be told, as at a cut."""
-    width, changes = segment.work.footage.width, np.full((len(segment.own), 3, *TERMS), np.nan, np.float32)
+    width, changes = segment.work.footage.width, np.full((len(segment.own), COEFFICIENTS), np.nan, np.float32)
 
     @functools.lru_cache(maxsize=2)
     def small(t: int) -> Floats:

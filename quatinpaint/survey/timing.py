@@ -47,6 +47,7 @@ def _field_starts(survey: Survey, work: Work, frames: range) -> list[int]:
     # For each field: its misfit with the one before, and whether it copies the one before that.
     misfits = np.log(np.column_stack([combing[:, first], combing[:, WHOLE]]).ravel().astype(float) + 1)
     copies, count = repeats[:, [first, second]].ravel(), 2 * len(frames)
+    misfits[:2] = misfits[2:7].min() if count > 2 else 0  # The first frame was not measured.
     floor = scipy.ndimage.minimum_filter1d(misfits, 5)
     misfits = np.minimum(misfits - floor, 1)
     costs, lengths = np.zeros((count + 1, 4)), np.zeros((count + 1, 4), int)

@@ -1,4 +1,4 @@
-"""What to subtract to remove a suspect. Under a faint stain, the picture's own detail and grain stay."""
+"""What to subtract to remove a suspect: a share of each band of the residual, so that grain stays."""
 
 import numpy as np
 
@@ -8,44 +8,72 @@ from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.noise import CELL
 from quatinpaint.detection.dirt.prediction import middle_of
 from quatinpaint.detection.dirt.sampling import fine_residuals
-from quatinpaint.detection.dirt.suspects import PEAK
+from quatinpaint.detection.dirt.suspects import MASS, PEAK, SIGN, SIZE
+from quatinpaint.detection.network import logits
 
-_SMALL = 60  # pixels: such a mark is all detail, and too small to show as a flat spot
-_HALOED = 10  # deviations
+_HALOED = 8  # deviations
 _NOISE_SAMPLES = 400
+BANDS = 3
 
 
 @compiled
-def _dirt(
+def _pixel_traits(
     here: Floats,
     expected: Floats,
     soft: Floats,
+    doubt: Floats,
     noise: Floats,
     ys: Array,
     xs: Array,
-    sizes: Array,
-    on_rim: Array,
+    signs: Floats,
 ) -> Floats:
-    """For each pixel: the brightness to take off, the share of any colour to take off, and the opacity."""
-    (height, width), found = here.shape, np.empty((3, len(ys)), np.float32)
+    """For each pixel: the residual's fine, middle and coarse bands; the noise; and five more traits."""
+    (height, width), found = here.shape, np.empty((len(ys), 9), np.float32)
     for n in range(len(ys)):
-        y, x = ys[n], xs[n]
-        sharp, usual = (
-            here[y, x] - expected[y, x],
-            noise[min(y // CELL, len(noise) - 1), min(x // CELL, noise.shape[1] - 1)],
-        )
-        top, left = min(max(y - 1, 0), height - 3), min(max(x - 1, 0), width - 3)
-        energy = np.float32(1e-3)
-        for v in range(top, top + 3):
-            for u in range(left, left + 3):
-                energy += (here[v, u] - expected[v, u] - soft[v, u]) ** 2 / 9
-        opacity = abs(sharp) / (abs(255 * (sharp > 0) - expected[y, x]) + 2)
-        # The finest band is dirt as far as it exceeds the grain, or the dirt is opaque, or small.
-        share = min(max(1 - 3 * usual**2 / energy, 2 * opacity - 0.4, min(2 - sizes[n] / _SMALL, 0.75), 0), 1)
-        dirt = soft[y, x] + share * (sharp - soft[y, x])
-        plain = 0.4 + 0.6 * min(abs(dirt) / (3 * usual), 1)
-        found[0, n], found[1, n], found[2, n] = dirt * plain if on_rim[n] else dirt, plain * plain, opacity
+        y, x, row = ys[n], xs[n], found[n]
+        top, left = min(max(y - 2, 0), height - 5), min(max(x - 2, 0), width - 5)
+        coarse = fine = peak = np.float32(0)
+        for v in range(top, top + 5):
+            for u in range(left, left + 5):
+                value = soft[np.uint32(v), np.uint32(u)]
+                coarse, peak = coarse + value, max(peak, signs[n] * value)
+                fine += abs(here[np.uint32(v), np.uint32(u)] - expected[np.uint32(v), np.uint32(u)] - value)
+        sharp = here[y, x] - expected[y, x]
+        row[0], row[1], row[2] = sharp - soft[y, x], soft[y, x] - coarse / 25, coarse / 25
+        row[3] = noise[min(y // CELL, len(noise) - 1), min(x // CELL, noise.shape[1] - 1)]
+        row[4], row[5], row[6], row[7] = fine / 25, peak, np.sqrt(doubt[y, x]), signs[n] * soft[y, x]
+        row[8] = abs(sharp) / (abs(255 * (sharp > 0) - expected[y, x]) + 2)
     return found
+
+
+def pixels_of(own: Evidence, chosen: Mask) -> tuple[Array, Array, Array, Floats, Floats]:
+    """How many pixels each chosen suspect has; their rows and columns; and their bands and traits."""
+    found, (first, rim, ring, stop), sketch = (
+        own.prediction,
+        own.suspects.bounds[chosen].T,
+        own.suspects.sketch[chosen],
+    )
+    # Around a strong mark, the ring holds the halo of a scanner's sharpening.
+    sizes = np.where(sketch[:, PEAK] > _HALOED, stop, ring) - first
+    owner = np.repeat(np.arange(len(first)), sizes)
+    listed = np.arange(len(owner)) + (first - np.cumsum(sizes) + sizes)[owner]
+    ys, xs, signs = own.suspects.ys[listed], own.suspects.xs[listed], sketch[owner, SIGN]
+    seen = _pixel_traits(
+        own.brightness, found.expected, found.residual, found.doubt, found.noise, ys, xs, signs
+    )
+    traits = np.column_stack(
+        [
+            np.arcsinh(np.column_stack([seen[:, :BANDS] * signs[:, None], seen[:, 4:8]]) / seen[:, 3:4]),
+            np.log(seen[:, 3]),
+            np.column_stack([sketch[:, SIZE], sketch[:, MASS] - sketch[:, SIZE], np.log(sketch[:, PEAK])])[
+                owner
+            ],
+            listed >= rim[owner],
+            listed >= ring[owner],
+            seen[:, 8],
+        ]
+    )
+    return sizes, ys, xs, seen[:, :BANDS], traits
 
 
 def _enlarged(
@@ -72,24 +100,10 @@ def _enlarged(
 
 def corrections(reel: Reel, t: int, own: Evidence, chosen: Mask) -> tuple[Array, Array, Floats]:
     """How many pixels each chosen suspect has, their flat indices at full size, and their RGB dirt."""
-    found, (first, rim, ring, stop) = own.prediction, own.suspects.bounds[chosen].T
-    owner = np.repeat(np.arange(len(first)), stop - first)
-    listed = np.arange(len(owner)) + (first - np.cumsum(stop - first) + stop - first)[owner]
-    # Around a strong mark, the ring holds the halo of a scanner's sharpening, or a codec's ringing.
-    ends = np.where(own.suspects.sketch[chosen, PEAK] > _HALOED, stop, ring)
-    owner, listed = owner[listed < ends[owner]], listed[listed < ends[owner]]
-    ys, xs = own.suspects.ys[listed], own.suspects.xs[listed]
-    brightness, share, opacity = _dirt(
-        own.brightness,
-        found.expected,
-        found.residual,
-        found.noise,
-        ys,
-        xs,
-        (rim - first)[owner],
-        listed >= rim[owner],
-    )
-    dirt = np.column_stack([brightness, *(share * reel.colours(t, own, ys, xs)[1])]) @ TO_RGB.T
+    sizes, ys, xs, bands, traits = pixels_of(own, chosen)
+    shares = np.clip(logits("retouch", traits), 0, 1.3)
+    brightness, colour = (shares * bands).sum(axis=1), np.minimum(shares[:, 1:].mean(axis=1), 1) ** 2
+    dirt = np.column_stack([brightness, *(colour * reel.colours(t, own, ys, xs)[1])]) @ TO_RGB.T
     if reel.by == 1:
-        return ends - first, ys.astype(np.int64) * reel.width + xs, dirt
-    return (ends - first) * reel.by**2, *_enlarged(reel, t, own, ys, xs, dirt, opacity)
+        return sizes, ys.astype(np.int64) * reel.width + xs, dirt
+    return sizes * reel.by**2, *_enlarged(reel, t, own, ys, xs, dirt, traits[:, -1])

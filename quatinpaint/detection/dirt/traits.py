@@ -31,7 +31,12 @@ def _crowd(own: Evidence, lean: Array) -> list[Floats]:
     sketch = own.suspects.sketch
     vote = np.minimum(sketch[:, PEAK] / 8, 1) ** 2
     vote /= vote.sum() + 10
-    return [np.abs(lean), (lean * np.conj(lean @ vote)).real, sketch[:, SIGN] * (sketch[:, SIGN] @ vote)]
+    return [
+        np.abs(lean),
+        (lean * np.conj(lean @ vote)).real,
+        sketch[:, SIGN] * (sketch[:, SIGN] @ vote),
+        np.full(len(lean), np.abs(lean @ vote)),
+    ]
 
 
 def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats) -> list[Floats]:
@@ -58,7 +63,8 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
     centres, pixels = sketch[:, [X, Y]], (suspects.ys, suspects.xs)
     followed = (contrast > _SLIGHT) & (sketch[:, PEAK] * contrast > _SLIGHT**2)
     reaches = np.where((sketch[:, PEAK] > 5) & (contrast > 18), round(_FAR * scale), _NEAR)[followed]
-    steps, rough, history, unrest, matches, sketches = [], [], [], [], [], []
+    steps: list[Array]
+    steps, rough, history, unrest, wide, stir, matches, sketches = ([] for _ in range(8))
     for s, warped in zip(found.others[:2], found.warped, strict=False):
         flow, other = reel.motion.flow(t, s), reel.evidence(s) or own
         step = _at(flow, centres / reel.step)
@@ -72,6 +78,10 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
             search(own.brightness, warped, reel.brightness(s), *pixels, bounds, shift[followed], reaches)
         )
         sketches.append(other.suspects.sketch[other.suspects.sketch[:, PEAK] > 4])
+        wide.append(_at(cv2.blur(other.prediction.unrest, (11, 11)), (centres + steps[-1]) / CELL))
+        # What moves against the camera is a thing, and things have limbs.
+        own_motion = np.abs(flow - np.median(flow[::8, ::8], axis=(0, 1))) @ np.ones(2, np.float32)
+        stir.append(_at(cv2.dilate(own_motion, np.ones((9, 9))), centres / reel.step) * reel.step[0] / scale)
     first, second = (s - t for s in found.others[:2])
     alike = look_alikes(
         sketch[followed], sketches[0], sketches[1], np.stack(steps)[:, followed], second / first, scale
@@ -86,7 +96,7 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
     margins = [np.minimum(end, (reel.width, reel.height) - end).min(axis=1) for end in centres + steps]
     return [
         *pursuit,
-        *(_log(pick(*pair)) for pair in (history, unrest) for pick in (np.minimum, np.maximum)),
+        *(_log(pick(*pair)) for pair in (history, unrest, wide, stir) for pick in (np.minimum, np.maximum)),
         _log(np.hypot(*(steps[0] / first + steps[1] / second).T) / scale),
         _log(rough[0] + rough[1], 0.02),
         np.full(len(sketch), float(first * second > 0)),

@@ -9,7 +9,16 @@ from quatinpaint.solvers.holes import depth, lumps, scattered_share
 from quatinpaint.solvers.lrl.periodic import periodic_part
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
-from quatinpaint.solvers.lrl.tuning import SPECKS, THIN, Tuning, for_hidden, for_holes, for_scattered
+from quatinpaint.solvers.lrl.tuning import (
+    SPECKS,
+    THIN,
+    Tuning,
+    for_hidden,
+    for_holes,
+    for_pattern,
+    for_scattered,
+)
+from quatinpaint.solvers.patterned import guess_pattern, pattern_depth
 from quatinpaint.solvers.result import Completion
 from quatinpaint.solvers.reveal import reveal
 from quatinpaint.solvers.settings import Settings
@@ -61,6 +70,16 @@ def _refine_still(
     return history
 
 
+def _complete_pattern(
+    video: Floats, missing: Mask, deep: float, settings: Settings, luma: KnownLuma | None
+) -> Completion:
+    guess_pattern(video, missing, deep, 1 if settings.preset == "fast" else 2)
+    tuning = _overridden(
+        for_pattern(settings.preset, len(video), deep, bool((missing[0] == missing[-2:]).all())), settings
+    )
+    return Completion(None, refine(video, missing, tuning, None, luma))
+
+
 def complete(
     video: Floats,
     missing: Mask,
@@ -75,6 +94,8 @@ def complete(
     is, so that no first guess from the motion is needed.
     """
     frames = len(video)
+    if not (noisy or brief) and (deep := pattern_depth(missing)):
+        return _complete_pattern(video, missing, deep, settings, luma)
     share = scattered_share(missing)
     holes = lumps(missing, share) if share else missing
     noise = None

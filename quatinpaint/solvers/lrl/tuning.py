@@ -98,3 +98,13 @@ def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
 def for_hidden(preset: str) -> Tuning:
     """Settings for thin strokes that no frame reveals, which only other places in the picture can suggest."""
     return replace(HOLES[preset], patches=(12, 8), reach=0, sigma=(0.03, 0.0007))
+
+
+def for_pattern(preset: str, frames: int, deep: float, fixed: bool) -> Tuning:
+    """Settings for holes all over the picture, whose first guess is already good."""
+    tuning = for_scattered(preset, frames, 0)
+    if deep <= 2 and fixed and preset == "fast":  # Its large patches would all have the same holes.
+        return replace(tuning, patches=(8,), iterations=2, sigma=(0.004, 0.003), momentum=0, boost=0.8)
+    if deep <= 2:
+        return replace(tuning, momentum=tuning.momentum + 0.06, rough=0)
+    return replace(tuning, patches=(24, 16), group=16, sigma=(0.03, 0.004), rough=0)
