@@ -1,6 +1,7 @@
 """Short sequences to fit on: clean clips with a random scene, damage, film stock and scanner."""
 
 import io
+import itertools
 
 import av
 import cv2
@@ -26,7 +27,7 @@ def _framed(clip, rng, frames):
     """Any part of the clip, at any size and pace, with the weave of a gate."""
     step, zoom = rng.choice([1, 1, 1, -1, 2, -2, 3]), max(_spread(rng, 0.4, 1.3), 0.47)
     taken = clip[::step][(first := rng.integers(len(clip[::step]) - frames)) : first + frames]
-    calm = rng.random() < 0.25
+    calm = rng.random() < 0.3
     if calm:  # a still camera, with motion in one part
         weight = cv2.resize(np.clip(rng.normal(-0.3, 2, (3, 4)), 0, 1), clip.shape[2:0:-1])[..., None] > 0.5
         taken = np.where(weight, taken, taken[0])
@@ -76,11 +77,11 @@ def _add_movers(video, rng):
 
 def _add_weather(video, rng):
     """Rain, or spray in one part of the picture."""
-    rain = rng.random() < 0.65
+    rain = rng.random() < 0.6
     heading = rng.integers(4) * np.pi / 2 + rng.normal(0, rng.choice([0.05, 0.4]))
-    count, speed = int(_spread(rng, 40, 400)), _spread(rng, 20, 160) if rain else _spread(rng, 2, 14)
+    count, speed = int(_spread(rng, 40, 400)), _spread(rng, 35, 160) if rain else _spread(rng, 2, 14)
     places = rng.uniform(0, SIZE, (count, 2)) if rain else rng.normal(rng.uniform(0, SIZE), 35, (count, 2))
-    angles = heading + rng.normal(0, rng.uniform(0.02, 0.15) if rain else 0.8, count)
+    angles = heading + rng.normal(0, rng.uniform(0.02, 0.12) if rain else 0.8, count)
     steps = speed * rng.uniform(0.6, 1.4, (count, 1)) * np.column_stack([np.cos(angles), np.sin(angles)])
     opacities, widths = rng.uniform(0.2, 1, count) * rng.uniform(0.2, 1), rng.uniform(1, 2.6, count)
     softness = rng.uniform(0.4, 1.2)
@@ -141,14 +142,34 @@ def _add_stalks(video, rng):
             frame += np.float32(cover)[..., None] * (np.float32(colour) - frame)
 
 
+def _flakes(rng, count, softness):
+    """Signed covers of ragged, dense dirt: blots, crumbs and tangles."""
+    cover = np.zeros(SIZE[::-1], np.float32)
+    for _ in range(count):
+        path = rng.uniform(0, SIZE) + np.cumsum(
+            rng.normal(0, _spread(rng, 0.5, 6), (rng.integers(2, 7), 2)), 0
+        )
+        shade = float(rng.choice([-1, 1]) * min(_spread(rng, 0.12, 1.3), 1))
+        for ends in itertools.pairwise(np.int32(path).tolist()):
+            cv2.line(cover, *ends, shade, int(_spread(rng, 1, 11)))
+    return cv2.GaussianBlur(cover, (0, 0), softness)
+
+
 def _soiled(video, rng):
-    video, count, style = video / 255, int(_spread(rng, 6, 70)), rng.random()
-    shade, lens = rng.choice([0, 1, -1, -1]), rng.uniform(0.3, 1)
+    """One film's dirt is all dark, all bright or mixed, and of its own size and softness."""
+    count, style, sign = _spread(rng, 6, 90), rng.random(), rng.choice([-1, 0, 0, 1, 1])
+    shade, lens, zoom = rng.choice([0, 1, -1, -1]), rng.uniform(0.3, 1), rng.choice([1, 1, 1, 1.4, 2, 2.6])
+    video, flakes, density = video.copy(), rng.choice([0, 1, 4]), rng.choice([1, 1, 0.5])
     for frame in video:
-        soil(frame, rng.poisson(count), False, rng)
-        if style < 0.12:
-            soil(frame, 100, True, rng)
-        frame *= 255
+        layer = np.full((int(SIZE[1] / zoom), int(SIZE[0] / zoom), 1), 0.5, np.float32)
+        soil(layer, rng.poisson(count / zoom), False, rng)
+        if style < 0.15:
+            soil(layer, int(100 / zoom**2), True, rng)
+        cover = cv2.resize(2 * layer - 1, SIZE, interpolation=cv2.INTER_CUBIC)
+        cover = (
+            density * np.clip(cover + _flakes(rng, rng.poisson(flakes), lens * zoom + 0.2), -1, 1)[..., None]
+        )
+        frame += np.abs(cover) * (np.float32(255) * (sign > 0 if sign else cover > 0) - frame)
         for _ in range(rng.poisson(8) * (0.12 < style < 0.4)):  # solid, and of any grey
             place, level = rng.uniform(0, SIZE), rng.choice([0, 255]) if shade >= 0 else rng.uniform(0, 255)
             _lay(frame, [place, place + rng.normal(0, 1.5, 2)], _spread(rng, 2, 11), lens**2, 1, level)
@@ -187,6 +208,9 @@ def _scanner(rng, shape):
     noise = rng.standard_normal((*shape[:3], 3 if rng.random() < 0.25 else 1), np.float32)
     noise = _blur(noise, _spread(rng, 0.35, 1.3)).reshape(noise.shape)
     noise *= level / noise.std()
+    if rng.random() < 0.3:  # the emulsion's own unevenness
+        clouds = _blur(rng.standard_normal(shape[:3], np.float32), _spread(rng, 2, 10), _spread(rng, 2, 14))
+        noise += (clouds * np.float32(rng.uniform(0.5, 2.5) / clouds.std()))[..., None]
     by_level = np.interp(np.arange(256), [0, 128, 255], np.exp(rng.normal(0, 0.35, 3))).astype(np.float32)
     sharpening, radius = rng.uniform(0.3, 1.4) * (rng.random() < 0.4), rng.uniform(0.9, 2)
     border = rng.integers(20, 140) * (rng.random() < 0.15), rng.choice([8, 16, 250])
@@ -233,7 +257,7 @@ def sequence(clip, seed, kind):
         scene = _with_uprights(scene, rng)
     for chance, add in (
         (0.35, _add_movers),
-        (0.2, _add_weather),
+        (0.15, _add_weather),
         (0.1, _add_flashes),
         (0.03 if kind == "dirt" else 0.3, _add_stalks),
     ):
@@ -242,5 +266,5 @@ def sequence(clip, seed, kind):
     spoiled = scene if rng.random() < 0.15 else (_soiled if kind == "dirt" else _scratched)(scene, rng)
     scan, gap = _scanner(rng, scene.shape)
     clean, smooth, video = scan(scene, False), scan(spoiled, False), scan(spoiled, True)
-    video = _through_x264(video, rng.integers(12, 27)) if rng.random() < 0.5 else video
+    video = _through_x264(video, rng.integers(12, 29)) if rng.random() < 0.5 else video
     return video, brightness(smooth) - brightness(clean), brightness(video) - brightness(smooth), gap

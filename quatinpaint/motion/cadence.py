@@ -16,6 +16,10 @@ REACH = 7  # frames each way that decide whether one is a repeat; also the most 
 _LARGEST_COPY_ERROR = 24  # levels
 FEWEST_ROWS = 4  # two of each field
 _BLEND_SPAN = 12  # pictures
+_WAVES = (
+    np.array([1, -2, 2, -2, 2, -2, 2, -1]) / 7,
+    np.array([-1, 2, -1, -1, 2, -1, -1, 2, -1]) / 5.8,
+)  # of equal gain for noise
 
 
 @dataclass(frozen=True)
@@ -40,12 +44,14 @@ def thumbnail(grey: Array) -> Array:
 
 def _is_combed(now: Array, change: Array) -> bool:
     """Whether, where the picture moves, its lines alternate by about as much."""
-    zigzag = np.array([1, -2, 2, -2, 2, -2, 2, -1]) / 7
-    combing = np.abs(cv2.sepFilter2D(now[:, ::2], -1, np.ones(1), zigzag)[::4])
+    combing, grain = (np.abs(cv2.sepFilter2D(now[:, ::2], -1, np.ones(1), wave)[::4]) for wave in _WAVES)
     moved = np.abs(cv2.blur(change[:, ::2], (1, 6))[::4])
     moving = moved > 6
     combed = np.count_nonzero(moving & (combing > np.maximum(0.5 * moved, 5)))
-    return bool(combed > 0.4 * (np.count_nonzero(moving) + moved.size / 500))
+    # Sharp grain alternates too, but no more from line to line than over three lines.
+    return bool(
+        combed > 0.4 * (moving.sum() + moved.size / 500) and combing[moving].sum() > 1.4 * grain[moving].sum()
+    )
 
 
 def _mismatch(tops: Array, bottoms: Array) -> float:

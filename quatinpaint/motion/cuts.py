@@ -58,7 +58,7 @@ def mismatch(here: Array, there: Array) -> float:
     own = _detail(here)
     if (unmoved := cv2.norm(own, _detail(there), cv2.NORM_L1)) < _SUSPICIOUS:
         return unmoved
-    flow = dis_flow(here, there, finest=0, stride=6, descents=8, refinements=0)
+    flow: Array = dis_flow(here, there, finest=0, stride=6, descents=8, refinements=0)
     flow = cv2.blur(flow, (9, 9))  # A supple flow would find a likeness in anything.
     return min(unmoved, cv2.norm(own, _detail(warp(there, flow)), cv2.NORM_L1))
 

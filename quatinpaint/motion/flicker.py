@@ -36,7 +36,7 @@ def _waves(length: int) -> Floats:
 
 def _tone(levels: Array) -> Array:
     """What a change of gamma is proportional to."""
-    return np.log((np.maximum(levels, 0) + 4) / np.float32(110))
+    return np.asarray(np.log((np.maximum(levels, 0) + 4) / np.float32(110)))
 
 
 def gains_of(coefficients: Floats, rgb: Array) -> Floats:
@@ -48,7 +48,7 @@ def gains_of(coefficients: Floats, rgb: Array) -> Floats:
         _curves(small[0], TERMS[0]) @ planes @ _curves(small[1], TERMS[1]).T
         + (_waves(small[0]) @ bands)[:, None]
     )
-    gains = cv2.resize(np.exp(logarithms).transpose(1, 2, 0).astype(np.float32), (width, height))
+    gains: Array = cv2.resize(np.exp(logarithms).transpose(1, 2, 0).astype(np.float32), (width, height))
     if gamma.any():
         gains *= cv2.LUT(to_bytes(rgb), np.exp(gamma * _tone(np.arange(256))).astype(np.float32))
     return np.asarray(gains)

@@ -21,8 +21,8 @@ def resampled(rgb: Array, move: Floats, size: tuple[int, int]) -> Array:
     return cv2.warpAffine(rgb, move, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
 
 
-def _covered(places: Floats, shape: tuple[int, ...]) -> Mask:
-    inside = cv2.inRange(places, (0.0, 0.0), (shape[1] - 1.0, shape[0] - 1.0))  # type: ignore[call-overload]
+def _covered(places: Array, shape: tuple[int, ...]) -> Mask:
+    inside = cv2.inRange(places, (0.0, 0.0), (shape[1] - 1.0, shape[0] - 1.0))
     return np.asarray(inside > 0)
 
 
@@ -44,7 +44,7 @@ def _fill_strip(
     own, total = to_unit(strip), np.zeros((*known.shape, 4), np.float32)
     counts, grey = np.where(known, _WITNESSES, 0), grey_bytes(own)
 
-    def read(rgb: Array, places: Floats) -> Floats:
+    def read(rgb: Array, places: Array) -> Floats:
         return to_unit(cv2.remap(rgb, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
 
     for turn, (pixels, move) in enumerate(donors):
@@ -59,7 +59,7 @@ def _fill_strip(
         theirs = grey_bytes(other)
         flow = dis_flow(np.where(known, grey, theirs), np.where(shown, theirs, grey), 1, 4, 8, 0)
         flow = _spread(flow, shrink(both, 2), _DEPTH)
-        other = read(rgb, places := places + flow * np.float32(np.hypot(*flow.T).T > 0.3)[..., None])
+        other = read(rgb, places := places + flow * (np.linalg.norm(flow, axis=2, keepdims=True) > 0.3))
         misfit = _spread(np.dstack([own - other, np.abs(own - other).sum(axis=2)]), both, 2 * _DEPTH)
         weight = (shown & _covered(places, shape)) / (misfit[..., 3] + 0.01) ** 2 / (2 + turn // 2)
         weight += 1e-3 * shown

@@ -15,7 +15,7 @@ def relative(steps: Array, at: int) -> Array:
     """Rows of (a, b) from each frame to frame `at`, given each one's step to the frame before."""
     turns = np.cumprod(np.append(1, steps[1:, 0]))
     shifts = np.cumsum(np.append(0, turns[:-1] * steps[1:, 1]))
-    return np.column_stack([turns, shifts - shifts[at]]) / turns[at]
+    return np.asarray(np.column_stack([turns, shifts - shifts[at]]) / turns[at])
 
 
 def jolts(steps: Array, radius: float) -> Floats:

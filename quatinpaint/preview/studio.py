@@ -210,7 +210,8 @@ class Studio:
             self._start_job(request)
             self._heed(request, 0)
         t = min(request.frame, self.state["frames"] - 1)
-        self._answers[t] = self._answers.pop(t, None) or self._repaired(t)
+        self._answers[t] = self._answers.get(t) or self._repaired(t)
+        self._answers.move_to_end(t)
         while (
             sum(len(answer["picture"]) for answer in self._answers.values()) > _KEPT_BYTES
             and len(self._answers) > 1

@@ -4,20 +4,20 @@ import cv2
 import numpy as np
 from numpy.random import Generator
 
-from quatinpaint.core.arrays import Floats
+from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.simulation.amounts import Simulation
 
 _BASE, _HOLE = 0.05, 0.98  # the film's black, and the light through a hole
 
 
-def _shaken(frame: Floats, size: float, rng: Generator) -> Floats:
+def _shaken(frame: Floats, size: float, rng: Generator) -> Array:
     height, width, _ = frame.shape
     move = cv2.getRotationMatrix2D((width / 2, height / 2), rng.normal(0, 30 * size / width), 1)
-    move[:, 2] += rng.normal(0, size, 2)
+    move[:, 2] = move[:, 2] + rng.normal(0, size, 2)
     return cv2.warpAffine(frame, move, (width, height), flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REFLECT)
 
 
-def _in_its_strip(frame: Floats, share: float, rng: Generator) -> Floats:
+def _in_its_strip(frame: Floats, share: float, rng: Generator) -> Array:
     """Between the edges of the pictures before and after, with sprocket holes on the left."""
     height, width, _ = frame.shape
     down, across = (max(round(side * (1 - share)), 1) for side in (height, width))

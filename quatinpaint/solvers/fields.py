@@ -45,7 +45,7 @@ def within_field(frame: Floats, parity: int) -> None:
     missing[:] = _between_rows(field, parity, len(missing)) + _along_edges(field, parity, len(missing))
 
 
-def _local(values: Floats) -> Floats:
+def _local(values: Array) -> Floats:
     return np.asarray(cv2.GaussianBlur(values * values, (9, 5), 2.5, sigmaY=1.2))
 
 
@@ -80,7 +80,7 @@ def _from_neighbours(
         misfits = [
             _local((moved(greys[s], s, known) if follows else greys[s][known]) - grey[known]) for s in further
         ]
-        misfit = _fitted(sum(misfits) / len(misfits), count)
+        misfit = _fitted((misfits[0] + misfits[-1]) / 2, count)
         error = (
             0.85 * _local(before - after)
             + 0.35 * misfit * (1 if len(sides) == 2 else 6)

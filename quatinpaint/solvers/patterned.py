@@ -8,7 +8,7 @@ import functools
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Floats, Mask, to_grey
+from quatinpaint.core.arrays import Array, Floats, Mask, to_grey
 from quatinpaint.motion.flow import dis_flow, pixel_grid, reversed_flow, warp
 from quatinpaint.solvers.fields import guess_fields
 from quatinpaint.solvers.holes import depth, scattered_share
@@ -67,7 +67,7 @@ def _within_frame(frame: Floats, mask: Mask, deep: float) -> None:
         cv2.copyTo(stepped, holes, frame)
 
 
-def _around(values: Floats, where: Floats, reach: int) -> Floats:
+def _around(values: Array, where: Floats, reach: int) -> Floats:
     """The mean of the values nearby, where they count."""
 
     def blurred(image: Floats) -> Floats:

@@ -84,9 +84,9 @@ def _start(frames: Make, context: Context) -> Make:
     batch_at = in_batches(batches_from)
 
     def make(t: int) -> Frame[Any]:
-        cleaned: list[Frame[Any]]
         wanted, cleaned = batch_at(t)
-        return replace(cleaned[t - wanted.start], payload=frames(t).payload, original=frames(t).original)
+        frame: Frame[Any] = cleaned[t - wanted.start]
+        return replace(frame, payload=frames(t).payload, original=frames(t).original)
 
     return make
 

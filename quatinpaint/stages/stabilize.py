@@ -56,6 +56,9 @@ def _start(frames: Make, context: Context) -> Make:
         views = frames(t).views
         return (frames(t).rgb if views is None else views[number].pixels)(None)
 
+    def part_shown(t: int, part: Area) -> Array:
+        return picture(t, 0)[part]
+
     def window(t: int) -> tuple[Area, complex]:
         """The part of frame t that holds its picture, and where the locked picture starts in that."""
         start = corner + survey["slip"][t]
@@ -65,13 +68,12 @@ def _start(frames: Make, context: Context) -> Make:
     def donors(t: int, move: Array) -> list[Placed]:
         shot = survey.shot_at(t)
         near = range(max(t - _DONORS, shot.start), min(t + _DONORS + 1, shot.stop))
-        places, found = relative(shake_steps(survey, near), t - near.start), []
+        places = relative(shake_steps(survey, near), t - near.start)
+        found: list[Placed] = []
         for s in sorted(near, key=lambda s: abs(s - t))[1:]:
             (a, b), (part, offset) = places[s - near.start], window(s)
             if survey["odd"][s] != FOREIGN and frames(s).views != ():
-                found.append(
-                    (lambda s=s, part=part: picture(s, 0)[part], _matrix((move - (0, b)) / a, centre, offset))
-                )
+                found.append((partial(part_shown, s, part), _matrix((move - (0, b)) / a, centre, offset)))
         return found
 
     def make(t: int) -> Frame[Any]:

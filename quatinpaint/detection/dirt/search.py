@@ -1,5 +1,7 @@
 """Looking for each suspect in another picture, by trying every shift. Flow loses small, fast things."""
 
+from typing import Any
+
 import numpy as np
 
 from quatinpaint.core.arrays import Array
@@ -24,6 +26,12 @@ def search(
     They are those of the suspect with its ring, and of the ring alone, each at its best shift.
     """
     height, width = here.shape
+    x: Any  # These are typed for the compiler.
+    y: Any
+    top: Any
+    left: Any
+    bottom: Any
+    right: Any
     found = np.empty((len(bounds), 2), np.float32)
     for n in range(len(bounds)):
         top, left, bottom, right = height, width, 0, 0

@@ -64,6 +64,7 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
     followed = (contrast > _SLIGHT) & (sketch[:, PEAK] * contrast > _SLIGHT**2)
     reaches = np.where((sketch[:, PEAK] > 5) & (contrast > 18), round(_FAR * scale), _NEAR)[followed]
     steps: list[Array]
+    rough: list[Array]
     steps, rough, history, unrest, wide, stir, matches, sketches = ([] for _ in range(8))
     for s, warped in zip(found.others[:2], found.warped, strict=False):
         flow, other = reel.motion.flow(t, s), reel.evidence(s) or own
@@ -97,7 +98,7 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
     return [
         *pursuit,
         *(_log(pick(*pair)) for pair in (history, unrest, wide, stir) for pick in (np.minimum, np.maximum)),
-        _log(np.hypot(*(steps[0] / first + steps[1] / second).T) / scale),
+        _log(np.linalg.norm(steps[0] / first + steps[1] / second, axis=1) / scale),
         _log(rough[0] + rough[1], 0.02),
         np.full(len(sketch), float(first * second > 0)),
         np.full(len(sketch), float(reel.motion.gap > 1)),

@@ -97,7 +97,7 @@ def find_stuck(frames: Array, sensitivity: float) -> Mask:
     """A 2-D mask of pixels, alone or in tiny clusters, that keep one value unlike their surroundings."""
     found, points = np.zeros((2, *frames.shape[1:3]), np.bool_)
     if len(frames) < _FEWEST_FRAMES:
-        return found
+        return np.asarray(found)
     gap = np.zeros(found.shape, np.float32)
     for frame in frames:
         cv2.accumulate(strongest_channel(cv2.absdiff(frame, cv2.medianBlur(frame, 3))), gap)
