@@ -9,9 +9,9 @@ BENCH := $(BIN)/python -m benchmarks "$(DATA)" --peers-python .venv-peers/bin/py
 .PHONY: demo test lint smoke bench reproduce fit samples
 
 demo: .venv/.runs
-	$(BIN)/quatinpaint restore sample_videos/dusty_cat.mp4 --output-dir demo --overwrite \
+	$(BIN)/quatinpaint restore sample_videos/home_movie.mp4 --film --output-dir demo --overwrite \
 		--compare demo/before_after.mp4 --report html
-	@echo "Play demo/before_after.mp4, and open demo/dusty_cat.restored.html in a browser."
+	@echo "Play demo/before_after.mp4, and open demo/home_movie.restored.html in a browser."
 
 # Many tests start a process, which is quicker with bytecode.
 test: .venv/.develops
@@ -33,7 +33,8 @@ smoke:
 	env/bin/quatinpaint restore dusty_cat.mp4 -o scan/%04d.tif; env/bin/quatinpaint info scan
 
 bench: .venv/.develops .venv-peers/.ready
-	$(BENCH) real_film dirt clean_footage other_damage noise dirt_speed peers pipeline coordinator kernels
+	$(BENCH) real_film dirt clean_footage other_damage noise dirt_speed shake fading fields patterns \
+		peers pipeline scaling preview kernels
 
 reproduce: .venv/.develops .venv-peers/.ready
 	$(BENCH)

@@ -6,7 +6,19 @@ import sys
 from pathlib import Path
 
 import quatinpaint
-from benchmarks import algebra, cluster, completion, damage, film, memory, paper, speed
+from benchmarks import (
+    algebra,
+    completion,
+    damage,
+    film,
+    memory,
+    paper,
+    patterns,
+    picture,
+    preview,
+    scaling,
+    speed,
+)
 from benchmarks.harness import Bench, with_section
 from quatinpaint.core.files import digest
 
@@ -21,6 +33,10 @@ SECTIONS = {
         film.noise,
         film.noise_weights,
         film.dirt_speed,
+        picture.shake,
+        picture.fading,
+        patterns.fields,
+        patterns.patterns,
         completion.quality,
         completion.other_footage,
         completion.seams,
@@ -33,7 +49,8 @@ SECTIONS = {
         paper.phase_diagram,
         speed.peers,
         speed.pipeline,
-        cluster.coordinator,
+        scaling.scaling,
+        preview.preview,
         algebra.kernels,
         memory.peaks,
     )

@@ -58,4 +58,4 @@ def filtered(video, graph, layout="gbrp", cwd=None):
     source = *raw, "-s", f"{video.shape[2]}x{video.shape[1]}", "-i", "-"
     options = "-vf", f"format={layout},{graph}", "-fps_mode", "passthrough"
     data = ffmpeg(*source, *options, *raw, "-", stdin=padded.tobytes(), cwd=cwd)
-    return np.frombuffer(data, np.uint8).reshape(video.shape)
+    return np.frombuffer(data, np.uint8).reshape(-1, *video.shape[1:])

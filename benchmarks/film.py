@@ -25,10 +25,9 @@ from benchmarks.footage import (
 )
 from benchmarks.harness import centre, pinned_to, seconds, start, table
 from benchmarks.measures import left_and_harm, left_on_still_film
-from benchmarks.speed import dusty_clip, dusty_scan
+from benchmarks.speed import coding_for, dusty_clip, dusty_scan
 from quatinpaint import quaternion
 from quatinpaint.media.reading.probe import probe
-from quatinpaint.media.writing.codecs import choose_encoding
 from quatinpaint.solvers.denoise.grain import OPPONENT
 from quatinpaint.solvers.denoise.kernel import noise_of
 from quatinpaint.solvers.denoise.remove import PASSES, groups_of
@@ -216,8 +215,7 @@ def dirt_rates(bench):
     video, output = read_video(clip), bench.out / "timed.mp4"
 
     def theirs():
-        options = choose_encoding(probe(clip), ".mp4", None, None, False).options
-        coding = [word for name, value in options.items() for word in (f"-{name}", value)]
+        coding = coding_for(clip)
         began = time.perf_counter()
         ffmpeg("-threads", 1, "-i", clip, "-threads", 1, *coding, output)
         return time.perf_counter() - began + len(video) * peer(bench, "spotless", video, core=0)[1]

@@ -100,3 +100,19 @@ def hole_patterns(shape, rng):
         "8×8 blocks": blocks(8),
         "16×16 blocks": blocks(16),
     }
+
+
+def shaken(video, rng, size=3.0, margin=16):
+    """The view through a window that trembles and turns, `margin` pixels inside the frame."""
+    (height, width), frames = video.shape[1:3], []
+    for frame in video:
+        move = cv2.getRotationMatrix2D((width / 2, height / 2), rng.normal(0, 0.1 * size), 1)
+        move[:, 2] += np.clip(rng.normal(0, size, 2), -3 * size, 3 * size)
+        moved = cv2.warpAffine(frame, move, (width, height), flags=cv2.INTER_LANCZOS4)
+        frames.append(moved[margin:-margin, margin:-margin])
+    return np.stack(frames)
+
+
+def faded(video, keeps):
+    """Cyan, magenta and yellow each keep this share of their density."""
+    return as_bytes(255 * (0.05 + 0.95 * video / 255) ** np.array(keeps))

@@ -1,9 +1,12 @@
-"""How much visible damage is left, and how much else was harmed."""
+"""How much damage, shake or cast is left, and how much else was harmed."""
+
+import itertools
 
 import cv2
 import numpy as np
+from skimage.color import rgb2lab
 
-from benchmarks.footage import brightness
+from benchmarks.footage import as_bytes, brightness
 
 VISIBLE = 10  # levels of 255
 
@@ -63,3 +66,50 @@ def left_on_still_film(film, *results):
         return [_soft(brightness(video[t]), 0.8) - truth for t, truth in zip(times, truths, strict=True)]
 
     return [marks_left(errors(film), errors(result), 6, calm) for result in results]
+
+
+def placing(frame, other, start=(0, 0)):
+    """The similarity from a frame's pixels to another's, which may be larger. `start` is a rough shift."""
+    here, there = (as_bytes(brightness(each)) for each in (frame, other))
+    here = np.pad(here, [(0, more) for more in np.subtract(there.shape, here.shape)], "edge")
+    corners = cv2.goodFeaturesToTrack(here[: len(frame) - 4, : frame.shape[1] - 4], 500, 0.005, 6)
+    guess = corners + np.float32(start)
+    moved, seen, _ = cv2.calcOpticalFlowPyrLK(here, there, corners, guess, flags=cv2.OPTFLOW_USE_INITIAL_FLOW)
+    return cv2.estimateAffinePartial2D(corners[seen == 1], moved[seen == 1], ransacReprojThreshold=0.6)[0]
+
+
+def steps_of(video):
+    """How the picture's centre moves from each frame to the next, as (x, y)."""
+    centre = np.array(video.shape[2:0:-1]) / 2
+    return np.array([placing(*pair) @ [*centre, 1] - centre for pair in itertools.pairwise(video)])
+
+
+def jolt(video):
+    """The root mean square of the change in that step, in pixels."""
+    return float(np.sqrt(2 * np.mean(np.diff(steps_of(video), axis=0) ** 2)))
+
+
+def _placings(video, scene):
+    start = np.subtract(scene.shape[2:0:-1], video.shape[2:0:-1]) / 2
+    return [placing(frame, wide, start) for frame, wide in zip(video, scene, strict=True)]
+
+
+def kept_share(video, scene):
+    """The per cent of the picture that a stabiliser's zoom has left."""
+    return 100 * float(np.mean([np.linalg.det(move[:, :2]) for move in _placings(video, scene)]))
+
+
+def rim_psnr(video, scene):
+    """Of the outer ten pixels, against the wider scene."""
+    rim, errors = np.pad(np.zeros(np.subtract(video.shape[1:3], 20), bool), 10, constant_values=True), []
+    for frame, wide, move in zip(video, scene, _placings(video, scene), strict=True):
+        options = {"flags": cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP, "borderValue": np.nan}
+        errors.append(
+            (cv2.warpAffine(brightness(wide), move, rim.shape[::-1], **options) - brightness(frame))[rim]
+        )
+    return float(10 * np.log10(255**2 / np.nanmean(np.square(errors))))
+
+
+def colour_error(video, truth):
+    """The mean distance in CIELAB, without the lightness."""
+    return float(np.hypot(*(rgb2lab(video) - rgb2lab(truth)).T[1:]).mean())

@@ -17,6 +17,8 @@ import quatinpaint
 from benchmarks.clips import damaged, ffmpeg, read_video, write_video
 from benchmarks.harness import centre, lengthened, pinned_to, seconds, start, table
 from benchmarks.peer import PEERS
+from quatinpaint.media.reading.probe import probe
+from quatinpaint.media.writing.codecs import choose_encoding
 
 _ROOT, _FIRST_RELEASE = Path(__file__).parent.parent, "f83a2ed"
 _HALF = ("--missing", 0.5)
@@ -128,10 +130,10 @@ def dusty_scan(bench):
     return folder
 
 
-def dirt_on_two_workers(bench):
-    launch = partial(start, dusty_clip(bench, frames=100), bench.out / "timed.mp4", "--workers")
-    one, two = seconds(partial(launch, 1, core=0), repeats=2), seconds(partial(launch, 2), repeats=2)
-    return f"{one / two:.2f}×"
+def coding_for(clip):
+    """ffmpeg's options for the encoding that we would give this clip."""
+    options = choose_encoding(probe(clip), ".mp4", None, None, False).options
+    return [word for name, value in options.items() for word in (f"-{name}", value)]
 
 
 def encoding_loss(bench):
@@ -177,7 +179,6 @@ def pipeline(bench):
     measures = {
         "Throughput of two workers, against two one-worker runs (301 frames)": two_workers,
         "The flower clip at 50% missing on two cores, against release 0.1.0": against_first_release,
-        "Speed of two workers against one, on 100 dusty frames of 720×576": dirt_on_two_workers,
         "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
         "Time with 1% masked in one region, against 50% missing": small_mask,
         "Start to finish on six frames of 64×48": tiny_clip,

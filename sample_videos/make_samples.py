@@ -57,20 +57,30 @@ def footage(photo, start, travel, zoom, seed):
     return np.clip(np.rint(frames), 0, 255).astype(np.uint8)
 
 
-def write(name, frames, sound=False):
+def write(name, frames, sound=False, fields=False):
     command = [imageio_ffmpeg.get_ffmpeg_exe(), "-v", "error", "-y", "-f", "rawvideo", "-pix_fmt", "rgb24"]
     command += ["-s", f"{WIDTH}x{HEIGHT}", "-r", str(RATE), "-i", "-"]
     command += ["-f", "lavfi", "-i", f"sine=330:duration={FRAMES / RATE}", "-af", "volume=0.3"] * sound
-    command += ["-vf", "scale=out_color_matrix=bt601,format=yuv420p,setsar=1", "-colorspace", "smpte170m"]
+    graph = (
+        f"scale=out_color_matrix=bt601:interl={int(fields)},format=yuv420p,setsar=1"
+        + ",setfield=tff" * fields
+    )
+    command += ["-vf", graph, "-colorspace", "smpte170m", *["-flags", "+ildct+ilme"] * fields]
     subprocess.run([*command, "-crf", "14", "-bitexact", HERE / name], input=frames.tobytes(), check=True)
 
 
 def animation(before, after):
     """The README's moving before and after."""
+    size = after.shape[2] * HEIGHT // after.shape[1], HEIGHT
+    after = np.stack([cv2.resize(frame, size, interpolation=cv2.INTER_CUBIC) for frame in after])
     frames = np.concatenate([before, np.full_like(before[:, :, :4], 255), after], axis=2)[8:26]
     images = [Image.fromarray(frame) for frame in frames]
     options = {"save_all": True, "append_images": images[1:], "duration": 100, "loop": 0, "quality": 80}
     images[0].save(HERE.parent / "docs/before_after.webp", **options)
+
+
+def spoiled(video, simulation):
+    return np.stack([damage_frame(frame, t, simulation)[0] for t, frame in enumerate(video)])
 
 
 def main():
@@ -79,8 +89,7 @@ def main():
     write("coffee.mp4", coffee, sound=True)
 
     dirt = Simulation(dust=45, dust_style="film", dropouts=1, scratches=2, scratch_style="film", seed=3)
-    dusty = np.stack([damage_frame(frame, t, dirt)[0] for t, frame in enumerate(cat)])
-    write("dusty_cat.mp4", dusty)
+    write("dusty_cat.mp4", spoiled(cat, dirt))
 
     mask = np.zeros((HEIGHT, WIDTH), np.uint8)
     cv2.putText(mask, "12 MAY 1994", (60, 60), cv2.FONT_HERSHEY_SIMPLEX, 0.9, 255, 2)
@@ -89,7 +98,15 @@ def main():
     mask = cv2.dilate((mask > 127) * np.uint8(255), np.ones((3, 3), np.uint8))
     cv2.imwrite(str(HERE / "title_mask.png"), mask)
 
-    animation(dusty, quatinpaint.restore(dusty))
+    wear = Simulation(dropouts=3, gaussian=3, seed=1)
+    fields = coffee[::2].copy()
+    fields[:, 1::2] = coffee[1::2, 1::2]
+    write("old_tape.mp4", spoiled(fields, wear), fields=True)
+
+    age = Simulation(dust=25, dust_style="film", shake=2, fade=0.45, flicker=0.03, overscan=0.18, seed=2)
+    reel = spoiled(footage(data.astronaut(), (225, 165), (30, 0), 0.85, seed=2), age)
+    write("home_movie.mp4", reel)
+    animation(reel, quatinpaint.restore(reel, film=True))
 
 
 if __name__ == "__main__":

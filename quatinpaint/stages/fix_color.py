@@ -40,7 +40,9 @@ def _curves(fading: Floats) -> Callable[[Array], Array]:
         if rgb.dtype.kind == "f":
             return exactly(rgb)
         codes = cv2.split(np.ascontiguousarray(rgb).view(f"u{rgb.itemsize}"))
-        return np.asarray(cv2.merge(list(map(np.take, tables(rgb.dtype), codes))))
+        return np.asarray(
+            cv2.merge([table.take(own) for table, own in zip(tables(rgb.dtype), codes, strict=True)])
+        )
 
     return apply
 
