@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import FROM_RGB, Array, Floats
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.looks import CONTRAST
 from quatinpaint.detection.dirt.retouch import corrections
-from quatinpaint.detection.dirt.suspects import SIZE, Suspects
+from quatinpaint.detection.dirt.suspects import Suspects
 from quatinpaint.detection.dirt.traits import describe
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, joined
@@ -17,10 +17,11 @@ from quatinpaint.detection.search import Search
 
 SCENE, GRAIN, DIRT_CLASS = range(3)
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.01, 1.5
+_CLEAN_RATE, _DIRTY_RATE = 0.01, 0.4
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
-_GRAIN_COST = 0.08  # against that of the scene
-_LARGE = 150  # pixels, from which a repair needs far better evidence
+# Log odds of dirt that will do: against grain, and against the scene for a repair that nobody could see.
+_OVER_GRAIN, _OVER_SCENE = -3.0, -4.5
+_LARGE = 60  # plainly changed pixels, from which a repair needs far better evidence
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,6 @@ class Opinion:
 
     logits: Floats  # of scene, grain and dirt
     contrast: Floats
-    area: Floats  # at standard definition
 
     @property
     def certain(self) -> float:
@@ -42,8 +42,7 @@ def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
     if not (own := reel.evidence(t)) or not len(own.suspects):
         return None
     traits = describe(reel, t, own)
-    area = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area
-    return own, Opinion(logits("dirt", traits), np.exp(traits[:, CONTRAST]), area)
+    return own, Opinion(logits("dirt", traits), np.exp(traits[:, CONTRAST]))
 
 
 def _as_rate(count: float, reel: Reel) -> float:
@@ -72,17 +71,18 @@ def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> 
     # The network was fitted on dirty footage. In a cleaner shot the odds fall.
     rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
     scene, grain, dirt = opinion.logits.T
-    odds = (
-        dirt
-        + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE))
-        - np.logaddexp(scene, grain + np.log(_GRAIN_COST))
-    )
-    # A repair that would visibly change many pixels must be surer than one that nobody could see.
-    stakes = opinion.area * np.minimum(opinion.contrast / (3 * VISIBLE), 2) ** 2
-    needed = -2.5 + 0.8 * np.log1p(stakes) + 1.5 * np.log1p(stakes / _LARGE) - 3 * np.log(search.sensitivity)
+    dirt = dirt + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) + 3 * np.log(search.sensitivity)
     rows, columns = (extent * reel.by for extent in _extents(own.suspects))
-    chosen = (odds > needed) & (np.maximum(rows, columns) <= search.max_size)
+    chosen = (dirt - scene > _OVER_SCENE) & (dirt - grain > _OVER_GRAIN)
+    chosen &= np.maximum(rows, columns) <= search.max_size
+    if not chosen.any():
+        return joined([])
     sizes, pixels, found = corrections(reel, t, own, chosen)
+    # The more a repair would show, the surer it must be.
+    change, starts = np.abs(found @ FROM_RGB[0]), np.cumsum(sizes) - sizes
+    seen, plain = (np.add.reduceat(change > level, starts) for level in (VISIBLE, 3 * VISIBLE))
+    area, odds = reel.pixel_area / reel.by**2, (dirt - scene)[chosen]
+    needed = np.minimum(_OVER_SCENE + np.log1p((seen + plain) * area), 0) + np.log1p(plain * area / _LARGE)
     # A dropout is a streak along a few lines.
     kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
-    return joined([Marks(kinds[chosen], odds[chosen], np.rint(stakes[chosen]), sizes, pixels, -found)])
+    return joined([Marks(kinds[chosen], odds, seen, sizes, pixels, -found).where(odds > needed)])
