@@ -34,9 +34,8 @@ def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
     if weave != PROGRESSIVE:
         kind = "pulldown" if weave == PULLDOWN else "interlaced"
     else:
-        kind = (
-            "blended" if survey["blended"].mean() > 0.5 else "repeated" if repeated > 0.02 else "progressive"
-        )
+        is_repeated = repeated > max(0.02, 1.5 / survey.count)  # One copy is no cadence.
+        kind = "blended" if survey["blended"].mean() > 0.5 else "repeated" if is_repeated else "progressive"
     return {
         "kind": kind,
         "frames_examined": survey.count,

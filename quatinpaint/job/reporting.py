@@ -111,7 +111,7 @@ def picture_facts(plan: Plan, survey: Survey) -> dict[str, Any]:
     facts: dict[str, Any] = {}
     if work.crop:
         facts["crop"] = shown_box(work.crop, plan)
-    if "shake" in survey.tables:
+    if work.request.polishing.stabilize:
         shown = range(0, survey.count, survey.count // _PATH_POINTS + 1)
         path = np.cumsum(shake_steps(survey, range(survey.count))[:, 1] * ~survey["cut"])[:: shown.step]
         steadied = path + [steadying_move(survey, work, t)[1] for t in shown]

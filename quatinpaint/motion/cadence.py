@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import cv2
 import numpy as np
+import scipy
 
 from quatinpaint.core.arrays import Array, Mask
 
@@ -90,7 +91,7 @@ def find_repeats(steps: Sequence[Step | None]) -> Mask:
             real[t] = np.min(
                 [np.array([step.usual, step.peak]), step.lasting, (following or step).lasting], axis=0
             )
-    repeats = np.zeros((len(steps), 3), np.bool_)
+    repeats, plain = np.zeros((2, len(steps), 3), np.bool_)
     for t, step in enumerate(steps):
         ways = range(t - 1, t - REACH - 1, -1), range(t + 1, t + REACH + 1)
         sides = [[real[s] for s in itertools.takewhile(real.__contains__, way)] for way in ways]
@@ -101,7 +102,11 @@ def find_repeats(steps: Sequence[Step | None]) -> Mask:
             repeats[t] = (step.usual < 0.4 * usual) & (
                 step.peak < np.minimum(0.3 * peak, _LARGEST_COPY_ERROR)
             )
-    return repeats
+            plain[t] = step.usual < 0.15 * usual
+    # In a cadence, pictures last alike to within a frame. Three among single ones are a pause in the scene.
+    pair, moving = np.ones((2, 1)), ~repeats & np.array([t in real for t in range(len(steps))])[:, None]
+    near_single = scipy.ndimage.maximum_filter1d(scipy.ndimage.binary_opening(moving, pair), REACH, axis=0)
+    return np.asarray(repeats & (plain | ~(scipy.ndimage.binary_opening(repeats, pair) & near_single)))
 
 
 def weave_of(combed: Mask, repeats: Mask, fields: bool | None) -> int:

@@ -15,12 +15,13 @@ def trackable(grey: Array, holes: Mask | None) -> tuple[Array, Array]:
     """A small copy without dirt or flicker, and where its features can be believed."""
     shrink = max(grey.shape[1] / _WIDTH, 1)
     size = round(grey.shape[1] / shrink), max(round(grey.shape[0] / shrink), 1)
-    small = cv2.medianBlur(shrunk(grey if holes is None else grey * ~holes, size), 3)
-    small = cv2.addWeighted(small, 1.5, cv2.blur(small, (41, 41)), -1.5, 128)
-    if holes is None:
-        return small, np.ones_like(small)
-    hidden = cv2.resize(holes.astype(np.float32), size, interpolation=cv2.INTER_AREA) > 0
-    return small, (~grow(hidden, 10)).view(np.uint8)
+    small, known = cv2.medianBlur(shrunk(grey, size), 3), np.ones(size[::-1], np.bool_)
+    if holes is not None:
+        known = cv2.resize(holes.astype(np.float32), size, interpolation=cv2.INTER_AREA) == 0
+    # A hole stands still, so it must cast no halo.
+    weight = known.astype(np.float32)
+    detail = small - cv2.blur(small * weight, (41, 41)) / (cv2.blur(weight, (41, 41)) + 1e-6)
+    return np.clip(128.5 + 1.5 * detail * weight, 0, 255).astype(np.uint8), (~grow(~known, 10)).view(np.uint8)
 
 
 def follow(

@@ -47,7 +47,7 @@ def _inside_border(here: Array, there: Array) -> tuple[slice, ...]:
     for axis in (1, 0):
         lively = np.flatnonzero(np.maximum(np.ptp(here, axis), np.ptp(there, axis)) > _FLAT)
         first, last = (lively[0], lively[-1]) if len(lively) else (0, 0)
-        spans.append(slice(first + 1, last) if last - first > here.shape[1 - axis] / 4 else slice(None))
+        spans.append(slice(first + 1, last) if last - first > here.shape[1 - axis] / 4 + 1 else slice(None))
     return tuple(spans)
 
 

@@ -130,9 +130,8 @@ def _edge(level: Floats, start: int, in_scan: bool) -> tuple[int, bool] | None:
                 before >= 0.97 * max(shares[max(at - 2 * inward, 0) : at - len(before) + 1].min(), 0.1)
             )
             stark = unevenness < 3 and before[-3:].max() > 0.8 and stop == len(lit)
-            return at - len(before) + int(clean[-1] if len(clean) else 0) + bool(
-                stark and before[-1] > 0.97
-            ), stark
+            exact = stark and before[-1] > 0.97
+            return int(at - len(before) + (clean[-1] if len(clean) else 0) + exact), bool(stark)
     return None
 
 

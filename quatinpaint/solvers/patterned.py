@@ -36,7 +36,7 @@ def pattern_depth(missing: Mask) -> float:
     few = missing[:: len(missing) // 4 + 1]
     if not 0.02 < few.mean() < 0.9 or min(few.shape[1:]) < _CELL // 2 or _is_random(few):
         return 0.0
-    cells = max(few.shape[2] // _CELL, 2), max(few.shape[1] // _CELL, 2)
+    cells = max(few.shape[2] // _CELL, 4), max(few.shape[1] // _CELL, 4)
     touched = [cv2.resize(mask.astype(np.float32), cells, interpolation=cv2.INTER_AREA) > 0 for mask in few]
     if np.mean(touched) < _EVERYWHERE:
         return 0.0

@@ -39,7 +39,11 @@ def gate_of(frames: Iterable[Frame[Any]], footage: Footage) -> Gate | None:
     taken = [(grey_bytes(f.rgb(None)), count_data_rows(f.rgb, footage.height, footage.width)) for f in frames]
     if not taken:
         return None
-    gate, data = find_gate([grey for grey, _ in taken]), max(rows for _, rows in taken)
+    # A dropout can pass for data in one frame.
+    gate, data = (
+        find_gate([grey for grey, _ in taken]),
+        sorted(rows for _, rows in taken)[len(taken) * 2 // 3],
+    )
     if gate is None and data:
         gate = Gate((slice(0, footage.height), slice(0, footage.width)), 0, (slice(None), slice(None)), None)
     if gate is None:

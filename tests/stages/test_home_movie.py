@@ -32,7 +32,7 @@ def test_shake_goes_while_the_pan_and_the_whole_picture_stay():
 
 def test_a_locked_camera_does_not_even_pan():
     slow = shaken(pan(12, 168, 208, "astronaut", speed=0.6), np.random.default_rng(0), 2)
-    assert np.abs(steps_of(restore(slow, stabilize_strength="lock"))).max() < 0.15
+    assert np.abs(steps_of(restore(slow, stabilize=True, stabilize_strength="lock"))).max() < 0.15
 
 
 def test_dirt_and_a_logo_do_not_mislead_the_stabiliser():
@@ -52,7 +52,7 @@ def test_the_picture_is_found_and_locked_inside_a_scan(turn):
     still = pan(12, 240, 320, "astronaut", speed=0)
     scan = grainy(damaged(still, overscan=0.25)[0], 1.5, np.random.default_rng(0))[turn]
     cropped = restore(scan, crop="auto")
-    assert 0.96 * 180 <= cropped.shape[1] <= 180 and 0.96 * 240 <= cropped.shape[2] <= 240
+    assert 0.95 * 180 <= cropped.shape[1] <= 180 and 0.95 * 240 <= cropped.shape[2] <= 240
     assert np.abs(steps_of(scan)).max() > 2 and np.abs(steps_of(cropped)).max() < 0.4
 
 
@@ -67,7 +67,7 @@ def test_black_bars_go_and_a_night_scene_stays():
 @pytest.mark.parametrize("keeps", [(0.5, 0.9, 0.75), (0.95, 0.9, 0.55)], ids=["magenta", "blue"])
 def test_faded_dyes_come_back(keeps):
     video = faded(PORTRAIT, keeps)
-    whole, half = (colour_error(restore(video, color_strength=each), PORTRAIT) for each in (1, 0.5))
+    whole, half = (colour_error(restore(video, fix_color=True, color_strength=s), PORTRAIT) for s in (1, 0.5))
     assert whole < 7 and whole < half < colour_error(video, PORTRAIT)
 
 

@@ -1,6 +1,5 @@
 """Fields, repeats and pulldown: the parts of --tape."""
 
-import av
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -27,7 +26,10 @@ def test_fields_are_completed_better_than_bwdif_does_and_known_rows_stay(preset)
 
 
 def test_one_frame_for_each_frame_on_request():
-    whole, half = (restore(woven(FIELDS), deinterlace_rate=r, preset="fast") for r in ("field", "frame"))
+    whole, half = (
+        restore(woven(FIELDS), deinterlace=True, deinterlace_rate=r, preset="fast")
+        for r in ("field", "frame")
+    )
     assert_array_equal(half, whole[::2])
 
 
@@ -37,7 +39,8 @@ def test_the_motion_decides_the_field_order_whatever_the_flag(layout, flag, call
     graph = f"scale=interl=1,format={layout},setfield={flag}"
     tape = write_video(tmp_path / "a.mkv", woven(FIELDS), "-c:v", "ffv1", "-vf", graph)
     call("restore", tape, "-o", "b.mkv", "--deinterlace", "--detect", "none", "--preset", "fast")
-    assert decibels(read_video(output := tmp_path / "b.mkv"), FIELDS) > 36
+    output = tmp_path / "b.mkv"
+    assert decibels(read_video(output), FIELDS) > decibels(read_video(output), FIELDS[np.arange(16) ^ 1]) + 8
     assert times(output) == pytest.approx(np.arange(16) / 50) and not picture_facts(output)["interlaced"]
     before, after = (np.frombuffer(raw(f, "-vf", "extractplanes=y"), np.uint8) for f in (tape, output))
     assert_array_equal(woven(after.reshape(16, 96, 128)).ravel(), before)
@@ -103,19 +106,6 @@ def test_dropouts_in_an_interlaced_pan_go():
 @needs_data
 def test_a_real_dv_capture_keeps_its_length_and_its_sound(call, tmp_path):
     tape = DATA / "formats/dv_lpcm8.mov"
-    call(
-        "restore",
-        tape,
-        "-o",
-        "out.mkv",
-        "--deinterlace",
-        "--detect",
-        "none",
-        "--preset",
-        "fast",
-        "--frames",
-        "0:6",
-    )
-    with av.open(str(tmp_path / "out.mkv")) as container:
-        assert container.streams.audio and container.duration / 1e6 == pytest.approx(6 / 25, abs=0.045)
-    assert len(times(tmp_path / "out.mkv")) == 12
+    call("restore", tape, "-o", "out.mkv", "--deinterlace", "--detect", "none", "--preset", "fast")
+    assert len(times(output := tmp_path / "out.mkv")) == 2 * len(times(tape))
+    assert ffmpeg("-i", output, "-f", "s16le", "-") == ffmpeg("-i", tape, "-f", "s16le", "-")
