@@ -14,7 +14,8 @@ _BANDS = 14  # finer waves down the picture, as a projector's shutter leaves the
 _SURFACE = TERMS[0] * TERMS[1]
 # A picture's coefficients: the surface, the bands, the gamma, and each channel's own surface.
 _PARTS = np.cumsum([0, 1, _SURFACE - 1, _BANDS, 1, 3 * _SURFACE]).tolist()
-COEFFICIENTS = _PARTS[-1]
+# A change also lists the surface as it is without bands and gamma, which would only add noise to most films.
+COEFFICIENTS = _PARTS[-1] + _SURFACE
 REACH = 36  # pictures each way
 _PIXELS = 16_000
 _WIDTHS = (2.5, 6.0, 14.0)  # of the trend, in pictures
@@ -128,7 +129,8 @@ def exposure_change(before: Floats, now: Floats) -> Floats | None:
             result[channel, order < 2] += _robust_fit(
                 design[:, order < 2], tint, own, 0.02 * order[order < 2] + 1e-9
             )[0]
-    return np.asarray(np.append(fit, result), np.float32)
+    plain = _robust_fit(design, common, weights, ridge[:_SURFACE])[0]
+    return np.concatenate([fit, result.ravel(), plain], dtype=np.float32)
 
 
 def _jitter(steps: Floats) -> Floats:
@@ -178,7 +180,7 @@ def _swing(steps: Floats, at: int, jitter: Floats, spread: Floats) -> Floats:
 
 def flicker_at(changes: Floats, at: int) -> Floats:
     """The coefficients of picture `at`'s flicker, from the changes between a shot's consecutive pictures."""
-    swing = np.zeros(COEFFICIENTS)
+    swing = np.zeros(_PARTS[-1])
     if len(changes) < 4:
         return swing
     jitter = _jitter(changes)
@@ -194,6 +196,8 @@ def flicker_at(changes: Floats, at: int) -> Floats:
     shares = np.clip(sizes / 0.003 - 1, 0, 1)
     # Bands and gamma cannot be taken out without their part in the surface.
     shares[:2] = np.maximum(shares[:2], shares[2:4].max())
+    if not shares[2:4].any():
+        steps = np.hstack([steps[:, -_SURFACE:], steps[:, _SURFACE:]])
     for part, size, share in zip(parts, sizes, shares, strict=True):
         if share:
             own = _swing(steps[:, part], at, jitter[part], spread[part])

@@ -6,13 +6,16 @@ So a correction is a gamma and the logarithm of a gain for each channel: an arra
 import numpy as np
 import scipy
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import FROM_RGB, Array, Floats
 
 NO_FADING = np.array([[1.0, 1, 1], [0, 0, 0]])
 _TOE = 0.02  # added before logarithms are taken, so that black has one
 _MONOCHROME = 1.6 / 255  # of colour that brightness does not account for
 _BINS = 24
-_SKIN = np.radians(40)  # its hue in the plane of `_chroma`
+# Memory colours: skin, leaves and sky. Their chroma at full brightness, and how likely each is beside grey.
+_MEMORY = np.array([0.4, 0.55, 0.5]) * np.exp(1j * np.radians([55, 115, -120]))
+_MEMORY_ODDS = np.array([0.7, 0.3, 0.3])
+_DIMMEST = 0.3  # the median brightness below which a correction may hardly darken a picture
 
 
 def corrected(rgb: Floats, fading: Floats) -> Floats:
@@ -32,7 +35,7 @@ def _is_monochrome(pixels: Floats) -> bool:
 
 def _ends(pixels: Floats) -> Floats:
     """Each channel's darkest and lightest."""
-    return np.asarray(np.percentile(pixels, [0.3, 99.5], axis=0))
+    return np.asarray(np.percentile(pixels, [0.1, 99.5], axis=0))
 
 
 def _palette(pixels: Floats) -> tuple[Floats, Floats]:
@@ -49,8 +52,9 @@ def faded_share(pixels: Floats) -> float:
         return 0.0
     # Cyan and yellow fade first, and a print then cannot reach black in red or in blue.
     brightness = pixels.mean(axis=1)
-    red, green, blue = 255 * pixels[brightness <= np.percentile(brightness, 1)].mean(axis=0)
-    fading = (max(red, blue) - green - 18) / 10
+    # One dark thing may be purple, so the next darkest must agree.
+    darks = [np.median(pixels[brightness <= level], axis=0) for level in np.percentile(brightness, [1, 5])]
+    fading = (255 * min(max(red, blue) - green for red, green, blue in darks) - 20) / 8
     # Under a scanner's cast, or the wrong light, all colours lie on the blue or the magenta side of grey.
     colours, weights = _palette(pixels)
     chroma = _chroma(colours) / (colours.mean(axis=1) + 0.15)
@@ -61,7 +65,7 @@ def faded_share(pixels: Floats) -> float:
 
 
 def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:
-    """The correction that makes the ends agree and the colours fall about grey, or about skin."""
+    """The correction that makes the ends agree and the colours fall about grey, skin, leaves and sky."""
     (colours, weights), ends = _palette(pixels), _ends(pixels)
     held = int(np.argmax(np.log((ends[1] + _TOE) / (ends[0] + _TOE))))
     free = [channel for channel in range(3) if channel != held]
@@ -81,9 +85,9 @@ def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:
     def loss(values: Floats) -> float:
         fading = as_fading(values)
         chroma, (dark, light) = _chroma(ours := corrected(colours, fading)), corrected(ends, fading)
-        skin = 0.4 * ours.mean(axis=1) * np.exp(1j * _SKIN)
-        likely = 1 / (1 + np.abs(chroma / 0.06) ** 2) + 0.25 / (1 + np.abs((chroma - skin) / 0.1) ** 2)
-        disagreement = np.log1p(np.abs(_chroma(np.array([dark, light])) / [0.04, 0.07]) ** 2) @ [0.5, 0.3]
+        apart = np.abs(chroma[:, None] - np.outer(ours.mean(axis=1), _MEMORY))
+        likely = 1 / (1 + np.abs(chroma / 0.04) ** 2) + (1 / (1 + (apart / 0.06) ** 2)) @ _MEMORY_ODDS
+        disagreement = np.log1p(np.abs(_chroma(np.array([dark, light])) / [0.04, 0.07]) ** 2) @ [0.4, 0.6]
         pull = 0.1 * (values**2).sum() if prior is None else 30 * ((fading - prior) ** 2).sum()
         return float(disagreement - np.log(likely) @ weights + pull)
 
@@ -92,7 +96,11 @@ def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:
         base[0, held] * np.diff(logs[:, held]) / (np.diff(logs[:, free], axis=0)[0] + 1e-3), 0.4, 4
     )
     start = np.append(np.log(gammas), logs[1, held] - gammas * logs[1, free])
-    return as_fading(scipy.optimize.minimize(loss, start, method="BFGS", options={"maxiter": 60}).x)
+    fading = as_fading(scipy.optimize.minimize(loss, start, method="BFGS", options={"maxiter": 60}).x)
+    # Under a cast, the channel with the most contrast is the darkest. One gamma for all gives the light back.
+    before, after = (np.median(each @ FROM_RGB[0]) for each in (pixels, corrected(pixels, fading)))
+    least = min(0.9 * before, _DIMMEST)
+    return np.asarray(fading * np.log(least + _TOE) / np.log(np.clip(after, 0.01, max(least, 0.01)) + _TOE))
 
 
 def belongs_to(pixels: Floats, fading: Floats) -> bool:

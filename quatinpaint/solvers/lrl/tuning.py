@@ -105,6 +105,9 @@ def for_pattern(preset: str, frames: int, deep: float, fixed: bool) -> Tuning:
     tuning = for_scattered(preset, frames, 0)
     if deep <= 2 and fixed and preset == "fast":  # Its large patches would all have the same holes.
         return replace(tuning, patches=(8,), iterations=2, sigma=(0.004, 0.003), momentum=0, boost=0.8)
+    if deep <= 2 and not fixed:  # Time has filled in most, and a coarse start would lose it again.
+        fine = replace(tuning, sigma=(0.006, 0.0025), regroup=tuning.regroup + 1, boost=1.4)
+        return replace(fine, momentum=tuning.momentum + 0.06, rough=0)
     if deep <= 2:
         return replace(tuning, momentum=tuning.momentum + 0.06, rough=0)
     return replace(tuning, patches=(24, 16), group=16, sigma=(0.03, 0.004), rough=0)
