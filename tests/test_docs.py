@@ -56,4 +56,4 @@ def test_links_lead_somewhere(page):
     for target, heading in re.findall(r"]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
         file = page.parent / target if target else page
         assert file.exists()
-        assert not heading or f"# {heading.replace('-', ' ')}\n" in file.read_text().lower()
+        assert not heading or f"# {heading.replace('-', ' ')}\n" in file.read_text().lower().replace(",", "")
