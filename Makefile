@@ -60,5 +60,6 @@ $(BIN)/python:
 .venv-peers/.ready:
 	$(PEERS_PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet opencv-contrib-python-headless vapoursynth \
-		vapoursynth-mvtools vapoursynth-zsmooth vapoursynth-descratch vapoursynth-bm3d
+		vapoursynth-mvtools vapoursynth-zsmooth vapoursynth-descratch vapoursynth-bm3d \
+		vsjetpack==2.2.6 scipy vapoursynth-mvutensils==6 vapoursynth-znedi3 vapoursynth-resize2 vapoursynth-bwdif
 	touch $@

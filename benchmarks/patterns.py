@@ -16,14 +16,15 @@ from benchmarks.harness import centre, seconds, start, table
 from benchmarks.speed import resized
 
 _CLIPS = {"foreman": "foreman", "news": "news", "tennis": "hard/tennis.mp4", "bmx": "hard/bmx.mp4"}
-_PRESETS = "fast", "balanced"
+_PRESETS, _QTGMC = ("fast", "balanced"), ("default", "exact")
 
 
 def field_scores(bench, name):
     tape = woven(clean := bench.load(_CLIPS[name])[:20])
     theirs = [filtered(tape, graph, "yuv444p") for graph in ("yadif=1:parity=tff", "bwdif=parity=tff")]
     ours = [restore(tape, deinterlace=True, detect="none", preset=preset) for preset in _PRESETS]
-    return [quatinpaint.psnr(each, clean) for each in (*theirs, peer(bench, "qtgmc", tape)[0], *ours)]
+    theirs += [peer(bench, "qtgmc", tape, setting)[0] for setting in _QTGMC]
+    return [quatinpaint.psnr(each, clean) for each in (*theirs, *ours)]
 
 
 def field_rates(bench):
@@ -34,13 +35,14 @@ def field_rates(bench):
     ours = [
         seconds(partial(start, clip, bench.out / "timed.mp4", *options, each, core=0)) for each in _PRESETS
     ]
-    return [2 / peer(bench, "qtgmc", tape, core=0)[1], *(2 * len(tape) / each for each in ours)]
+    theirs = [2 / peer(bench, "qtgmc", tape[:20], setting, core=0)[1] for setting in _QTGMC]
+    return [*theirs, *(2 * len(tape) / each for each in ours)]
 
 
 def fields(bench):
     rows = [[*name, *row] for name, row in bench.each(field_scores, [(name,) for name in _CLIPS]).items()]
     rows.append(["Fields a second", "", "", *bench.timed(field_rates)])
-    return table(["PSNR", "`yadif`", "`bwdif`", "QTGMC", "`fast`", "`balanced`"], rows)
+    return table(["PSNR", "`yadif`", "`bwdif`", "QTGMC", "QTGMC, exact", "`fast`", "`balanced`"], rows)
 
 
 def _along(frame, mask, axis):

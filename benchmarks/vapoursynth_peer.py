@@ -1,4 +1,4 @@
-"""Run one VapourSynth recipe on one core: python vapoursynth_peer.py NAME INPUT.npy RESULT.npy [SIGMA]
+"""Run one VapourSynth recipe on one core: python vapoursynth_peer.py NAME INPUT.npy RESULT.npy [SETTING]
 
 It stands alone, because VapourSynth needs Python 3.12 and an environment of its own.
 It prints the seconds that a frame took.
@@ -53,6 +53,19 @@ def descratch(clip):
     return core.descratch.DeScratch(clip, mindif=3, minlen=clip.height // 4, maxgap=8, modey=3)
 
 
+@in_yuv
+def qtgmc(clip):
+    """With its defaults, which smooth and sharpen; or, given `exact`, set to keep closest to its source."""
+    from vsdeinterlace import QTempGaussMC
+
+    recipe = QTempGaussMC()
+    if sys.argv[4:] == ["exact"]:
+        recipe = recipe.source_match(mode=recipe.SourceMatchMode.TWICE_REFINED).lossless(
+            mode=recipe.LosslessMode.POSTSMOOTH
+        )
+    return core.std.SetFieldBased(recipe.bob(core.std.SetFieldBased(clip, 2)), 0)
+
+
 def vbm3d(clip):
     """Both passes, told the true deviation."""
     settings = {"sigma": [float(sys.argv[4])] * 3, "radius": 3, "profile": "np", "matrix": 100}
@@ -66,7 +79,8 @@ if __name__ == "__main__":
     core.num_threads = 1
     video = np.load(sys.argv[2])
     began = time.perf_counter()
-    clip = {"spotless": spotless, "descratch": descratch, "vbm3d": vbm3d}[sys.argv[1]](as_clip(video))
+    recipes = {"spotless": spotless, "descratch": descratch, "qtgmc": qtgmc, "vbm3d": vbm3d}
+    clip = recipes[sys.argv[1]](as_clip(video))
     result = [np.dstack([np.asarray(plane) for plane in frame]) for frame in clip.frames(close=True)]
     print((time.perf_counter() - began) / len(video))
     np.save(sys.argv[3], result)
