@@ -91,8 +91,8 @@ def line_samples(video, damage, _, gap):
 
 
 # What makes the samples, and from how many sequences of each clip.
-SAMPLERS = {"dirt": (dirt_samples, 150), "lines": (line_samples, 36)}
-WIDTHS = {"dirt": (96, 48, 3), "retouch": (24, 12, 3), "lines": (32, 16, 2)}
+SAMPLERS = {"dirt": (dirt_samples, 220), "lines": (line_samples, 60)}
+WIDTHS = {"dirt": (128, 64, 32, 3), "retouch": (24, 12, 3), "lines": (32, 16, 2)}
 _PASSES = 24
 
 

@@ -1,5 +1,6 @@
 """Short sequences to fit on: clean clips with a random scene, damage, film stock and scanner."""
 
+import colorsys
 import io
 import itertools
 
@@ -58,7 +59,7 @@ def _add_movers(video, rng):
     """Balls, rackets and limbs, blurred by their speed."""
     for _ in range(rng.integers(1, 6)):
         radius, shutter = _spread(rng, 1.5, 9), rng.uniform(0.05, 0.5)
-        step, turn = rng.uniform(6, 40) * np.exp(2j * np.pi * rng.random()), np.exp(1j * rng.normal(0, 0.2))
+        step, turn = _spread(rng, 6, 75) * np.exp(2j * np.pi * rng.random()), np.exp(1j * rng.normal(0, 0.2))
         limb = rng.choice([0, 0, 3, 6]) * radius * np.exp(2j * np.pi * rng.random())
         colour = np.clip(rng.choice([25, 120, 230, 230]) + rng.normal(0, rng.choice([5, 50]), 3), 0, 255)
         place = complex(*rng.uniform(0, SIZE)) - step * len(video) / 2
@@ -73,6 +74,29 @@ def _add_movers(video, rng):
                 colour,
             )
             place, step, limb = place + step, step * turn, limb * turn**2
+
+
+def _add_fleeting(video, rng):
+    """Coloured things that one frame alone shows. Only their colour tells them from dirt."""
+    for frame in video:
+        for place in rng.uniform(0, SIZE, (rng.poisson(1.5), 2)):
+            colour = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), *rng.uniform((0.35, 0.6), 1)))
+            ends, width = [place, place + rng.normal(0, rng.choice([1, 10]), 2)], _spread(rng, 4, 16)
+            _lay(frame, ends, width, rng.uniform(0.6, 2), rng.uniform(0.6, 1), colour)
+
+
+def _add_shimmer(video, rng):
+    """Foam, glitter or leaves: a texture that is half new in each frame, in parts of the picture."""
+    noise = _blur(rng.standard_normal(video.shape[:3], np.float32), *(_spread(rng, 0.6, 2.5) for _ in "xy"))
+    memory, drift = rng.uniform(0, 0.9), rng.integers(-6, 7, 2)
+    for t in range(1, len(noise)):
+        noise[t] = memory * np.roll(noise[t - 1], drift, (0, 1)) + (1 - memory**2) ** 0.5 * noise[t]
+    noise /= noise.std()
+    if rng.random() < 0.6:
+        noise = np.maximum(noise - np.float32(rng.uniform(0, 1.5)), 0) * 2
+    where = np.clip(cv2.resize(rng.normal(-0.4, 1, (5, 7)), SIZE, interpolation=cv2.INTER_CUBIC), 0, 1)
+    video += np.float32(noise * where * _spread(rng, 10, 50))[..., None]
+    np.clip(video, 0, 255, out=video)
 
 
 def _add_weather(video, rng):
@@ -130,12 +154,16 @@ def _add_stalks(video, rng):
         np.linspace(0, 1, SIZE[1], dtype=np.float32)[:, None],
         np.arange(SIZE[0], dtype=np.float32),
     )
-    pace = rng.choice([0, 0.1, 0.5])
+    pace = rng.choice([0, 0.1, 0.5, 1.5])
     for _ in range(rng.integers(2, 12)):
         path = (
             rng.uniform(0, SIZE[0]) + rng.normal(0, 8) * rows + rng.normal(0, rng.choice([0.1, 10])) * rows**2
         )
         sway, width, colour = rng.normal(0, pace) * rows, _spread(rng, 0.5, 3), rng.uniform(0, 255, 3)
+        if rng.random() < 0.5:  # a darker shade of the ground, as an animator draws it
+            colour = video[0, SIZE[1] // 2, int(np.clip(path[0, 0], 0, SIZE[0] - 1))] * rng.uniform(
+                0.4, 0.9, 3
+            )
         reach = (rows < rng.uniform(0.4, 2)) * rng.uniform(0.15, 1)
         for t, frame in enumerate(video):
             cover = np.clip(width + 0.5 - np.abs(columns - path - t * sway), 0, 1) * reach
@@ -198,9 +226,9 @@ def _scratched(video, rng):
     return np.float32(damaged(as_bytes(video * 255), scratches=2 * solid, seed=int(seed))[0])
 
 
-def _scanner(rng, shape):
+def _scanner(rng, shape, grey):
     """A function from the film to the scan, with or without its grain."""
-    grey, zoom = rng.random() < 0.4, rng.choice([1, 1, 1, 1.5, 2])
+    zoom = rng.choice([1, 1, 1, 1.5, 2])
     cast = np.float32(np.exp(rng.normal(0, rng.choice([0, 0.15]), 3)) * rng.choice([1, 1, 1, 0.8, 0.5]))
     lift, gamma = rng.choice([0, 0, 0, 0.15, 0.3]), _spread(rng, 0.55, 1.5) if rng.random() < 0.4 else 1
     flicker = 1 + rng.normal(0, rng.choice([0, 0.01, 0.04]), (shape[0], 1, 1, 1)).astype(np.float32)
@@ -252,11 +280,13 @@ def _through_x264(video, crf):
 def sequence(clip, seed, kind):
     """The video as it reaches us; the brightness that damage adds, and that grain adds; and its blending."""
     rng = np.random.default_rng(seed)
-    scene = _framed(clip, rng, 7 if kind == "dirt" else 9)
+    scene, grey = _framed(clip, rng, 7 if kind == "dirt" else 9), rng.random() < 0.4
     if rng.random() < (0.05 if kind == "dirt" else 0.35):
         scene = _with_uprights(scene, rng)
     for chance, add in (
         (0.35, _add_movers),
+        (0 if grey else 0.25, _add_fleeting),
+        (0.15, _add_shimmer),
         (0.15, _add_weather),
         (0.1, _add_flashes),
         (0.03 if kind == "dirt" else 0.3, _add_stalks),
@@ -264,7 +294,7 @@ def sequence(clip, seed, kind):
         if rng.random() < chance:
             add(scene, rng)
     spoiled = scene if rng.random() < 0.15 else (_soiled if kind == "dirt" else _scratched)(scene, rng)
-    scan, gap = _scanner(rng, scene.shape)
+    scan, gap = _scanner(rng, scene.shape, grey)
     clean, smooth, video = scan(scene, False), scan(spoiled, False), scan(spoiled, True)
     video = _through_x264(video, rng.integers(12, 29)) if rng.random() < 0.5 else video
     return video, brightness(smooth) - brightness(clean), brightness(video) - brightness(smooth), gap

@@ -58,3 +58,25 @@ def look_alikes(
             least = min(least, mass)
         found[n, 0], found[n, 1] = path, least
     return found
+
+
+@compiled
+def rivals(own: Floats, others: Floats, reach: float) -> Floats:
+    """For each suspect, how many others as strong lie near: of its sign, and of the opposite one.
+
+    Dirt falls anywhere, while spray and limbs crowd in one place.
+    """
+    found = np.zeros((len(own), 2), np.float32)
+    start = 0
+    for n in range(len(own)):
+        while start < len(others) and others[start, Y] < own[n, Y] - reach:
+            start += 1
+        for m in range(start, len(others)):
+            dx, dy = others[m, X] - own[n, X], others[m, Y] - own[n, Y]
+            if dy > reach:
+                break
+            if abs(dx) < reach and (dx or dy):
+                strength = (others[m, MASS] - own[n, MASS]) - (others[m, SIZE] - own[n, SIZE]) / 2
+                nearness = max(1 - (dx * dx + dy * dy) / reach**2, 0)
+                found[n, int(others[m, SIGN] != own[n, SIGN])] += nearness * min(max(1 + strength, 0), 1)
+    return found

@@ -7,7 +7,7 @@ from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.suspects import PEAK, SIGN, SIZE, X, Y
 
 CONTRAST, BEHIND = 0, 6  # the columns of the contrast, and of the brightness that was expected
-COUNT = 26
+COUNT = 29
 
 
 @inlined
@@ -52,7 +52,7 @@ def looks(
         first, rim, ring, stop = bounds[n, 0], bounds[n, 1], bounds[n, 2], bounds[n, 3]
         sign, size, beyond[:] = sketch[n, SIGN], rim - first, 0
         total = heart = 1e-6
-        contrast = peak = unsure = behind = shade = squares = xx = yy = xy = 0.0
+        contrast = peak = unsure = behind = shade = squares = under = texture = shows = xx = yy = xy = 0.0
         for at in range(first, rim):
             y, x = np.uint32(ys[at]), np.uint32(xs[at])
             weight, seen, dx, dy = (
@@ -65,6 +65,8 @@ def looks(
             total, contrast, peak = total + weight, contrast + weight * sharp, max(peak, sharp)
             unsure, behind = unsure + doubt[y, x], behind + weight * expected[y, x]
             heart, shade, squares = heart + core, shade + core * seen, squares + core * seen * seen
+            old = expected[y, x]
+            under, texture, shows = under + core * old, texture + core * old * old, shows + core * old * seen
             xx, yy, xy = xx + weight * dx * dx, yy + weight * dy * dy, xy + weight * dx * dy
             for k in range(4):
                 beyond[k] += weight * sign * (seen - warped[k, y, x])
@@ -78,11 +80,14 @@ def looks(
                 against + min(sharp, 0) ** 2,
                 skirt + sharp * (at >= rim),
             )
-        glow = unrest = around = spread = 0.0
+        glow = unrest = around = spread = joined = 0.0
+        closest = -255.0
         for at in range(ring, stop):
             y, x = np.uint32(ys[at]), np.uint32(xs[at])
             glow, unrest = glow + sign * residual[y, x], unrest + abs(residual[y, x])
             around, spread = around + here[y, x], spread + here[y, x] ** 2
+            like = sign * (here[y, x] - shade) / contrast
+            joined, closest = joined + (like > -0.35), max(closest, like)
         count = max(stop - ring, 1)
         explained, slopes = _misalignment(here, expected, ys, xs, first, ring)
         row, whole = found[n], contrast * total
@@ -120,7 +125,10 @@ def looks(
         )
         # Scratches and dropouts follow an axis exactly.
         row[22], row[23] = np.log(xx + 0.3), np.log(yy + 0.3)
-        row[24], row[25] = (xx - yy) / (xx + yy + 0.5), 2 * xy / (xx + yy + 0.5)
+        # A part of a thing joins on to the rest. Through thin dirt, the scene's texture still shows.
+        row[24], row[25], under = joined / count, np.tanh(closest / 2), under / heart
+        row[26] = (shows / heart - under * shade) / (max(texture / heart - under**2, 0) + 10)
+        row[27], row[28] = (xx - yy) / (xx + yy + 0.5), 2 * xy / (xx + yy + 0.5)
     return found
 
 

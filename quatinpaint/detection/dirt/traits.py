@@ -5,7 +5,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
-from quatinpaint.detection.dirt.look_alikes import look_alikes
+from quatinpaint.detection.dirt.look_alikes import look_alikes, rivals
 from quatinpaint.detection.dirt.looks import BEHIND, CONTRAST, echoes, looks
 from quatinpaint.detection.dirt.noise import CELL
 from quatinpaint.detection.dirt.search import search
@@ -13,6 +13,7 @@ from quatinpaint.detection.dirt.suspects import PEAK, SIGN, X, Y
 
 _COLOUR_SAMPLES = 4  # pixels of a suspect, and of its ring
 _SLIGHT = 7  # deviations and levels, below which a suspect is not worth following
+_CROWD = 36  # pixels within which suspects are rivals
 _FAR, _NEAR = 26, 5  # pixels that are searched for a strong suspect, and for any other
 
 
@@ -54,7 +55,14 @@ def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats)
     (expected, _), (off, drift) = np.moveaxis(found.mean(axis=4), 3, 1)  # Colour flickers too.
     room = np.abs(127.5 * (1 + suspects.sketch[:, SIGN]) - behind) + 2
     faded = np.minimum(contrast / room, 1) * expected
-    return [_log(np.hypot(*each), 0.5) for each in (off - drift + faded, off - drift, faded, expected + off)]
+    # On toned film, bright dirt deepens the colour instead. Neither way changes the hue.
+    seen, most = (
+        expected + off - drift,
+        np.maximum((behind + suspects.sketch[:, SIGN] * contrast) / (behind + 2), 1),
+    )
+    along = np.clip((seen * expected).sum(axis=0) / (np.square(expected).sum(axis=0) + 1), 0, most)
+    each = off - drift + faded, off - drift, faded, expected + off, seen - along * expected
+    return [_log(np.hypot(*colour), 0.5) for colour in each]
 
 
 def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]:
@@ -95,7 +103,9 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
         np.log(reaches),
     )
     margins = [np.minimum(end, (reel.width, reel.height) - end).min(axis=1) for end in centres + steps]
+    crowds = [rivals(sketch, others, _CROWD * scale) for others in (sketch[sketch[:, PEAK] > 4], *sketches)]
     return [
+        *_log(np.hstack([crowds[0], crowds[1] + crowds[2]]).T),
         *pursuit,
         *(_log(pick(*pair)) for pair in (history, unrest, wide, stir) for pick in (np.minimum, np.maximum)),
         _log(np.linalg.norm(steps[0] / first + steps[1] / second, axis=1) / scale),
