@@ -183,6 +183,21 @@ def _flakes(rng, count, softness):
     return cv2.GaussianBlur(cover, (0, 0), softness)
 
 
+def _add_swarms(video, rng, sign):
+    """Real dirt is not spread evenly. It comes in clusters, and in dashes down the same few columns."""
+    columns, length = rng.uniform(0, SIZE[0], rng.integers(1, 7)), _spread(rng, 1, 12)
+    strength, softness, count = _spread(rng, 0.15, 0.8), rng.uniform(0.5, 1.3), _spread(rng, 1, 8)
+    for frame in video:
+        places = [
+            (x + rng.normal(0, 1.5), y) for x in columns for y in rng.uniform(0, SIZE[1], rng.poisson(count))
+        ]
+        places += list(rng.normal(rng.uniform(0, SIZE), 20, (rng.poisson(2 * count), 2)))
+        for place in places:
+            ends = [place, np.add(place, (rng.normal(0, 0.5), rng.exponential(length)))]
+            shade = 255 * (sign > 0 if sign else rng.random() < 0.5)
+            _lay(frame, ends, rng.uniform(1, 3), softness, strength * rng.uniform(0.3, 1.2), shade)
+
+
 def _soiled(video, rng):
     """One film's dirt is all dark, all bright or mixed, and of its own size and softness."""
     count, style, sign = _spread(rng, 6, 90), rng.random(), rng.choice([-1, 0, 0, 1, 1])
@@ -211,6 +226,8 @@ def _soiled(video, rng):
                 1,
                 rng.choice([10, 240, 250]),
             )
+    if rng.random() < 0.25:
+        _add_swarms(video, rng, sign)
     if 0.5 < style < 0.6:  # fine, short scratches that are new in every frame
         lines = _blur(rng.standard_normal(video.shape[:3], np.float32) ** 5, 0.7, rng.uniform(6, 20))
         video += (lines * rng.uniform(1.5, 5) / lines.std())[..., None]

@@ -56,12 +56,14 @@ def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats)
     room = np.abs(127.5 * (1 + suspects.sketch[:, SIGN]) - behind) + 2
     faded = np.minimum(contrast / room, 1) * expected
     # On toned film, bright dirt deepens the colour instead. Neither way changes the hue.
-    seen, most = (
-        expected + off - drift,
-        np.maximum((behind + suspects.sketch[:, SIGN] * contrast) / (behind + 2), 1),
-    )
+    seen = expected + off - drift
+    most = np.maximum((behind + suspects.sketch[:, SIGN] * contrast) / (behind + 2), 1)
     along = np.clip((seen * expected).sum(axis=0) / (np.square(expected).sum(axis=0) + 1), 0, most)
-    each = off - drift + faded, off - drift, faded, expected + off, seen - along * expected
+    # A scanner's cast colours the dirt too, but then it colours the whole picture.
+    cast = expected.mean(axis=1, keepdims=True)
+    novel = seen - along * expected
+    beyond_cast = novel - cast * np.clip(cast.T @ novel / (cast.T @ cast + 1), 0, 2)
+    each = off - drift + faded, off - drift, faded, expected + off, novel, beyond_cast
     return [_log(np.hypot(*colour), 0.5) for colour in each]
 
 
