@@ -49,7 +49,7 @@ def dirt_samples(video, damage, grain, gap):
     for t in range(len(video) - 1):
         if not (own := reel.evidence(t)) or not len(suspects := own.suspects):
             continue
-        traits, at = describe(reel, t, own), (suspects.ys, suspects.xs)
+        traits, at = np.column_stack([*describe(reel, t, own).values()]), (suspects.ys, suspects.xs)
         sharp = (own.brightness - own.prediction.expected)[at]
         sums = np.pad(
             np.cumsum([damage[t][at] * sharp, grain[t][at] * sharp, sharp**2], 1, float), [(0, 0), (1, 0)]
@@ -93,7 +93,8 @@ def line_samples(video, damage, _, gap):
 # What makes the samples, and from how many sequences of each clip.
 SAMPLERS = {"dirt": (dirt_samples, 220), "lines": (line_samples, 60)}
 WIDTHS = {"dirt": (128, 64, 32, 3), "retouch": (24, 12, 3), "lines": (32, 16, 2)}
-_PASSES = 24
+# The passes and the jitter of each network. The mean of two that differ does better on real film than either.
+MEMBERS = {"dirt": [(32, 0), (16, 0.15)], "retouch": [(32, 0)], "lines": [(24, 0)]}
 
 
 def joined_rows(rows):
@@ -117,7 +118,7 @@ def _slope(output, answers):
     return np.clip((output * answers[:, :-1]).sum(axis=1) - answers[:, -1], -8, 8)[:, None] * answers[:, :-1]
 
 
-def train(traits, answers, weights, widths, passes):
+def train(traits, answers, weights, widths, passes, jitter=0):
     """By Adam, with decoupled weight decay. Returns the limits and the layers."""
     rng, limits = np.random.default_rng(0), np.float32(np.percentile(traits, [0.05, 99.95], axis=0))
     values = np.clip(traits, *limits)
@@ -134,7 +135,8 @@ def train(traits, answers, weights, widths, passes):
         b for _ in range(passes) for b in np.array_split(rng.permutation(len(values)), len(values) // 512)
     ]
     for step, batch in enumerate(batches, 1):
-        *inputs, output = activations(layers, values[batch])
+        blur = rng.standard_normal((len(batch), len(mean)), np.float32) * np.float32(jitter)
+        *inputs, output = activations(layers, values[batch] + blur)
         error, slopes = _slope(output, answers[batch]) * weights[batch, None] / len(batch), []
         for (matrix, _), below in zip(layers[::-1], inputs[::-1], strict=True):
             slopes[:0] = below.T @ error, error.sum(axis=0)
@@ -146,6 +148,23 @@ def train(traits, answers, weights, widths, passes):
             each -= pace * (m / (np.sqrt(v) + 1e-8) + 0.05 * each)
     matrix, biases = layers[0]
     return limits, [(matrix / spread[:, None], biases - mean / spread @ matrix), *layers[1:]]
+
+
+def averaged(members):
+    """One network that holds these side by side, and gives the mean of their outputs."""
+    first, *middle, last = (list(zip(*each, strict=True)) for each in zip(*members, strict=True))
+    return [
+        (np.hstack(first[0]), np.hstack(first[1])),
+        *((scipy.linalg.block_diag(*matrices), np.hstack(biases)) for matrices, biases in middle),
+        (np.vstack(last[0]) / len(members), np.mean(last[1], axis=0)),
+    ]
+
+
+def save(name, members):
+    layers = averaged([layers for _, layers in members])
+    named = {f"weights{n}": matrix for n, (matrix, _) in enumerate(layers)}
+    named |= {f"biases{n}": biases for n, (_, biases) in enumerate(layers)}
+    np.savez_compressed(str(weights_file(name)), limits=members[0][0], **named)
 
 
 def missed(limits, layers, traits, classes, weights):
@@ -167,13 +186,14 @@ def fit(kind, data):
             {name: rest for name, *rest in joined_rows([row for table in part for row in table])}
             for part in ([t for n, t in enumerate(tables) if n % 4], tables[::4], tables)
         )
-        fits = {name: pool.submit(train, *whole[name], WIDTHS[name], _PASSES) for name in whole}
-        trial = missed(*pool.submit(train, *kept[kind], WIDTHS[kind], _PASSES // 2).result(), *apart[kind])
+        fits = {
+            name: [pool.submit(train, *whole[name], WIDTHS[name], *each) for each in MEMBERS[name]]
+            for name in whole
+        }
+        trial = missed(*pool.submit(train, *kept[kind], WIDTHS[kind], 12).result(), *apart[kind])
         print(f"{kind}: on four clips left out, it misses {', '.join(trial)}", flush=True)
-        for name, (limits, layers) in ((name, each.result()) for name, each in fits.items()):
-            named = {f"weights{n}": matrix for n, (matrix, _) in enumerate(layers)}
-            named |= {f"biases{n}": biases for n, (_, biases) in enumerate(layers)}
-            np.savez(str(weights_file(name)), limits=limits, **named)
+        for name, members in fits.items():
+            save(name, [each.result() for each in members])
 
 
 if __name__ == "__main__":

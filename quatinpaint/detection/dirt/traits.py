@@ -11,6 +11,7 @@ from quatinpaint.detection.dirt.noise import CELL
 from quatinpaint.detection.dirt.search import search
 from quatinpaint.detection.dirt.suspects import PEAK, SIGN, X, Y
 
+Traits = dict[str, Floats]  # by name, one column or several
 _COLOUR_SAMPLES = 4  # pixels of a suspect, and of its ring
 _SLIGHT = 7  # deviations and levels, below which a suspect is not worth following
 _CROWD = 36  # pixels within which suspects are rivals
@@ -40,7 +41,7 @@ def _crowd(own: Evidence, lean: Array) -> list[Floats]:
     ]
 
 
-def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats) -> list[Floats]:
+def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats) -> Traits:
     """Dirt is grey, so it fades the colour behind it by its opacity, and adds none."""
     suspects, steps = own.suspects, np.arange(_COLOUR_SAMPLES) / _COLOUR_SAMPLES
     starts, sizes = suspects.bounds[:, ::2], np.diff(suspects.bounds)[:, ::2] * (0.5, 1)
@@ -63,11 +64,18 @@ def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats)
     cast = expected.mean(axis=1, keepdims=True)
     novel = seen - along * expected
     beyond_cast = novel - cast * np.clip(cast.T @ novel / (cast.T @ cast + 1), 0, 2)
-    each = off - drift + faded, off - drift, faded, expected + off, novel, beyond_cast
-    return [_log(np.hypot(*colour), 0.5) for colour in each]
+    each = {
+        "unlike_fading": off - drift + faded,
+        "colour_change": off - drift,
+        "fading": faded,
+        "colour": expected + off,
+        "new_hue": novel,
+        "own_hue": beyond_cast,
+    }
+    return {name: _log(np.hypot(*colour), 0.5) for name, colour in each.items()}
 
 
-def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]:
+def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
     """What the two nearest pictures show at its place and close by. Things fail in each; dirt in one."""
     suspects, found, scale, sketch = own.suspects, own.prediction, reel.scale, own.suspects.sketch
     centres, pixels = sketch[:, [X, Y]], (suspects.ys, suspects.xs)
@@ -106,32 +114,37 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> list[Floats]
     )
     margins = [np.minimum(end, (reel.width, reel.height) - end).min(axis=1) for end in centres + steps]
     crowds = [rivals(sketch, others, _CROWD * scale) for others in (sketch[sketch[:, PEAK] > 4], *sketches)]
-    return [
-        *_log(np.hstack([crowds[0], crowds[1] + crowds[2]]).T),
-        *pursuit,
-        *(_log(pick(*pair)) for pair in (history, unrest, wide, stir) for pick in (np.minimum, np.maximum)),
-        _log(np.linalg.norm(steps[0] / first + steps[1] / second, axis=1) / scale),
-        _log(rough[0] + rough[1], 0.02),
-        np.full(len(sketch), float(first * second > 0)),
-        np.full(len(sketch), float(reel.motion.gap > 1)),
-        np.clip(np.minimum(*margins), -4, 8) / 8,
-    ]
+    pairs = {"echo": history, "unrest": unrest, "wide_unrest": wide, "stir": stir}
+    return {
+        "rivals": _log(crowds[0]),
+        **dict(zip(("rivals_next", "opposites_next"), _log(crowds[1] + crowds[2]).T, strict=True)),
+        "pursuit": pursuit.T,
+        **{
+            f"{end}_{name}": _log(pick(*pair))
+            for name, pair in pairs.items()
+            for end, pick in (("least", np.minimum), ("most", np.maximum))
+        },
+        "swerve": _log(np.linalg.norm(steps[0] / first + steps[1] / second, axis=1) / scale),
+        "rough_flow": _log(rough[0] + rough[1], 0.02),
+        "one_sided": np.full(len(sketch), float(first * second > 0)),
+        "blended": np.full(len(sketch), float(reel.motion.gap > 1)),
+        "margin": np.clip(np.minimum(*margins), -4, 8) / 8,
+    }
 
 
-def describe(reel: Reel, t: int, own: Evidence) -> Floats:
-    """A row for each suspect. None of the traits changes if the video is mirrored or reversed."""
+def describe(reel: Reel, t: int, own: Evidence) -> Traits:
+    """A row of each for each suspect. None of the traits changes if the video is mirrored or reversed."""
     found, suspects = own.prediction, own.suspects
     seen = looks(
         own.brightness, found.expected, found.residual, found.doubt, found.warped,
         suspects.ys, suspects.xs, suspects.bounds, suspects.sketch,
     )  # fmt: skip
     contrast, cells = np.exp(seen[:, CONTRAST]), suspects.sketch[:, [X, Y]] / CELL
-    return np.column_stack(
-        [
-            seen[:, :-2],
-            *(_log(_at(image, cells), 0.05) for image in (found.noise, found.unrest)),
-            *_crowd(own, seen[:, -2] + 1j * seen[:, -1]),
-            *_colour(reel, t, own, contrast, 255 * seen[:, BEHIND]),
-            *_motion(reel, t, own, contrast),
-        ]
-    )
+    return {
+        "looks": seen[:, :-2],
+        "noise": _log(_at(found.noise, cells), 0.05),
+        "unrest": _log(_at(found.unrest, cells), 0.05),
+        "crowd": np.column_stack(_crowd(own, seen[:, -2] + 1j * seen[:, -1])),
+        **_colour(reel, t, own, contrast, 255 * seen[:, BEHIND]),
+        **_motion(reel, t, own, contrast),
+    }

@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import FROM_RGB, Array, Floats
+from quatinpaint.core.arrays import FROM_RGB, Array, Floats, Mask
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.looks import CONTRAST
 from quatinpaint.detection.dirt.retouch import corrections
 from quatinpaint.detection.dirt.suspects import Suspects
-from quatinpaint.detection.dirt.traits import describe
+from quatinpaint.detection.dirt.traits import Traits, describe
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, joined
 from quatinpaint.detection.network import logits, probability
@@ -17,11 +17,12 @@ from quatinpaint.detection.search import Search
 
 SCENE, GRAIN, DIRT_CLASS = range(3)
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.01, 0.4
+_CLEAN_RATE, _DIRTY_RATE = 0.004, 0.3
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain, and against the scene for a repair that nobody could see.
-_OVER_GRAIN, _OVER_SCENE = -3.0, -4.5
-_LARGE = 60  # plainly changed pixels, from which a repair needs far better evidence
+_OVER_GRAIN, _OVER_SCENE = -2.6, -5.0
+_LARGE = 20  # changed pixels, from which a repair needs far better evidence
+_CERTAIN = 3.7  # log odds
 
 
 @dataclass(frozen=True)
@@ -29,20 +30,21 @@ class Opinion:
     """What the network makes of a picture's suspects."""
 
     logits: Floats  # of scene, grain and dirt
-    contrast: Floats
+    traits: Traits
 
     @property
     def certain(self) -> float:
         """How many marks are plainly dirt, and plain to see."""
         odds = self.logits[:, DIRT_CLASS] - np.logaddexp(self.logits[:, SCENE], self.logits[:, GRAIN])
-        return float(probability(3 * (odds - 3.5)) @ np.minimum(self.contrast / VISIBLE, 1) ** 2)
+        contrast = np.exp(self.traits["looks"][:, CONTRAST])
+        return float(probability(3 * (odds - _CERTAIN)) @ np.minimum(contrast / VISIBLE, 1) ** 2)
 
 
 def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
     if not (own := reel.evidence(t)) or not len(own.suspects):
         return None
     traits = describe(reel, t, own)
-    return own, Opinion(logits("dirt", traits), np.exp(traits[:, CONTRAST]))
+    return own, Opinion(logits("dirt", np.column_stack([*traits.values()])), traits)
 
 
 def _as_rate(count: float, reel: Reel) -> float:
@@ -63,6 +65,23 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
     )
 
 
+def _odds_needed(traits: Traits, chosen: Mask, seen: Floats, plain: Floats) -> Floats:
+    """Over the scene, by how many pixels change visibly, and plainly. The more shows, the surer it must be.
+
+    On footage unlike its own, the network is too sure where things move, crowd or have a colour.
+    """
+
+    def above(name: str, usual: float) -> Floats:
+        return np.maximum(traits[name][chosen] - usual, 0)
+
+    return np.asarray(
+        np.minimum(_OVER_SCENE + np.log1p(seen + plain), 0.2)
+        + above("rivals_next", 0.5) * (seen > 0)
+        + above("most_wide_unrest", 1) * 2 * (seen + plain) / (seen + plain + _LARGE)
+        + (1 + 1.5 * above("own_hue", 2) + 0.6 * above("most_stir", 0)) * plain / (plain + _LARGE)
+    )
+
+
 def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> Marks:
     """`rate` is the shot's, from so many pictures."""
     if not (judged := opinion_of(reel, t)):
@@ -73,16 +92,16 @@ def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> 
     scene, grain, dirt = opinion.logits.T
     dirt = dirt + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) + 3 * np.log(search.sensitivity)
     rows, columns = (extent * reel.by for extent in _extents(own.suspects))
-    chosen = (dirt - scene > _OVER_SCENE) & (dirt - grain > _OVER_GRAIN)
+    chosen = (dirt - scene > _OVER_SCENE) & (dirt - grain > _OVER_GRAIN - np.log1p(_LARGE))
     chosen &= np.maximum(rows, columns) <= search.max_size
     if not chosen.any():
         return joined([])
     sizes, pixels, found = corrections(reel, t, own, chosen)
-    # The more a repair would show, the surer it must be.
     change, starts = np.abs(found @ FROM_RGB[0]), np.cumsum(sizes) - sizes
     seen, plain = (np.add.reduceat(change > level, starts) for level in (VISIBLE, 3 * VISIBLE))
     area, odds = reel.pixel_area / reel.by**2, (dirt - scene)[chosen]
-    needed = np.minimum(_OVER_SCENE + np.log1p((seen + plain) * area), 0) + np.log1p(plain * area / _LARGE)
+    sure = odds > _odds_needed(opinion.traits, chosen, seen * area, plain * area)
+    sure &= (dirt - grain)[chosen] > _OVER_GRAIN - np.log1p(seen * area)  # A grain that shows may as well go.
     # A dropout is a streak along a few lines.
     kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
-    return joined([Marks(kinds[chosen], odds, seen, sizes, pixels, -found).where(odds > needed)])
+    return joined([Marks(kinds[chosen], odds, seen, sizes, pixels, -found).where(sure)])
