@@ -39,7 +39,7 @@ def section(title: str, *options: Callable[[Any], Any]) -> Callable[[Function], 
 
 class _Choice(click.Choice[str]):
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
-        return super().convert(choice(value), param, ctx)
+        return super().convert(choice(value, self.choices), param, ctx)
 
 
 def _reading(kind: Any) -> Any:

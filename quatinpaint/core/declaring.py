@@ -4,7 +4,7 @@ The command line, the checks, a report's settings and a checkpoint's key all fol
 """
 
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
@@ -68,10 +68,10 @@ def flag_of(name: str, declared: Option) -> str:
     return declared.flag or name.replace("_", "-")
 
 
-def choice(word: Any) -> Any:
+def choice(word: Any, among: Collection[str] = ()) -> Any:
     """A choice as we spell it."""
     word = word.strip().lower().replace("_", "-") if isinstance(word, str) else word
-    return _ALIASES.get(word, word) if isinstance(word, str) else word
+    return _ALIASES.get(word, word) if isinstance(word, str) and word not in among else word
 
 
 def number(text: Any) -> float:
@@ -92,7 +92,7 @@ def _checked(name: str, declared: Option, value: Any) -> Any:
     if declared.kind is Path and not (value := os.fspath(value)):
         raise OptionError(f"--{flag_of(name, declared)} was given an empty name")
     if isinstance(declared.kind, tuple):
-        value = choice(value)
+        value = choice(value, declared.kind)
         check_choice(flag_of(name, declared), value, declared.kind)
     return declared.parse(value) if declared.parse else value
 

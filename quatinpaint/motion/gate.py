@@ -6,6 +6,7 @@ first. What is then black in every sample is the border.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 import cv2
 import numpy as np
@@ -81,13 +82,17 @@ def _clear_of_holes(greys: Sequence[Array]) -> Area:
 def _outlines(grey: Array, black: float, clear: Area) -> tuple[Floats, Floats]:
     """Down and across the frame: the edges of the black lines, and those of the holes."""
     lit, found = _lit(grey, black), []
-    white = cv2.LUT(grey, np.clip((np.arange(256) - 150) / 80, 0, 1).astype(np.float32))
-    white[tuple(slice(s.start and s.start + 16, s.stop and s.stop - 16) for s in clear)] = 0
+    white = cv2.LUT(grey, np.clip((np.arange(256) - _BLACKEST) / 200, 0, 1).astype(np.float32))
+    inside = tuple(slice(s.start and s.start + 16, s.stop and s.stop - 16) for s in clear)
+    slope = partial(scipy.ndimage.gaussian_filter1d, sigma=1.0, order=1, mode="nearest")
     for axis, part in ((1, lit[:, clear[1]]), (0, lit[clear[0]])):
-        holes = cv2.reduce(white, axis, cv2.REDUCE_AVG).ravel()
         lines = np.minimum(cv2.reduce(part, axis, cv2.REDUCE_AVG).ravel() * 3, 1)
-        profiles = np.array([lines, 2 * holes / (holes.max() + 0.01)])
-        found.append(scipy.ndimage.gaussian_filter1d(profiles, 1.0, axis=1, order=1, mode="nearest"))
+        holes = np.delete(white, inside[axis], axis) if inside[axis] != slice(None) else white
+        holes = cv2.reduce(holes, axis, cv2.REDUCE_AVG).ravel() if holes.size else np.zeros_like(lines)
+        edges = 2 * slope(holes) / (holes.max() + 0.01)
+        # The picture is left out after the slope is taken, or its cut would be an edge that never moves.
+        edges[inside[1 - axis]] *= inside[axis] != slice(None)
+        found.append(np.array([slope(lines), edges]))
     return found[0], found[1]
 
 

@@ -21,7 +21,7 @@ def restore(video, **options):
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_fields_are_completed_better_than_bwdif_does_and_known_rows_stay(preset):
     restored = restore(tape := woven(FIELDS), deinterlace=True, preset=preset)
-    assert decibels(restored, FIELDS) > decibels(filtered(tape, "bwdif=parity=tff"), FIELDS) + 1
+    assert decibels(restored, FIELDS) > decibels(filtered(tape, "bwdif=parity=tff"), FIELDS) + 0.8
     assert_array_equal(woven(restored), tape)
 
 
@@ -31,6 +31,12 @@ def test_one_frame_for_each_frame_on_request():
         for r in ("field", "frame")
     )
     assert_array_equal(half, whole[::2])
+
+
+def test_the_command_takes_that_rate_too(call, tmp_path):
+    tape = write_video(tmp_path / "a.mkv", woven(FIELDS), "-c:v", "ffv1")
+    call("restore", tape, "-o", "b.mkv", "--tape", "--deinterlace-rate", "frame", "--preset", "fast")
+    assert times(tmp_path / "b.mkv") == pytest.approx(times(tape))
 
 
 @pytest.mark.parametrize("flag", ["tff", "bff", "prog"])

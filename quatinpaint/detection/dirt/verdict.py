@@ -8,7 +8,7 @@ from quatinpaint.core.arrays import FROM_RGB, Array, Floats, Mask
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.looks import CONTRAST
 from quatinpaint.detection.dirt.retouch import corrections
-from quatinpaint.detection.dirt.suspects import Suspects
+from quatinpaint.detection.dirt.suspects import Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, joined
@@ -44,7 +44,12 @@ def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
     if not (own := reel.evidence(t)) or not len(own.suspects):
         return None
     traits = describe(reel, t, own)
-    return own, Opinion(logits("dirt", np.column_stack([*traits.values()])), traits)
+    found, centres = logits("dirt", np.column_stack([*traits.values()])), own.suspects.sketch[:, [X, Y]]
+    # The outermost rows and columns of a capture hold half lines and the edge of the blanking.
+    found[
+        np.minimum(centres, (reel.width - 1, reel.height - 1) - centres).min(axis=1) < 0.6, DIRT_CLASS
+    ] = -99
+    return own, Opinion(found, traits)
 
 
 def _as_rate(count: float, reel: Reel) -> float:

@@ -61,12 +61,12 @@ def _recurs(frame: Array, median: Array, other: Array, its_median: Array, places
 
 
 def _without_lamps(frame: Array, median: Array, places: Array) -> Array:
-    """Lamps and stars are warm, white or bluish points in the dark. Faulty samples have any colour."""
+    """Most lamps and stars are warm, white or bluish points in the dark. Faulty samples have any colour."""
     own, behind = (each.reshape(-1, 3)[places].astype(np.int16) for each in (frame, median))
     red, green, blue = own.T
     glows = (green > np.minimum(red, blue) - _STEADY) & (green < np.maximum(red, blue) + _STEADY)
-    lamps = glows & (own > behind - _STEADY).all(axis=1) & (behind.mean(axis=1) < _DUSK)
-    return places[~lamps] if 4 * lamps.sum() > 3 * len(places) else places
+    lights = (own > behind - _STEADY).all(axis=1) & (behind.mean(axis=1) < _DUSK)
+    return places[~lights] if 3 * (lights & glows).sum() > 2 * len(places) else places
 
 
 def find_impulses(frames: Array, medians: Sequence[Array], t: int, sensitivity: float) -> Array:
