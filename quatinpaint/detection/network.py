@@ -30,14 +30,19 @@ def activations(layers: Layers, values: Floats) -> list[Floats]:
     """The input, and what each layer gives. All but the last are rectified."""
     found = [values]
     for weights, biases in layers[:-1]:
-        found.append(np.maximum(found[-1] @ weights + biases, 0))
+        values = values @ weights
+        values += biases
+        found.append(np.maximum(values, 0, out=values))
     return [*found, found[-1] @ layers[-1][0] + layers[-1][1]]
 
 
 def logits(name: str, traits: Floats) -> Floats:
     """A row for each row of traits, and a column for each class."""
     limits, layers = fitted(name)
-    return activations(layers, np.clip(traits.astype(np.float32), *limits))[-1]
+    # In pieces that stay in the processor's cache.
+    pieces = np.array_split(traits.astype(np.float32, copy=False), len(traits) // 1024 + 1)
+    least, most = limits
+    return np.vstack([activations(layers, np.minimum(np.maximum(each, least), most))[-1] for each in pieces])
 
 
 def probability(odds: Floats) -> Floats:

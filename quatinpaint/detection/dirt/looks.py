@@ -61,7 +61,7 @@ def looks(
                 xs[at] - sketch[n, X],
                 ys[at] - sketch[n, Y],
             )
-            sharp, core = sign * (seen - expected[y, x]), weight**4
+            sharp, core = sign * (seen - expected[y, x]), (weight * weight) * (weight * weight)
             total, contrast, peak = total + weight, contrast + weight * sharp, max(peak, sharp)
             unsure, behind = unsure + doubt[y, x], behind + weight * expected[y, x]
             heart, shade, squares = heart + core, shade + core * seen, squares + core * seen * seen

@@ -1,5 +1,7 @@
 """What to subtract to remove a suspect: a share of each band of the residual, so that grain stays."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
 from quatinpaint.core.arrays import FROM_RGB, TO_RGB, Array, Floats, Mask
@@ -13,6 +15,7 @@ from quatinpaint.detection.network import logits
 
 _HALOED = 8  # deviations
 _NOISE_SAMPLES = 400
+_COLOURLESS = 1.5  # levels: dirt this thin takes no colour away
 BANDS = 3
 
 
@@ -28,9 +31,9 @@ def _pixel_traits(
     signs: Floats,
 ) -> Floats:
     """For each pixel: the residual's fine, middle and coarse bands; the noise; and five more traits."""
-    (height, width), found = here.shape, np.empty((len(ys), 9), np.float32)
+    (height, width), found = here.shape, np.empty((9, len(ys)), np.float32)
     for n in range(len(ys)):
-        y, x, row = ys[n], xs[n], found[n]
+        y, x, row = ys[n], xs[n], found[:, n]
         top, left = min(max(y - 2, 0), height - 5), min(max(x - 2, 0), width - 5)
         coarse = fine = peak = np.float32(0)
         for v in range(top, top + 5):
@@ -61,19 +64,13 @@ def pixels_of(own: Evidence, chosen: Mask) -> tuple[Array, Array, Array, Floats,
     seen = _pixel_traits(
         own.brightness, found.expected, found.residual, found.doubt, found.noise, ys, xs, signs
     )
-    traits = np.column_stack(
-        [
-            np.arcsinh(np.column_stack([seen[:, :BANDS] * signs[:, None], seen[:, 4:8]]) / seen[:, 3:4]),
-            np.log(seen[:, 3]),
-            np.column_stack([sketch[:, SIZE], sketch[:, MASS] - sketch[:, SIZE], np.log(sketch[:, PEAK])])[
-                owner
-            ],
-            listed >= rim[owner],
-            listed >= ring[owner],
-            seen[:, 8],
-        ]
-    )
-    return sizes, ys, xs, seen[:, :BANDS], traits
+    traits = np.empty((14, len(ys)), np.float32)  # A trait to a row is the quicker way to fill it.
+    traits[:BANDS], traits[BANDS:7] = seen[:BANDS] * signs, seen[4:8]
+    np.arcsinh(traits[:7] / seen[3], out=traits[:7])
+    whole = [sketch[:, SIZE], sketch[:, MASS] - sketch[:, SIZE], np.log(sketch[:, PEAK])]
+    traits[7], traits[8:11] = np.log(seen[3]), np.repeat(whole, sizes, axis=1)
+    traits[11], traits[12], traits[13] = listed >= rim[owner], listed >= ring[owner], seen[8]
+    return sizes, ys, xs, seen[:BANDS].T, traits.T
 
 
 def _enlarged(
@@ -98,12 +95,39 @@ def _enlarged(
     return pixels.ravel(), (dirt[:, None] + share[:, None, None] * detail[:count]).reshape(-1, 3)
 
 
-def corrections(reel: Reel, t: int, own: Evidence, chosen: Mask) -> tuple[Array, Array, Floats]:
-    """How many pixels each chosen suspect has, their flat indices at full size, and their RGB dirt."""
+@dataclass(frozen=True)
+class Retouch:
+    """The dirt in some suspects' pixels, in brightness alone."""
+
+    sizes: Array  # how many pixels each suspect has
+    ys: Array
+    xs: Array
+    brightness: Floats
+    colour: Floats  # the share of the difference in colour that is dirt
+    opacity: Floats
+
+    def changed_by(self, level: float) -> Array:
+        """How many of each suspect's pixels change by more."""
+        return np.add.reduceat(np.abs(self.brightness) > level, np.cumsum(self.sizes) - self.sizes)
+
+    def where(self, kept: Mask) -> "Retouch":
+        pixels = np.repeat(kept, self.sizes)
+        columns = self.ys, self.xs, self.brightness, self.colour, self.opacity
+        return Retouch(self.sizes[kept], *(column[pixels] for column in columns))
+
+
+def retouch_of(own: Evidence, chosen: Mask) -> Retouch:
     sizes, ys, xs, bands, traits = pixels_of(own, chosen)
-    shares = np.clip(logits("retouch", traits), 0, 1.3)
-    brightness, colour = (shares * bands).sum(axis=1), np.minimum(shares[:, 1:].mean(axis=1), 1) ** 2
-    dirt = np.column_stack([brightness, *(colour * reel.colours(t, own, ys, xs)[1])]) @ TO_RGB.T
+    fine, middle, coarse = np.clip(logits("retouch", traits), 0, 1.3).T
+    brightness = fine * bands[:, 0] + middle * bands[:, 1] + coarse * bands[:, 2]
+    return Retouch(sizes, ys, xs, brightness, np.minimum((middle + coarse) / 2, 1) ** 2, traits[:, -1])
+
+
+def corrections(reel: Reel, t: int, own: Evidence, retouch: Retouch) -> tuple[Array, Array, Floats]:
+    """How many pixels each suspect has at full size, their flat indices, and their RGB dirt."""
+    ys, xs, dirt = retouch.ys, retouch.xs, np.zeros((len(retouch.ys), 3), np.float32)
+    dirt[:, 0], dense = retouch.brightness, np.flatnonzero(np.abs(retouch.brightness) > _COLOURLESS)
+    dirt[dense, 1:] = (retouch.colour[dense] * reel.colours(t, own, ys[dense], xs[dense])[1]).T
     if reel.by == 1:
-        return sizes, ys.astype(np.int64) * reel.width + xs, dirt
-    return sizes * reel.by**2, *_enlarged(reel, t, own, ys, xs, dirt, traits[:, -1])
+        return retouch.sizes, ys.astype(np.int64) * reel.width + xs, dirt @ TO_RGB.T
+    return retouch.sizes * reel.by**2, *_enlarged(reel, t, own, ys, xs, dirt @ TO_RGB.T, retouch.opacity)

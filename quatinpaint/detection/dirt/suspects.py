@@ -10,7 +10,7 @@ from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.prediction import Prediction
 
 _SEED, _EDGE = 2.7, 1.5  # in deviations of the residual
-_FAINTEST = 2.5  # levels of 255
+_FAINTEST = 3.5  # levels of 255
 X, Y, SIGN, SIZE, MASS, SHADE, PEAK = range(7)  # the columns of a sketch; the size and mass are logarithms
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import FROM_RGB, Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.looks import CONTRAST
-from quatinpaint.detection.dirt.retouch import corrections
+from quatinpaint.detection.dirt.retouch import corrections, retouch_of
 from quatinpaint.detection.dirt.suspects import Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
 from quatinpaint.detection.kinds import KINDS
@@ -101,12 +101,14 @@ def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> 
     chosen &= np.maximum(rows, columns) <= search.max_size
     if not chosen.any():
         return joined([])
-    sizes, pixels, found = corrections(reel, t, own, chosen)
-    change, starts = np.abs(found @ FROM_RGB[0]), np.cumsum(sizes) - sizes
-    seen, plain = (np.add.reduceat(change > level, starts) for level in (VISIBLE, 3 * VISIBLE))
-    area, odds = reel.pixel_area / reel.by**2, (dirt - scene)[chosen]
-    sure = odds > _odds_needed(opinion.traits, chosen, seen * area, plain * area)
-    sure &= (dirt - grain)[chosen] > _OVER_GRAIN - np.log1p(seen * area)  # A grain that shows may as well go.
+    retouch, odds = retouch_of(own, chosen), (dirt - scene)[chosen]
+    seen, plain = (retouch.changed_by(level) * reel.pixel_area for level in (VISIBLE, 3 * VISIBLE))
+    sure = odds > _odds_needed(opinion.traits, chosen, seen, plain)
+    sure &= (dirt - grain)[chosen] > _OVER_GRAIN - np.log1p(seen)  # A grain that shows may as well go.
+    if not sure.any():
+        return joined([])
+    sizes, pixels, found = corrections(reel, t, own, retouch := retouch.where(sure))
     # A dropout is a streak along a few lines.
     kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
-    return joined([Marks(kinds[chosen], odds, seen, sizes, pixels, -found).where(sure)])
+    seen = retouch.changed_by(VISIBLE) * reel.by**2
+    return joined([Marks(kinds[chosen][sure], odds[sure], seen, sizes, pixels, -found)])
