@@ -15,6 +15,7 @@ _BINS = 24
 # Memory colours: skin, leaves and sky. Their chroma at full brightness, and how likely each is beside grey.
 _MEMORY = np.array([0.4, 0.55, 0.5]) * np.exp(1j * np.radians([55, 115, -120]))
 _MEMORY_ODDS = np.array([0.7, 0.3, 0.3])
+_WARMTH = 0.015 + 0.015j  # Most greys lean a little towards skin.
 _DIMMEST = 0.3  # the median brightness below which a correction may hardly darken a picture
 
 
@@ -86,8 +87,11 @@ def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:
         fading = as_fading(values)
         chroma, (dark, light) = _chroma(ours := corrected(colours, fading)), corrected(ends, fading)
         apart = np.abs(chroma[:, None] - np.outer(ours.mean(axis=1), _MEMORY))
-        likely = 1 / (1 + np.abs(chroma / 0.04) ** 2) + (1 / (1 + (apart / 0.06) ** 2)) @ _MEMORY_ODDS
+        off_grey = np.abs(chroma - _WARMTH * ours.mean(axis=1))
+        likely = 1 / (1 + (off_grey / 0.04) ** 2) + (1 / (1 + (apart / 0.06) ** 2)) @ _MEMORY_ODDS
         disagreement = np.log1p(np.abs(_chroma(np.array([dark, light])) / [0.04, 0.07]) ** 2) @ [0.4, 0.6]
+        # A dye that is pushed below black would turn a warm scene green.
+        disagreement += 0.5 * max(np.ptp(np.log(dark + _TOE + 1e-9)) - 0.6, 0) ** 2
         pull = 0.1 * (values**2).sum() if prior is None else 30 * ((fading - prior) ** 2).sum()
         return float(disagreement - np.log(likely) @ weights + pull)
 

@@ -64,6 +64,12 @@ def test_black_bars_go_and_a_night_scene_stays():
     assert restore(grainy(night, 1, np.random.default_rng(0)), crop="auto").shape == night.shape
 
 
+def test_a_faded_warm_scene_does_not_turn_green():
+    coffee = pan(1, 240, 320, "coffee")
+    red, green, _ = restore(faded(coffee, (0.5, 0.9, 0.75)), fix_color=True).reshape(-1, 3).T.astype(int)
+    assert np.mean(green > red + 10) < 0.03
+
+
 @pytest.mark.parametrize("keeps", [(0.5, 0.9, 0.75), (0.95, 0.9, 0.55)], ids=["magenta", "blue"])
 def test_faded_dyes_come_back(keeps):
     video = faded(PORTRAIT, keeps)
