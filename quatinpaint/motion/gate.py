@@ -74,7 +74,7 @@ def _clear_of_holes(greys: Sequence[Array]) -> Area:
             np.percentile([_hole_reach(view) for view in views], 40, axis=0).round().astype(int).tolist()
         )
         if near or far:
-            free = slice(near, views[0].shape[1] - far)
+            free = slice(near, views[0].shape[1] - far if far else None)
             return (free, slice(None)) if turned else (slice(None), free)
     return slice(None), slice(None)
 
