@@ -17,7 +17,7 @@ from quatinpaint.detection.search import Search
 
 SCENE, GRAIN, DIRT_CLASS = range(3)
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.004, 0.3
+_CLEAN_RATE, _DIRTY_RATE = 0.003, 0.2
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain, and against the scene for a repair that nobody could see.
 _OVER_GRAIN, _OVER_SCENE = -2.6, -5.0
@@ -73,17 +73,20 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
 def _odds_needed(traits: Traits, chosen: Mask, seen: Floats, plain: Floats) -> Floats:
     """Over the scene, by how many pixels change visibly, and plainly. The more shows, the surer it must be.
 
-    On footage unlike its own, the network is too sure where things move, crowd or have a colour.
+    On footage unlike its own, the network is too sure where things move, crowd or have a colour, and not sure
+    enough where all is calm.
     """
 
     def above(name: str, usual: float) -> Floats:
         return np.maximum(traits[name][chosen] - usual, 0)
 
+    unrest, shown = above("most_wide_unrest", 0) - 1, seen + plain
+    moving = np.clip(unrest + 0.4, 0, 1) * (1.5 + 0.6 * above("most_stir", 0))
     return np.asarray(
-        np.minimum(_OVER_SCENE + np.log1p(seen + plain), 0.2)
+        np.minimum(_OVER_SCENE + np.log1p(shown), 0.2)
         + above("rivals_next", 0.5) * (seen > 0)
-        + above("most_wide_unrest", 1) * 2 * (seen + plain) / (seen + plain + _LARGE)
-        + (1 + 1.5 * above("own_hue", 2) + 0.6 * above("most_stir", 0)) * plain / (plain + _LARGE)
+        + (unrest + np.maximum(unrest, 0)) * shown / (shown + _LARGE)
+        + (moving + 2.5 * above("own_hue", 2)) * plain / (plain + _LARGE)
     )
 
 
