@@ -55,7 +55,8 @@ def written_picture(
             other = slice(1 - view.kept.start, None, 2)
             picture.take_rows(_restored_picture(Repaired.of(view.partner), stored), other)
         elif view.kept != slice(None):
-            changed = np.ones_like(done.mask)
+            changed = np.zeros_like(done.mask)
+            changed[crop or ...] = True
             changed[view.kept or slice(0)] = False
             rgb, rows = view.pixels(None), slice(done.frame.data_rows)
             changed[rows] &= (rgb[rows] != done.rgb[rows]).any(axis=2)

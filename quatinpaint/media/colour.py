@@ -112,10 +112,13 @@ def paint_yuv(
     for y in range(height):
         row = _chroma_row(y, cell[1], fields, len(blue))
         top = row // 2 * 2 * cell[1] + row % 2 if fields else row * cell[1]
+        column = -1
         for x in range(width):
             if not mask[y, x]:
                 continue
             luma[y, x] = min(max(np.rint(_mix(matrix, 0, rgb, y, x)), 0), largest)
+            if column >= 0 and x < (column + 1) * cell[0]:  # This cell is done.
+                continue
             column = x // cell[0]
             u = v = count = 0.0
             for cell_y in range(top, min(top + step * cell[1], height), step):

@@ -27,46 +27,72 @@ def _covered(places: Array, shape: tuple[int, ...]) -> Mask:
 
 
 def _spread(values: Array, known: Mask, side: int) -> Array:
-    """Local means of what is known, which reach into what is not."""
-    weight, size = known.astype(np.float32), values.shape[1::-1]
-    small = max(size[0] // 4, 1), max(size[1] // 4, 1)
+    """Local means of what is known, which reach into what is not. At half the size."""
+    weight = known.astype(np.float32)
+    size = max(known.shape[1] // 2, 1), max(len(known) // 2, 1)
 
     def blurred(image: Array) -> Array:
-        image = cv2.resize(image, small, interpolation=cv2.INTER_AREA)
+        image = cv2.resize(image, size, interpolation=cv2.INTER_AREA)
         return cv2.GaussianBlur(image, (0, 0), side / 16) + 0.02 * cv2.blur(image, (side // 2 + 1,) * 2)
 
-    return cv2.resize(blurred(values * weight[..., None]) / (blurred(weight)[..., None] + 1e-6), size)
+    return np.asarray(blurred(values * weight[..., None]) / (blurred(weight)[..., None] + 1e-6))
+
+
+def _flow_along(here: Array, there: Array) -> Floats:
+    """In a long, thin strip. It is folded, because DIS needs a picture that is nearer to square."""
+    if len(here) > here.shape[1]:
+        return _flow_along(here.T, there.T).transpose(1, 0, 2)[..., ::-1]
+    (height, width), folds = here.shape, max(int((here.shape[1] / len(here) / 2) ** 0.5), 1)
+    folded = (
+        np.ascontiguousarray(np.vstack(np.hsplit(np.pad(each, [(2, 2), (0, -width % folds)], "edge"), folds)))
+        for each in (here, there)
+    )
+    return np.hstack(np.vsplit(dis_flow(*folded, 0, 4, 8, 0), folds))[2 : 2 + height, :width]  # type: ignore[call-arg]
+
+
+def _read(rgb: Array, places: Array, how: int = cv2.INTER_LINEAR) -> Floats:
+    return to_unit(cv2.remap(rgb, places, None, how, borderMode=cv2.BORDER_REPLICATE))
+
+
+def _fitted(own: Floats, known: Mask, rgb: Array, places: Array) -> tuple[Floats, Floats]:
+    """From every other pixel of a strip: a donor's flow; and its offset in each colour, and its misfit."""
+    shown = _covered(places, rgb.shape)
+    ours, theirs, both = grey_bytes(own), grey_bytes(_read(rgb, places)), known & shown
+    # Things move, and have depth. Each borrows what it lacks, so that the gaps have no edges to follow.
+    flow = _flow_along(np.where(known, ours, theirs), np.where(shown, theirs, ours))
+    flow = 2 * _spread(flow, shrink(both, 1), _DEPTH)
+    flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3
+    error = own - _read(rgb, places + cv2.resize(flow, known.shape[::-1]))
+    return flow, _spread(np.dstack([error, np.abs(error) @ np.ones(3, np.float32)]), both, 2 * _DEPTH)
 
 
 def _fill_strip(
     strip: Array, grid: Floats, known: Mask, donors: Iterable[Placed], shape: tuple[int, ...]
 ) -> None:
-    own, total = to_unit(strip), np.zeros((*known.shape, 4), np.float32)
-    counts, grey = np.where(known, _WITNESSES, 0), grey_bytes(own)
-
-    def read(rgb: Array, places: Array) -> Floats:
-        return to_unit(cv2.remap(rgb, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
-
+    if not len(wanted := np.flatnonzero(~known)):
+        return
+    own, half = to_unit(np.ascontiguousarray(strip[::2, ::2])), np.ascontiguousarray(grid[::2, ::2])
+    # The missing pixels alone, as a picture of their own.
+    wanted = np.resize(wanted, (-(-len(wanted) // 256), 256))
+    points, total = grid.reshape(-1, 2)[wanted], np.zeros((*wanted.shape, 4), np.float32)
+    within, counts = (points - grid[0, 0]) / 4 - 0.25, np.zeros(wanted.shape, np.uint8)
     for turn, (pixels, move) in enumerate(donors):
-        shown, lacking = _covered(places := cv2.transform(grid, move), shape), counts < _WITNESSES
+        shown, lacking = _covered(places := cv2.transform(points, move), shape), counts < _WITNESSES
         if not lacking.any():
             break
         if (shown & lacking).sum() <= lacking.sum() / 3 and not (shown & (counts == 0)).sum() > len(grid) / 8:
             continue
-        both = known & shown
-        other = read(rgb := pixels(), places)
-        # Things move, and have depth. Each borrows what it lacks, so that the gaps have no edges to follow.
-        theirs = grey_bytes(other)
-        flow = dis_flow(np.where(known, grey, theirs), np.where(shown, theirs, grey), 1, 4, 8, 0)
-        flow = _spread(flow, shrink(both, 2), _DEPTH)
-        other = read(rgb, places := places + flow * (np.linalg.norm(flow, axis=2, keepdims=True) > 0.3))
-        misfit = _spread(np.dstack([own - other, np.abs(own - other).sum(axis=2)]), both, 2 * _DEPTH)
+        fit = _fitted(own, known[::2, ::2], rgb := pixels(), cv2.transform(half, move))
+        flow, misfit = (_read(each, within) for each in fit)
+        other = _read(rgb, places := places + flow, cv2.INTER_CUBIC) + misfit[..., :3]
         weight = (shown & _covered(places, shape)) / (misfit[..., 3] + 0.01) ** 2 / (2 + turn // 2)
         weight += 1e-3 * shown
-        total += np.dstack([other + misfit[..., :3], np.ones_like(weight)]) * weight[..., None]
+        total += np.dstack([other, np.ones_like(weight)]) * weight[..., None]
         counts += shown
-    filled = ~known & (total[..., 3] > 0)
-    strip[filled] = from_unit(total[filled][:, :3] / total[filled][:, 3:], strip.dtype)
+    filled = total[..., 3] > 0
+    strip[np.divmod(wanted[filled], known.shape[1])] = from_unit(
+        total[filled][:, :3] / total[filled][:, 3:], strip.dtype
+    )
 
 
 def complete_rims(moved: Array, move: Floats, donors: Sequence[Placed], shape: tuple[int, ...]) -> None:
