@@ -1,5 +1,6 @@
 """Frames by their position in the job, made when they are first asked for."""
 
+import weakref
 from collections.abc import Callable, Iterator
 from typing import Generic
 
@@ -30,7 +31,8 @@ class Decoded(Clip[Payload]):
     """Reads on from where it is, and starts again only to go back or to leap."""
 
     def __init__(self, read: Read[Payload]) -> None:
-        super().__init__(self._decode)
+        own = weakref.proxy(self)  # A cycle would keep the frames until the collector next runs.
+        super().__init__(lambda t: own._decode(t))
         self._read = read
         self._stream: Iterator[Frame[Payload]] | None = None
         self._next = 0

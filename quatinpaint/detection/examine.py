@@ -1,5 +1,6 @@
 """Finding the damage in any one of a video's pictures. Near pictures share the work."""
 
+import weakref
 from typing import Protocol
 
 import cv2
@@ -48,14 +49,15 @@ class Examiner:
     def __init__(self, pictures: Views, search: Search, gap: int) -> None:
         self._pictures, self._search, (height, self._width) = pictures, search, pictures.shape
         self._moves = min(pictures.shape) >= _SMALLEST_FOR_MOTION
-        self.motion = Motion(lambda n: self._reduced(n)[0], pictures.shape, pictures.shots, gap, search.hasty)
+        own = weakref.proxy(self)  # A cycle would keep the pictures until the collector next runs.
+        self.motion = Motion(lambda n: own._reduced(n)[0], pictures.shape, pictures.shots, gap, search.hasty)
         self._scratches = None
         if "scratches" in search.kinds and self._moves and height >= 6 * BAND * search.scale:
             self._scratches = Scratches(
-                Lines(lambda n: self._reduced(n)[1], self.motion, search.scale), search.sensitivity
+                Lines(lambda n: own._reduced(n)[1], self.motion, search.scale), search.sensitivity
             )
         self.reel = Reel(
-            lambda n: self._lifted(n)[0], self.motion, self._unseen, search.scale, search.reduction
+            lambda n: own._lifted(n)[0], self.motion, lambda n: own._unseen(n), search.scale, search.reduction
         )
 
     def _plain(self, n: int) -> tuple[Array, Array]:

@@ -106,10 +106,11 @@ def guess_fields(video: Floats, parities: Sequence[int], rounds: int = 1) -> Non
         ]
 
         @functools.lru_cache(maxsize=8)
-        def flows(t: int, s: int, soft: list[Array] = soft) -> Floats:
-            if abs(s - t) == 2:
-                return 2 * flows(t, (s + t) // 2)
+        def step(t: int, s: int, soft: list[Array] = soft) -> Floats:
             return dis_flow(soft[t], soft[s], 1, 4, 10, 3 * (rounds > 1))
+
+        def flows(t: int, s: int) -> Floats:
+            return 2 * step(t, (s + t) // 2) if abs(s - t) == 2 else step(t, s)
 
         guesses = [_from_neighbours(video, greys, t, parity, flows) for t, parity in enumerate(parities)]
         for frame, parity, rows in zip(video, parities, guesses, strict=True):

@@ -82,16 +82,19 @@ def _with_time(video: Floats, missing: Mask, deep: float) -> Floats:
     known, reach = (~missing).astype(np.float32), 2 * round(deep) + 3
 
     @functools.lru_cache(maxsize=8)
-    def flow(t: int, s: int) -> Floats:
-        if abs(s - t) == 2:
-            return flow(t, (s + t) // 2) + warp(flow((s + t) // 2, s), flow(t, (s + t) // 2))
-        if s < t:
-            return reversed_flow(flow(s, t))
+    def forward(t: int, s: int) -> Floats:
         return (
             dis_flow(soft[t], soft[s], 1, 4, 10, 2)
             if deep <= 2
             else flow_through(soft[t], soft[s], missing[t] | missing[s], True)
         )
+
+    def step(t: int, s: int) -> Floats:
+        return forward(t, s) if t < s else reversed_flow(forward(s, t))
+
+    def flow(t: int, s: int) -> Floats:
+        first = step(t, between := t + (1 if s > t else -1))
+        return first if between == s else first + warp(step(between, s), first)
 
     # What a guess within the frame may be off by: more in a deep hole, and where the picture is rough.
     doubts = [

@@ -1,5 +1,7 @@
 """Any frame alone, from any place in any file."""
 
+import gc
+import tracemalloc
 import weakref
 from dataclasses import replace
 from functools import partial
@@ -105,3 +107,21 @@ def test_workers_and_pipes_do_not_change_the_pixels(tmp_path):
     alone = quatinpaint.restore_file(clip, deflicker=True, workers=1).output
     piped = run("restore", "-", "-o", "-", "--deflicker", "--workers", 2, input=clip.read_bytes(), text=False)
     assert piped.stdout == Path(alone).read_bytes() != clip.read_bytes()
+
+
+@pytest.mark.parametrize("options", [{}, {"deinterlace": True, "field_order": "tff", "detect": "none"}])
+def test_no_picture_waits_for_the_garbage_collector(options):
+    """It runs too seldom to keep memory flat over many stretches, or many leaps in the preview."""
+    job = partial(quatinpaint.restore, FILM[:12], preset="fast", workers=1, **options)
+    job()
+    gc.collect()
+    gc.disable()
+    tracemalloc.start()
+    try:
+        job()
+        held = tracemalloc.get_traced_memory()[0]
+        gc.collect()
+        assert held - tracemalloc.get_traced_memory()[0] < FILM[:4].nbytes
+    finally:
+        tracemalloc.stop()
+        gc.enable()
