@@ -107,7 +107,7 @@ def guess_fields(video: Floats, parities: Sequence[int], rounds: int = 1) -> Non
 
         @functools.lru_cache(maxsize=8)
         def step(t: int, s: int, soft: list[Array] = soft) -> Floats:
-            return dis_flow(soft[t], soft[s], 1, 4, 10, 3 * (rounds > 1))
+            return dis_flow(soft[t], soft[s], 1, *((4, 10, 3) if rounds > 1 else (7, 8, 0)))
 
         def flows(t: int, s: int) -> Floats:
             return 2 * step(t, (s + t) // 2) if abs(s - t) == 2 else step(t, s)

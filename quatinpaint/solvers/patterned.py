@@ -76,7 +76,7 @@ def _around(values: Array, where: Floats, reach: int) -> Floats:
     return np.asarray(blurred(values * where) / (blurred(where) + 1e-4))
 
 
-def _with_time(video: Floats, missing: Mask, deep: float) -> Floats:
+def _with_time(video: Floats, missing: Mask, deep: float, careful: bool) -> Floats:
     greys, result = list(map(to_grey, video)), video.copy()
     soft = [cv2.convertScaleAbs(cv2.GaussianBlur(grey, (3, 3), 0), alpha=255) for grey in greys]
     known, reach = (~missing).astype(np.float32), 2 * round(deep) + 3
@@ -86,7 +86,7 @@ def _with_time(video: Floats, missing: Mask, deep: float) -> Floats:
         return (
             dis_flow(soft[t], soft[s], 1, 4, 10, 2)
             if deep <= 2
-            else flow_through(soft[t], soft[s], missing[t] | missing[s], True)
+            else flow_through(soft[t], soft[s], missing[t] | missing[s], careful)
         )
 
     def step(t: int, s: int) -> Floats:
@@ -127,4 +127,4 @@ def guess_pattern(video: Floats, missing: Mask, deep: float, rounds: int) -> Non
     for frame, mask in zip(video, missing, strict=True):
         _within_frame(frame, mask, deep)
     for _ in range(rounds * (len(video) > 1)):
-        video[:] = _with_time(video, missing, deep)
+        video[:] = _with_time(video, missing, deep, careful=rounds > 1)
