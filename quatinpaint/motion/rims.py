@@ -43,11 +43,11 @@ def _flow_along(here: Array, there: Array) -> Floats:
     if len(here) > here.shape[1]:
         return _flow_along(here.T, there.T).transpose(1, 0, 2)[..., ::-1]
     (height, width), folds = here.shape, max(int((here.shape[1] / len(here) / 2) ** 0.5), 1)
-    folded = (
+    here, there = (
         np.ascontiguousarray(np.vstack(np.hsplit(np.pad(each, [(2, 2), (0, -width % folds)], "edge"), folds)))
         for each in (here, there)
     )
-    return np.hstack(np.vsplit(dis_flow(*folded, 0, 4, 8, 0), folds))[2 : 2 + height, :width]  # type: ignore[call-arg]
+    return np.hstack(np.vsplit(dis_flow(here, there, 0, 4, 8, 0), folds))[2 : 2 + height, :width]
 
 
 def _read(rgb: Array, places: Array, how: int = cv2.INTER_LINEAR) -> Floats:

@@ -81,9 +81,8 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
     centres, pixels = sketch[:, [X, Y]], (suspects.ys, suspects.xs)
     followed = (contrast > _SLIGHT) & (sketch[:, PEAK] * contrast > _SLIGHT**2)
     reaches = np.where((sketch[:, PEAK] > 5) & (contrast > 18), round(_FAR * scale), _NEAR)[followed]
-    steps: list[Array]
-    rough: list[Array]
-    steps, rough, history, unrest, wide, stir, matches, sketches = ([] for _ in range(8))
+    lists: list[list[Array]] = [[] for _ in range(8)]
+    steps, rough, history, unrest, wide, stir, matches, sketches = lists
     for s, warped in zip(found.others[:2], found.warped, strict=False):
         flow, other = reel.motion.flow(t, s), reel.evidence(s) or own
         step = _at(flow, centres / reel.step)

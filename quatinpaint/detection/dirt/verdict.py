@@ -21,7 +21,8 @@ _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.2
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain, and against the scene for a repair that nobody could see.
 _OVER_GRAIN, _OVER_SCENE = -2.6, -5.0
-_LARGE = 20  # changed pixels, from which a repair needs far better evidence
+# Changed pixels from which the surroundings count, and from which size alone asks for ever better evidence.
+_LARGE, _BLOTCH = 20, 700
 _CERTAIN = 3.7  # log odds
 
 
@@ -78,12 +79,13 @@ def _odds_needed(traits: Traits, chosen: Mask, seen: Floats, plain: Floats) -> F
     """
 
     def above(name: str, usual: float) -> Floats:
-        return np.maximum(traits[name][chosen] - usual, 0)
+        return np.asarray(np.maximum(traits[name][chosen] - usual, 0))
 
     unrest, shown = above("most_wide_unrest", 0) - 1, seen + plain
     moving = np.clip(unrest + 0.4, 0, 1) * (1.5 + 0.6 * above("most_stir", 0))
     return np.asarray(
         np.minimum(_OVER_SCENE + np.log1p(shown), 0.2)
+        + 2 * np.log(np.maximum(shown / _BLOTCH, 1))
         + above("rivals_next", 0.5) * (seen > 0)
         + (unrest + np.maximum(unrest, 0)) * shown / (shown + _LARGE)
         + (moving + 2.5 * above("own_hue", 2)) * plain / (plain + _LARGE)
