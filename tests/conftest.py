@@ -1,8 +1,17 @@
+from unittest import mock
+
 import pytest
 
 from benchmarks.clips import write_video
 from quatinpaint.cli.main import run_command
 from tests.support import pan
+
+
+@pytest.fixture(autouse=True, scope="session")
+def one_worker_unless_asked():
+    """Workers take longer to start than most tests take to run."""
+    with mock.patch("quatinpaint.engines.executors.usable_cores", lambda: 1):
+        yield
 
 
 @pytest.fixture

@@ -2,6 +2,7 @@
 
 import os
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -31,22 +32,21 @@ def samples(tmp_path_factory):
 
 
 @pytest.mark.parametrize(("language", "code"), EXAMPLES.values(), ids=EXAMPLES)
-def test_an_example_runs(language, code, samples, tmp_path):
+def test_an_example_runs(language, code, samples, call, tmp_path, monkeypatch):
     folder = shutil.copytree(samples, tmp_path / "sample_videos")
+    monkeypatch.chdir(tmp_path if "sample_videos" in code else folder)
+    # Starting a process, or workers, would take longer than these jobs.
+    if language == "sh" and re.fullmatch(r"(#.*\n|\n|quatinpaint [\w ./%@:,-]+\n)+", code):
+        for words in filter(None, (shlex.split(line, comments=True) for line in code.splitlines())):
+            call(*words[1:])
+        return
     (tmp_path / "ffmpeg").symlink_to(imageio_ffmpeg.get_ffmpeg_exe())
     path = os.pathsep.join([str(tmp_path), str(Path(sys.executable).parent), os.environ["PATH"]])
     command = [sys.executable, "-c"] if language == "python" else ["bash", "-euo", "pipefail", "-c"]
-    where = tmp_path if "sample_videos" in code else folder
-    # On one core no workers are started, which would take longer than these jobs.
     core = int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])
     pin = pinned_to(core) if hasattr(os, "sched_setaffinity") else None
     done = subprocess.run(
-        [*command, code],
-        cwd=where,
-        env=os.environ | {"PATH": path},
-        capture_output=True,
-        text=True,
-        preexec_fn=pin,
+        [*command, code], env=os.environ | {"PATH": path}, capture_output=True, text=True, preexec_fn=pin
     )
     assert done.returncode == 0, done.stderr
 
