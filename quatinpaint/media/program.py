@@ -24,8 +24,9 @@ def _die_with_parent() -> None:
 
 
 def run_ffmpeg(
-    arguments: list[str], level: str = "error", folder: Path | None = None
+    arguments: list[str], level: str = "error", folder: Path | None = None, may_last: bool = False
 ) -> subprocess.CompletedProcess[str]:
+    """Only a run that may last is tied to this process's life, because that takes a slow fork."""
     program = "ffmpeg"
     try:
         program = imageio_ffmpeg.get_ffmpeg_exe()
@@ -44,7 +45,7 @@ def run_ffmpeg(
             encoding="utf-8",
             errors="replace",
             cwd=folder,
-            preexec_fn=_die_with_parent if _PRCTL else None,
+            preexec_fn=_die_with_parent if _PRCTL and may_last else None,
             restore_signals=False,  # A write past a file size limit then fails with its cause.
             check=False,
         )
@@ -60,7 +61,7 @@ def run_ffmpeg(
 
 
 def run_or_fail(arguments: list[str], name: object, folder: Path | None = None) -> None:
-    done = run_ffmpeg(arguments, folder=folder)
+    done = run_ffmpeg(arguments, folder=folder, may_last=True)
     if done.returncode:
         lines = [re.sub(r"^(\[.*?\] )+", "", line) for line in done.stderr.splitlines()]
         errors = [line for line in lines if re.search("space|quota|too large", line)] or lines

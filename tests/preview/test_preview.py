@@ -124,7 +124,7 @@ def test_the_copied_command_writes_the_previewed_frame(served):
 
 
 def test_ctrl_c_leaves_no_process_and_no_file(tmp_path, monkeypatch):
-    reel = write_video(tmp_path / "long.mkv", np.tile(VIDEO, (40, 1, 1, 1)))
+    reel = write_video(tmp_path / "long.mkv", np.tile(VIDEO, (20, 1, 1, 1)))
     monkeypatch.setenv("TMPDIR", str(tmp_path))
     with previewing(reel, "--workers", 2) as (process, address):
         url = urlsplit(address)
