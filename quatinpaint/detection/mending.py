@@ -15,6 +15,8 @@ from quatinpaint.detection.marks import Marks
 from quatinpaint.detection.network import probability
 from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
 
+_WORTH_FILLING = 3  # levels; a fill is about so far off itself
+
 
 @dataclass
 class Treatment:
@@ -98,7 +100,7 @@ def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payloa
         free &= ~np.repeat(lacking, marks.sizes)
     if treatment.by_solver:
         holes = unpack(mask, width)
-        holes.flat[places[free]] = True
+        holes.flat[places[free & (np.abs(marks.deltas).max(axis=1) > _WORTH_FILLING)]] = True
         return replace(frame, mask=pack(holes))
     stacks = np.repeat(marks.kinds == KINDS.index("scratches"), marks.sizes)
     places, change = _summed(places, deltas, stacks, free, len(pixels))

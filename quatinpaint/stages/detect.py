@@ -43,6 +43,8 @@ class _Cleaner:
         if pictures.is_woven:
             marks, holes = in_field(marks, view, width), holes[LINES[view]]
         by_solver = not self._work.recipe.settings.is_tuned or pictures.impulses(n) == NOISY
+        if by_solver:  # A fill replaces what is there, so a doubtful mark is no longer free to take.
+            marks = marks.where(marks.odds > 0)
         return Treatment(marks, holes, view, width, by_solver, self._frames(first))
 
     def __call__(self, t: int) -> Frame[Any]:

@@ -1,5 +1,7 @@
 """Shots at the edge of what a repair expects."""
 
+from functools import partial
+
 import cv2
 import numpy as np
 import pytest
@@ -10,6 +12,8 @@ from numpy.testing import assert_array_equal
 import quatinpaint
 from benchmarks.clips import damaged, decibels, write_video
 from quatinpaint.core.arrays import from_unit
+from quatinpaint.core.frame import part_of
+from quatinpaint.detection.samples.data_rows import count_data_rows
 from tests.support import QUICK, pan, read_video
 
 REPAIRS = [
@@ -79,3 +83,8 @@ def test_rows_of_data_stay_exact(repair, tmp_path):
     restored = read_video(report.output)
     assert_array_equal(restored[:, :6], video[:, :6])
     assert (restored[:, 8:20] != video[:, 8:20]).any()
+
+
+def test_scattered_pixels_are_no_rows_of_data():
+    noisy = damaged(np.full((300, 48, 352, 3), 84, np.uint8), missing=0.1, noise=0.1)[0]
+    assert not any(count_data_rows(partial(part_of, frame), 48, 352) for frame in noisy)

@@ -11,6 +11,7 @@ from quatinpaint.detection.network import logits
 from quatinpaint.detection.scratches.lines import Line, Lines, band_size
 
 _NEEDED = 0.5  # log odds
+_IN_COMPANY = 2.0  # log odds that a line gains where there are certain scratches
 _REACH = 4  # pictures each way in which a line's other sightings count
 _WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
 _HALF = 5
@@ -52,16 +53,22 @@ class Scratches:
                 near = np.flatnonzero(np.abs(places - line.columns.mean()) < 10)
                 yield from (odds[m] for m in near if _is_same(line, found[m], abs(s - t)))
 
-    def in_picture(self, t: int) -> Iterator[tuple[Line, float]]:
-        """With their log odds. A line that lasts is judged by all its sightings."""
+    def _pooled(self, t: int, line: Line, odds: float) -> float:
+        """A line that lasts is judged by all its sightings."""
+        sightings = list(self._sightings(t, line))
+        # A line that is seen once gets no benefit of the doubt.
+        # One that keeps pace with the scene for a while is judged by the rest.
+        better = sorted([odds, *sightings])[len(sightings) // 3 :]
+        return float((odds + sum(better) - 5) / (1 + len(better)))
+
+    def in_picture(self, t: int) -> list[tuple[Line, float]]:
+        """With their log odds."""
         found, odds, _ = self._seen(t)
-        for n in np.flatnonzero(odds > self._needed - 5):
-            sightings = list(self._sightings(t, found[n]))
-            # A line that is seen once gets no benefit of the doubt.
-            # One that keeps pace with the scene for a while is judged by the rest.
-            better = sorted([odds[n], *sightings])[len(sightings) // 3 :]
-            if (pooled := (odds[n] + sum(better) - 5) / (1 + len(better))) > self._needed:
-                yield found[n], float(pooled)
+        likely = np.flatnonzero(odds > self._needed - 5)
+        pooled = np.array([self._pooled(t, found[n], odds[n]) for n in likely])
+        # What made one scratch has often made more.
+        pooled += _IN_COMPANY * np.tanh(np.maximum(pooled - self._needed, 0).sum() / 2)
+        return [(found[n], float(own)) for n, own in zip(likely, pooled, strict=True) if own > self._needed]
 
 
 def _blurred(values: Array, rows: float, border: int = cv2.BORDER_REFLECT) -> Array:
