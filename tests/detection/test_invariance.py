@@ -134,3 +134,16 @@ def test_flashbulbs_in_a_dusty_film_stay():
         flash = cv2.blur(before[t] - np.maximum(before[t - 1], before[t + 1]), (9, 9))
         heart = flash > 0.7 * flash.max()
         assert (before[t] - after[t])[heart].mean() < 5
+
+
+@needs_data
+def test_impulses_do_not_get_the_scene_around_them_repainted():
+    clean = read_video(DATA / "clips/news_cif.mkv")[:10, 32:160, 96:256]
+    assert decibels(restore(damaged(clean, noise=0.02)[0], detect="dust,impulses"), clean) > 50
+
+
+@needs_data
+def test_doubtful_scratches_go_with_the_certain_ones():
+    clean = read_video(DATA / "clips/akiyo_cif.mkv")[:8]
+    video = damaged(clean, scratches=5, scratch_style="film", seed=2)[0]
+    assert decibels(restore(video, detect="scratches"), clean) > 42

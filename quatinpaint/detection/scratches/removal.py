@@ -11,7 +11,7 @@ from quatinpaint.detection.network import logits
 from quatinpaint.detection.scratches.lines import Line, Lines, band_size
 
 _NEEDED = 0.5  # log odds
-_IN_COMPANY = 2.0  # log odds that a line gains where there are certain scratches
+_CERTAIN, _IN_COMPANY = 1.5, 2.0  # log odds: over those needed, and what the other lines then gain
 _REACH = 4  # pictures each way in which a line's other sightings count
 _WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
 _HALF = 5
@@ -67,7 +67,7 @@ class Scratches:
         likely = np.flatnonzero(odds > self._needed - 5)
         pooled = np.array([self._pooled(t, found[n], odds[n]) for n in likely])
         # What made one scratch has often made more.
-        pooled += _IN_COMPANY * np.tanh(np.maximum(pooled - self._needed, 0).sum() / 2)
+        pooled += _IN_COMPANY * np.tanh(np.maximum(pooled - self._needed - _CERTAIN, 0).sum() / 2)
         return [(found[n], float(own)) for n, own in zip(likely, pooled, strict=True) if own > self._needed]
 
 
