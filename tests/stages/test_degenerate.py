@@ -85,6 +85,19 @@ def test_rows_of_data_stay_exact(repair, tmp_path):
     assert (restored[:, 8:20] != video[:, 8:20]).any()
 
 
-def test_scattered_pixels_are_no_rows_of_data():
-    noisy = damaged(np.full((300, 48, 352, 3), 84, np.uint8), missing=0.1, noise=0.1)[0]
-    assert not any(count_data_rows(partial(part_of, frame), 48, 352) for frame in noisy)
+@pytest.mark.parametrize("noise", [0, 0.1])
+@pytest.mark.parametrize("missing", [0.05, 0.1, 0.2, 0.3, 0.5, 0.8, 0.95])
+def test_scattered_pixels_are_no_rows_of_data(missing, noise):
+    for clean in (np.full((40, 48, 352, 3), 84, np.uint8), pan(40, 48, 352)):
+        noisy = damaged(clean, missing=missing, noise=noise)[0]
+        assert not any(count_data_rows(partial(part_of, frame), 48, 352) for frame in noisy)
+
+
+@pytest.mark.parametrize("pixels_a_bit", [1.946, 7.5, 26.8], ids=["teletext", "time code", "captions"])
+def test_each_kind_of_data_is_told_from_picture(pixels_a_bit):
+    frame = cv2.resize(pan()[0], (720, 576))
+    for seed in range(20):
+        bits = np.r_[0, 1, 0, 1, 0, 1, 0, 1, np.random.default_rng(seed).integers(2, size=370)]
+        fine = bits[(np.arange(720 * 8) / 8 / pixels_a_bit).astype(int)]
+        frame[:2] = 170 * fine.reshape(720, 8).mean(axis=1)[:, None]
+        assert count_data_rows(partial(part_of, frame), 576, 720) == 4

@@ -9,7 +9,7 @@ _RASTERS = ((480, 525), (576, 625))  # rows of picture, and of the whole signal
 _WITHIN = 4  # rows of the picture itself that data may take up
 _BLACK, _SWING = 40, 50  # levels: the lightest blanking, and the least that a bit rises above it
 _FEWEST_EDGES = 8
-_SHORTEST_PULSE = 1.5  # pixels at either level, on average: scattered damage has fewer
+_SINGLES = 0.2  # of the runs. A bit is wider than a pixel; scattered damage makes half its runs one wide.
 _CHECKED = 6  # rows below the data, which must be picture
 
 
@@ -22,7 +22,7 @@ def _is_data(row: Floats) -> bool:
     edges = np.flatnonzero(np.diff(heights > 0.5))
     return bool(
         len(edges) >= _FEWEST_EDGES
-        and 2 * np.bincount(heights > 0.5).min() >= _SHORTEST_PULSE * len(edges)
+        and np.mean(np.diff(edges) == 1) < _SINGLES
         and edges[0] < 0.15 * len(row)
         and edges[-1] > 0.3 * len(row)
         and np.mean(np.abs(heights - 0.5) > 0.25) > 0.55
