@@ -7,7 +7,7 @@ from quatinpaint.planning.plan import Plan
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
 _TUNED = {"fast": 0.7, "balanced": 2.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING, _PICTURE, _FIELDS = 0.15, 0.04, 0.05, 0.3
+_DETECTION, _CODING, _PICTURE, _FIELDS = 0.18, 0.04, 0.08, 0.45
 _DENOISING = {"fast": 1.2, "best": 14.0}
 # Of the uncompressed size.
 _COMPRESSION = {
