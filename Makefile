@@ -13,10 +13,11 @@ demo: .venv/.runs
 		--compare demo/before_after.mp4 --report html
 	@echo "Play demo/before_after.mp4, and open demo/home_movie.restored.html in a browser."
 
-# Many tests start a process, which is quicker with bytecode.
+# Many tests start a process, which is quicker with bytecode and with huge pages.
 test: .venv/.develops
 	$(BIN)/python -m compileall -q quatinpaint
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	GLIBC_TUNABLES=glibc.malloc.hugetlb=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
+		$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: .venv/.develops
 	$(BIN)/ruff check .
