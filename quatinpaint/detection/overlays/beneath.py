@@ -10,5 +10,7 @@ from quatinpaint.solvers.settings import Settings
 def filled(pictures: Floats, holes: Mask) -> Floats:
     """RGB pictures in levels of 255, with one mask for all or one for each."""
     video = np.ascontiguousarray(pictures / 255, np.float32)
-    complete(video, np.broadcast_to(holes, video.shape[:3]).copy(), Settings(preset="fast"), noisy=False)
+    missing = np.broadcast_to(holes, video.shape[:3]).copy()
+    # A logo's strokes lie all over their own box, as a pattern would.
+    complete(video, missing, Settings(preset="fast"), noisy=False, patterns=False)
     return video * 255

@@ -87,14 +87,15 @@ def complete(
     noisy: bool,
     luma: KnownLuma | None = None,
     brief: bool = False,
+    patterns: bool = True,
 ) -> Completion:
     """Restore a float32 video in place.
 
     `noisy` adds the sparse part. `brief` says that the holes are small and short-lived, as dust
-    is, so that no first guess from the motion is needed.
+    is, so that no first guess from the motion is needed. Without `patterns`, holes are never taken for one.
     """
     frames = len(video)
-    if not (noisy or brief) and (deep := pattern_depth(missing)):
+    if patterns and not (noisy or brief) and (deep := pattern_depth(missing)):
         return _complete_pattern(video, missing, deep, settings, luma)
     share = scattered_share(missing)
     holes = lumps(missing, share) if share else missing
