@@ -89,6 +89,7 @@ def _with_time(video: Floats, missing: Mask, deep: float, careful: bool) -> Floa
             else flow_through(soft[t], soft[s], missing[t] | missing[s], careful)
         )
 
+    @functools.lru_cache(maxsize=8)
     def step(t: int, s: int) -> Floats:
         return forward(t, s) if t < s else reversed_flow(forward(s, t))
 

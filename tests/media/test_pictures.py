@@ -217,10 +217,10 @@ def test_impossible_combinations_are_refused(options, clip, monkeypatch):
 )
 def test_ordinary_files_come_back_as_they_went_in(path, tmp_path):
     output = quatinpaint.restore_file(path, tmp_path / path.name, frames=":6", **UNTOUCHED).output
-    assert picture_facts(output) == picture_facts(path)
-    stamped = times(path)
+    facts, stamped = picture_facts(path), times(path)
+    assert picture_facts(output) == facts
     # Whole HD frames would take longer than all the other files together.
-    is_large = min(picture_facts(path)["size"]) >= 1080 and len(stamped) > 50
+    is_large = min(facts["size"]) >= 1080 and len(stamped) > 50
     middle = {"crop": "800,400,320,240"} if is_large else {}
     exact = quatinpaint.restore_file(
         path, tmp_path / "exact.mkv", lossless=True, **middle, **UNTOUCHED
@@ -229,10 +229,7 @@ def test_ordinary_files_come_back_as_they_went_in(path, tmp_path):
         stamps = [float(packet.pts * packet.time_base) for packet in container.demux(video=0) if packet.size]
     assert_allclose(stamps, stamped, atol=6e-4)
     # ffmpeg's own VP9 decoder drops alpha.
-    options = (
-        "-pix_fmt",
-        picture_facts(path)["format"].replace("yuv", "yuvj" if "full_range" in path.name else "yuv"),
-    )
+    options = "-pix_fmt", facts["format"].replace("yuv", "yuvj" if "full_range" in path.name else "yuv")
     sums = (
         ffmpeg("-i", p, "-map", "0:v:0", "-fps_mode", "passthrough", *options, *crop, "-f", "md5", "-")
         for p, crop in ((exact, ()), (path, ("-vf", "crop=320:240:800:400") * is_large))

@@ -107,13 +107,13 @@ def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> 
     if not chosen.any():
         return joined([])
     retouch, odds = retouch_of(own, chosen), (dirt - scene)[chosen]
-    seen, plain = (retouch.changed_by(level) * reel.pixel_area for level in (VISIBLE, 3 * VISIBLE))
+    visible = retouch.changed_by(VISIBLE)
+    seen, plain = visible * reel.pixel_area, retouch.changed_by(3 * VISIBLE) * reel.pixel_area
     sure = odds > _odds_needed(opinion.traits, chosen, seen, plain)
     sure &= (dirt - grain)[chosen] > _OVER_GRAIN - np.log1p(seen)  # A grain that shows may as well go.
     if not sure.any():
         return joined([])
-    sizes, pixels, found = corrections(reel, t, own, retouch := retouch.where(sure))
+    sizes, pixels, found = corrections(reel, t, own, retouch.where(sure))
     # A dropout is a streak along a few lines.
     kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
-    seen = retouch.changed_by(VISIBLE) * reel.by**2
-    return joined([Marks(kinds[chosen][sure], odds[sure], seen, sizes, pixels, -found)])
+    return joined([Marks(kinds[chosen][sure], odds[sure], visible[sure] * reel.by**2, sizes, pixels, -found)])
