@@ -27,8 +27,8 @@ from benchmarks.harness import centre, pinned_to, seconds, start, table
 from benchmarks.measures import left_and_harm, left_on_still_film
 from benchmarks.speed import coding_for, dusty_clip, dusty_scan
 from quatinpaint import quaternion
+from quatinpaint.filters.grain import OPPONENT
 from quatinpaint.media.reading.probe import probe
-from quatinpaint.solvers.denoise.grain import OPPONENT
 from quatinpaint.solvers.denoise.kernel import noise_of
 from quatinpaint.solvers.denoise.remove import PASSES, groups_of
 

@@ -13,11 +13,13 @@ from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
 from quatinpaint.core.arrays import Array
 from quatinpaint.core.declaring import ALL, OFF
 from quatinpaint.core.errors import OptionError
-from quatinpaint.core.frame import Frame, Repaired, View, part_of
+from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
+from quatinpaint.core.planes import woven
 from quatinpaint.detection.overlays.places import Place
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.engines.ordered import in_order
 from quatinpaint.job.batch import list_jobs
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
@@ -26,15 +28,17 @@ from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.places import given_crop
 from quatinpaint.planning.plan import make_plan
-from quatinpaint.planning.work import Footage, plan_work
+from quatinpaint.planning.work import SCATTERED, Footage, plan_work
 from quatinpaint.quality.report import Report
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
-from quatinpaint.stages.chain import Chain, for_survey, observers_for, stages_for
+from quatinpaint.stages.chain import Chain, Shown, for_survey, observers_for
 from quatinpaint.stages.stage import Context
 from quatinpaint.survey.reel import survey_whole, with_gate, with_reel_facts
-from quatinpaint.survey.timing import retiming_warnings
+from quatinpaint.survey.timing import retiming_warnings, schedule_of
+from quatinpaint.timing.schedule import Stored
 
 Name = str | os.PathLike[str]
+_ROUNDING = 1e-6  # of a unit-range value, on its way through float32 planes
 
 
 def _places(overlay: Array | tuple[int, int, int, int] | str | None, height: int, width: int) -> list[Place]:
@@ -77,6 +81,15 @@ def restore(
     deinterlace: bool | None = None,
     deinterlace_rate: str | None = None,
     drop_repeats: bool | None = None,
+    scan: str | None = None,
+    add_cut: int | Sequence[int] = (),
+    remove_cut: int | Sequence[int] = (),
+    tape_fixes: str | Sequence[str] | None = None,
+    levels: str | tuple[int, int] | None = None,
+    gamma: float | None = None,
+    saturation: float | None = None,
+    white_balance: str | tuple[int, int] | None = None,
+    sharpen: float | None = None,
     field_order: str | None = None,
     workers: int | None = None,
 ) -> Array:
@@ -106,10 +119,19 @@ def restore(
     masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
     kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
     fields = field_order in ("tff", "bff") or (request.polishing.deinterlace and not field_order)
+    order = {"tff": True, "bff": False}.get(field_order or "")
     held = 5 * video.itemsize if native else 18
     work = plan_work(
         Footage(
-            height, width, count, 0, held, mask is not None, fields=fields, top_first=field_order != "bff"
+            height,
+            width,
+            count,
+            0,
+            held,
+            mask is not None,
+            fields=fields,
+            top_first=order,
+            is_scattered=bool(masks[0].mean() > SCATTERED),
         ),
         request,
         places=_places(overlay, height, width),
@@ -129,23 +151,37 @@ def restore(
     def read(skip: int) -> Iterator[Frame[None]]:
         return map(frame, range(skip, count))
 
-    def shown(done: Repaired[None], view: View | None) -> Array:
+    def in_own_type(shown: Shown) -> Array:
         """Pixels that did not change keep every bit of their own type."""
-        rgb, same = done.rgb if view is None else view.pixels(None), frames[done.frame.index]
+        rgb, (top, bottom) = shown.rgb(work).copy(), shown.rows
+        data = max(top.data_rows - work.area[0].start, 0)
+        rgb[:data] = top.rgb(work.area)[:data]
         if native:
-            return rgb[work.area]
-        unchanged = (rgb == done.frame.original(None)) & ~masks[done.frame.index][..., None]
-        return np.where(unchanged, same, in_type(rgb, video.dtype))[work.area]
+            return rgb
+        same, before, lost = (
+            woven((pick(top),), (pick(bottom),))[0][work.area]
+            for pick in (lambda f: frames[f.index], lambda f: f.original(None), lambda f: masks[f.index])
+        )
+        return np.where(
+            (np.abs(rgb - before) < _ROUNDING) & ~lost[..., None], same, in_type(rgb, video.dtype)
+        )
 
-    restored, guessed = [], False
+    restored, guessed, times = [], False, np.arange(count)
     with closing(Engine(workers)) as engine, one_thread_each():
         work = with_gate(work, read, count)
-        survey = with_reel_facts(survey_whole(for_survey(read, work), work, observers_for(work)), read, work)
-        chain = Chain(read, Context(work, survey, work.executor(engine)), stages_for(work))
-        for done in map(Repaired.of, map(chain, range(count))):
-            restored += [shown(done, view) for view in done.frame.each_view]
-            guessed |= done.frame.guessed
-    for warning in [GUESS_WARNING] * guessed + retiming_warnings(survey, work):
+        survey, work = with_reel_facts(
+            survey_whole(for_survey(read, work), work, observers_for(work)), read, work
+        )
+        schedule = schedule_of(survey.timeline, Stored(Fraction(30), 30, times, times + 1), request.polishing)
+        # An array has no rate to keep steady, so with `drop_repeats` no picture is shown twice.
+        once = np.diff(schedule.pictures[:, 0], prepend=-1).astype(bool) | (
+            not (schedule.skips and drop_repeats)
+        )
+        chain = Chain(read, Context(work, survey, partial(in_order, work.executor(engine))), 0)
+        for t in range(count):
+            guessed |= chain.go_to(t).guessed
+            restored += [in_own_type(chain.shown(schedule, k)) for k in schedule.of_frame(t) if once[k]]
+    for warning in [GUESS_WARNING] * guessed + retiming_warnings(survey, schedule, request.polishing):
         Listener().warn(warning)
     return np.stack(restored) if video.ndim == 4 else restored[0].copy()
 
@@ -190,6 +226,15 @@ def restore_file(
     deinterlace: bool | None = None,
     deinterlace_rate: str | None = None,
     drop_repeats: bool | None = None,
+    scan: str | None = None,
+    add_cut: int | Sequence[int] = (),
+    remove_cut: int | Sequence[int] = (),
+    tape_fixes: str | Sequence[str] | None = None,
+    levels: str | tuple[int, int] | None = None,
+    gamma: float | None = None,
+    saturation: float | None = None,
+    white_balance: str | tuple[int, int] | None = None,
+    sharpen: float | None = None,
     reference: Name | None = None,
     frames: str | tuple[int, int | None] | None = None,
     start_time: str | float | None = None,
@@ -206,6 +251,12 @@ def restore_file(
     save_mask: Name | None = None,
     save_sparse: Name | None = None,
     compare: Name | None = None,
+    container: str | None = None,
+    access_copy: Name | None = None,
+    access_height: int | None = None,
+    chapters: bool = False,
+    split_scenes: bool = False,
+    skip_blank: bool = False,
     workers: int | None = None,
     max_memory: str | int | None = None,
     scheduler: str | None = None,

@@ -62,6 +62,7 @@ def info(input: Path, **options: Any) -> None:
         print_json(facts)
         return
     tracks, tags, shots = facts.pop("tracks"), facts.pop("tags"), facts.pop("shots")
+    decisions = facts.pop("decisions")
     del facts["format_version"]
     facts["cadence"] = facts["cadence"] and _cadence_text(facts["cadence"])
     facts["size"] = f"{facts.pop('width')}x{facts.pop('height')}"
@@ -71,6 +72,11 @@ def info(input: Path, **options: Any) -> None:
     print_table(None, [*rows, *((f"tag {name}", text) for name, text in tags.items())])
     say("")
     print_table(("track", "type", "codec", "details", ""), [_track_row(track) for track in tracks])
+    if decisions:
+        say("")
+        print_table(
+            ("a job would find", "overruled by"), [(each["text"], each["option"]) for each in decisions]
+        )
     if shots:
         say("")
         header = "shot from frame", "to", "noise (of 255)", "dirt (marks in 100,000 pixels)"

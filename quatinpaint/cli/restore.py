@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from contextlib import closing
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -92,12 +93,15 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
     from quatinpaint.engines.executors import Engine
     from quatinpaint.job.batch import list_jobs, run_batch
     from quatinpaint.job.commands import RESTORE
+    from quatinpaint.job.glance import foreseen
     from quatinpaint.job.run import run_job
     from quatinpaint.planning.estimate import estimate
 
     def run(plan: "Plan") -> dict[str, Any]:
         if options["dry_run"]:
-            return {"status": "planned", **estimate(plan, engine.workers), "warnings": plan.warnings}
+            plan, decisions, seen = foreseen(plan, RESTORE)
+            found = {"decisions": list(map(asdict, decisions)), "frames_examined": seen}
+            return {"status": "planned", **estimate(plan, engine.workers), "warnings": plan.warnings, **found}
         with closing(Progress(plan.source.path.name, options["quiet"], len(jobs) > 1)) as progress:
             if request.simulation:
                 progress.note(simulation_notice(request.simulation, bool(request.writing.reference)))

@@ -20,6 +20,10 @@ def simulation_notice(simulation: Simulation, has_reference: bool) -> str:
     return f"simulating damage ({amounts}, seed {simulation.seed}); scores are against {against}"
 
 
+def in_words(decision: dict[str, str]) -> str:
+    return decision["text"] + f"  [{decision['option']}]" * (decision["by"] != "user")
+
+
 def _size(count: int | None) -> str:
     return (
         "unknown"
@@ -45,6 +49,10 @@ def _plan_rows(plan: dict[str, Any]) -> list[tuple[str, str]]:
         ("estimated time", _time(plan["seconds"])),
         ("estimated disk", _size(plan["disk_bytes"])),
         ("estimated memory", _size(plan["memory_bytes"])),
+        *(
+            ("in the first {frames_examined} frames".format(**plan) * (not n), in_words(each))
+            for n, each in enumerate(plan["decisions"])
+        ),
         *(("warning", text) for text in plan["warnings"]),
     ]
 
@@ -79,6 +87,8 @@ class Presenter:
                     for name, key in stages.items()
                 ]
                 print_table(("", "PSNR (dB)", "SSIM"), rows, self._stream)
+            for decision in line["decisions"]:
+                say(in_words(decision), self._stream)
             share = f"{summary['repaired_share']:.3%} of the pixels in {summary['frames']} frame(s)"
             say(f"repaired {share} in {line['seconds']:.1f} s", self._stream)
             if line["repairs"]:

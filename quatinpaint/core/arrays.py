@@ -11,6 +11,9 @@ from quatinpaint.core.errors import QuatinpaintError
 Array = NDArray[Any]
 Floats = NDArray[np.floating[Any]]
 Mask = NDArray[np.bool_]
+Area = tuple[slice, slice]  # rows and columns
+
+NOT_NUMBERS = "a repair gave values that are not numbers: please report this, with the input"
 
 # RGB with room from -2 to 2, for the colours of YUV video that lie beyond black and white.
 WIDE = np.dtype(np.int16)
@@ -35,9 +38,7 @@ def to_unit(samples: Array) -> Floats:
 def from_unit(values: Floats, dtype: np.dtype[Any]) -> Array:
     """Unit-range values as floats or integers of up to 16 bits. Every repair comes through here."""
     if not np.isfinite(values).all():
-        raise QuatinpaintError(
-            "a repair gave values that are not numbers: please report this, with the input"
-        )
+        raise QuatinpaintError(NOT_NUMBERS)
     if dtype.kind == "f":
         return np.clip(values, 0, 1).astype(dtype, copy=False)
     limits = np.iinfo(dtype)
@@ -96,3 +97,13 @@ def strongest_channel(image: Array) -> Array:
     """Each pixel's largest of three values. Many times faster than `image.max(axis=-1)`."""
     red, green, blue = cv2.split(image)
     return cv2.max(cv2.max(red, green), blue)
+
+
+def bridged(image: Array, unknown: Mask | None) -> Array:
+    """In place: the unknown pixels take the mean of the known ones around them, so that they play no part."""
+    if unknown is not None:
+        weight = (~unknown).astype(np.float32)
+        values = image.reshape(*unknown.shape, -1)
+        sums = cv2.blur(values * weight[..., None], (7, 7)).reshape(values.shape)[unknown]
+        values[unknown] = sums / (cv2.blur(weight, (7, 7))[unknown][:, None] + 1e-3)
+    return image

@@ -2,11 +2,12 @@
 
 import weakref
 from collections.abc import Callable, Iterator
-from typing import Generic
+from typing import Generic, TypeVar
 
 from quatinpaint.core.errors import InputError
 from quatinpaint.core.frame import Frame, Payload
 
+Item = TypeVar("Item")
 _WORTH_SEEKING = 60  # frames
 
 Read = Callable[[int], Iterator[Frame[Payload]]]  # the job's frames from a position on
@@ -53,3 +54,22 @@ class Decoded(Clip[Payload]):
         """For those who want a frame here and there."""
         self.forget_before(t)
         return self[t]
+
+
+class Window(Generic[Item]):
+    """Makes every item in turn, from `first` on, and holds each until it is told to forget it."""
+
+    def __init__(self, make: Callable[[int], Item], first: int) -> None:
+        self._make, self._next, self._first = make, first, first
+        self._held: dict[int, Item] = {}
+
+    def __getitem__(self, n: int) -> Item:
+        while self._next <= n:
+            item = self._make(self._next)
+            if self._next >= self._first:
+                self._held[self._next] = item
+            self._next += 1
+        return self._held[n]
+
+    def forget_before(self, first: int) -> None:
+        self._first, self._held = first, {n: item for n, item in self._held.items() if n >= first}

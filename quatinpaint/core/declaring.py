@@ -104,7 +104,7 @@ def build(group: type[Group], given: Mapping[str, Any]) -> Group:
         if (value := given.get(name)) is None:
             continue
         if declared.repeatable:
-            several = [value] if isinstance(value, str | os.PathLike) else value
+            several = [value] if isinstance(value, str | int | os.PathLike) else value
             values[name] = tuple(_checked(name, declared, each) for each in several)
         else:
             values[name] = _checked(name, declared, value)

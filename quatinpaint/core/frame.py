@@ -1,19 +1,22 @@
-"""A frame on its way through the stages."""
+"""A stored frame on its way through the first half of a job, and a picture through the second."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask
+from quatinpaint.core.arrays import Area, Array, Floats, Mask, grey_bytes
 from quatinpaint.core.morphology import packed_at, unpack
+from quatinpaint.core.planes import PlaneFormat, Planes
 
-Area = tuple[slice, slice]
-# Gives a part of a frame, or all of it, as a new array or a view. It survives pickling.
+# Gives a part of a frame, or all of it, as a new array or a view.
 Pixels = Callable[[Area | None], Array]
 Payload = TypeVar("Payload")
+
+WHOLE = 2  # after the parities of the two fields
+LINES = slice(0, None, 2), slice(1, None, 2), slice(None)  # of each field, and of the whole frame
 
 
 @dataclass(frozen=True)
@@ -28,49 +31,48 @@ class Mend:
     stake: int  # pixels that changed visibly
 
 
-@dataclass(frozen=True)
-class View:
-    """A picture that is written in a frame's place, once it has been re-timed, moved or graded."""
+class Native(Protocol):
+    """The samples of a frame that is stored as planes, which most steps can read without a detour through RGB."""
 
-    pixels: Pixels
-    moment: float = 0  # when it was taken, in frames after its own
-    kept: slice | None = None  # rows that are still the repaired frame's own
-    partner: "Frame[Any] | None" = None  # the frame whose own rows are all the others
+    def grey(self) -> Array:
+        """Its 8-bit brightness, before any repair."""
+
+    def planes(self, frame: "Frame[Any]") -> Planes:
+        """With this frame's repairs."""
 
 
 @dataclass(frozen=True)
 class Frame(Generic[Payload]):
-    """Masks are packed bits."""
+    """A stored frame. Masks are packed bits."""
 
     index: int
     original: Pixels  # before any repair
     mask: Array  # damage that is yet to be filled
     payload: Payload
     protected: Array | None = None
+    native: Native | None = None
     edited: Pixels | None = None
+    unrepaired: Pixels | None = None  # what a protected pixel comes back as, if not its original
     mended: Array | None = None  # damage that is already repaired
     mends: tuple[Mend, ...] = ()  # listed in their first frame
-    repeats: bool = False  # whether it shows the same picture as the frame before
     unreadable: bool = False  # whether it only stands in for an image that could not be read
     guessed: bool = False  # whether some of it was made up
-    starts_shot: bool = False
-    grain: Any = None  # the noise to remove, as a `Grain`
-    altered: bool = False  # whether every pixel may change, damaged or not
+    altered: bool = False  # whether every pixel may have changed, damaged or not
     data_rows: int = 0  # at the top, which hold no picture
-    views: tuple[View, ...] | None = None  # what is written, if not just the repaired frame
 
-    @property
-    def each_view(self) -> tuple[View | None, ...]:
-        return (None,) if self.views is None else self.views
+    def grey(self) -> Array:
+        return self.native.grey() if self.native and not self.edited else grey_bytes(self.rgb(None))
 
-    def viewed(self, change: Callable[[View], Pixels]) -> "Frame[Payload]":
-        """With every pixel of each view changed."""
-        views = (View(self.rgb),) if self.views is None else self.views
-        return replace(self, views=tuple(View(change(view), view.moment) for view in views))
+    def planes(self, planar: PlaneFormat) -> Planes:
+        return self.native.planes(self) if self.native else planar.planes(self.rgb(None))
 
     @property
     def rgb(self) -> Pixels:
         return self.edited or self.original
+
+    def damage(self, width: int) -> Mask:
+        """All that was taken for damage."""
+        return unpack(self.mask if self.mended is None else self.mask | self.mended, width)
 
     def with_values(self, places: Array, values: Array, width: int) -> "Frame[Payload]":
         """With the pixels at these flat indices repaired. Only those are stored."""
@@ -80,17 +82,20 @@ class Frame(Generic[Payload]):
         return replace(self, edited=partial(_patched, self.rgb, ys, xs, values), mended=bits)
 
 
-@dataclass(frozen=True)
-class Repaired(Generic[Payload]):
-    frame: Frame[Payload]
-    rgb: Array
-    mask: Mask  # what was taken for damage
+STORED, COMPLETED, CHANGED = range(3)  # a picture's planes: just its rows; made whole; changed after that
 
-    @classmethod
-    def of(cls, frame: Frame[Payload]) -> "Repaired[Payload]":
-        rgb = frame.rgb(None)
-        bits = frame.mask if frame.mended is None else frame.mask | frame.mended
-        return cls(frame, rgb, unpack(bits, rgb.shape[1]))
+
+@dataclass(frozen=True)
+class Whole:
+    """A whole, distinct picture."""
+
+    rows: tuple[Frame[Any], Frame[Any]]  # the mended frames that its even rows and its odd rows come from
+    planes: Planes
+    state: int = STORED
+    parity: int | None = None  # of its only field, until it is deinterlaced
+
+    def changed(self, planes: Iterable[Floats]) -> "Whole":
+        return replace(self, planes=tuple(planes), state=CHANGED)
 
 
 def part_of(rgb: Array, area: Area | None) -> Array:

@@ -6,6 +6,7 @@ and check no bounds.
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -131,9 +132,10 @@ def _define(operation: Callable[..., Any], emit: Callable[[Any, Any, Any], Any])
         lower_builtin(operation, *kinds)(lowered)
 
 
-_define(operator.add, ir.IRBuilder.fadd)
-_define(operator.sub, ir.IRBuilder.fsub)
-_define(operator.mul, ir.IRBuilder.fmul)
+_FUSED = {"flags": ("contract",)}  # A product and a sum may become one instruction.
+_define(operator.add, partial(ir.IRBuilder.fadd, **_FUSED))
+_define(operator.sub, partial(ir.IRBuilder.fsub, **_FUSED))
+_define(operator.mul, partial(ir.IRBuilder.fmul, **_FUSED))
 _define(operator.truediv, ir.IRBuilder.fdiv)
 
 
@@ -156,6 +158,20 @@ def any_below(_: Any, a: Any, b: Any) -> Any:
         return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
 
     return types.boolean(_vector, _vector), emit
+
+
+@_intrinsic
+def lane_sum(_: Any, vector: Any) -> Any:
+    """The sum of a vector's lanes."""
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        value, lanes = args[0], vector.lanes
+        while lanes := lanes // 2:
+            halves = (_shuffle(builder, value, value, list(range(s, s + lanes))) for s in (0, lanes))
+            value = builder.fadd(*halves)
+        return builder.extract_element(value, ir.Constant(_INDEX, 0))
+
+    return types.float32(vector), emit
 
 
 @_intrinsic

@@ -6,7 +6,18 @@ from typing import Protocol
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import TO_RGB, WIDE, Array, Mask, from_unit, to_bytes, to_grey, to_unit, to_wide
+from quatinpaint.core.arrays import (
+    TO_RGB,
+    WIDE,
+    Array,
+    Mask,
+    bridged,
+    from_unit,
+    to_bytes,
+    to_grey,
+    to_unit,
+    to_wide,
+)
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import grow, packed_at, unpack
 from quatinpaint.detection.dirt.evidence import Reel
@@ -17,13 +28,13 @@ from quatinpaint.detection.samples.specks import NOISY, SOME, find_impulses
 from quatinpaint.detection.scratches.lines import BAND, Lines, banded
 from quatinpaint.detection.scratches.removal import Scratches, lift
 from quatinpaint.detection.search import Search
-from quatinpaint.motion.pairs import Motion
+from quatinpaint.motion.pairs import DirtyMotion
 
 REACH = 20  # pictures each way that can bear on one, at most
 _SMALLEST_FOR_MOTION = 16
 
 
-class Views(Protocol):
+class Pictures(Protocol):
     """Distinct pictures, with what the survey knows of each."""
 
     shape: tuple[int, int]
@@ -36,21 +47,14 @@ class Views(Protocol):
     def impulses(self, n: int) -> int: ...
 
 
-def bridged(rgb: Array, unknown: Mask | None) -> Array:
-    """In place: the unknown pixels take the mean of the known ones around them, so that they play no part."""
-    if unknown is not None:
-        weight = (~unknown).astype(np.float32)
-        sums = cv2.blur(rgb * weight[..., None], (7, 7))[unknown]
-        rgb[unknown] = sums / (cv2.blur(weight, (7, 7))[unknown][:, None] + 1e-3)
-    return rgb
-
-
 class Examiner:
-    def __init__(self, pictures: Views, search: Search, gap: int) -> None:
+    def __init__(self, pictures: Pictures, search: Search, gap: int) -> None:
         self._pictures, self._search, (height, self._width) = pictures, search, pictures.shape
         self._moves = min(pictures.shape) >= _SMALLEST_FOR_MOTION
         own = weakref.proxy(self)  # A cycle would keep the pictures until the collector next runs.
-        self.motion = Motion(lambda n: own._reduced(n)[0], pictures.shape, pictures.shots, gap, search.hasty)
+        self.motion = DirtyMotion(
+            lambda n: own._reduced(n)[0], pictures.shape, pictures.shots, gap, search.hasty
+        )
         self._scratches = None
         if "scratches" in search.kinds and self._moves and height >= 6 * BAND * search.scale:
             self._scratches = Scratches(

@@ -7,7 +7,6 @@ import numpy as np
 from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.morphology import parts_of, unpack
 from quatinpaint.detection.kinds import KINDS
-from quatinpaint.motion.cadence import BOTTOM
 
 CERTAIN = 30.0  # log odds
 VISIBLE = 10  # levels of 255
@@ -51,10 +50,10 @@ def joined(parts: list[Marks]) -> Marks:
     )
 
 
-def in_field(marks: Marks, view: int, width: int) -> Marks:
+def in_field(marks: Marks, parity: int, width: int) -> Marks:
     """The part of a whole picture's marks that lies in one field, with that field's indices."""
     ys, xs = np.divmod(marks.pixels, width)
-    kept = ys % 2 == (view == BOTTOM)
+    kept = ys % 2 == parity
     sizes = np.bincount(np.repeat(np.arange(len(marks)), marks.sizes)[kept], minlength=len(marks))
     field = replace(marks, sizes=sizes, pixels=(ys // 2 * width + xs)[kept], deltas=marks.deltas[kept])
     return field.where(sizes > 0)

@@ -7,13 +7,12 @@ from typing import Any
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, from_unit, white_of
-from quatinpaint.core.frame import Frame, Mend, Payload
+from quatinpaint.core.frame import LINES, WHOLE, Frame, Mend, Payload
 from quatinpaint.core.jit import compiled
 from quatinpaint.core.morphology import pack, unpack
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import Marks
-from quatinpaint.detection.network import probability
-from quatinpaint.motion.cadence import BOTTOM, LINES, WHOLE
+from quatinpaint.fitted.perceptron import probability
 
 _WORTH_FILLING = 3  # levels; a fill is about so far off itself
 
@@ -24,20 +23,16 @@ class Treatment:
 
     marks: Marks  # with their final odds
     holes: Array
-    view: int
+    rows: int  # `WHOLE`, or the parity of the field
     width: int
     by_solver: bool  # whether marks are filled like holes, and not corrected
-    first: Frame[Any]  # that shows the picture
+    first: int  # the index of the first frame that shows the picture
 
     @cached_property
     def places(self) -> Array:
         """Flat indices in the whole frame."""
         pixels = self.marks.pixels.astype(np.int64)
-        return (
-            pixels
-            if self.view == WHOLE
-            else pixels + (pixels // self.width + (self.view == BOTTOM)) * self.width
-        )
+        return pixels if self.rows == WHOLE else pixels + (pixels // self.width + self.rows) * self.width
 
 
 def _mends(treatment: Treatment, free: Array, first: int, last: int) -> tuple[Mend, ...]:
@@ -74,11 +69,11 @@ def _summed(places: Array, deltas: Floats, stacks: Array, free: Array, area: int
     return unique[:count], total[:count]
 
 
-def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payload]:
-    """`last` is the last frame that shows the picture."""
+def mend(frame: Frame[Payload], treatment: Treatment, models: list[Frame[Any]], last: int) -> Frame[Payload]:
+    """`models` are the frames whose even and odd rows were examined, and `last` is the last that shows the picture."""
     marks, width, places = treatment.marks, treatment.width, treatment.places
     mask = frame.mask.copy()
-    mask[LINES[treatment.view]] |= treatment.holes
+    mask[LINES[treatment.rows]] |= treatment.holes
     frame = replace(frame, mask=mask)
     if not len(marks):
         return frame
@@ -89,13 +84,18 @@ def mend(frame: Frame[Payload], treatment: Treatment, last: int) -> Frame[Payloa
         pixels.take(places, axis=0).astype(np.float32),
     )
     free = ~unpack(mask if frame.protected is None else mask | frame.protected, width).take(places)
-    if frame.index == treatment.first.index:
+    if frame.index == treatment.first:
         counted = (
             np.ones_like(free) if frame.protected is None else ~unpack(frame.protected, width).take(places)
         )
         frame = replace(frame, mends=frame.mends + _mends(treatment, counted, frame.index, last))
-    else:  # A frame that only seemed to be a copy lacks the mark, and would get its negative.
-        starts, model = np.cumsum(marks.sizes) - marks.sizes, treatment.first.rgb(None).reshape(-1, 3)[places]
+    if any(each.index != frame.index for each in models[LINES[treatment.rows]]):
+        # A frame that only seemed to be a copy lacks the mark, and would get its negative.
+        starts, (even, odd) = (
+            np.cumsum(marks.sizes) - marks.sizes,
+            (m.rgb(None).reshape(-1, 3)[places] for m in models),
+        )
+        model = np.where((places // width % 2)[:, None], odd, even)
         lacking = np.add.reduceat(((shown - model - deltas / 2) * deltas).sum(axis=1), starts) > 0
         free &= ~np.repeat(lacking, marks.sizes)
     if treatment.by_solver:

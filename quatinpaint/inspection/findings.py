@@ -1,85 +1,96 @@
 """What `info` says of the survey."""
 
 from collections.abc import Iterator
+from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
 from quatinpaint.core.frame import Frame
-from quatinpaint.core.morphology import pack
 from quatinpaint.detection.search import SMALLEST
-from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.media.picture import WidePixels
+from quatinpaint.job.frames import Original, as_frame
+from quatinpaint.job.glance import opening_frames, surveyed
 from quatinpaint.media.reading.decode import Reader
-from quatinpaint.media.source import Source
-from quatinpaint.motion.cadence import PROGRESSIVE, PULLDOWN, TOP, WHOLE, top_field_first
+from quatinpaint.media.source import PIPE, Source
 from quatinpaint.planning.options import make_request
-from quatinpaint.planning.work import Footage, plan_work
+from quatinpaint.planning.plan import footage_of
+from quatinpaint.planning.work import plan_work
 from quatinpaint.survey.advice import as_advice, sightings
+from quatinpaint.survey.colour import observe_colour
 from quatinpaint.survey.damage import dirt_rate, observe_damage
-from quatinpaint.survey.noise import grain_at, observe_noise
-from quatinpaint.survey.reel import survey_whole
+from quatinpaint.survey.decisions import decisions_of
+from quatinpaint.survey.framing import observe_bars
+from quatinpaint.survey.noise import noise_by_shot, observe_noise
+from quatinpaint.survey.reel import with_gate
 from quatinpaint.survey.segments import observe_shots
 from quatinpaint.survey.tables import Survey
+from quatinpaint.survey.timing import schedule_of, stored_times
+from quatinpaint.timing.scans import INTERLACED, PROGRESSIVE, REPEATS
 
-_PIXELS = 6e7  # that are looked at unless the whole is asked for, which bounds the time
-_FEWEST, _MOST = 20, 240  # frames
+# The job whose decisions are shown.
+_EVERYTHING = {"detect": "dust", "tape": True, "tape_fixes": "none", "drop_repeats": True, "fix_color": True}
 
 
 def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
     if survey.count < 3:
         return None
-    weave = int(np.bincount(survey["weave"]).argmax())
-    repeated = float(survey["repeats"][1:, WHOLE if weave == PROGRESSIVE else TOP].mean())
-    if weave != PROGRESSIVE:
-        kind = "pulldown" if weave == PULLDOWN else "interlaced"
-    else:
-        is_repeated = repeated > max(0.02, 1.5 / survey.count)  # One copy is no cadence.
+    timeline = survey.timeline
+    scan = int(np.bincount(timeline.scans).argmax())
+    # One copy is no cadence.
+    distinct = np.count_nonzero(~timeline.held) if timeline.moves else survey.count
+    share = 1 if scan == INTERLACED else min((distinct - 1) / (survey.count - 1), 1)
+    if scan in (PROGRESSIVE, REPEATS):
+        is_repeated = 1 - share > max(0.02, 1.5 / survey.count)
         kind = "blended" if survey["blended"].mean() > 0.5 else "repeated" if is_repeated else "progressive"
+    else:
+        kind = "interlaced" if scan == INTERLACED else "pulldown"
     return {
         "kind": kind,
         "frames_examined": survey.count,
-        "pictures_per_second": None if kind == "blended" else round(rate * (1 - repeated), 1),
+        "pictures_per_second": None if kind == "blended" else round(rate * share, 1),
         "field_order": None
-        if weave == PROGRESSIVE
+        if scan < INTERLACED
         else "tff"
-        if top_field_first(survey["combing"])
+        if timeline.top_first[timeline.scans == scan].mean() > 0.5
         else "bff",
-    }
-
-
-def _shot(survey: Survey, frames: range) -> dict[str, Any]:
-    middle = frames[len(frames) // 2]
-    return {
-        "first_frame": frames.start,
-        "last_frame": frames[-1],
-        "noise": round(255 * float(grain_at(survey, middle).deviations[0]), 1),
-        "dirt": round(dirt_rate(survey, middle)[0], 1),
     }
 
 
 def findings(source: Source, whole: bool) -> dict[str, Any]:
     """Nothing, where there is too little to judge."""
     if source.is_still or min(source.width, source.height) < SMALLEST:
-        return {"cadence": None, "shots": None, "advice": None}
-    stop = None if whole else int(np.clip(_PIXELS / source.width / source.height, _FEWEST, _MOST))
-    work = plan_work(
-        Footage(source.height, source.width, stop, 0, 1, False), make_request({"detect": "dust"})
+        return {"cadence": None, "shots": None, "advice": None, "decisions": []}
+    stop, request = None if whole else opening_frames(source), make_request(_EVERYTHING)
+    work, nothing = (
+        plan_work(footage_of(source, stop, request), request),
+        np.zeros((source.height, source.width), np.bool_),
     )
-    nothing = pack(np.zeros((source.height, source.width), np.bool_))
 
-    def read(start: int) -> Iterator[Frame[None]]:
-        pictures = Reader(source).pictures(start, stop)
-        return (Frame(t, WidePixels(picture), nothing, None) for t, picture in enumerate(pictures, start))
+    def read(start: int, stop: int | None = stop) -> Iterator[Frame[Original]]:
+        pictures = Reader(source).pictures(start, stop, seek=True)
+        return (as_frame(t, picture, nothing) for t, picture in enumerate(pictures, start))
 
-    with one_thread_each():
-        survey = survey_whole(read, work, [observe_shots, observe_noise, observe_damage])
-        advice = as_advice(sightings(read, survey, work)) if survey.count else []
-    shots = (
-        [_shot(survey, survey.shot_at(first)) for first in np.unique(survey.shots)] if survey.count else []
+    if source.path != PIPE:
+        work = with_gate(work, read, min(source.frames or 0, stop or 2**62))
+    survey, work = surveyed(
+        read, work, [observe_shots, observe_noise, observe_damage, observe_colour, observe_bars]
+    )
+    if not survey.count:
+        return {"cadence": None, "shots": [], "advice": None, "decisions": []}
+    shots = [
+        {name: shot[name] for name in ("first_frame", "last_frame")}
+        | {
+            "noise": round(shot["sigma"], 1),
+            "dirt": round(dirt_rate(survey, (shot["first_frame"] + shot["last_frame"] + 1) // 2)[0], 1),
+        }
+        for shot in noise_by_shot(survey, work)
+    ]
+    schedule = schedule_of(
+        survey.timeline, stored_times(survey, source.rate, source.timescale), request.polishing
     )
     return {
         "cadence": _cadence(survey, float(source.rate)),
         "shots": shots,
-        "advice": "".join(advice) or None,
+        "advice": "".join(as_advice(sightings(read, survey, work))) or None,
+        "decisions": list(map(asdict, decisions_of(survey, work, schedule))),
     }

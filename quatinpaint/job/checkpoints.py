@@ -28,28 +28,33 @@ from quatinpaint.quality.report import Closeup, FrameScores, Snapshot
 from quatinpaint.survey.tables import Tables
 from quatinpaint.version import VERSION
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
+
+
+@dataclass
+class Span:
+    """What one output holds of a part. Times are in its own timescale."""
+
+    first: int  # the number of its first frame
+    start: int
+    last: int = 0  # when its last frame starts
+    end: int = 0
+    frames: int = 0
+    lost: int = 0  # unreadable images, which are not written as images
+    irregular: bool = False  # whether the frame rate varies
 
 
 @dataclass
 class PartRecord:
-    """What is known of a run of frames. Times are in the source's timescale."""
+    """What is known of a run of frames."""
 
     rows: list[FrameScores] = field(default_factory=list)
     snapshots: list[Snapshot] = field(default_factory=list)
     closeups: list[Closeup] = field(default_factory=list)
     repairs: dict[str, int] = field(default_factory=dict)  # counted by kind
-    noise: list[dict[str, Any]] = field(default_factory=list)  # of each shot
+    spans: dict[str, Span] = field(default_factory=dict)  # by the output's role
     frames: int = 0  # of the input
-    input_times: list[int] = field(
-        default_factory=list
-    )  # its first frame, and the three below in its own time
-    start: int = 0
-    last: int = 0
-    end: int = 0
-    lost: int = 0  # unreadable images, which are not written as images
     guessed: bool = False
-    irregular: bool = False  # whether the frame rate varies
 
 
 def _checksum(value: object) -> str:
@@ -98,6 +103,8 @@ def _sealed(folder: Path, number: int, record: dict[str, Any], roles: Iterable[s
 def save_part(folder: Path, number: int, part: PartRecord, drafts: dict[str, Path]) -> None:
     """Move a part's files into place, and then vouch for them."""
     for role, draft in drafts.items():
+        if not draft.exists():  # No frame of this output falls in the part.
+            draft.mkdir()
         shutil.rmtree(file := part_file(folder, number, role), ignore_errors=True)
         os.replace(draft, file)
     record, draft = asdict(part), next(iter(drafts.values()))
@@ -146,7 +153,8 @@ class Checkpoints:
                 if stored["checksum"] == _sealed(self.folder, number, record := stored["record"], roles):
                     kinds = {"rows": FrameScores, "snapshots": Snapshot, "closeups": Closeup}
                     lists = {name: [kind(**each) for each in record[name]] for name, kind in kinds.items()}
-                    yield number, PartRecord(**record | lists)
+                    spans = {role: Span(**each) for role, each in record["spans"].items()}
+                    yield number, PartRecord(**record | lists | {"spans": spans})
 
     def load_survey(self, first: int) -> Tables | None:
         try:

@@ -1,5 +1,6 @@
 """Who does a job's tasks, and how they tell of their progress."""
 
+import functools
 import io
 import itertools
 import os
@@ -29,6 +30,16 @@ class _Anchoring(pickle.Pickler):
         return (
             (Path, (str(value.absolute()),)) if isinstance(value, Path) and value != PIPE else NotImplemented
         )
+
+
+def _packed(value: object) -> bytes:
+    _Anchoring(packed := io.BytesIO()).dump(value)
+    return packed.getvalue()
+
+
+@functools.lru_cache(maxsize=1)
+def _loaded(file: Path) -> Any:
+    return pickle.loads(file.read_bytes())
 
 
 def _work_on(packed: bytes, file: Path) -> Any:
@@ -74,6 +85,13 @@ class Crew:
                 total += float(file.read_text())
         return total
 
+    def shared(self, value: Result) -> Callable[[], Result]:
+        """A small stand-in for a large value, which each worker then reads from the disk once."""
+        for earlier in self.room.glob("shared-*"):
+            earlier.unlink()
+        (file := self.room / f"shared-{os.urandom(8).hex()}").write_bytes(_packed(value))
+        return partial(_loaded, file)
+
     def each(self, tasks: Sequence[Callable[[Tell], Result]], progress: Tell, here: bool) -> Iterator[Result]:
         """The results in order. `progress` gets the frames done since the last of them."""
         if here:
@@ -81,9 +99,8 @@ class Crew:
             return
 
         def submit(task: Callable[[Tell], Result]) -> tuple[Pending[Any], Path]:
-            _Anchoring(packed := io.BytesIO()).dump(task)
             file = self.room / f"progress-{os.urandom(8).hex()}"
-            return self.executor.submit(partial(_work_on, packed.getvalue(), file)), file
+            return self.executor.submit(partial(_work_on, _packed(task), file)), file
 
         started = map(submit, tasks)
         queue = deque(itertools.islice(started, 2 * self.readers))

@@ -6,15 +6,18 @@ from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
+
 from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.core.errors import InputError
 from quatinpaint.core.frame import Frame, part_of
-from quatinpaint.core.morphology import pack, whole_cells
+from quatinpaint.core.morphology import pack, unpack, whole_cells
+from quatinpaint.core.planes import Planes
 from quatinpaint.detection.samples.data_rows import count_data_rows
 from quatinpaint.job.pipes import spooled
-from quatinpaint.media.picture import Picture, WidePixels
+from quatinpaint.media.picture import Picture
 from quatinpaint.media.reading.decode import Reader
-from quatinpaint.media.source import PIPE
+from quatinpaint.media.source import PIPE, Source
 from quatinpaint.planning.marks import united
 from quatinpaint.planning.plan import Plan
 from quatinpaint.simulation.amounts import Simulation
@@ -28,13 +31,48 @@ class Original:
     picture: Picture
     simulated: Array | None = None  # every pixel that simulation touched, as packed bits
 
+    def grey(self) -> Array:
+        return self.picture.grey()
+
+    def planes(self, frame: Frame["Original"]) -> Planes:
+        return mended_picture(frame, self.picture.source).levels()
+
+
+def mended_picture(frame: Frame[Original], described: Source) -> Picture:
+    """With the repairs of the first half painted in. Every other sample keeps its bits."""
+    picture, simulated = frame.payload.picture, frame.payload.simulated
+    if described.pixels != picture.source.pixels:
+        return picture.replaced(frame.rgb(None), described)
+    changed = damage = frame.damage(picture.source.width)
+    if frame.altered:
+        changed = np.ones_like(damage)
+        changed[: frame.data_rows] = damage[: frame.data_rows]
+    elif (
+        simulated is not None
+    ):  # Noise that the solver missed must reach the file too, or the file would flatter it.
+        changed = damage | unpack(simulated, picture.source.width)
+    if not changed.any():
+        return picture
+    picture = picture.copy()
+    picture.paint(frame.rgb(None), changed)
+    picture.lost &= not damage.all()
+    return picture
+
+
+def as_frame(index: int, picture: Picture, mask: Mask) -> Frame[Original]:
+    original = Original(picture)
+    native = original if picture.source.pixels.family == "yuv" else None
+    return Frame(
+        index, partial(picture.rgb, wide=True), pack(mask), original, native=native, unreadable=picture.lost
+    )
+
 
 def _as_frames(
     marked: Iterator[tuple[Picture, Mask]], start: int, simulation: Simulation | None
 ) -> Iterator[Frame[Original]]:
     for index, (picture, mask) in enumerate(marked, start):
         if simulation is None:
-            yield Frame(index, WidePixels(picture), pack(mask), Original(picture), unreadable=picture.lost)
+            yield as_frame(index, picture, mask)
         else:
             damaged, missing, touched = damage_frame(clean := picture.rgb(), index, simulation)
             data = slice(count_data_rows(partial(part_of, clean), *mask.shape))

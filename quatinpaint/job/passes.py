@@ -1,5 +1,6 @@
 """A job's two passes: the survey, and then the stretches. With a pipe, the two take turns."""
 
+import sys
 from dataclasses import asdict, replace
 from typing import Any
 
@@ -9,19 +10,19 @@ from quatinpaint.job.commands import Command
 from quatinpaint.job.crew import Crew
 from quatinpaint.job.frames import Input
 from quatinpaint.job.listener import Listener
+from quatinpaint.job.outputs import parts_of, schedules_of, with_outputs
 from quatinpaint.job.pipes import Spool, send_out
-from quatinpaint.job.reshaping import reshaped
-from quatinpaint.job.stretches import Stretch, write_stretches
+from quatinpaint.job.stretches import Surveyed, write_stretches
 from quatinpaint.job.surveying import Surveyor, problems_in
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.plan import Plan
 from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.snapshots import notable
-from quatinpaint.solvers.blocks.layout import count_pieces
 from quatinpaint.stages.chain import observers_for
 from quatinpaint.survey.reel import with_gate, with_reel_facts
 from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey
+from quatinpaint.timing.scans import INTERLACED
 
 _TURN = 120  # frames for each worker
 _LOOK_AHEAD, _LOOK_BACK = 300, 240  # frames: the survey's long view and every stage's reach together
@@ -80,9 +81,30 @@ class Passes:
     def _input(self, survey: Survey) -> Input:
         return replace(self._surveyor.source, plan=self._plan, fingerprints=survey["hash"])
 
+    def _needs_all(self, opening: Survey) -> bool:
+        """Whether a pipe's rate or its scenes depend on what is yet to come. No rate is higher than video's."""
+        request, polishing = self._plan.request, self._plan.request.polishing
+        finds_rate = polishing.drop_repeats or polishing.pulldown_only or request.writing.access_copy
+        is_fastest = (
+            polishing.deinterlace
+            and polishing.deinterlace_rate == "field"
+            and (opening.timeline.scans == INTERLACED).mean() > 0.1
+        )
+        by_scene = request.writing.chapters or request.writing.leaves_blanks_out
+        return bool(
+            (finds_rate and not is_fastest)
+            or by_scene
+            or polishing.levels == "auto"
+            or polishing.white_balance
+        )
+
     def survey(self) -> tuple[Plan, Survey]:
         """Of the whole file, or of a pipe's first frames; and the plan, with the output's shape."""
         plan, survey = self._plan, self._survey_until(_LOOK_AHEAD)
+        if self._spool and not self._spool.has_ended and self._needs_all(survey):
+            self._listener.note("these options need the whole video, so the pipe is put on the disk first")
+            self._spool.fill(sys.maxsize)
+            survey = self._survey_until(self._spool.count)
         if not survey.count:
             raise InputError(
                 f"{plan.source.name} has no picture to read from frame {plan.request.reading.start} on: "
@@ -90,8 +112,8 @@ class Passes:
             )
         if plan.request.reading.strict and (problems := problems_in(survey)):
             raise InputError(f"{problems[0]['message']}: drop --strict to restore what can be read")
-        survey = with_reel_facts(survey, self._input(survey), plan.work)
-        self._plan = reshaped(plan, self._command.outputs, survey)
+        survey, work = with_reel_facts(survey, self._input(survey), plan.work)
+        self._plan = with_outputs(replace(plan, work=work), self._command.outputs, survey)
         return self._plan, survey
 
     def write(self, first: Survey) -> tuple[Survey, list[dict[str, Any]]]:
@@ -101,24 +123,30 @@ class Passes:
         self._progress()
         while True:
             if self._spool:
-                self._spool.forget_before(number * length - _LOOK_BACK)
+                self._spool.forget_before(0 if plan.scenes else number * length - _LOOK_BACK)
                 more = self._survey_until((number + turn) * length + _LOOK_AHEAD)
-                survey = replace(first, tables=more.tables, count=more.count)
-            total = count_pieces(survey.count, length)
+                survey = replace(first, tables=more.tables, timeline=more.timeline)
+            numbered = parts_of(plan, survey)
+            total = max(numbered) + 1
             stop = min(number + turn, total) if PIPE in (plan.source.path, plan.main.path) else total
-            missing = [n for n in range(number, stop) if n not in self.parts]
-            whole = Stretch(
+            missing = {
+                n: frames for n, frames in numbered.items() if number <= n < stop and n not in self.parts
+            }
+            job = Surveyed(
                 self._input(survey),
                 survey,
+                schedules_of(plan, survey),
                 self._command.repairs,
-                missing,
                 self._store.folder,
                 self._crew.room,
             )
-            for parts in write_stretches(whole, self._crew, self._progress):
+            for parts in write_stretches(job, missing, self._crew, self._progress):
                 self._add(parts)
                 self._progress()
                 for n in parts if plan.main.path == PIPE else ():
-                    send_out(part_file(self._store.folder, n, next(iter(plan.targets))), is_first=not n)
+                    send_out(
+                        part_file(self._store.folder, n, next(iter(plan.targets))),
+                        is_first=n == min(numbered),
+                    )
             if (number := stop) == total and self._surveyor.has_ended:
                 return survey, [*map(asdict, self._reader.problems), *problems_in(survey)]

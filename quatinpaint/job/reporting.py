@@ -6,9 +6,9 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.frame import Area
 from quatinpaint.detection.overlays.logo import Logo
 from quatinpaint.detection.overlays.places import Overlay
+from quatinpaint.filters.fading import NO_FADING, corrected
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.writing.codecs import Encoding
@@ -16,9 +16,7 @@ from quatinpaint.media.writing.target import Target
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.places import is_auto
 from quatinpaint.planning.plan import Plan
-from quatinpaint.solvers.fading import NO_FADING, corrected
-from quatinpaint.stages.stabilize import steadying_move
-from quatinpaint.survey.camera import shake_steps
+from quatinpaint.survey.camera import shake_steps, steadying_move
 from quatinpaint.survey.tables import Survey
 
 _PATH_POINTS = 2000
@@ -47,16 +45,6 @@ def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
         "crf": writing.crf,
         "pixel_format": encoding.pixel_name,
     }
-
-
-def noise_by_shot(parts: list[PartRecord]) -> list[dict[str, Any]]:
-    """A shot that runs on into the next part is known better there."""
-    shots: list[dict[str, Any]] = []
-    for shot in (shot for part in parts for shot in part.noise):
-        continues = shot["first_frame"] is None
-        first = shots.pop()["first_frame"] if continues and shots else shot["first_frame"]
-        shots.append(shot | {"first_frame": parts[0].rows[0].index if first is None else first})
-    return shots
 
 
 def overlay_facts(overlay: Overlay, orientation: Orientation) -> dict[str, Any]:
@@ -90,7 +78,7 @@ def late_warnings(
     warnings = [problem["message"] for problem in problems]
     if any(part.guessed for part in parts):
         warnings.append(guess)
-    if main.is_regular and any(part.irregular for part in parts):
+    if main.is_regular and any(span.irregular for part in parts for span in list(part.spans.values())[:1]):
         rate = f"{float(main.source.rate):.5g}"
         warnings.append(
             f"{main.suffix} holds no timestamps: the variable frame rate became {rate} frames a second"
@@ -98,31 +86,29 @@ def late_warnings(
     return warnings
 
 
-def shown_box(area: Area, plan: Plan) -> list[int]:
-    """Left, top, width and height, as a player shows it."""
-    inside = np.zeros((plan.source.height, plan.source.width), np.uint8)
-    inside[area] = 1
-    return list(cv2.boundingRect(plan.source.orientation.shown(inside)))
-
-
 def picture_facts(plan: Plan, survey: Survey) -> dict[str, Any]:
     """What was done to the geometry, the colour and the timing."""
     work, start = plan.work, plan.request.reading.start
     facts: dict[str, Any] = {}
     if work.crop:
-        facts["crop"] = shown_box(work.crop, plan)
+        facts["crop"] = work.footage.shown_box(work.crop)
     if work.request.polishing.stabilize:
-        shown = range(0, survey.count, survey.count // _PATH_POINTS + 1)
-        path = np.cumsum(shake_steps(survey, range(survey.count))[:, 1] * ~survey["cut"])[:: shown.step]
+        timeline = survey.timeline
+        shown = range(0, timeline.count, timeline.count // _PATH_POINTS + 1)
+        path = np.cumsum(shake_steps(survey, range(timeline.count))[:, 1])[:: shown.step]
         steadied = path + [steadying_move(survey, work, t)[1] for t in shown]
         columns = {"x": path.real, "y": path.imag, "steadied_x": steadied.real, "steadied_y": steadied.imag}
-        facts["camera_path"] = {"frame": [start + t for t in shown]} | {
+        facts["camera_path"] = {"frame": (start + timeline.first_frames[shown]).tolist()} | {
             k: v.round(2).tolist() for k, v in columns.items()
         }
-    if survey.fading is not None:
+    if survey.fading is not None and work.request.polishing.fix_color:
         fading = NO_FADING + work.request.polishing.color_strength * (survey.fading - NO_FADING)
         curves = np.clip(corrected(np.linspace(0, 1, 18)[:, None], fading), 0, 1) * 255
         facts["color_curves"] = dict(zip(("red", "green", "blue"), curves.T.round(1).tolist(), strict=True))
-    if plan.clock:
-        facts["fps"] = str(plan.clock.rate)
+    if (
+        plan.request.polishing.deinterlace
+        or plan.request.polishing.drop_repeats
+        or plan.main.source.is_retimed
+    ):
+        facts["fps"] = str(plan.main.source.rate)
     return facts

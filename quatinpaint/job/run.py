@@ -20,11 +20,11 @@ from quatinpaint.job.commands import Command
 from quatinpaint.job.crew import Crew
 from quatinpaint.job.frames import Input
 from quatinpaint.job.listener import Listener
+from quatinpaint.job.outputs import decided, parts_of
 from quatinpaint.job.passes import Passes
 from quatinpaint.job.publish import build_outputs, publish, unexplained, with_encoded_scores
 from quatinpaint.job.reporting import (
     late_warnings,
-    noise_by_shot,
     overlay_facts,
     overlay_warnings,
     picture_facts,
@@ -41,19 +41,20 @@ from quatinpaint.quality.report import Report
 from quatinpaint.quality.snapshots import notable
 from quatinpaint.solvers.lrl.shrinkage import is_compiled
 from quatinpaint.survey.advice import advice_for
+from quatinpaint.survey.noise import noise_by_shot
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
 
 
-def _notes(plan: Plan, store: Checkpoints, crew: Crew, passes: Passes) -> Iterator[str]:
+def _notes(plan: Plan, store: Checkpoints, crew: Crew, passes: Passes, resumed: bool) -> Iterator[str]:
     yield from plan.notes
     if store.stale:
         yield f"starting afresh: the unfinished work found here was {store.stale}"
-    elif store.has_work:
+    elif resumed:
         done = sum(part.frames for part in passes.parts.values())
         yield f"resuming from a checkpoint: {done} frames are written"
     if not crew.shares_disk:
-        yield "sending pixels to the workers; they would be faster on a disk shared with them"
+        yield "sending pixels to the workers, for the solver alone; on a shared disk they would do all the work"
     settings, light = plan.work.recipe.settings, plan.work.recipe.is_light
     solves = settings.is_tuned and not light
     if (solves and not is_compiled(settings.weights == "quaternion")) or (
@@ -72,20 +73,32 @@ def _check_length(plan: Plan, count: int) -> None:
 def _run(
     plan: Plan, command: Command, engine: Engine, store: Checkpoints, listener: Listener, began: float
 ) -> Report:
-    request, trimmed = plan.request, plan.request.reading.trimmed
+    request = plan.request
     # Another run may have finished between the plan and the lock.
     check_destinations(
-        plan.targets.values(), plan.reports, plan.inputs, request.writing, request.reading.start, plan.count
+        [t for t in plan.targets.values() if t not in plan.split(plan.targets)],
+        plan.reports,
+        plan.inputs,
+        request.writing,
+        request.reading.start,
+        plan.count,
     )
     crew = Crew(plan.work.executor(engine), store.folder, plan.inputs)
-    passes = Passes(plan, command, crew, store, listener)
-    for note in _notes(plan, store, crew, passes):
+    resumed, passes = store.has_work, Passes(plan, command, crew, store, listener)
+    for note in _notes(plan, store, crew, passes, resumed):
         listener.note(note)
     plan, survey = passes.survey()
-    targets, main = plan.targets, plan.main
-    companions = (
-        plan_companions(main, trimmed, store.folder / "trial") if "video" in targets else Companions()
+    main, is_edited = (
+        plan.main,
+        plan.speed != 1
+        or (request.writing.skip_blank and len(plan.scenes) > 1 and not request.writing.split_scenes),
     )
+    all_companions = {
+        role: plan_companions(target, plan.is_excerpt, is_edited, store.folder / "trial")
+        for role, target in plan.targets.items()
+        if role in ("video", "access")
+    }
+    companions = all_companions.get("video", Companions())
     if request.reading.strict and companions.problems:
         raise InputError(f"{companions.problems[0].message}; drop --strict to accept that")
     found = [overlay_facts(overlay, plan.source.orientation) for overlay in survey.overlays]
@@ -99,17 +112,25 @@ def _run(
         listener.warn(warning)
     survey, problems = passes.write(survey)
     problems += map(asdict, companions.problems)
-    parts = [passes.parts[number] for number in sorted(passes.parts)]
+    records = dict(sorted(passes.parts.items()))
+    parts = list(records.values())
     _check_length(plan, survey.count)
     late = late_warnings(parts, problems, main, plan.guess_warning)
-    built = build_outputs(targets, parts, companions, trimmed, store)
-    if "video" in built:
-        late += unexplained(built["video"], main, parts, companions, whole=not (trimmed or problems))
+    built = build_outputs(plan, records, parts_of(plan, survey), all_companions, store.folder)
+    videos = [each for each in built if each.role == "video"]
+    late += [
+        w for each in videos for w in unexplained(each, companions, whole=not (plan.is_excerpt or problems))
+    ]
     for warning in late:
         listener.warn(warning)
+
     rows = [row for part in parts for row in part.rows]
-    if plan.is_scored and "video" in built and not (plan.work.crop or plan.clock):
-        rows = with_encoded_scores(rows, built["video"], main, plan.reference)
+    if (
+        plan.is_scored
+        and videos
+        and not (plan.work.crop or main.source.is_retimed or request.writing.leaves_blanks_out)
+    ):
+        rows = with_encoded_scores(rows, videos[0].file, main, plan.reference)
     seconds, settings = round(time.monotonic() - began, 3), reported_settings(request, main.encoding)
     repairs = dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common())
     names = str(plan.source.path), str(main.shown_path)
@@ -121,15 +142,16 @@ def _run(
         early + late,
         problems,
         repairs,
-        noise_by_shot(parts),
+        noise_by_shot(survey, plan.work) if request.polishing.denoise else [],
         found,
         picture_facts(plan, survey),
+        list(map(asdict, decided(plan, survey))),
     )
     snapshots = notable([shot for part in parts for shot in part.snapshots])
     closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
     pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}
-    publish(built, targets, pages, store.folder)
-    if listener.takes_advice and plan.work.search and "video" in built and plan.is_resumable:
+    publish(built, pages, store.folder)
+    if listener.takes_advice and plan.work.search and videos and plan.is_resumable:
         for advice in advice_for(Input(plan, store.folder), survey, plan.work):
             listener.note(advice)
     return report

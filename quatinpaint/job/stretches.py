@@ -1,83 +1,87 @@
 """A stretch: consecutive parts that one worker decodes, repairs and encodes by itself."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 
-from quatinpaint.core.frame import Frame, Repaired
-from quatinpaint.engines.executors import Executor, Inline
+from quatinpaint.core.frame import Frame
+from quatinpaint.engines.ordered import in_order
 from quatinpaint.job.checkpoints import PartRecord, save_part
 from quatinpaint.job.crew import Crew, Tell, shared_out
 from quatinpaint.job.frames import Input, Original
 from quatinpaint.job.parts import write_part
 from quatinpaint.job.records import Recorder
-from quatinpaint.media.program import chroma_siting
 from quatinpaint.media.source import PIPE
-from quatinpaint.solvers.blocks.layout import piece_at
-from quatinpaint.stages.chain import Chain, stages_for
-from quatinpaint.stages.stage import Context
+from quatinpaint.stages.chain import Chain
+from quatinpaint.stages.stage import Context, Map, one_by_one
 from quatinpaint.survey.tables import Survey
+from quatinpaint.timing.schedule import Schedule
 
 _MOST_FRAMES = 720  # in a stretch. Its margins cost about 15, and the last one keeps the others waiting.
 
 
 @dataclass(frozen=True)
-class Stretch:
+class Surveyed:
+    """What all the stretches of a job have in common."""
+
     source: Input
     survey: Survey
+    schedules: dict[str, Schedule]
     repairs: bool  # False if the frames are written as they are read
-    numbers: Sequence[int]
     folder: Path  # of the checkpoints
     room: Path  # for drafts
 
 
-def frames_of_part(number: int, length: int, count: int) -> range:
-    return piece_at(number * length, count, length)
+def _with_damage_listed(source: Input, start: int) -> Iterator[Frame[Original]]:
+    """So that a mask shows all the damage that is simulated, and not only the missing pixels."""
+    return (replace(frame, mended=frame.payload.simulated) for frame in source(start))
 
 
-def _as_simulated(frame: Frame[Original]) -> Repaired[Original]:
-    return Repaired.of(replace(frame, mended=frame.payload.simulated))
-
-
-def write_stretch(stretch: Stretch, tell: Tell, executor: Executor | None = None) -> dict[int, PartRecord]:
-    """An `executor` takes the heavy steps, for a job that is too short to be shared out as stretches."""
-    plan, survey, parts, done = stretch.source.plan, stretch.survey, {}, 0
-    frames, origin = range(0), plan.request.reading.start
+def write_stretch(
+    shared: Callable[[], Surveyed], numbered: dict[int, range], tell: Tell, blocks: Map = one_by_one
+) -> dict[int, PartRecord]:
+    job, parts, done, frames = shared(), {}, 0, range(-1, -1)
+    plan, reading = job.source.plan, job.source.plan.request.reading
     context = Context(
-        plan.work, survey, executor or Inline(), lambda t: tell(done + min(t, frames.stop) - frames.start)
+        plan.work, job.survey, blocks, lambda t: tell(done + min(max(t - frames.start, 0), len(frames)))
     )
-    stages = stages_for(plan.work) if stretch.repairs else []
-    chain = Chain(stretch.source, context, stages, rereads=plan.source.path != PIPE)
-    siting = chroma_siting(plan.targets["video"].source) if "video" in plan.targets else None
-
-    def finished() -> Iterator[Repaired[Original]]:
-        for t in frames:
-            yield Repaired.of(chain(t)) if stretch.repairs else _as_simulated(chain(t))
-            context.progress(t + 1)
-
-    reference = None
-    for number in stretch.numbers:
-        before, frames = frames, frames_of_part(number, plan.part_frames, survey.count)
-        if plan.reference and (reference is None or before.stop != frames.start):
-            reference = plan.reference.frames(origin + frames.start, plan.request.reading.stop)
-        drafts = {role: stretch.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
-        due = int(survey["end"][frames.start - 1]) if frames.start else None
-        parts[number] = write_part(finished(), plan, drafts, Recorder(plan, reference), siting, due)
-        save_part(stretch.folder, number, parts[number], drafts)
+    for number, own in numbered.items():
+        if own.start != frames.stop:
+            read = job.source if job.repairs else partial(_with_damage_listed, job.source)
+            chain = Chain(read, context, own.start, plan.source.path != PIPE, job.repairs)
+            reference = (
+                plan.reference.frames(reading.start + own.start, reading.stop) if plan.reference else None
+            )
+        frames, drafts = own, {role: job.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
+        recorder = Recorder(plan, job.survey.timeline, reference)
+        parts[number] = write_part(chain, frames, plan, job.schedules, drafts, recorder, context.progress)
+        save_part(job.folder, number, parts[number], drafts)
         done += len(frames)
     return parts
 
 
-def write_stretches(whole: Stretch, crew: Crew, progress: Tell) -> Iterator[dict[int, PartRecord]]:
+def write_stretches(
+    job: Surveyed, parts: dict[int, range], crew: Crew, progress: Tell
+) -> Iterator[dict[int, PartRecord]]:
     """`progress` gets the frames done since the last result."""
-    count, readers = len(whole.numbers), crew.readers
-    here = not readers or (count < 2 * readers and count % readers > 0)
+    count, readers, plan = len(parts), crew.readers, job.source.plan
+    # Where a few parts would leave workers idle, this process takes them all and shares out the solver's blocks.
+    here = not readers or (
+        count < 2 * readers and count % readers > 0 and (count == 1 or plan.work.is_solver_bound)
+    )
     # Without seeking, each stretch must decode all that comes before it.
-    seeks = whole.source.seeks and whole.source.plan.source.can_seek
-    most = max(_MOST_FRAMES // whole.source.plan.part_frames, 1) if seeks else max(count, 1)
-    shares = shared_out(count, 1 if here else readers, most)
-    stretches = [replace(whole, numbers=whole.numbers[share.start : share.stop]) for share in shares]
-    executor = crew.executor if here else None
-    return crew.each([partial(write_stretch, each, executor=executor) for each in stretches], progress, here)
+    most = (
+        max(_MOST_FRAMES // plan.part_frames, 1)
+        if job.source.seeks and plan.source.can_seek
+        else max(count, 1)
+    )
+    items, shared = list(parts.items()), (lambda: job) if here else crew.shared(job)
+    blocks: Map = partial(in_order, crew.executor) if here else one_by_one
+    shares = (
+        dict(items[share.start : share.stop]) for share in shared_out(count, 1 if here else readers, most)
+    )
+    return crew.each(
+        [partial(write_stretch, shared, share, blocks=blocks) for share in shares], progress, here
+    )

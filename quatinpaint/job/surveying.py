@@ -12,6 +12,7 @@ from quatinpaint.job.crew import Crew, Tell, shared_out
 from quatinpaint.job.frames import Input
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.stages.chain import for_survey
+from quatinpaint.survey.reel import survey_of
 from quatinpaint.survey.segments import Observer, Segment, observe
 from quatinpaint.survey.tables import SEGMENT, Survey, Tables, merged
 
@@ -19,13 +20,14 @@ _MOST_SEGMENTS = 30  # in one task
 _MOST_PROBLEMS = 20  # of those that can come with every frame
 
 
-def _fingerprints(segment: Segment) -> Tables:
-    """Also that of the frame before, by which the seam between two tasks is checked."""
+def observe_stored(segment: Segment) -> Tables:
+    """Each frame's times and hash; also the hash of the frame before, by which the seam between two tasks is checked."""
     pictures = [segment[t].payload.picture for t in (max(segment.own.start - 1, 0), *segment.own)]
     prints = np.array([picture.fingerprint for picture in pictures], np.uint32)
     return {
         "hash": prints[1:],
         "before": prints[:-1],
+        "time": np.array([p.time for p in pictures[1:]]),
         "end": np.array([p.time + p.duration for p in pictures[1:]]),
     }
 
@@ -36,7 +38,7 @@ def _observe(source: Input, observers: list[Observer], first: int, stop: int | N
     if not observers:
         source = replace(source, plan=replace(plan, request=replace(plan.request, simulation=None)))
     read = for_survey(partial(source, reader=(reader := Reader(plan.source))), plan.work)
-    for own, tables in observe(read, plan.work, [_fingerprints, *observers], first, stop):
+    for own, tables in observe(read, plan.work, [observe_stored, *observers], first, stop):
         pieces.append(tables)
         tell(own.stop - first)
     mine = [
@@ -113,7 +115,7 @@ class Surveyor:
             self.count, self.has_ended = self.count + _count(tables), True
 
     def survey(self) -> Survey:
-        return Survey(merged(self._pieces), self.count)
+        return survey_of(merged(self._pieces), self.source.plan.work, self.count)
 
 
 def problems_in(survey: Survey) -> list[dict[str, Any]]:

@@ -13,11 +13,11 @@ from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Area, Array, Floats
 from quatinpaint.core.errors import InputError, QuatinpaintError
-from quatinpaint.core.frame import Area
 from quatinpaint.media.container import check_size
 from quatinpaint.media.tiff import widest_sub_image
+from quatinpaint.media.timecode import unpacked_timecode
 
 FORMATS = {
     ".tif": "tiff", ".tiff": "tiff", ".exr": "openexr", ".dpx": "dpx", ".png": "png",
@@ -155,10 +155,13 @@ def shown_size(spec: Any, kind: str) -> tuple[int, int]:
     return (spec.full_width, spec.full_height) if kind in ("exr", "openexr") else (spec.width, spec.height)
 
 
-def header_timecode(spec: Any) -> str | None:
-    stated = spec.get("dpx:TimeCode")
-    if stated is None and isinstance(packed := spec.get("smpte:TimeCode"), tuple):
-        stated = ":".join(re.findall("..", f"{packed[0] & 0x3F7F7F3F:08x}"))
+def header_timecode(spec: Any, rate: Fraction | None) -> str | None:
+    packed = spec.get("smpte:TimeCode")
+    stated = (
+        unpacked_timecode(packed[0], rate or Fraction(24))
+        if isinstance(packed, tuple)
+        else spec.get("dpx:TimeCode")
+    )
     return stated if re.fullmatch(r"[012]\d:[0-5]\d:[0-5]\d[:;]\d\d", stated or "") else None
 
 

@@ -11,8 +11,21 @@ import av
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import WIDE, Array, Mask, from_unit, to_grey, to_unit, white_of
-from quatinpaint.core.frame import Area, Pixels
+from quatinpaint.core.arrays import (
+    NOT_NUMBERS,
+    WIDE,
+    Area,
+    Array,
+    Mask,
+    from_unit,
+    strongest_channel,
+    to_grey,
+    to_unit,
+    white_of,
+)
+from quatinpaint.core.errors import QuatinpaintError
+from quatinpaint.core.frame import Pixels
+from quatinpaint.core.planes import PlaneFormat, Planes
 from quatinpaint.media.colour import conversions, paint_yuv, yuv_to_rgb
 from quatinpaint.media.filters import make_filter
 from quatinpaint.media.images import Stored
@@ -174,6 +187,38 @@ class Picture:
         if self.stored and other.stored:
             self.stored.samples[lines] = other.stored.samples[lines]
 
+    @property
+    def _step(self) -> np.float32:
+        """Codes to a level of 255."""
+        return np.float32((self._largest + 1) / 256)
+
+    def levels(self) -> Planes:
+        """The planes of a YUV picture."""
+        return tuple(np.multiply(plane, 1 / self._step, dtype=np.float32) for plane in self.planes()[:3])
+
+    def grey(self) -> Array:
+        """The 8-bit, full-range brightness of a YUV picture."""
+        *weights, black = self._conversions(np.dtype(np.uint8))[0][0].tolist()
+        luma = self.planes()[0]
+        return cv2.addWeighted(luma, 1 / sum(weights), luma, 0, -black / sum(weights), dtype=cv2.CV_8U)
+
+    def take_planes(self, planes: Planes, planar: PlaneFormat, first_row: int) -> None:
+        """Write a whole picture from that row down. A sample that it leaves as it was keeps its bits."""
+        if not np.isfinite(sum(cv2.sumElems(plane)[0] for plane in planes)):
+            raise QuatinpaintError(NOT_NUMBERS)
+        if self.source.pixels.family != "yuv":
+            before = self.rgb(wide=True)
+            rgb = from_unit(planar.rgb(planes, white=1), before.dtype)
+            changed = strongest_channel(cv2.absdiff(rgb, before)) > 0
+            changed[:first_row] = False
+            self.paint(rgb, changed)
+            return
+        self.frame.make_writable()
+        depth = cv2.CV_8U if self._dtype == np.uint8 else cv2.CV_16U
+        for target, plane, (_, down) in zip(self.planes(), planes, planar.cells(), strict=False):
+            codes = cv2.addWeighted(plane, float(self._step), plane, 0, 0, dtype=depth)
+            np.minimum(codes[first_row // down :], self._largest, out=target[first_row // down :])
+
     @cached_property
     def fingerprint(self) -> int:
         """Of its time, and of enough samples to tell it from any other frame."""
@@ -220,14 +265,10 @@ class Picture:
         return self.planes()[-1] / np.float32(self._largest) if self.source.pixels.alpha else None
 
 
-@dataclass(frozen=True)
-class WidePixels:
-    """A picture as `Pixels`. It travels to a worker as its own planes, which are far smaller than RGB."""
-
-    picture: Picture
-
-    def __call__(self, area: Area | None) -> Array:
-        return self.picture.rgb(area, wide=True)
-
-    def __reduce__(self) -> Any:
-        return partial, (self.picture.converter(wide=True),)
+def plane_format(source: Source) -> PlaneFormat:
+    """Of `Picture.levels` for YUV. Any other picture is turned into planes from its RGB."""
+    if source.pixels.family != "yuv":
+        return PlaneFormat(is_grey=source.pixels.family == "grey")
+    bits = describe(source.pixels.working_name).bits
+    forward = conversions(source.colour.matrix, source.colour.range, bits, 255)[0] / 2 ** (bits - 8)
+    return PlaneFormat(tuple(map(tuple, forward.tolist())), source.pixels.cell)

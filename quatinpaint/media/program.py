@@ -6,6 +6,7 @@ import re
 import signal
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import imageio_ffmpeg
@@ -74,22 +75,14 @@ def input_arguments(source: Source) -> list[str]:
     return ["-protocol_whitelist", "file", "-i", file_url(source.path)]
 
 
-def _described(source: Source, pattern: str) -> str | None:
-    """From what the program says of the picture's track: PyAV exposes neither of the facts below."""
-    if source.path == PIPE or source.files or source.is_still:
-        return None
+def with_container_facts(source: Source) -> Source:
+    """With its chroma siting and clean aperture, from what the program says: PyAV exposes neither."""
+    subsampled, can_crop = source.pixels.cell != (1, 1), source.container.startswith(("mov", "matroska"))
+    if source.path == PIPE or source.files or source.is_still or not (subsampled or can_crop):
+        return source
     listing = run_ffmpeg(input_arguments(source), "verbose").stderr
     own = re.search(rf"Stream #0:{source.track}\b[^\n]*: Video: .*?(?=Stream #|\Z)", listing, re.DOTALL)
-    return found[1] if own and (found := re.search(pattern, own[0])) else None
-
-
-def chroma_siting(source: Source) -> str | None:
-    """Where chroma samples lie, if the file says."""
-    subsampled = source.pixels.cell != (1, 1)
-    return _described(source, r"^.*?\b(left|center|topleft|top|bottomleft|bottom)\)") if subsampled else None
-
-
-def cropping(source: Source) -> str | None:
-    """The clean aperture, as the pixels that a player hides on each side."""
-    can_crop = source.container.startswith(("mov", "matroska"))
-    return _described(source, r"Frame Cropping: (?!0/0/0/0)([\d/]+)") if can_crop else None
+    siting = own and subsampled and re.search(r"^.*?\b(left|center|topleft|top|bottomleft|bottom)\)", own[0])
+    aperture = own and can_crop and re.search(r"Frame Cropping: ([\d/]+)", own[0])
+    source = replace(source, aperture=tuple(map(int, aperture[1].split("/")))) if aperture else source
+    return replace(source, siting=siting[1]) if siting else source

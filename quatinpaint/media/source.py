@@ -100,6 +100,8 @@ class Source:
     remarks: tuple[str, ...] = ()  # about the files of a folder
     used_bits: int | None = None  # if fewer than `pixels.bits` hold the picture, unscaled
     is_retimed: bool = False  # whether it describes an output whose frames are not the input's
+    siting: str | None = None  # of the chroma samples, as ffmpeg names it
+    aperture: tuple[int, ...] = (0, 0, 0, 0)  # the pixels that a player hides: left, right, top and bottom
     stamps: Array | None = field(default=None, compare=False, repr=False)  # of the frames, to seek by
 
     @property
@@ -177,4 +179,6 @@ class Source:
             captions=False,
             extras=(),
             used_bits=None,
+            siting=None,
+            aperture=(0, 0, 0, 0),
         )

@@ -20,9 +20,11 @@ _BLANK = 0.6  # levels of detail that a flat picture may have
 
 
 def miniature(grey: Array, unknown: Mask | None) -> Array:
-    """The small 8-bit copy on which cuts are judged."""
+    """The small 8-bit copy on which cuts are judged. It is of the top field alone, since a cut may fall between two."""
     shrink = max((grey.size / _PIXELS) ** 0.5, 1)
     size = max(round(grey.shape[1] / shrink), 1), max(round(len(grey) / shrink), 1)
+    if len(grey) >= 2 * size[1]:
+        grey, unknown = grey[::2], None if unknown is None else unknown[::2]
     if unknown is None:
         return shrunk(grey, size)
     sums, cover = (shrunk(each.astype(np.float32), size) for each in (grey * ~unknown, ~unknown))
@@ -51,6 +53,27 @@ def _inside_border(here: Array, there: Array) -> tuple[slice, ...]:
     return tuple(spans)
 
 
+def _after_flow(here: Array, there: Array) -> float:
+    flow: Array = dis_flow(here, there, finest=0, stride=6, descents=8, refinements=0)
+    flow = cv2.blur(flow, (9, 9))  # A supple flow would find a likeness in anything.
+    return cv2.norm(_detail(here), _detail(warp(there, flow)), cv2.NORM_L1)
+
+
+def _overlap(here: Array, there: Array) -> tuple[Array, Array]:
+    """The parts of two pictures that correlate best under a shift of up to a third of their size."""
+    y, x = (side // 3 for side in here.shape)
+    own, other = _detail(here), _detail(there)
+    scores = cv2.matchTemplate(np.pad(other, [(y, y), (x, x)]), own, cv2.TM_CCORR)
+    dx, dy = np.subtract(cv2.minMaxLoc(scores)[3], (x, y)).tolist()
+
+    def part(image: Array, down: int, across: int) -> Array:
+        return np.ascontiguousarray(
+            image[max(down, 0) : len(image) + min(down, 0), max(across, 0) : image.shape[1] + min(across, 0)]
+        )
+
+    return part(here, -dy, -dx), part(there, dy, dx)
+
+
 def mismatch(here: Array, there: Array) -> float:
     """The share of one miniature's detail that another does not explain."""
     inside = _inside_border(here, there)
@@ -58,9 +81,24 @@ def mismatch(here: Array, there: Array) -> float:
     own = _detail(here)
     if (unmoved := cv2.norm(own, _detail(there), cv2.NORM_L1)) < _SUSPICIOUS:
         return unmoved
-    flow: Array = dis_flow(here, there, finest=0, stride=6, descents=8, refinements=0)
-    flow = cv2.blur(flow, (9, 9))  # A supple flow would find a likeness in anything.
-    return min(unmoved, cv2.norm(own, _detail(warp(there, flow)), cv2.NORM_L1))
+    least = min(unmoved, _after_flow(here, there))
+    # Film can jump in the gate by more than flow can follow.
+    return (
+        least
+        if least < OTHER_SCENE or min(here.shape) < 16
+        else min(least, _after_flow(*_overlap(here, there)))
+    )
+
+
+def signature(small: Array) -> Array:
+    """A few numbers by which a picture is known again."""
+    return cv2.resize(small, (8, 6), interpolation=cv2.INTER_AREA).ravel()
+
+
+def are_alike(first: Array, second: Array) -> bool:
+    """Of two signatures."""
+    a, b = first - first.mean(), second - second.mean()
+    return bool(a @ b > 0.8 * np.linalg.norm(a) * np.linalg.norm(b))
 
 
 def find_cuts(between: Callable[[int, int], float], frames: range) -> tuple[Mask, Array]:

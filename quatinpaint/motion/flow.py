@@ -47,7 +47,7 @@ def warp(image: Array, flow: Array) -> Array:
 
 
 def reversed_flow(flow: Floats) -> Floats:
-    """The way back is the way there, reversed, as seen from where it ends."""
+    """The backward flow from the forward one, by two fixed-point iterations."""
     return -warp(flow, -warp(flow, -flow))
 
 

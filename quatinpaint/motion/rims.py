@@ -1,33 +1,61 @@
-"""Completing the edges that a moved picture leaves uncovered, from the frames that saw them."""
+"""Moving a picture, and filling what that uncovers from the pictures that saw it.
 
-from collections.abc import Callable, Iterable, Sequence
+A move is an affine map from the output's pixels to those of the picture that is read.
+"""
+
+import itertools
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats, Mask, from_unit, grey_bytes, to_unit
-from quatinpaint.core.morphology import shrink
+from quatinpaint.core.arrays import Area, Array, Floats, Mask
+from quatinpaint.core.morphology import grow, shrink
+from quatinpaint.core.planes import PlaneFormat, Planes, in_cells
 from quatinpaint.motion.flow import dis_flow, pixel_grid
 
 _DEPTH = 28  # pixels of the covered picture by which a donor is aligned and lit
-_WITNESSES = 2
-
-# A frame, and the affine map from the output's pixels to its own.
-Placed = tuple[Callable[[], Array], Floats]
+_WITNESSES = 2  # donors for each pixel, where there are so many
 
 
-def resampled(rgb: Array, move: Floats, size: tuple[int, int]) -> Array:
-    flags = cv2.INTER_CUBIC | cv2.WARP_INVERSE_MAP
-    return cv2.warpAffine(rgb, move, size, flags=flags, borderMode=cv2.BORDER_REPLICATE)
+@dataclass(frozen=True)
+class Donor:
+    planes: Callable[[], Planes]
+    move: Floats
+    shows: Mask  # its pixels that hold the scene
 
 
-def _covered(places: Array, shape: tuple[int, ...]) -> Mask:
-    inside = cv2.inRange(places, (0.0, 0.0), (shape[1] - 1.0, shape[0] - 1.0))
-    return np.asarray(inside > 0)
+def _in_plane(move: Floats, corner: tuple[int, int], cell: tuple[int, int]) -> Floats:
+    """The move for samples of `cell` pixels, in an output that starts at the pixel `corner`, (x, y)."""
+    to_pixels = np.array([[cell[0], 0, (cell[0] - 1) / 2], [0, cell[1], (cell[1] - 1) / 2], [0, 0, 1]])
+    shift = np.array([[1, 0, corner[0]], [0, 1, corner[1]], [0, 0, 1]])
+    return np.asarray(np.linalg.solve(to_pixels, np.vstack([move, [0, 0, 1]]) @ shift @ to_pixels)[:2])
+
+
+def _read(plane: Array, move: Floats, area: Area, cell: tuple[int, int], how: int = cv2.INTER_CUBIC) -> Array:
+    rows, columns = in_cells(area, cell)
+    own, size = (
+        _in_plane(move, (area[1].start, area[0].start), cell),
+        (columns.stop - columns.start, rows.stop - rows.start),
+    )
+    border = cv2.BORDER_CONSTANT if plane.dtype == np.uint8 else cv2.BORDER_REPLICATE
+    return cv2.warpAffine(plane, own, size, flags=how | cv2.WARP_INVERSE_MAP, borderMode=border)
+
+
+def _shown(donor: Donor, area: Area) -> Mask:
+    return np.asarray(
+        _read(donor.shows.view(np.uint8) * np.uint8(255), donor.move, area, (1, 1), cv2.INTER_LINEAR) > 240
+    )
+
+
+def moved(planes: Planes, planar: PlaneFormat, move: Floats, area: Area | None = None) -> Planes:
+    area = area or (slice(0, len(planes[0])), slice(0, planes[0].shape[1]))
+    return tuple(_read(plane, move, area, cell) for plane, cell in zip(planes, planar.cells(), strict=True))
 
 
 def _spread(values: Array, known: Mask, side: int) -> Array:
-    """Local means of what is known, which reach into what is not. At half the size."""
+    """Local means of the known values, by normalised convolution, at half the size."""
     weight = known.astype(np.float32)
     size = max(known.shape[1] // 2, 1), max(len(known) // 2, 1)
 
@@ -50,64 +78,111 @@ def _flow_along(here: Array, there: Array) -> Floats:
     return np.hstack(np.vsplit(dis_flow(here, there, 0, 4, 8, 0), folds))[2 : 2 + height, :width]
 
 
-def _read(rgb: Array, places: Array, how: int = cv2.INTER_LINEAR) -> Floats:
-    return to_unit(cv2.remap(rgb, places, None, how, borderMode=cv2.BORDER_REPLICATE))
-
-
-def _fitted(own: Floats, known: Mask, rgb: Array, places: Array) -> tuple[Floats, Floats]:
-    """From every other pixel of a strip: a donor's flow; and its offset in each colour, and its misfit."""
-    shown = _covered(places, rgb.shape)
-    ours, theirs, both = grey_bytes(own), grey_bytes(_read(rgb, places)), known & shown
-    # Things move, and have depth. Each borrows what it lacks, so that the gaps have no edges to follow.
+def _aligned(
+    own: Floats, known: Mask, donor: Donor, shown: Mask, area: Area, planar: PlaneFormat
+) -> tuple[Planes, Floats]:
+    """A donor's planes in an area, after the flow and the change of light that the known luma shows; and its misfit."""
+    size, planes = known.shape[::-1], moved(donor.planes(), planar, donor.move, area)
+    ours, theirs = (cv2.convertScaleAbs(luma[::2, ::2]) for luma in (own, planes[0]))
+    known, shown = known[::2, ::2], shown[::2, ::2]
+    # Each borrows what it lacks from the other, so that the gaps have no edges for the flow to follow.
     flow = _flow_along(np.where(known, ours, theirs), np.where(shown, theirs, ours))
-    flow = 2 * _spread(flow, shrink(both, 1), _DEPTH)
+    flow = 2 * _spread(flow, shrink(known & shown, 1), _DEPTH)
     flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3
-    error = own - _read(rgb, places + cv2.resize(flow, known.shape[::-1]))
-    return flow, _spread(np.dstack([error, np.abs(error) @ np.ones(3, np.float32)]), both, 2 * _DEPTH)
 
+    def along_flow(plane: Floats, cell: tuple[int, int]) -> Floats:
+        places = pixel_grid(*plane.shape) + cv2.resize(flow / np.float32(cell), plane.shape[::-1])
+        return np.asarray(cv2.remap(plane, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
 
-def _fill_strip(
-    strip: Array, grid: Floats, known: Mask, donors: Iterable[Placed], shape: tuple[int, ...]
-) -> None:
-    if not len(wanted := np.flatnonzero(~known)):
-        return
-    own, half = to_unit(np.ascontiguousarray(strip[::2, ::2])), np.ascontiguousarray(grid[::2, ::2])
-    # The missing pixels alone, as a picture of their own.
-    wanted = np.resize(wanted, (-(-len(wanted) // 256), 256))
-    points, total = grid.reshape(-1, 2)[wanted], np.zeros((*wanted.shape, 4), np.float32)
-    within, counts = (points - grid[0, 0]) / 4 - 0.25, np.zeros(wanted.shape, np.uint8)
-    for turn, (pixels, move) in enumerate(donors):
-        shown, lacking = _covered(places := cv2.transform(points, move), shape), counts < _WITNESSES
-        if not lacking.any():
-            break
-        if (shown & lacking).sum() <= lacking.sum() / 3 and not (shown & (counts == 0)).sum() > len(grid) / 8:
-            continue
-        fit = _fitted(own, known[::2, ::2], rgb := pixels(), cv2.transform(half, move))
-        flow, misfit = (_read(each, within) for each in fit)
-        other = _read(rgb, places := places + flow, cv2.INTER_CUBIC) + misfit[..., :3]
-        weight = (shown & _covered(places, shape)) / (misfit[..., 3] + 0.01) ** 2 / (2 + turn // 2)
-        weight += 1e-3 * shown
-        total += np.dstack([other, np.ones_like(weight)]) * weight[..., None]
-        counts += shown
-    filled = total[..., 3] > 0
-    strip[np.divmod(wanted[filled], known.shape[1])] = from_unit(
-        total[filled][:, :3] / total[filled][:, 3:], strip.dtype
+    luma, *chroma = map(along_flow, planes, planar.cells()) if flow.any() else planes
+    error = (own - luma)[::2, ::2]
+    light, misfit = cv2.split(
+        cv2.resize(_spread(np.dstack([error, np.abs(error)]), known & shown, 2 * _DEPTH), size)
     )
+    return (luma + light, *chroma), misfit
 
 
-def complete_rims(moved: Array, move: Floats, donors: Sequence[Placed], shape: tuple[int, ...]) -> None:
-    """In place. What no frame saw keeps the nearest pixel's colour. `shape` is that of the frames."""
-    height, width = moved.shape[:2]
-    corners = np.array([[0, 0], [width - 1, 0], [0, height - 1], [width - 1, height - 1]])
-    ends = corners @ move[:, :2].T + move[:, 2]
-    beyond = np.ceil([-ends[:2, 1], ends[2:, 1] - shape[0] + 1, -ends[::2, 0], ends[1::2, 0] - shape[1] + 1])
-    top, bottom, left, right = (int(side) + _DEPTH if side > 0 else 0 for side in beyond.max(axis=1))
-    strips = (
-        np.s_[:top, :],
-        np.s_[max(height - bottom, 0) :, :],
-        np.s_[:, :left],
-        np.s_[:, max(width - right, 0) :],
-    )
-    for strip in (strip for strip in strips if moved[strip].size):
-        grid = np.ascontiguousarray(pixel_grid(height, width)[strip])
-        _fill_strip(moved[strip], grid, _covered(cv2.transform(grid, move), shape), donors, shape)
+def _fill(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat) -> None:
+    """In place, on views of an area."""
+    totals, weights = [np.zeros_like(plane) for plane in planes], np.zeros(known.shape, np.float32)
+    counts = known * np.uint8(_WITNESSES)
+    for turn, donor in enumerate(donors):
+        shown, lacking = _shown(donor, area), counts < _WITNESSES
+        if (
+            np.count_nonzero(shown & lacking) > np.count_nonzero(lacking) / 3
+            or np.count_nonzero(shown & (counts == 0)) > max(known.shape) / 8
+        ):
+            theirs, misfit = _aligned(planes[0], known, donor, shown, area, planar)
+            weight = shown / (misfit + 1) ** 2 / np.float32(2 + turn // 2)
+            for total, plane, (across, down) in zip(totals, theirs, planar.cells(), strict=True):
+                total += plane * weight[::down, ::across]
+            weights, counts = weights + weight, counts + shown
+            if counts.min() >= _WITNESSES:
+                break
+    for plane, total, (across, down) in zip(planes, totals, planar.cells(), strict=True):
+        filled = (~known & (weights > 0))[::down, ::across]
+        plane[filled] = total[filled] / weights[::down, ::across][filled]
+    unseen = ~known & (weights == 0)
+    if known.any() and unseen.any():  # What no picture saw takes the nearest colour.
+        ys, xs = np.nonzero(~unseen)
+        labels = cv2.distanceTransformWithLabels(
+            unseen.view(np.uint8), cv2.DIST_L1, 3, labelType=cv2.DIST_LABEL_PIXEL
+        )[1]
+        for plane, (across, down) in zip(planes, planar.cells(), strict=True):
+            nearest = labels[::down, ::across][lost := unseen[::down, ::across]] - 1
+            plane[lost] = plane[ys[nearest] // down, xs[nearest] // across]
+    known[:] = True
+
+
+def _gaps(known: Mask) -> Iterator[Area]:
+    """A strip along each side that lacks pixels, and then a box around each gap within. `known` may change."""
+    height, width = known.shape
+
+    def box(top: int, bottom: int, left: int, right: int) -> Area:
+        return slice(max(top, 0) // 4 * 4, min(bottom + -bottom % 4, height)), slice(
+            max(left, 0) // 4 * 4, min(right + -right % 4, width)
+        )
+
+    for turns in range(4):
+        side = np.rot90(known, turns)
+        lacking = side[: len(side) // 3, side.shape[1] // 8 : side.shape[1] * 7 // 8].all(axis=1)
+        if depth := int(np.append(lacking, True).argmax()):
+            depth += depth // 4 + _DEPTH
+            yield box(
+                *[
+                    (0, depth, 0, width),
+                    (0, height, width - depth, width),
+                    (height - depth, height, 0, width),
+                    (0, height, 0, depth),
+                ][turns]
+            )
+    if not known.all():
+        for left, top, across, down, _ in cv2.connectedComponentsWithStats(
+            grow(~known, _DEPTH // 2).view(np.uint8)
+        )[2][1:].tolist():
+            yield box(top, top + down, left, left + across)
+
+
+def steadied(
+    planes: Planes,
+    planar: PlaneFormat,
+    area: Area,
+    fixed: Mask | None,
+    own: Donor,
+    donors: Sequence[Callable[[], Donor]],
+) -> Planes:
+    """A copy in which `own` is moved into the area, but for the `fixed` pixels. `donors` come nearest first."""
+    inner, known = moved(own.planes(), planar, own.move, area), _shown(own, area)
+    made = itertools.tee((make() for make in donors), 1)[0]
+    for gap in _gaps(known):
+        rows, columns = (
+            slice(s.start + outer.start, s.stop + outer.start) for s, outer in zip(gap, area, strict=True)
+        )
+        made, these = itertools.tee(made)
+        _fill(planar.cropped(inner, gap), known[gap], (rows, columns), these, planar)
+    result = tuple(plane.copy() for plane in planes)
+    for target, plane, (across, down) in zip(
+        planar.cropped(result, area), inner, planar.cells(), strict=True
+    ):
+        np.copyto(target, plane, where=True if fixed is None else ~fixed[area][::down, ::across])
+    return result

@@ -73,3 +73,12 @@ def warp_bordered(image: Floats, flow: Floats, out: Floats) -> None:
     Within a run the flow is taken to change steadily. That makes this ten times faster than `cv2.remap`.
     """
     _warp(image, flow, _RAMP, out)
+
+
+def warped(image: Floats, flow: Floats) -> Floats:
+    """A float32 plane of any size, sampled where a flow of any size points."""
+    height, width = image.shape
+    if width < _RUN:
+        return image
+    warp_bordered(bordered(image), flow, out := np.empty((height, width), np.float32))
+    return out

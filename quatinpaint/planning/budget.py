@@ -26,6 +26,9 @@ class Footprint:
     frame_bytes: float  # held for each frame of a window
     encoders: int = 0
     reduction: int = 0  # of the picture in which dirt is looked for; 0 if it is not
+    picture_bytes: float = 0  # of a whole picture's planes
+    pictures: int = 0  # held in the second half, with its scratch arrays
+    solves_pictures: bool = False  # whether the solver denoises or deinterlaces them
 
     def _solving(self, layout: Layout) -> float:
         rows, columns = (
@@ -38,7 +41,9 @@ class Footprint:
 
     def _worker(self, layout: Layout) -> float:
         pixels = layout.height * layout.width
-        own = _PROCESS + self.encoders * pixels * _ENCODER_PIXEL
+        own = _PROCESS + self.encoders * pixels * _ENCODER_PIXEL + self.pictures * self.picture_bytes
+        if self.solves_pictures:
+            own += self._solving(layout) + 3 * layout.longest_window * self.picture_bytes
         if not self.reduction:
             return own + self._solving(layout)
         searching = pixels * (_SEARCHED_PIXEL / self.reduction**2 + _EXAMINED_PIXEL)

@@ -8,6 +8,7 @@ from pathlib import Path
 from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.core.files import check_name, check_writable
 from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.writing.access import plan_access_copy
 from quatinpaint.media.writing.codecs import CODECS, CONTAINERS
 from quatinpaint.media.writing.target import Target, default_path, plan_target
 from quatinpaint.planning.options import Writing
@@ -32,10 +33,18 @@ class Outputs:
             return writing.output
         exact = writing.lossless or (self.exact and writing.crf is None)
         name = default_path(source, self.label, exact, writing.codec)
+        if writing.container:
+            name = name.rstrip(os.sep) if source.files and not writing.codec else os.path.splitext(name)[0]
+            name += f".{writing.container}"
         if writing.output_dir is None:
             return name
         name = source.path.stem + Path(name).suffix if writing.keep_name else name
         return os.path.join(writing.output_dir, Path(name).name) + os.sep * name.endswith(os.sep)
+
+
+def scene_path(path: Path, number: int | None) -> Path:
+    """The file of one scene, counted from 1; or a name that stands for them all."""
+    return path.with_name(f"{path.stem}-{'NNN' if number is None else f'{number:03}'}{path.suffix}")
 
 
 def _view(role: str, name: str, source: Source, count: int | None) -> Target:
@@ -57,7 +66,17 @@ def _side_views(names: dict[str, str | None], source: Source, count: int | None)
 def _restored(name: str, source: Source, writing: Writing, count: int | None) -> dict[str, Target]:
     video = plan_target(name, source, count, writing.codec, writing.crf, writing.lossless)
     sides = {"mask": writing.save_mask, "sparse": writing.save_sparse, "compare": writing.compare}
-    return {"video": video, **_side_views(sides, source, count)}
+    targets = {"video": video, **_side_views(sides, source, count)}
+    if access := writing.access_copy:
+        if access.lower() == "mp4":
+            if video.path == PIPE:
+                raise OptionError(
+                    "standard output has no name for an access copy: use --access-copy NAME.mp4"
+                )
+            main = video.path if video.pattern is None else Path(f"{os.path.abspath(video.path)}.mp4")
+            access = str(main.with_name(f"{main.stem.removesuffix('.restored')}.access.mp4"))
+        targets["access"] = plan_access_copy(Path(access), source, writing.access_height)
+    return targets
 
 
 def _damaged(name: str, source: Source, writing: Writing, count: int | None) -> dict[str, Target]:

@@ -6,21 +6,28 @@ from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import build, option, said, share, switch
+from quatinpaint.core.declaring import build, number, option, said, share, switch
 from quatinpaint.core.errors import OptionError, check_range
 from quatinpaint.detection.kinds import KINDS, parse_kinds
 from quatinpaint.planning.parsing import (
+    TAPE_FAULTS,
     parse_crop,
+    parse_frame,
     parse_frames,
     parse_level,
+    parse_levels,
+    parse_point,
     parse_rate,
     parse_size,
     parse_steadiness,
+    parse_tape_fixes,
     parse_time,
 )
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 from quatinpaint.solvers.settings import Settings
+from quatinpaint.timing.scans import SCANS
 
+CONTAINER_NAMES = ("mp4", "mkv", "mov", "avi", "mxf", "webm", "ts")
 CODEC_NAMES = ("h264", "hevc", "ffv1", "prores", "vp9", "dnxhd", "v210", "huffyuv", "ffvhuff", "utvideo")
 
 
@@ -90,7 +97,7 @@ class Polishing:
     film: bool = switch(
         "For a home movie: clean, deflicker, halve the grain, crop, stabilise and fix the colour."
     )
-    tape: bool = switch("For a tape: deinterlace or undo pulldown, mend dropouts, denoise and crop.")
+    tape: bool = switch("For a tape: deinterlace or undo pulldown, mend its faults, denoise and crop.")
     denoise: str | float | None = option(
         None,
         str,
@@ -128,14 +135,60 @@ class Polishing:
     drop_repeats: bool = switch(
         "Write each picture once, at the film's own rate; undoes pulldown.", negatable=True
     )
+    scan: str | None = option(
+        None, ("auto", *SCANS), None, "How the frames hold their pictures. [default: found for each passage]"
+    )
+    add_cut: tuple[int, ...] = option(
+        (), int, "FRAME", "A new shot starts here.", repeatable=True, parse=parse_frame
+    )
+    remove_cut: tuple[int, ...] = option(
+        (), int, "FRAME", "No new shot starts here.", repeatable=True, parse=parse_frame
+    )
+    tape_fixes: tuple[str, ...] = option(
+        (),
+        str,
+        "KINDS",
+        f"A tape's own faults to look for: auto, none, or some of {','.join(TAPE_FAULTS)}.",
+        parse=parse_tape_fixes,
+    )
+    levels: str | None = option(
+        None,
+        str,
+        "auto|BLACK,WHITE",
+        "Stretch these levels of 255 to black and white, or find them in each shot.",
+        parse=parse_levels,
+    )
+    gamma: float | None = option(
+        None, float, "G", "Above 1 lightens the middle tones; below 1 darkens them.", parse=number
+    )
+    saturation: float = option(
+        1.0, float, "S", "Above 1 strengthens the colour; 0 makes it grey. [default: 1]", parse=number
+    )
+    white_balance: str | None = option(
+        None, str, "X,Y[@FRAME]", "A point that should be grey or white.", parse=parse_point
+    )
+    sharpen: float | None = option(
+        None, float, "S", "Sharpen, without halos: 0.5 is light and 2 strong.", parse=number
+    )
     pulldown_only: bool = False  # whether repeats are dropped only if the video proves to be film on tape
+
+    @property
+    def grades(self) -> bool:
+        return bool(self.fix_color or self.levels or self.gamma or self.white_balance or self.saturation != 1)
+
+    @property
+    def changes_every_pixel(self) -> bool:
+        return bool(self.grades or self.deflicker or self.stabilize or self.deinterlace or self.sharpen)
 
     @property
     def needs_gate(self) -> bool:
         """Whether the picture must be told from a scan's border."""
-        return self.crop == "auto" or self.stabilize or self.fix_color
+        return self.crop == "auto" or self.stabilize or self.fix_color or self.levels == "auto"
 
     def __post_init__(self) -> None:
+        check_range("gamma", self.gamma, 0.1, 10)
+        check_range("saturation", self.saturation, 0, 3)
+        check_range("sharpen", self.sharpen, 0, 4)
         check_range("color-strength", self.color_strength, 0, 1)
         check_range("denoise-strength", self.denoise_strength, 0, 1)
         if self.denoise_strength != 1 and self.denoise is None:
@@ -160,7 +213,11 @@ class Reading:
     end_time: float | None = option(None, str, "TIME", "Only until this time.", flag="end", parse=parse_time)
     stream: int | None = option(None, int, "N", "Which video track, counted from 0.")
     fps: Fraction | None = option(
-        None, str, "RATE", "Frame rate of an image sequence. [default: its header's, or 24]", parse=parse_rate
+        None,
+        str,
+        "RATE",
+        "The film's true speed: a video runs slower or faster. [default: as stored; for images, 24]",
+        parse=parse_rate,
     )
     field_order: str | None = option(
         None,
@@ -203,12 +260,41 @@ class Writing:
         (), Path, "PATH", "A .json, .csv or .html file, or just that format. [default: json]", repeatable=True
     )
 
+    container: str | None = option(
+        None, CONTAINER_NAMES, None, "The outputs' format, where -o does not name one."
+    )
+    access_copy: str | None = option(
+        None, Path, "FILE", "Also write a copy that plays everywhere: NAME.mp4, or just mp4."
+    )
+    access_height: int | None = option(None, int, "N", "The height of that copy, such as 720 or 1080.")
+    chapters: bool = switch("Mark a chapter at each scene.")
+    split_scenes: bool = switch("Write a file for each scene, without the blank tape between them.")
+    skip_blank: bool = switch("Leave out blank tape: blue, black or snow.")
     keep_name: bool = False  # whether the output, in another folder, is named as its input
 
     def __post_init__(self) -> None:
         check_range("crf", self.crf, 0, 63)
         if self.output is not None and self.output_dir is not None:
             raise OptionError("-o and --output-dir contradict each other: drop one")
+        check_range("access-height", self.access_height, 16, 4320)
+        if self.access_height and (self.access_height % 2 or not self.access_copy):
+            raise OptionError("--access-height takes an even number of rows, and needs --access-copy")
+        if (
+            self.access_copy
+            and not self.access_copy.lower().endswith((".mp4", ".m4v"))
+            and self.access_copy.lower() != "mp4"
+        ):
+            raise OptionError(f"an access copy is an MP4 file: end {self.access_copy} in .mp4")
+        if self.container and self.output and Path(self.output).suffix.lower() != f".{self.container}":
+            raise OptionError(
+                f"-o {self.output} and --container {self.container} contradict each other: drop one"
+            )
+        if self.chapters and self.split_scenes:
+            raise OptionError("--chapters and --split-scenes contradict each other: drop one")
+
+    @property
+    def leaves_blanks_out(self) -> bool:
+        return self.skip_blank or self.split_scenes
 
 
 @dataclass(frozen=True)
@@ -234,12 +320,36 @@ class Request:
     reading: Reading
     writing: Writing
     running: Running
+    # For runs of the input's frames that have options of their own. They do not overlap.
+    ranges: tuple[tuple[range, "Request"], ...] = ()
+
+    @property
+    def each(self) -> list["Request"]:
+        return [self, *(own for _, own in self.ranges)]
+
+    def at(self, index: int) -> "Request":
+        return next((own for frames, own in self.ranges if index in frames), self)
+
+    @property
+    def retimes(self) -> bool:
+        """Whether an output may hold other frames than the stored ones."""
+        polishing = self.polishing
+        return bool(
+            polishing.deinterlace
+            or polishing.drop_repeats
+            or polishing.pulldown_only
+            or self.writing.access_copy
+        )
+
+    @property
+    def needs_shots(self) -> bool:
+        return self.retimes or self.writing.chapters or self.writing.leaves_blanks_out
 
 
 # What --film and --tape stand for. Any option that is given as well takes its place.
 RECIPES: dict[str, dict[str, Any]] = {
     "film": {"deflicker": True, "denoise": "auto", "crop": "auto", "stabilize": True, "fix_color": True},
-    "tape": {"deinterlace": True, "denoise": "auto", "crop": "auto"},
+    "tape": {"deinterlace": True, "denoise": "auto", "crop": "auto", "tape_fixes": "auto"},
 }
 _QUALIFIERS = {
     "stabilize_strength": "stabilize",

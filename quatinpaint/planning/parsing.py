@@ -1,10 +1,13 @@
 """Reading ranges, rates and sizes as people type them. Imports nothing heavy."""
 
 import re
+from collections.abc import Iterable
 from fractions import Fraction
 
 from quatinpaint.core.declaring import number
-from quatinpaint.core.errors import OptionError, check_range
+from quatinpaint.core.errors import OptionError, check_choice, check_range
+
+TAPE_FAULTS = ("streaks", "lag", "fields", "wobble", "blocks")
 
 
 def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int | None]:
@@ -51,7 +54,7 @@ def parse_steadiness(strength: str | float) -> str | float:
 
 
 def parse_crop(crop: str | tuple[int, ...]) -> str | None:
-    text = (crop if isinstance(crop, str) else ",".join(map(str, crop))).replace(" ", "").lower()
+    text = _as_typed(crop)
     if not re.fullmatch(r"auto|none|(\d{1,6},){2}[1-9]\d{0,5},[1-9]\d{0,5}", text):
         raise OptionError(f"--crop takes auto, none, or X,Y,W,H such as 40,20,640,480, not {crop!r}")
     return None if text == "none" else text
@@ -79,3 +82,42 @@ def parse_size(size: str | int) -> int:
     if not found:
         raise OptionError(f"--max-memory takes a size such as 1500M or 4G, not {size!r}")
     return int(min(float(found[1]) * 1024 ** " kmgt".index(found[2] or " "), 2**60))
+
+
+def parse_frame(frame: str | int) -> int:
+    if not re.fullmatch(r"\d{1,12}", str(frame).strip()):
+        raise OptionError(f"--add-cut and --remove-cut take a frame, counted from 0, not {frame!r}")
+    return int(frame)
+
+
+def parse_tape_fixes(kinds: str | Iterable[str]) -> tuple[str, ...]:
+    words = re.findall(r"[^,\s]+", (kinds if isinstance(kinds, str) else ",".join(kinds)).lower())
+    for word in words or [""]:
+        check_choice("tape-fixes", word, ("auto", "none", *TAPE_FAULTS))
+    return tuple(kind for kind in TAPE_FAULTS if kind in words or "auto" in words)
+
+
+def _as_typed(value: str | Iterable[int]) -> str:
+    return (value if isinstance(value, str) else ",".join(map(str, value))).replace(" ", "").lower()
+
+
+def parse_levels(levels: str | tuple[int, int]) -> str | None:
+    text = _as_typed(levels)
+    found = re.fullmatch(r"(\d{1,3}),(\d{1,3})", text)
+    if text not in ("auto", "none") and not (found and int(found[1]) < int(found[2]) <= 255):
+        raise OptionError(
+            f"--levels takes auto, or BLACK,WHITE between 0 and 255 such as 20,230, not {levels!r}"
+        )
+    return None if text == "none" else text
+
+
+def parse_point(point: str | tuple[int, int]) -> str | None:
+    if not re.fullmatch(r"none|\d{1,6},\d{1,6}(@\d{1,12})?", text := _as_typed(point)):
+        raise OptionError(f"--white-balance takes X,Y or X,Y@FRAME, such as 320,80@250, not {point!r}")
+    return None if text == "none" else text
+
+
+def grey_point(point: str) -> tuple[int, int, int | None]:
+    """X, Y and the frame, from what `parse_point` gives."""
+    x, y, *frame = map(int, re.split("[,@]", point))
+    return x, y, frame[0] if frame else None

@@ -5,8 +5,8 @@ from pathlib import Path
 import cv2
 import numpy as np
 
+from quatinpaint.core.arrays import Area
 from quatinpaint.core.errors import InputError, OptionError
-from quatinpaint.core.frame import Area
 from quatinpaint.detection.overlays.places import Place
 from quatinpaint.media.orientation import Orientation
 from quatinpaint.media.source import PIPE, Source

@@ -3,25 +3,29 @@
 import bisect
 import math
 from dataclasses import dataclass, replace
+from fractions import Fraction
 from pathlib import Path
 
 from quatinpaint.core.errors import OptionError
 from quatinpaint.core.files import digest
 from quatinpaint.media.colour import luma_weights
+from quatinpaint.media.picture import plane_format
+from quatinpaint.media.program import with_container_facts
 from quatinpaint.media.reading.depth import with_used_bits
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.reading.scan import frame_times
 from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST, Source
-from quatinpaint.media.writing.encode import try_encoder
 from quatinpaint.media.writing.target import Target
-from quatinpaint.planning.clock import Clock
-from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports
+from quatinpaint.media.writing.trial import try_target
+from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports, scene_path
 from quatinpaint.planning.marks import MarkedDamage, check_marks, plan_marks, plan_place
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading, Request
+from quatinpaint.planning.output import cropped
 from quatinpaint.planning.places import given_crop, plan_overlays
-from quatinpaint.planning.work import Footage, Work, plan_work
+from quatinpaint.planning.work import SCATTERED, Footage, Work, plan_work
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
+from quatinpaint.solvers.holes import has_deep_holes
 from quatinpaint.version import VERSION
 
 _PART_FRAMES, _FEWEST_PARTS = 240, 16
@@ -43,7 +47,22 @@ class Plan:
     work: Work
     is_scored: bool
     warnings: list[str]
-    clock: Clock | None = None  # when each picture is shown, if the job changes that
+    # The survey tells these two.
+    speed: Fraction = Fraction(1)  # of the output against the input
+    scenes: tuple[range, ...] = ()  # the stored frames of each chapter or file, or else those that are kept
+
+    def split(self, targets: dict[str, Target]) -> list[Target]:
+        """Those that are written as a file for each scene."""
+        return [
+            t
+            for role, t in targets.items()
+            if role in ("video", "access") and self.request.writing.split_scenes
+        ]
+
+    @property
+    def is_excerpt(self) -> bool:
+        """Whether an output holds only part of the input's time, or holds it at another speed."""
+        return self.request.reading.trimmed or self.request.writing.leaves_blanks_out or self.speed != 1
 
     @property
     def main(self) -> Target:
@@ -71,9 +90,9 @@ class Plan:
 
     @property
     def written(self) -> list[str]:
-        return [
-            str(path) for path in (*(target.shown_path for target in self.targets.values()), *self.reports)
-        ]
+        split = self.split(self.targets)
+        names = (scene_path(t.path, None) if t in split else t.shown_path for t in self.targets.values())
+        return [str(path) for path in (*names, *self.reports)]
 
     @property
     def is_resumable(self) -> bool:
@@ -100,7 +119,14 @@ class Plan:
                 digest(self.inputs) if self.is_resumable else None,
                 (self.work.search, self.work.recipe, self.work.layout, self.part_frames),
                 (request.simulation, request.reading, request.finding, request.polishing, marking),
-                (self.is_scored, self.wants_snapshots),
+                [(frames, own.finding, own.polishing, own.settings) for frames, own in request.ranges],
+                (
+                    self.is_scored,
+                    self.wants_snapshots,
+                    request.writing.chapters,
+                    request.writing.split_scenes,
+                ),
+                (request.writing.skip_blank, request.writing.access_height),
                 [
                     (role, t.suffix, t.pattern, t.encoding, t.image_name(0))
                     for role, t in self.targets.items()
@@ -142,7 +168,7 @@ def _count(source: Source, reading: Reading) -> int | None:
     return min(stop or source.frames, source.frames) - start
 
 
-def _footage(source: Source, count: int | None, request: Request, share: float) -> Footage:
+def footage_of(source: Source, count: int | None, request: Request, share: float = 0) -> Footage:
     pixels, simulated, marked = source.pixels, bool(request.simulation), bool(request.marking)
     samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
     stored = (samples + 3 * simulated) * (1 if pixels.bits == 8 else 2) + 0.3
@@ -150,10 +176,10 @@ def _footage(source: Source, count: int | None, request: Request, share: float) 
         stored + 6 * (simulated / 2 + share) + 0.5
     )  # Repairs wait in 16-bit RGB until their frame is blended.
     luma = tuple(luma_weights(source.colour.matrix).tolist())
-    fields = source.interlaced
-    return Footage(
-        source.height, source.width, count, stored, held, marked, pixels.cell, luma, fields, source.top_first
-    )
+    missing = share + (request.simulation.missing if request.simulation else 0)
+    flag, size = source.top_first if source.interlaced else None, (source.height, source.width, count)
+    facts = source.interlaced, flag, missing > SCATTERED, float(source.rate), source.orientation
+    return Footage(*size, stored, held, marked, plane_format(source), luma, *facts)
 
 
 def _files_of(file: Source | Path | None) -> list[Path]:
@@ -171,17 +197,39 @@ def loss_warnings(main: Target) -> list[str]:
     return [f"{what} cannot keep {' or '.join(losses)}: {better}"]
 
 
+def checked_targets(targets: dict[str, Target], before: dict[str, Target]) -> None:
+    """Refuse now what would fail, or come out wrong, at the end. Those `before` a change were tried already."""
+    for role, target in targets.items():
+        earlier = before.get(role)
+        if earlier and "the field order" in set(target.encoding.losses) - set(earlier.encoding.losses):
+            raise OptionError(
+                f"{target.encoding.codec} cannot hold interlaced video of {target.source.width}x{target.source.height}: "
+                "add --deinterlace, or choose another --codec"
+            )
+        if target is not earlier:
+            try_target(target)
+
+
+def _check_scenes(request: Request, main: Target) -> None:
+    writing = request.writing
+    if writing.chapters and not (main.container.holds_chapters or writing.access_copy):
+        raise OptionError(
+            f"{main.suffix} cannot hold chapters: write .mkv, .mp4 or .mov, or use --split-scenes"
+        )
+    if writing.split_scenes and (main.path == PIPE or main.container.part is None):
+        raise OptionError(
+            "--split-scenes writes a video file for each scene: name one with -o, such as -o scene.mkv"
+        )
+
+
 def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes: bool = True) -> Plan:
     reading, writing = request.reading, request.writing
-    source = with_used_bits(probe(path, reading.stream, reading.fps))
+    source = with_container_facts(with_used_bits(probe(path, reading.stream, reading.fps)))
+    flag = source.interlaced or reading.field_order
     if reading.field_order:
         source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
     elif request.polishing.deinterlace and not source.interlaced:  # The survey tells if it is, and how.
         source = replace(source, field_order=TOP_FIRST)
-    if request.polishing.drop_repeats and source.path == PIPE:
-        raise OptionError(
-            "--drop-repeats finds the rate from the whole video, which a pipe cannot give: name a file"
-        )
     if reading.start_time is not None or reading.end_time is not None:
         request = replace(
             request, reading=(reading := replace(reading, frames=_frames_between(source, reading)))
@@ -201,13 +249,39 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     ]
     inputs = [file for each in read for file in _files_of(each)]
     if writes:
-        check_destinations(targets.values(), reports, inputs, writing, reading.start, count)
+        split = [
+            replace(t, path=scene_path(t.path, 1))
+            if writing.split_scenes and role in ("video", "access")
+            else t
+            for role, t in targets.items()
+        ]
+        check_destinations(split, reports, inputs, writing, reading.start, count)
     marked, warnings = check_marks(marks, reading, count)
     crop = given_crop(request.polishing.crop, *source.shown_size[::-1], source.orientation)
-    footage = _footage(source, count, request, marked)
+    footage = footage_of(source, count, request, marked)
+    footage = footage if flag else replace(footage, top_first=None)
     work = plan_work(footage, request, len(targets), "video" in targets, places, crop)
-    for target in targets.values():
-        try_encoder(target)
+    whole = targets
+    # What the options alone say of the output is tried before the survey.
+    if work.crop or request.polishing.deinterlace:
+        described = cropped(
+            replace(source, field_order=PROGRESSIVE) if request.polishing.deinterlace else source, work.crop
+        )
+        targets = outputs.targets(outputs.main_name(source, writing), described, writing, count)
+        targets |= {role: target for role, target in whole.items() if role == "mask"}
+    checked_targets(
+        targets, {} if targets is whole else {role: t for role, t in whole.items() if role != "mask"}
+    )
+    _check_scenes(request, main := next(iter(targets.values())))
+    if (
+        source.path == PIPE
+        and request.marking
+        and work.recipe.settings.is_tuned
+        and has_deep_holes(next(marks.masks(reading.start)))
+    ):
+        warnings.append(
+            "a pipe cannot be read twice, so deep holes are filled only from the frames close by: name a file"
+        )
     warnings += [*source.remarks, *loss_warnings(main)]
     scored = bool(outputs.reports and (reference or request.simulation))
     return Plan(

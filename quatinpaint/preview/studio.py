@@ -19,15 +19,12 @@ import numpy as np
 from quatinpaint.core.arrays import Array, shrunk, to_bytes
 from quatinpaint.core.clip import Decoded
 from quatinpaint.core.errors import InputError, OptionError
-from quatinpaint.core.frame import Repaired
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.job.checkpoints import Checkpoints
 from quatinpaint.job.crew import Crew
 from quatinpaint.job.frames import Input, Original
 from quatinpaint.job.parts import written_picture
-from quatinpaint.job.reporting import shown_box
-from quatinpaint.job.reshaping import reshaped
 from quatinpaint.job.surveying import Surveyor
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.destinations import RESTORED
@@ -35,7 +32,7 @@ from quatinpaint.planning.estimate import estimate
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import Plan, make_plan
 from quatinpaint.preview.controls import command_line, controls, for_the_page, with_choices
-from quatinpaint.stages.chain import Chain, observers_for, stages_for
+from quatinpaint.stages.chain import Chain, observers_for
 from quatinpaint.stages.stage import Context
 from quatinpaint.survey.advice import sightings
 from quatinpaint.survey.reel import with_gate, with_reel_facts
@@ -199,7 +196,8 @@ class Studio:
         plan = self._plan(request.options)
         plan = replace(plan, work=with_gate(plan.work, Input(plan, self._input.spool), plan.count or 0))
         source, survey = self._survey(plan, request)
-        survey = with_reel_facts(survey, source, plan.work)
+        survey, work = with_reel_facts(survey, source, plan.work)
+        plan = replace(plan, work=work)
         context = Context(plan.work, survey, progress=lambda _: self._heed(self._current or request, _NEAR))
         plan = reshaped(plan, RESTORED, survey, writes=False)
         self._job = request.options, plan, partial(Chain, source, context, stages_for(plan.work))

@@ -5,8 +5,8 @@ from collections.abc import Callable, Sequence
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array
-from quatinpaint.core.frame import Area, Mend
+from quatinpaint.core.arrays import Area, Array
+from quatinpaint.core.frame import Mend
 from quatinpaint.quality.report import Closeup
 from quatinpaint.quality.snapshots import data_url
 

@@ -78,6 +78,7 @@ class Report:
     noise: list[dict[str, Any]] = field(default_factory=list)  # what --denoise took for each shot's
     overlays: list[dict[str, Any]] = field(default_factory=list)  # what was found at each --overlay
     picture: dict[str, Any] = field(default_factory=dict)  # what was done to geometry, colour and timing
+    decisions: list[dict[str, str]] = field(default_factory=list)  # what the job decided, in plain words
 
     @property
     def summary(self) -> dict[str, Any]:

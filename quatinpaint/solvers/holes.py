@@ -5,6 +5,8 @@ import numpy as np
 
 from quatinpaint.core.arrays import Floats, Mask
 
+DEEP = 7  # pixels from a hole's edge; the solver bridges less
+
 
 def scattered_share(missing: Mask) -> float:
     """The rate at which single pixels are missing, or 0 if the damage comes in lumps."""
@@ -31,3 +33,8 @@ def lumps(missing: Mask, share: float) -> Mask:
         cv2.erode(m.view(np.uint8), square, borderType=cv2.BORDER_CONSTANT, borderValue=0) for m in missing
     ]
     return np.stack([cv2.dilate(core, square) for core in solid]).view(np.bool_)
+
+
+def has_deep_holes(holes: Mask) -> bool:
+    """Whether some are too deep for the solver to bridge, while most of the picture is there."""
+    return bool(holes.any() and holes.mean() <= 0.4 and depth(holes).max() > DEEP)

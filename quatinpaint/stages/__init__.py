@@ -1,1 +1,1 @@
-"""Stages that take a stream of frames and yield it repaired. Knows no files."""
+"""A job's steps, one to a file, and the list that orders them. Knows no files and no workers."""

@@ -1,55 +1,63 @@
 """The one shape of a stage."""
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
-from typing import Any, TypeVar
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
 
-from quatinpaint.core.frame import Frame
-from quatinpaint.engines.executors import Executor, Inline
+from quatinpaint.core.frame import Frame, Whole
+from quatinpaint.motion.pairs import Motion
+from quatinpaint.planning.options import Polishing
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.segments import Observer
 from quatinpaint.survey.tables import Survey
 
-Make = Callable[[int], Frame[Any]]  # the frame at a position in the job
-Batch = TypeVar("Batch")
+Frames = Callable[[int], Frame[Any]]  # the stored frame at a position in the job
+Pictures = Callable[[int], Whole]  # the picture with a number in the timeline
+# Runs tagged tasks, of which some may be None, and gives each tag with its result, in order.
+Map = Callable[[Iterable[tuple[Any, Callable[[], Any] | None]]], Iterator[tuple[Any, Any]]]
+Item = TypeVar("Item")
+
+
+def one_by_one(tasks: Iterable[tuple[Any, Callable[[], Any] | None]]) -> Iterator[tuple[Any, Any]]:
+    return ((tag, task() if task else None) for tag, task in tasks)
 
 
 @dataclass(frozen=True)
 class Context:
-    """What a stage has besides its frames. The last three only change how soon it is done."""
+    """What a stage has besides its input."""
 
     work: Work
     survey: Survey
-    executor: Executor = field(default_factory=Inline)
-    progress: Callable[[float], None] = lambda _: None
-    second_reading: Callable[[], Make] | None = None  # the same frames, for those far beyond the reach
+    map: Map = one_by_one  # for the solver's blocks
+    progress: Callable[[float], None] = lambda _: None  # takes a position among the stored frames
+    second_reading: Callable[[], Frames] | None = None  # the same frames, for those far beyond the reach
+    shared_motion: Motion | None = None
+
+    @property
+    def motion(self) -> Motion:
+        """Between the pictures of the second half."""
+        assert self.shared_motion
+        return self.shared_motion
+
+    def frame_of(self, n: int) -> int:
+        """The stored frame in which picture n starts."""
+        return int(self.survey.timeline.first_frames[n])
+
+    def polishing(self, n: int) -> Polishing:
+        """The options for picture n."""
+        return self.work.request_at(self.frame_of(n)).polishing
 
 
-def frames_around(reach: int) -> Callable[[range, Context], range]:
-    return lambda wanted, context: context.survey.within(wanted, reach)
+def around(reach: int) -> Callable[[range, Context], range]:
+    """So many frames or pictures on each side."""
+    return lambda wanted, _: range(max(wanted.start - reach, 0), wanted.stop + reach)
 
 
 @dataclass(frozen=True)
-class Stage:
-    """Each frame that it makes is a function of the frames in its reach, the survey and the options."""
+class Stage(Generic[Item]):
+    """Each frame or picture that it makes is a function of those in its reach, the survey and the options."""
 
     is_wanted: Callable[[Work], bool]
-    start: Callable[[Make, Context], Make]  # from the frames that go in to those that come out
-    reach: Callable[[range, Context], range] = frames_around(0)  # the frames that it needs for those wanted
+    start: Callable[[Callable[[int], Item], Context], Callable[[int], Item]]  # from its input to its output
+    reach: Callable[[range, Context], range] = around(0)  # what it needs for those wanted
     observers: Callable[[Work], tuple[Observer, ...]] = lambda _: ()  # of what it needs from the survey
-
-
-def in_batches(
-    batches_from: Callable[[int], Iterator[tuple[range, Batch]]],
-) -> Callable[[int], tuple[range, Batch]]:
-    """The batch that holds a frame. `batches_from` may work ahead, so it is restarted only after a leap."""
-    state: list[Any] = [range(-1, -1), None, None]
-
-    def batch_at(t: int) -> tuple[range, Batch]:
-        if t not in state[0]:
-            stream = state[2] if t == state[0].stop else batches_from(t)
-            state[1] = None  # It is large.
-            state[:] = *next(stream), stream
-        return state[0], state[1]
-
-    return batch_at

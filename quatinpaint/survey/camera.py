@@ -1,14 +1,16 @@
-"""The camera's path."""
+"""The camera's path, and the film's in the gate. A similarity is a row (a, b): z → az + b, about the centre."""
 
 import functools
 
-import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.motion.camera import follow, homography, similarity, trackable
+from quatinpaint.motion.shake import LOCK_FRAMES, correction, locked, reach_of
+from quatinpaint.planning.work import Work
+from quatinpaint.survey.framing import fixed_in_shots
 from quatinpaint.survey.segments import Segment
-from quatinpaint.survey.tables import Survey, Tables
+from quatinpaint.survey.tables import Survey, Tables, listing
 
 
 def observe_slip(segment: Segment) -> Tables:
@@ -19,39 +21,72 @@ def observe_slip(segment: Segment) -> Tables:
 
 
 def observe_camera(segment: Segment) -> Tables:
-    """Each frame's homography to the one before, and its similarity. NaN at a cut, or where none prevails."""
-    work, count = segment.work, len(segment.own)
-    steps, shakes = np.full((count, 3, 3), np.nan, np.float32), np.full((count, 2), np.nan, np.complex64)
+    """At each picture's first field, its similarity to the picture before; and each frame's homography.
+
+    NaN at a cut, or where no motion prevails.
+    """
+    work, count, stabilizes = (
+        segment.work,
+        len(segment.own),
+        any(r.polishing.stabilize for r in segment.work.request.each),
+    )
+    steps, shakes = np.full((count, 3, 3), np.nan, np.float32), np.tile(np.complex64([1, 0]), (count, 2, 1))
     rows, columns = area = work.picture_area
     size, corner = (columns.stop - columns.start, rows.stop - rows.start), (columns.start, rows.start)
+    fixed = fixed_in_shots(segment) if stabilizes else []
 
     @functools.lru_cache(maxsize=2)
-    def small(t: int) -> tuple[Array, Array]:
-        holes, grey = segment.sight.unknown(t), segment.sight.grey(t)[area]
-        for place in (place for place in work.places if place.holds(segment[t].index)):
-            holes = place.mask if holes is None else holes | place.mask
-        if work.footage.fields and size[1] > 1:  # Combs have corners that lead nowhere.
-            grey = cv2.resize(grey[::2], size)
-        return trackable(grey, None if holes is None else holes[area])
+    def small(n: int, shot: int | None) -> tuple[Array, Array]:
+        t = segment.frame_of(n)
+        masks: list[Mask | None] = [segment.sight.ignored(t), None if shot is None else fixed[shot][1]]
+        masks += [place.mask for place in work.places if place.holds(segment[t].index)]
+        known = [mask[area] for mask in masks if mask is not None]
+        return trackable(
+            segment.picture(n, segment.sight.grey)[area], np.logical_or.reduce(known) if known else None
+        )
 
-    for at, t in enumerate(segment.own):
-        if t and not segment.tables["cut"][at] and (tracks := follow(small(t - 1), small(t), size[0])):
-            ours, theirs, slack = tracks
-            if work.recipe.marked and (step := homography(ours + corner, theirs + corner, slack)) is not None:
-                steps[at] = step
-            if (
-                work.request.polishing.stabilize
-                and (shake := similarity(ours, theirs, slack, size)) is not None
-            ):
-                shakes[at] = shake
-    return {"camera": steps, "shake": shakes}
+    steps[~segment.tables["cut"]] = np.eye(3)  # for the frames in which no picture starts
+    for place, n, follows in segment.steps():
+        shot = next((k for k, (frames, _) in enumerate(fixed) if segment.frame_of(n) in frames), None)
+        tracks = follow(small(n - 1, shot), small(n, shot), size[0]) if follows else None
+        step = (
+            homography(tracks[0] + corner, tracks[1] + corner, tracks[2])
+            if tracks and work.recipe.marked
+            else None
+        )
+        shake = similarity(*tracks, size) if tracks and stabilizes else None
+        steps[place[0]], shakes[place] = np.nan if step is None else step, np.nan if shake is None else shake
+    return {"camera": steps, "shake": shakes} | listing("fixed", fixed)
 
 
-def shake_steps(survey: Survey, frames: range) -> Array:
-    """Each frame's similarity to the one before, once the film is locked in the gate."""
-    steps, slips = (survey[name][frames.start : frames.stop].astype(complex) for name in ("shake", "slip"))
-    steps[:, 1] += steps[:, 0] * slips - np.roll(slips, 1)
+def shake_steps(survey: Survey, pictures: range) -> Array:
+    """Each picture's similarity to the one before, once the film is locked in the gate."""
+    starts = survey.timeline.starts[pictures.start : pictures.stop]
+    fields = survey["shake"].reshape(-1, 2)[starts[0] + 1 : starts[-1] + 1].astype(complex)
+    # The segments that measured the steps may have started a picture at another field. Steps are small, and add.
+    sums = np.add.reduceat(fields - (1, 0), starts[:-1] - starts[0]) if len(starts) > 1 else fields
+    steps, slips = np.vstack([(0, 0), sums]) + (1, 0), survey["slip"][starts // 2]
+    steps[1:, 1] += steps[1:, 0] * slips[1:] - slips[:-1]
     return np.where(np.isfinite(steps), steps, (1, 0))
+
+
+def steadying_move(survey: Survey, work: Work, n: int) -> Array:
+    """From the steadied picture to picture n as it is locked."""
+    timeline, columns = survey.timeline, work.picture_area[1]
+    polishing, radius = (
+        work.request_at(int(timeline.first_frames[n])).polishing,
+        (columns.stop - columns.start) / 2,
+    )
+    if not polishing.stabilize:
+        return np.array([1, 0], complex)
+    if isinstance(strength := polishing.stabilize_strength, str):
+        shot = timeline.shot_at(n)
+        return locked(
+            shake_steps(survey, shot[: max(n + 1 - shot.start, LOCK_FRAMES)]), n - shot.start, radius
+        )
+    strength *= 1 + bool(timeline.is_field[n])  # Fields come twice as fast as frames.
+    near = timeline.near(n, reach_of(strength))
+    return correction(shake_steps(survey, near), n - near.start, strength, radius)
 
 
 def camera_places(survey: Survey) -> tuple[Array, Floats]:

@@ -1,15 +1,19 @@
 """How a reel has faded, and each of its shots."""
 
+from dataclasses import replace
 from typing import Any
 
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats, to_unit
-from quatinpaint.core.frame import Area, Frame
-from quatinpaint.solvers.fading import NO_FADING, belongs_to, faded_share, fit_fading
+from quatinpaint.core.arrays import Area, Array, Floats, to_unit
+from quatinpaint.core.frame import Frame
+from quatinpaint.filters.fading import NO_FADING, belongs_to, faded_share, fit_fading
+from quatinpaint.filters.grading import Grade, automatic_levels, balance_for
+from quatinpaint.planning.options import Polishing
 from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.tables import Survey, Tables, samples
+from quatinpaint.timing.scans import INTERLACED
 
 _SIZE = 48, 36  # of a sample
 _REEL_SAMPLES, _SHOT_SAMPLES = 200, 6
@@ -46,7 +50,9 @@ def fading_of(taken: Array) -> Floats | None:
 
 
 def reel_fading(survey: Survey) -> Floats | None:
-    return fading_of(survey["colour.pixels"]) if "colour.pixels" in survey.tables else None
+    """A video camera's tape has no dye."""
+    is_video = np.mean(survey.timeline.scans == INTERLACED) > 0.5
+    return fading_of(survey["colour.pixels"]) if "colour.pixels" in survey.tables and not is_video else None
 
 
 def shot_fading(survey: Survey, first: int) -> Floats | None:
@@ -59,3 +65,24 @@ def shot_fading(survey: Survey, first: int) -> Floats | None:
     if belongs_to(pixels, survey.fading):
         return (survey.fading + fit_fading(pixels, survey.fading)) / 2
     return None
+
+
+def grade_of(survey: Survey, first: int, polishing: Polishing) -> Grade:
+    """For the shot that starts at frame `first`. One grade serves all of it, so that nothing pumps."""
+    fading = shot_fading(survey, first) if polishing.fix_color and polishing.color_strength else None
+    grade = Grade(None if fading is None else NO_FADING + polishing.color_strength * (fading - NO_FADING))
+    if polishing.white_balance:
+        grade = replace(
+            grade, balance=balance_for(grade.applied(dict(survey.greys)[polishing.white_balance]))
+        )
+    black, white, gamma = 0.0, 1.0, 1.0
+    if polishing.levels == "auto":
+        rows = survey.rows("colour", survey.shot_at(first))
+        if rows.stop > rows.start:
+            taken = survey["colour.pixels"][rows]
+            black, white, gamma = automatic_levels(
+                grade.applied(_pixels(taken[:: len(taken) // _REEL_SAMPLES + 1]))
+            )
+    elif polishing.levels:
+        black, white = (int(level) / 255 for level in polishing.levels.split(","))
+    return replace(grade, black=black, white=white, gamma=polishing.gamma or gamma)

@@ -1,19 +1,19 @@
 """What the search for damage needs a long view for: stuck pixels, hairs in the gate, and rates."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask, to_bytes, to_grey
-from quatinpaint.detection.examine import Examiner, bridged
+from quatinpaint.core.arrays import Array, bridged, to_bytes, to_grey
+from quatinpaint.detection.examine import Examiner
 from quatinpaint.detection.kinds import DIRT
 from quatinpaint.detection.samples.specks import NONE, find_stuck, impulse_level
 from quatinpaint.detection.scratches.gate import FEWEST_FRAMES, find_in_gate
 from quatinpaint.detection.search import Search
-from quatinpaint.survey.pictures import Pictures, views_of
+from quatinpaint.survey.examined import Examined, rows_of
 from quatinpaint.survey.segments import Segment
-from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey, Tables, samples
+from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey, Tables, listing, samples
+from quatinpaint.survey.timing import timeline_of
 
 _SAMPLES = 6  # frames of a segment that are looked at in full
 _BURST, _FIRST_BURST = 2, 10  # pictures in which dirt is counted; more at first, for the sake of short clips
@@ -22,10 +22,6 @@ _EVERY = 2  # segments
 
 def _spread(frames: range, count: int) -> list[int]:
     return sorted(set(np.linspace(frames[0], frames[-1], count, dtype=int).tolist()))
-
-
-def _listed(mask: Mask, frames: range) -> list[dict[str, Any]]:
-    return [{"frame": frames.start, "stop": frames.stop, "place": place} for place in np.flatnonzero(mask)]
 
 
 def _bytes(segment: Segment, t: int) -> Array:
@@ -44,9 +40,7 @@ def _samples_and_gate(segment: Segment, search: Search) -> Tables:
     )
     tables = {"impulses": np.full(len(own), level, np.uint8)}
     if "stuck" in search.kinds:
-        tables |= samples(
-            "stuck", _listed(find_stuck(np.stack(list(taken.values())), search.sensitivity), own)
-        )
+        tables |= listing("stuck", [(own, find_stuck(np.stack(list(taken.values())), search.sensitivity))])
     rows = []
     for shot in segment.shots() if "scratches" in search.kinds else ():
         shot_span = span if shot == own and not segment.tables["cut"][0] else shot
@@ -54,8 +48,8 @@ def _samples_and_gate(segment: Segment, search: Search) -> Tables:
             greys = [
                 to_grey(taken[t] if t in taken else _bytes(segment, t)) for t in _spread(shot_span, _SAMPLES)
             ]
-            rows += _listed(find_in_gate(greys, segment.sight.grey, shot_span, search), shot)
-    return tables | samples("gate", rows)
+            rows.append((shot, find_in_gate(greys, segment.sight.grey, shot_span, search)))
+    return tables | listing("gate", rows)
 
 
 def observe_damage(segment: Segment) -> Tables:
@@ -69,14 +63,16 @@ def observe_damage(segment: Segment) -> Tables:
         name: table - own.start if name.endswith((".frame", ".stop")) else table
         for name, table in (segment.tables | tables).items()
     }
-    survey, weave = Survey(local, len(own)), int(local["weave"][0])
-    view = views_of(weave)[0]
-    pictures = Pictures(lambda t: segment[own.start + t], survey, segment.work, view, weave, range(len(own)))
+    survey = Survey(local, timeline_of(local, segment.work, own))
+    lines = rows_of(survey, survey.timeline.count // 2)
+    pictures = Examined(lambda t: segment[own.start + t], survey, segment.work, lines)
     dirt_only = replace(search, kinds=DIRT)
     examiner, rows = Examiner(pictures, dirt_only, 2 if local["blended"][0] else 1), []
     for shot in np.unique(pictures.shots):
         members = np.flatnonzero(pictures.shots == shot)
-        if len(members) > 1 and (local["cut"][shot] or own.start // SEGMENT % _EVERY == 0):
+        if len(members) > 1 and (
+            local["cut"][pictures.positions[members[0]]] or own.start // SEGMENT % _EVERY == 0
+        ):
             count = min(_BURST if own.start else _FIRST_BURST, len(members))
             for n in members[(len(members) - count) // 2 :][:count].tolist():
                 rows.append({"frame": own.start + pictures.positions[n], "rate": examiner.dirt_rate(n)})

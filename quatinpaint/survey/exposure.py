@@ -4,23 +4,36 @@ import functools
 
 import numpy as np
 
-from quatinpaint.core.arrays import Floats
-from quatinpaint.core.morphology import unpack
-from quatinpaint.motion.flicker import COEFFICIENTS, exposure_change, glimpse
+from quatinpaint.core.arrays import Array, Floats, to_bytes
+from quatinpaint.filters.flicker import COEFFICIENTS, exposure_change, glimpse
 from quatinpaint.survey.segments import Segment
-from quatinpaint.survey.tables import Tables
+from quatinpaint.survey.tables import Survey, Tables
 
 
 def observe_exposure(segment: Segment) -> Tables:
-    """NaN where that cannot be told, as at a cut."""
-    width, changes = segment.work.footage.width, np.full((len(segment.own), COEFFICIENTS), np.nan, np.float32)
+    """At each picture's first field. NaN where it cannot be told, as at a cut."""
+    changes, outside = np.zeros((len(segment.own), 2, COEFFICIENTS), np.float16), None
+    if segment.work.gate:
+        outside = np.ones((segment.work.footage.height, segment.work.footage.width), np.bool_)
+        outside[segment.work.picture_area] = False
 
     @functools.lru_cache(maxsize=2)
-    def small(t: int) -> Floats:
-        return glimpse(segment[t].rgb(None), unpack(segment[t].mask, width))
+    def rgb(t: int) -> Array:
+        return to_bytes(segment[t].rgb(None))
 
-    for at, t in enumerate(segment.own):
-        if t and segment.is_new(t) and not segment.tables["cut"][at]:
-            change = exposure_change(small(t - 1), small(t))
-            changes[at] = np.nan if change is None else change
+    @functools.lru_cache(maxsize=2)
+    def small(n: int) -> Floats:
+        masks = [mask for mask in (outside, segment.sight.ignored(segment.frame_of(n))) if mask is not None]
+        return glimpse(segment.picture(n, rgb), np.logical_or.reduce(masks) if masks else None)
+
+    for place, n, follows in segment.steps():
+        change = exposure_change(small(n - 1), small(n)) if follows else None
+        changes[place] = np.nan if change is None else change
     return {"exposure": changes}
+
+
+def exposure_changes(survey: Survey, pictures: range) -> Floats:
+    """A row for each of these pictures but the first."""
+    starts = survey.timeline.starts[pictures.start : pictures.stop]
+    fields = survey["exposure"].reshape(-1, COEFFICIENTS)[starts[0] + 1 : starts[-1] + 1].astype(np.float32)
+    return np.add.reduceat(fields, starts[:-1] - starts[0]) if len(starts) > 1 else fields

@@ -1,26 +1,28 @@
 """What belongs to the whole reel, learned from frames here and there."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import grey_bytes
+from quatinpaint.core.arrays import Floats, to_unit
 from quatinpaint.core.clip import Decoded, Read
-from quatinpaint.core.errors import InputError
+from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.core.frame import Frame
-from quatinpaint.detection.samples.data_rows import count_data_rows
-from quatinpaint.motion.gate import Gate, find_gate
-from quatinpaint.planning.work import Footage, Work
+from quatinpaint.planning.parsing import grey_point
+from quatinpaint.planning.work import Work, on_whole_cells
 from quatinpaint.survey.colour import reel_fading
+from quatinpaint.survey.framing import automatic_crop, framing_of
 from quatinpaint.survey.overlays import learn_overlays
 from quatinpaint.survey.segments import Observer, observe
-from quatinpaint.survey.tables import Survey, merged
-from quatinpaint.survey.timing import shown_pictures
+from quatinpaint.survey.tables import Survey, Tables, merged
+from quatinpaint.survey.timing import timeline_of
+from quatinpaint.timing.scans import INTERLACED
 
 _GATE_SAMPLES, _GATE_PIXELS = 16, 4e7
+_GREY_REACH = 2  # pixels around a point that should be grey
 
 
 def sampled_frames(read: Read[Any], count: int, most: int) -> Iterator[Frame[Any]]:
@@ -30,47 +32,55 @@ def sampled_frames(read: Read[Any], count: int, most: int) -> Iterator[Frame[Any
         yield from map(clip.alone, range(0, count, -(-count // most) or 1))
 
 
-def _whole_cells(span: slice, cell: int) -> slice:
-    start = -(-span.start // cell) * cell
-    return slice(start, start + (span.stop - start) // cell * cell)
-
-
-def gate_of(frames: Iterable[Frame[Any]], footage: Footage) -> Gate | None:
-    taken = [(grey_bytes(f.rgb(None)), count_data_rows(f.rgb, footage.height, footage.width)) for f in frames]
-    if not taken:
-        return None
-    # A dropout can pass for data in one frame.
-    gate, data = (
-        find_gate([grey for grey, _ in taken]),
-        sorted(rows for _, rows in taken)[len(taken) * 2 // 3],
-    )
-    if gate is None and data:
-        gate = Gate((slice(0, footage.height), slice(0, footage.width)), 0, (slice(None), slice(None)), None)
-    if gate is None:
-        return None
-    # Even sizes suit every codec, and whole chroma cells keep the samples exact.
-    rows = _whole_cells(
-        slice(max(gate.area[0].start, data), gate.area[0].stop), 2 * max(footage.cell[1] * footage.fields, 1)
-    )
-    return replace(gate, area=(rows, _whole_cells(gate.area[1], max(footage.cell[0], 2))))
-
-
 def with_gate(work: Work, read: Read[Any], count: int) -> Work:
-    """Before the survey, whose observers must not take a border for the scene."""
-    polishing, footage = work.request.polishing, work.footage
-    if work.crop or not polishing.needs_gate:
+    """Before the survey, whose observers must not take a border or a date for the scene."""
+    if not any(each.polishing.needs_gate for each in work.request.each):
         return work
-    most = int(np.clip(_GATE_PIXELS / footage.height / footage.width, 5, _GATE_SAMPLES))
-    gate = gate_of(sampled_frames(read, count, most), footage)
-    return replace(work, gate=gate, crop=gate.area if gate and polishing.crop else None)
+    most = int(np.clip(_GATE_PIXELS / work.footage.height / work.footage.width, 5, _GATE_SAMPLES))
+    gate, fixed = framing_of(sampled_frames(read, count, most), work.footage)
+    return replace(work, gate=None if work.crop else gate, fixed=fixed)
 
 
-def with_reel_facts(survey: Survey, read: Read[Any], work: Work) -> Survey:
-    overlays = learn_overlays(Decoded(read), survey.count, work)
-    return replace(survey, overlays=overlays, fading=reel_fading(survey), shown=shown_pictures(survey, work))
+def _grey_at(point: str, read: Read[Any], work: Work, count: int) -> Floats:
+    x, y, index = grey_point(point)
+    t = 0 if index is None else index - work.request.reading.start
+    if not 0 <= t < count:
+        raise OptionError(
+            f"--white-balance {point} names a frame that this job does not read: choose another"
+        )
+    rgb = work.footage.shown(to_unit(next(read(t)).rgb(None)))
+    if y >= len(rgb) or x >= rgb.shape[1]:
+        raise OptionError(
+            f"--white-balance {point} lies outside the {rgb.shape[1]}x{len(rgb)} picture: move it inside"
+        )
+    around = rgb[max(y - _GREY_REACH, 0) : y + _GREY_REACH + 1, max(x - _GREY_REACH, 0) : x + _GREY_REACH + 1]
+    return np.asarray(np.median(around, axis=(0, 1)))
+
+
+def with_reel_facts(survey: Survey, read: Read[Any], work: Work) -> tuple[Survey, Work]:
+    """And the work, with its final crop."""
+    points = sorted({point for each in work.request.each if (point := each.polishing.white_balance)})
+    greys = tuple((point, _grey_at(point, read, work, survey.count)) for point in points)
+    survey = replace(
+        survey,
+        overlays=learn_overlays(Decoded(read), survey.count, work),
+        fading=reel_fading(survey),
+        greys=greys,
+    )
+    polishing = work.request.polishing
+    crop = automatic_crop(survey, work) if polishing.crop == "auto" else work.crop
+    if crop and not polishing.deinterlace and (survey.timeline.scans >= INTERLACED).any():
+        crop = on_whole_cells(
+            crop, (work.footage.cell[0], 2 * work.footage.cell[1])
+        )  # whatever the file's flag says
+    return survey, replace(work, crop=crop)
+
+
+def survey_of(tables: Tables, work: Work, count: int) -> Survey:
+    return Survey(tables, timeline_of(tables, work, range(count)))
 
 
 def survey_whole(read: Read[Any], work: Work, observers: Sequence[Observer]) -> Survey:
     """In this process, and without the facts of the reel."""
     found = list(observe(read, work, observers, 0, None))
-    return Survey(merged([tables for _, tables in found]), found[-1][0].stop if found else 0)
+    return survey_of(merged([tables for _, tables in found]), work, found[-1][0].stop if found else 0)

@@ -3,29 +3,28 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask, grey_bytes
+from quatinpaint.core.arrays import Array, Floats, Mask, bridged
 from quatinpaint.core.clip import Read
 from quatinpaint.core.frame import Frame
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import unpack
-from quatinpaint.motion.cadence import (
-    FEWEST_ROWS,
-    PROGRESSIVE,
-    WHOLE,
-    Step,
-    find_repeats,
-    is_blended,
-    step_between,
-    thumbnail,
-    weave_of,
-)
-from quatinpaint.motion.cuts import FOREIGN, find_cuts, miniature, mismatch
+from quatinpaint.core.planes import woven
+from quatinpaint.detection.blank import is_blank
+from quatinpaint.filters.deinterlace import bobbed
+from quatinpaint.motion.cuts import FOREIGN, find_cuts, miniature, mismatch, signature
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.tables import MARGIN, SEGMENT, Tables
+from quatinpaint.survey.timing import timeline_of
+from quatinpaint.timing.blends import is_blended
+from quatinpaint.timing.evidence import ANSWERS, FEWEST_ROWS, compare, field_thumbnails, log_likelihoods
+from quatinpaint.timing.timeline import Timeline
+
+_HELD = SEGMENT + 2 * MARGIN
 
 
 class Sight:
@@ -34,32 +33,40 @@ class Sight:
     def __init__(self, work: Work) -> None:
         self.work = work
         self.frames: dict[int, Frame[Any]] = {}
+        self.timeline: Timeline | None = None
 
     def unknown(self, t: int) -> Mask | None:
+        """The pixels that are marked as damaged."""
         mask = self.frames[t].mask
         return unpack(mask, self.work.footage.width) if mask.any() else None
 
-    @remembered(SEGMENT + 2 * MARGIN)
+    def ignored(self, t: int) -> Mask | None:
+        """Those, and what is fixed in the frame."""
+        unknown, fixed = self.unknown(t), self.work.fixed
+        return unknown if fixed is None else fixed if unknown is None else unknown | fixed
+
+    @remembered(_HELD)
     def grey(self, t: int) -> Array:
-        return grey_bytes(self.frames[t].rgb(None))
+        return self.frames[t].grey()
 
-    @remembered(3)
-    def _thumbnail(self, t: int) -> Array:
-        unknown = self.unknown(t)
-        return thumbnail(self.grey(t) if unknown is None else self.grey(t) * ~unknown)
+    @remembered(2)
+    def _fields(self, t: int) -> Floats:
+        grey, unknown = self.grey(t), self.unknown(t)
+        # Pixels that are missing in each frame anew would look like motion.
+        return field_thumbnails(grey if unknown is None else bridged(grey.copy(), unknown))
 
-    @remembered(SEGMENT + 2 * MARGIN)
-    def glance(self, t: int) -> tuple[Array, Step | None]:
-        """The frame's miniature, and its step from the frame before."""
-        step = None
-        if t - 1 in self.frames and self.work.footage.height >= FEWEST_ROWS:
-            earlier = self._thumbnail(t - 2) if t - 2 in self.frames else None
-            step = step_between(earlier, self._thumbnail(t - 1), self._thumbnail(t))
-        return miniature(self.grey(t), self.unknown(t)), step
+    @remembered(_HELD)
+    def comparison(self, t: int) -> Floats:
+        return compare(self._fields(t - 1), self._fields(t))
+
+    @remembered(_HELD)
+    def miniature(self, t: int) -> Array:
+        area, ignored = self.work.picture_area, self.ignored(t)
+        return miniature(self.grey(t)[area], None if ignored is None else ignored[area])
 
     @remembered(8 * SEGMENT)
     def mismatch(self, t: int, s: int) -> float:
-        return mismatch(self.glance(t)[0], self.glance(s)[0])
+        return mismatch(self.miniature(t), self.miniature(s))
 
 
 @dataclass(frozen=True)
@@ -73,6 +80,12 @@ class Segment:
     def work(self) -> Work:
         return self.sight.work
 
+    @property
+    def timeline(self) -> Timeline:
+        """As far as the frames that are seen can tell. It counts from the first of them."""
+        assert self.sight.timeline
+        return self.sight.timeline
+
     def __getitem__(self, t: int) -> Frame[Any]:
         return self.sight.frames[t]
 
@@ -82,10 +95,31 @@ class Segment:
         edges = dict.fromkeys([self.own.start, *cuts, self.own.stop])
         return [range(*ends) for ends in itertools.pairwise(edges)]
 
+    @cached_property
+    def _starting(self) -> set[int]:
+        return set((self.seen.start + self.timeline.first_frames[~self.timeline.held]).tolist())
+
     def is_new(self, t: int) -> bool:
-        """Whether an own frame shows a picture of its own, and of this scene."""
-        at = t - self.own.start
-        return not self.tables["repeats"][at, WHOLE] and bool(self.tables["odd"][at] != FOREIGN)
+        """Whether a picture of this scene starts in an own frame."""
+        return t in self._starting and bool(self.tables["odd"][t - self.own.start] != FOREIGN)
+
+    def steps(self) -> Iterator[tuple[tuple[int, int], int, bool]]:
+        """For each picture that starts in an own frame: its place in a table with a row for each own frame and
+        a column for each field; its number; and whether it follows one of the same shot."""
+        timeline, lead = self.timeline, self.own.start - self.seen.start
+        for n in range(*np.searchsorted(timeline.first_frames, [lead, lead + len(self.own)])):
+            t, field = divmod(int(timeline.starts[n]), 2)
+            yield (t - lead, field), n, bool(timeline.shots[n] < n)
+
+    def frame_of(self, n: int) -> int:
+        return self.seen.start + int(self.timeline.first_frames[n])
+
+    def picture(self, n: int, image: Callable[[int], Array]) -> Array:
+        """Picture n, woven or bobbed from an image of each frame that keeps every row."""
+        even, odd = ([self.seen.start + t for t in frames] for frames in self.timeline.copies(n))
+        if not (even and odd):
+            return bobbed(image((even or odd)[0]), int(not even))
+        return image(even[0]) if even[0] == odd[0] else woven((image(even[0]),), (image(odd[0]),))[0]
 
 
 Observer = Callable[[Segment], Tables]
@@ -111,27 +145,24 @@ def observe(
 
 
 def observe_shots(segment: Segment) -> Tables:
-    """Cuts and cadence, on which every other observer builds."""
-    # The margin's first two frames are only there to be compared with.
-    sight, footage = segment.sight, segment.work.footage
-    seen = range(segment.seen.start + 2 * bool(segment.seen.start), segment.seen.stop)
-    miniatures, steps = zip(*map(sight.glance, seen), strict=True)
+    """Cuts, and the evidence for the scan type, on which every other observer builds."""
+    sight, seen, polishing = segment.sight, segment.seen, segment.work.request.polishing
     cuts, odd = find_cuts(sight.mismatch, seen)
-    broken = cuts | (odd == FOREIGN) | np.append(False, odd[:-1] == FOREIGN)
-    repeats = find_repeats([None if skip else step for step, skip in zip(steps, broken, strict=True)])
-    combed = np.array([bool(step and step.combed) for step in steps])
-    # Film on tape is often flagged as interlaced although it is not, so only the user's word counts.
-    weave = weave_of(combed, repeats, footage.fields if segment.work.request.reading.field_order else None)
-    pictures = [small for small, repeat in zip(miniatures, repeats[:, WHOLE], strict=True) if not repeat]
-    tables = {
-        "cut": cuts,
-        "odd": odd,
-        "combed": combed,
-        "repeats": repeats,
-        "combing": np.array([step.mismatch if step else (0, np.inf, np.inf) for step in steps], np.float32),
-        "weave": np.full(len(seen), weave, np.uint8),
-        "blended": np.full(len(seen), weave == PROGRESSIVE and is_blended(pictures)),
-    }
+    indices = segment.work.request.reading.start + np.array(seen)
+    cuts = (cuts | np.isin(indices, polishing.add_cut)) & ~np.isin(indices, polishing.remove_cut)
+    fields, change = np.zeros((len(seen), ANSWERS), np.float16), np.zeros((len(seen), 2), np.float16)
+    if len(seen) > 1 and min(sight.grey(seen.start).shape) >= FEWEST_ROWS:
+        traits = np.array(list(map(sight.comparison, seen[1:])))
+        fields[1:], change[1:] = np.maximum(log_likelihoods(traits), -99), traits[:, :2]
+    tables = {"cut": cuts, "odd": odd, "fields": fields, "change": change}
+    sight.timeline = timeline = timeline_of(tables, segment.work, seen)
+    blended = not timeline.has_fields and is_blended(
+        [sight.miniature(seen[t]) for t in timeline.first_frames]
+    )
     return {
         name: table[segment.own.start - seen.start :][: len(segment.own)] for name, table in tables.items()
+    } | {
+        "blended": np.full(len(segment.own), blended),
+        "blank": np.array([is_blank(sight.miniature(t), sight.grey(t), segment[t].rgb) for t in segment.own]),
+        "signature": np.array([signature(sight.miniature(t)) for t in segment.own]),
     }

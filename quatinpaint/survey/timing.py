@@ -1,106 +1,82 @@
-"""Which pictures a video holds: the order of its fields, and where each new picture starts."""
+"""From the survey's evidence to the timeline, and from the timeline to the frames that are written."""
 
-import itertools
+from fractions import Fraction
 
 import numpy as np
-import scipy
 
-from quatinpaint.core.arrays import Array
-from quatinpaint.motion.cadence import BOTTOM, INTERLACED, PULLDOWN, REACH, TOP, WHOLE
+from quatinpaint.planning.options import Polishing
 from quatinpaint.planning.work import Work
-from quatinpaint.survey.tables import SEGMENT, Survey
+from quatinpaint.survey.tables import Survey, Tables
+from quatinpaint.timing.passages import Passages, find_passages
+from quatinpaint.timing.scans import FREE, INTERLACED, PROGRESSIVE, SCANS
+from quatinpaint.timing.schedule import Schedule, Stored, as_stored, by_field, by_frame, by_picture
+from quatinpaint.timing.timeline import Timeline
 
-_CLEAR = 0.02  # of the combing, by which one order of the fields must beat the other
-_COMBED = 1.5  # times the combing of the best pairing nearby
-
-
-def field_order(survey: Survey, work: Work, t: int) -> tuple[int, int]:
-    """The user's word, or else what the motion near frame t shows, or else the file's flag."""
-    near = survey.within(range(first := t // SEGMENT * SEGMENT, first + SEGMENT), SEGMENT)
-    combing = survey["combing"][max(near.start, 1) : near.stop].sum(axis=0)
-    lead, top_first = combing[BOTTOM] - combing[TOP], work.footage.top_first
-    if (
-        not work.request.reading.field_order
-        and np.isfinite(combing).all()
-        and abs(lead) > _CLEAR * combing[WHOLE]
-    ):
-        top_first = lead > 0
-    return (TOP, BOTTOM) if top_first else (BOTTOM, TOP)
+_ORDERS = {None: (True, False), "tff": (True,), "bff": (False,), "progressive": ()}
 
 
-def is_one_moment(survey: Survey, t: int) -> bool:
-    """Whether frame t's fields plainly fit each other better than they fit those of the frames beside it."""
-    near = survey["combing"][max(t - 1, 0) : t + 3]
-    near = near[np.isfinite(near[:, TOP])]
-    if not len(near) or survey["combed"][t]:
-        return False
-    own = survey["combing"][t, WHOLE]
-    return bool(
-        near[:, WHOLE].sum() < 0.92 * near[:, 1:].min(axis=1).sum() and own < _COMBED * near[:, WHOLE].min()
+def _cut_fields(tables: Tables, passages: Passages) -> list[int]:
+    """Cuts are found in the top field. The bottom field may have changed a frame sooner."""
+    fields, change = [], tables["change"][:, 1]
+    for t in np.flatnonzero(tables["cut"]).tolist():
+        bottom = (
+            max(t - 1, 0) + int(np.argmax(change[max(t - 1, 0) : t + 2]))
+            if passages.scans[t] >= INTERLACED
+            else t
+        )
+        fields.append(min(2 * t + (not passages.top_first[t]), 2 * bottom + passages.top_first[bottom]))
+    return fields
+
+
+def timeline_of(tables: Tables, work: Work, frames: range) -> Timeline:
+    """Of these frames of the job, to which the tables belong, counted from their first."""
+    count, forced = len(frames), np.full(len(frames), FREE)
+    if "fields" not in tables or not count:
+        whole = Passages(
+            np.full(count, PROGRESSIVE), np.ones(count, np.bool_), np.resize([True, False], (count, 2))
+        )
+        return Timeline.of(whole, np.zeros(0))
+    origin = work.request.reading.start + frames.start
+    for span, request in [(range(origin, origin + count), work.request), *work.request.ranges]:
+        scan = SCANS.index(request.polishing.scan) if request.polishing.scan in SCANS else FREE
+        forced[max(span.start - origin, 0) : max(span.stop - origin, 0)] = scan
+    orders = _ORDERS[work.request.reading.field_order] if work.footage.height > 1 else ()
+    passages = find_passages(tables["fields"], tables["cut"], work.footage.top_first, forced, orders)
+    return Timeline.of(passages, np.array(_cut_fields(tables, passages)))
+
+
+def stored_times(survey: Survey, rate: Fraction, timescale: int) -> Stored:
+    return Stored(rate, timescale, survey["time"], survey["end"])
+
+
+def schedule_of(timeline: Timeline, stored: Stored, polishing: Polishing) -> Schedule:
+    each_field, video = (
+        polishing.deinterlace and polishing.deinterlace_rate == "field",
+        timeline.scans == INTERLACED,
     )
-
-
-def _field_starts(survey: Survey, work: Work, frames: range) -> list[int]:
-    """Film on fields: each picture lasts two or three, and the fields of one picture fit each other."""
-    first, second = field_order(survey, work, int(np.argmax(survey["weave"] == PULLDOWN)))
-    combing, repeats = (survey[name][frames.start : frames.stop] for name in ("combing", "repeats"))
-    # For each field: its misfit with the one before, and whether it copies the one before that.
-    misfits = np.log(np.column_stack([combing[:, first], combing[:, WHOLE]]).ravel().astype(float) + 1)
-    copies, count = repeats[:, [first, second]].ravel(), 2 * len(frames)
-    misfits[:2] = misfits[2:7].min() if count > 2 else 0  # The first frame was not measured.
-    floor = scipy.ndimage.minimum_filter1d(misfits, 5)
-    misfits = np.minimum(misfits - floor, 1)
-    costs, lengths = np.zeros((count + 1, 4)), np.zeros((count + 1, 4), int)
-    costs[1:] = np.inf
-    for stop, length in itertools.product(range(1, count + 1), (1, 2, 3)):
-        if (start := stop - length) >= 0:
-            own = misfits[start + 1 : stop].sum() + 0.3 * copies[start : start + min(length, 2)].sum()
-            own += {
-                1: 0.02 if start == 0 or stop == count else 0.25,
-                2: 0,
-                3: 0 if copies[stop - 1] else 0.1,
-            }[length]
-            # Where nothing moves, the rhythm goes on as it was.
-            totals = costs[start] + own + 0.11 * (np.arange(4) == length)
-            costs[stop, length], lengths[stop, length] = totals.min(), totals.argmin()
-    starts, stop, length = [], count, int(costs[count].argmin())
-    while stop:
-        starts.append(2 * frames.start + stop - length)
-        stop, length = stop - length, lengths[stop, length]
-    return starts[::-1]
-
-
-def _frame_starts(survey: Survey, frames: range) -> list[int]:
-    """Where the scene stands still, copies cannot be told from pictures: the rhythm around goes on there."""
-    new = frames.start + np.flatnonzero(~survey["repeats"][frames.start : frames.stop, WHOLE])
-    gaps = np.diff(new)
-    # A stray copy in a still scene is a codec's, and no cadence.
-    if np.count_nonzero(gaps > 1) < max(len(frames) / 12, 2):
-        return list(range(2 * frames.start, 2 * frames.stop, 2))
-    plain = scipy.ndimage.binary_opening(gaps == 1, np.ones(2 * REACH))
-    pace, kept = gaps[~plain].mean(), np.ones(len(new), np.bool_)
-    kept[1:] = ~plain | (np.diff(np.floor(np.append(0, np.cumsum(plain)) / pace)) > 0)
-    return list(2 * new[kept])
-
-
-def shown_pictures(survey: Survey, work: Work) -> Array | None:
-    """The fields, counted from 0, at which a new picture starts. None if repeats are not dropped."""
-    polishing = work.request.polishing
     if not (polishing.drop_repeats or polishing.pulldown_only):
-        return None
-    weave = survey["weave"]
-    is_film = np.count_nonzero(weave == PULLDOWN) > np.count_nonzero(weave == INTERLACED)
-    if is_film and work.footage.count:
-        return np.array(_field_starts(survey, work, range(survey.count)))
-    is_video = polishing.pulldown_only or (polishing.deinterlace and (weave == INTERLACED).any())
-    return None if is_video else np.array(_frame_starts(survey, range(survey.count)))
+        return (by_field if each_field else by_frame if polishing.deinterlace else as_stored)(
+            timeline, stored
+        )
+    if each_field and video.any():
+        return by_field(timeline, stored)
+    has_film = (timeline.scans > INTERLACED).any() or stored.is_soft_pulldown
+    has_repeats = (
+        polishing.drop_repeats and np.count_nonzero(~timeline.held) < len(timeline.scans) and timeline.moves
+    )
+    wanted = (has_film or has_repeats) and (polishing.deinterlace or video.mean() < 0.5)
+    found = by_picture(timeline, stored) if wanted else None
+    return found or (by_frame if polishing.deinterlace else as_stored)(timeline, stored)
 
 
-def retiming_warnings(survey: Survey, work: Work) -> list[str]:
-    if not work.request.polishing.drop_repeats:
-        return []
-    if survey["blended"].mean() > 0.3:
-        return ["the frames are blends of neighbouring pictures, which --drop-repeats cannot undo"]
-    if survey.shown is None or len(survey.shown) == survey.count:
-        return ["--drop-repeats found no repeated frames and no pulldown, so none was dropped"]
-    return []
+def retiming_warnings(survey: Survey, schedule: Schedule, polishing: Polishing) -> list[str]:
+    warnings = []
+    if polishing.drop_repeats and survey["blended"].mean() > 0.3:
+        warnings.append("the frames are blends of neighbouring pictures, which --drop-repeats cannot undo")
+    elif polishing.drop_repeats and not schedule.skips:
+        warnings.append("--drop-repeats found no repeated frames and no pulldown, so none was dropped")
+    if polishing.stabilize and schedule.is_stored and (survey.timeline.scans >= INTERLACED).any():
+        warnings.append(
+            "the video is interlaced, so each field was moved by itself: --tape would also deinterlace it"
+        )
+    return warnings

@@ -10,7 +10,7 @@ from quatinpaint.core.memo import remembered
 from quatinpaint.detection.dirt.prediction import Prediction, predict
 from quatinpaint.detection.dirt.sampling import brightness_of, expected_colours
 from quatinpaint.detection.dirt.suspects import Suspects, find_suspects
-from quatinpaint.motion.pairs import Motion
+from quatinpaint.motion.pairs import DirtyMotion
 from quatinpaint.motion.warping import bordered
 
 
@@ -27,7 +27,7 @@ class Reel:
     def __init__(
         self,
         picture: Callable[[int], Array],
-        motion: Motion,
+        motion: DirtyMotion,
         skip: Callable[[int], Mask | None],
         scale: float,
         by: int = 1,

@@ -11,7 +11,7 @@ from quatinpaint.core.arrays import Array
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.core.simd import greater, lesser, load_eight, store
 from quatinpaint.detection.dirt.noise import CELL, cell_means, noise_map
-from quatinpaint.motion.pairs import Motion
+from quatinpaint.motion.pairs import DirtyMotion
 from quatinpaint.motion.warping import between, warp_bordered
 
 NEIGHBOURS = 4
@@ -32,7 +32,7 @@ class Prediction:
     unrest: Array  # the residual's size over a wide area, for each cell
 
 
-def neighbours_of(motion: Motion, t: int) -> list[int]:
+def neighbours_of(motion: DirtyMotion, t: int) -> list[int]:
     """Two from each side; at a cut or an end, a third from the other side."""
     gap = motion.gap
     near = [s for d in (gap, gap + 1) for s in (t - d, t + d) if motion.same_shot(t, s)]
@@ -111,7 +111,7 @@ def _combine(warped: Array, cells: Array, expected: Array, doubt: Array) -> None
 
 
 def predict(
-    here: Array, bordered: Callable[[int], Array], motion: Motion, t: int, scale: float, blur: float
+    here: Array, bordered: Callable[[int], Array], motion: DirtyMotion, t: int, scale: float, blur: float
 ) -> Prediction | None:
     """From picture t's brightness, and the others' with a border. None if its shot has no other."""
     others = neighbours_of(motion, t)

@@ -11,7 +11,7 @@ from quatinpaint.detection.dirt.noise import CELL
 from quatinpaint.detection.dirt.prediction import middle_of
 from quatinpaint.detection.dirt.sampling import fine_residuals
 from quatinpaint.detection.dirt.suspects import MASS, PEAK, SIGN, SIZE
-from quatinpaint.detection.network import logits
+from quatinpaint.fitted.perceptron import logits
 
 _HALOED = 8  # deviations
 _NOISE_SAMPLES = 400

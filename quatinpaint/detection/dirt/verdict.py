@@ -12,8 +12,8 @@ from quatinpaint.detection.dirt.suspects import Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, joined
-from quatinpaint.detection.network import logits, probability
 from quatinpaint.detection.search import Search
+from quatinpaint.fitted.perceptron import logits, probability
 
 SCENE, GRAIN, DIRT_CLASS = range(3)
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.

@@ -6,8 +6,8 @@ from functools import cached_property
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Floats, Mask, to_unit
-from quatinpaint.core.frame import Area, Pixels
+from quatinpaint.core.arrays import Area, Floats, Mask, to_unit
+from quatinpaint.core.frame import Pixels
 from quatinpaint.detection.overlays.logo import Logo
 from quatinpaint.detection.overlays.text import Lettering
 

@@ -6,8 +6,7 @@ from collections.abc import Callable
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask
-from quatinpaint.core.frame import Area
+from quatinpaint.core.arrays import Area, Array, Mask
 from quatinpaint.core.morphology import closed, grow
 from quatinpaint.detection.search import Search
 from quatinpaint.motion.flow import rough_flow

@@ -12,7 +12,7 @@ import numpy as np
 from quatinpaint.core.arrays import Array, Mask, to_levels
 from quatinpaint.core.jit import compiled
 from quatinpaint.core.memo import remembered
-from quatinpaint.motion.pairs import Motion
+from quatinpaint.motion.pairs import DirtyMotion
 
 BAND = 8  # rows
 _SIDE = 3  # columns from a line's middle to the picture beside it
@@ -102,7 +102,7 @@ def banded(picture: Array, scale: float) -> Array:
 
 
 class Lines:
-    def __init__(self, bands: Callable[[int], Array], motion: Motion, scale: float) -> None:
+    def __init__(self, bands: Callable[[int], Array], motion: DirtyMotion, scale: float) -> None:
         self._bands, self.motion, (self.across, self.down) = bands, motion, band_size(scale)
 
     @remembered(32)

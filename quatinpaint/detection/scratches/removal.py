@@ -7,8 +7,8 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, to_levels
 from quatinpaint.core.memo import remembered
-from quatinpaint.detection.network import logits
 from quatinpaint.detection.scratches.lines import Line, Lines, band_size
+from quatinpaint.fitted.perceptron import logits
 
 _NEEDED = 0.5  # log odds
 _CERTAIN, _IN_COMPANY = 1.5, 2.0  # log odds: over those needed, and what the other lines then gain

@@ -84,6 +84,10 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
     rate = exact(stream.guessed_rate) or average or Fraction(25)
     if average and rate > 4 * average:  # the finest step of a variable rate
         rate = average
+    if (
+        abs(rate / (ntsc := Fraction(max(round(rate), 1) * 1000, 1001)) - 1) < 2e-5
+    ):  # as 2997/100 stands for it
+        rate = ntsc
     with complaints():
         scan = Scan() if path == PIPE else scan_packets(container, stream)
     first = scan.first
@@ -150,7 +154,7 @@ def _header_timing(source: Source, position: int) -> tuple[Fraction | None, dict
     with suppress(InputError):
         if source.codec in ("dpx", "exr"):
             spec = read_header(source.path)
-            rate, timecode = header_rate(spec), header_timecode(spec)
+            rate, timecode = header_rate(spec), header_timecode(spec, header_rate(spec))
             start = timecode and advanced_timecode(timecode, rate or _SEQUENCE_RATE, -position)
             return rate, {"timecode": start} if start else {}
     return None, {}
@@ -169,8 +173,6 @@ def probe(path: Path, stream: int | None = None, fps: Fraction | None = None) ->
                     source, pixels=other.pixels, pixel_name=other.pixel_name, colour=other.colour
                 )
     if not (files or source.is_still):
-        if fps not in (None, source.rate):
-            raise OptionError(f"--fps is for image sequences, and {source.name} has its own timing: drop it")
         return source
     stated, tags = _header_timing(source, files.index(source.path) if files else 0)
     source = replace(source, tags=source.tags | tags, remarks=remarks)

@@ -1,5 +1,6 @@
 """Joining the parts of an output, with the input's other tracks, into the finished file."""
 
+import itertools
 import math
 import os
 import shutil
@@ -34,10 +35,47 @@ class Part:
     start: int
     last: int  # when its last frame starts
     end: int
+    follows: bool = True  # False if what came before it is left out
+    is_chapter: bool = False  # whether one starts with it
 
 
 def _microseconds(seconds: Fraction) -> str:
     return f"{math.floor(seconds * 1_000_000)}us"
+
+
+def _closed_up(parts: list[Part]) -> list[Part]:
+    """With the time of what is left out taken away."""
+    closed = parts[:1]
+    for before, part in itertools.pairwise(parts):
+        early = before.end - closed[-1].end + (0 if part.follows else part.start - before.end)
+        closed.append(replace(part, start=part.start - early, last=part.last - early, end=part.end - early))
+    return closed
+
+
+def _spans(parts: list[Part], timescale: int, speed: Fraction) -> list[tuple[float, float]]:
+    """The runs of the input that these parts show, in its own seconds."""
+    firsts = [n for n, part in enumerate(parts) if not (n and part.follows)]
+    ends = [
+        (parts[first].start, parts[stop - 1].end)
+        for first, stop in zip(firsts, [*firsts[1:], len(parts)], strict=True)
+    ]
+    return [(float(start * speed / timescale), float(end * speed / timescale)) for start, end in ends]
+
+
+def _chapter_list(parts: list[Part], timescale: int, origin: int, file: Path) -> list[str]:
+    """Arguments that add an input with the chapters. Any blank tape belongs to the chapter before."""
+    starts = [parts[0].start, *[part.start for part in parts if part.is_chapter][1:]]
+    lines = [";FFMETADATA1"]
+    for number, (start, end) in enumerate(zip(starts, [*starts[1:], parts[-1].end], strict=True), 1):
+        lines += [
+            "[CHAPTER]",
+            f"TIMEBASE=1/{timescale}",
+            f"START={start - origin}",
+            f"END={end - origin}",
+            f"title=Scene {number}",
+        ]
+    file.write_text("\n".join(lines) + "\n")
+    return ["-f", "ffmetadata", "-i", file_url(file)]
 
 
 def _playlist(target: Target, parts: list[Part], file: Path) -> Fraction:
@@ -109,23 +147,27 @@ def _described_as_input(part: Path, target: Target) -> Path:
     ):
         stream = output.add_stream_from_template(original.streams[target.source.track], opaque=True)
         stream.time_base = ours.streams[0].time_base
+        stream.codec_context.field_order = target.source.field_order
         for packet in (packet for packet in ours.demux() if packet.size):
             packet.stream = stream
             output.mux(packet)
     return copy
 
 
-def _mux(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> None:
+def _mux(
+    target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path, speed: Fraction
+) -> None:
     source, muxer, playlist = target.source, target.container.muxer, file.with_suffix(".list")
+    spans, parts = _spans(parts, source.timescale, speed), _closed_up(parts)
     if companions.keeps_crop:
         parts = [replace(parts[0], file=_described_as_input(parts[0].file, target)), *parts[1:]]
     start = _playlist(target, parts, playlist)
     # These cannot start late, so the sound moves instead.
     rebased = trimmed or target.has_slots or muxer == "gif"
     arguments = ["-copyts", "-itsoffset", f"{0 if rebased else round(start * 10**6)}us"]
-    if source.colour.mastering_display:
+    if source.colour.mastering_display and not target.scaled:
         arguments += ["-mastering_display", source.colour.mastering_display]
-    if source.colour.content_light:
+    if source.colour.content_light and not target.scaled:
         arguments += ["-content_light", source.colour.content_light]
     arguments += [
         "-f",
@@ -143,14 +185,30 @@ def _mux(target: Target, parts: list[Part], companions: Companions, trimmed: boo
         for track in (track for track, _ in streams if track.index in companions.rebuilt):
             # Where it can, the sound keeps a head start that it has.
             due = float(start) if rebased else min(track.start or 0, float(start))
-            if not rebuild_sound(source, track, due, sound := file.with_name(f"whole-sound-{track.index}")):
+            kept, sound = (
+                spans if companions.is_edited else [(due, math.inf)],
+                file.with_name(f"whole-sound-{track.index}"),
+            )
+            if not rebuild_sound(source, track, kept, speed, sound):
                 raise InputError(f"{track} of {source.name} cannot be decoded: remove it with ffmpeg first")
             arguments += ["-itsoffset", _microseconds(Fraction(0 if rebased else due)), "-i", file_url(sound)]
-        arguments += ["-map_metadata:g", "1:g", "-map_chapters", "1"]
+    chapters = -1 if companions.is_edited or not from_file else 1
+    if target.container.holds_chapters and any(part.is_chapter for part in parts):
+        chapters = arguments.count("-i")
+        arguments += _chapter_list(
+            parts, source.timescale, parts[0].start * rebased, file.with_suffix(".chapters")
+        )
+    arguments += ["-map_metadata:g", "1:g"] * bool(from_file) + ["-map_chapters", str(chapters)]
     arguments += _picture_arguments(target, parts, any(track.kind == "cover" for track, _ in streams))
     length = Fraction(parts[-1].end - parts[0].start, source.timescale) if trimmed else None
     arguments += track_arguments(
-        streams, muxer, 1, rebased, float(length) if length else None, companions.rebuilt
+        streams,
+        muxer,
+        1,
+        rebased,
+        float(length) if length else None,
+        companions.rebuilt,
+        bool(target.scaled or speed != 1),
     )
     for index, cover in enumerate(covers, 1 + len(streams)):
         arguments += _cover_arguments(source, cover, index, file.parent)
@@ -167,7 +225,14 @@ def append_y4m(part: Path, whole: BinaryIO, with_header: bool) -> None:
         shutil.copyfileobj(piece, whole)
 
 
-def assemble(target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path) -> Path:
+def assemble(
+    target: Target,
+    parts: list[Part],
+    companions: Companions,
+    trimmed: bool,
+    file: Path,
+    speed: Fraction = Fraction(1),
+) -> Path:
     """Build the output at `file`, leaving the parts as they are. Returns what can be read back."""
     if target.container.part is None:
         shutil.rmtree(file, ignore_errors=True)
@@ -183,5 +248,5 @@ def assemble(target: Target, parts: list[Part], companions: Companions, trimmed:
             for part in parts:
                 append_y4m(part.file, whole, with_header=part is parts[0])
     else:
-        _mux(target, parts, companions, trimmed, file)
+        _mux(target, parts, companions, trimmed, file, speed)
     return file

@@ -64,6 +64,10 @@ class Container:
     part: str | None = None  # the muxer of unfinished parts; None for images
     turns: bool = False  # whether it can tell a player to rotate
 
+    @property
+    def holds_chapters(self) -> bool:
+        return self.muxer in ("mp4", "mov", "matroska", "webm")
+
 
 _MP4 = Container("mp4", ("h264", "hevc", "vp9"), part="mp4", turns=True)
 _TS = Container("mpegts", ("h264", "hevc"), part="mp4")
@@ -97,6 +101,15 @@ class Encoding:
     losses: tuple[str, ...]
 
 
+def _is_dnxhd_size(source: Source) -> bool:
+    """Other sizes are DNxHR, which is progressive."""
+    return (source.width, source.height) in ((1920, 1080), (1280, 720))
+
+
+def _holds_fields(source: Source, codec: Codec) -> bool:
+    return codec.fields and (codec.encoder != "dnxhd" or _is_dnxhd_size(source))
+
+
 def _losses(source: Source, codec: Codec, held: PixelFormat) -> tuple[str, ...]:
     has = source.pixels
     coarser = held.cell[0] > has.cell[0] or held.cell[1] > has.cell[1]
@@ -104,7 +117,7 @@ def _losses(source: Source, codec: Codec, held: PixelFormat) -> tuple[str, ...]:
         "colour": held.family == "grey" != has.family,
         "alpha": has.alpha and not held.alpha,
         f"{has.bits}-bit depth": held.bits < has.bits,
-        "the field order": source.interlaced and not codec.fields,
+        "the field order": source.interlaced and not _holds_fields(source, codec),
         "chroma resolution": coarser and has.family != "grey",
     }
     return tuple(name for name, lost in found.items() if lost)
@@ -128,7 +141,7 @@ def _formats(source: Source, codec: Codec) -> list[str]:
 def _dnx_options(source: Source, pixel_name: str) -> dict[str, str]:
     own = (source.profile or "").lower().replace(" ", "_") if source.codec == "dnxhd" else ""
     # Only DNxHD holds fields. It knows a few sizes, and 220 Mbit/s picks the best profile of each.
-    if (own == "dnxhd" or source.interlaced) and (source.width, source.height) in ((1920, 1080), (1280, 720)):
+    if (own == "dnxhd" or source.interlaced) and _is_dnxhd_size(source):
         return {"b": "220M" if "422" in pixel_name else "440M"}
     fitting = {"yuv422p": "dnxhr_hq", "yuv422p10le": "dnxhr_hqx"}.get(pixel_name, "dnxhr_444")
     return {"profile": own if own.startswith("dnxhr") else fitting}

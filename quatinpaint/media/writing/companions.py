@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from quatinpaint.media.container import file_url
-from quatinpaint.media.program import cropping, input_arguments, run_ffmpeg
+from quatinpaint.media.program import input_arguments, run_ffmpeg
 from quatinpaint.media.reading.decode import Problem
 from quatinpaint.media.source import Source, Track
 from quatinpaint.media.writing.sound import Unevenness, check_sound
@@ -34,7 +34,7 @@ _CONVERSIONS = {
 _OPUS_LAYOUTS = "aformat=channel_layouts=mono|stereo|3.0|quad|5.0|5.1|6.1|7.1"
 _KEEPS_GAPS = ("matroska", "webm", "mpegts")
 _CROPPABLE = ("prores", "dnxhd", "v210")  # Their streams can take the input's description as it is.
-_HOLDS_CHAPTERS = ("mp4", "mov", "matroska", "webm")
+_PLAIN_SOUND = "aformat=sample_rates=48000|44100"
 
 
 @dataclass(frozen=True)
@@ -46,6 +46,7 @@ class Companions:
     rebuilt: tuple[int, ...] = ()  # sound tracks that are decoded and laid out afresh
     problems: tuple[Problem, ...] = ()
     keeps_crop: bool = False
+    is_edited: bool = False  # whether parts of the middle are left out, or the speed changes
 
 
 def _sound_filters(track: Track, codec: str, muxer: str, cut: bool) -> tuple[str, list[str]]:
@@ -74,11 +75,12 @@ def track_arguments(
     cut: bool = False,
     length: float | None = None,
     rebuilt: tuple[int, ...] = (),
+    plain: bool = False,
 ) -> list[str]:
     """ffmpeg options that put these tracks of input number `file` at that output index and on.
 
     With `cut`, what lies before time zero or after `length` is left out. The `rebuilt` tracks come
-    from the inputs that follow.
+    from the inputs that follow. With `plain`, sound gets one of the usual sample rates.
     """
     arguments = []
     for index, (track, codec) in enumerate(tracks, file):
@@ -90,6 +92,7 @@ def track_arguments(
         option, filters = "bsf", ["noise=drop='lt(pts,0)'"] * (cut and track.kind == "data")
         if track.kind == "audio":
             option, filters = _sound_filters(track, codec, muxer, cut)
+            filters += [_PLAIN_SOUND] * (plain and codec != "copy")
         elif track.kind == "subtitle" and cut:
             filters = _subtitle_filters(length)
         arguments += [f"-{option}:{index}", ",".join(filters)] * bool(filters)
@@ -112,6 +115,8 @@ def _ways(track: Track, target: Target, trimmed: bool) -> list[str]:
     muxer = target.container.muxer
     if muxer not in _CONVERSIONS["audio"] or (track.kind == "video" and trimmed):
         return []
+    if target.scaled:
+        return ["aac"] * (track.kind == "audio")
     if track.kind in ("attachment", "cover"):
         return ["copy"] if muxer == "matroska" or (track.kind == "cover" and muxer == "mp4") else []
     conversion = _CONVERSIONS.get(track.kind, {}).get(muxer)
@@ -132,13 +137,13 @@ def _is_out_of_step(track: Track, found: Unevenness, target: Target) -> bool:
 
 
 def _evened(
-    kept: list[tuple[Track, str]], target: Target, trimmed: bool
+    kept: list[tuple[Track, str]], target: Target, trimmed: bool, is_edited: bool
 ) -> tuple[dict[int, str], list[Problem]]:
     """An encoder for each sound track that must be rebuilt, and the changes of form that were found."""
     source, muxer, encoders, problems = target.source, target.container.muxer, {}, []
     for track in (track for track, _ in kept if track.kind == "audio"):
         found = check_sound(source, track)
-        if _is_out_of_step(track, found, target) or (trimmed and target.has_slots):
+        if _is_out_of_step(track, found, target) or (trimmed and target.has_slots) or is_edited:
             is_plain = track.codec in ("pcm_s16le", "pcm_s24le") and muxer in (
                 "matroska",
                 "mov",
@@ -154,7 +159,7 @@ def _evened(
     return encoders, problems
 
 
-def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
+def plan_companions(target: Target, trimmed: bool, is_edited: bool, scratch: Path) -> Companions:
     """Find by short trial runs how each track can be kept."""
     source, muxer = target.source, target.container.muxer
 
@@ -166,7 +171,10 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
         return not streams or run_ffmpeg([*trial, file_url(scratch)]).returncode == 0
 
     others = [t for t in source.tracks if t.index != source.track and not _is_rebuilt(t, source)]
-    kept = [(track, ways[0]) for track in others if (ways := _ways(track, target, trimmed))]
+    uncut = [track for track in others if is_edited and track.kind in ("subtitle", "data", "video")]
+    kept = [
+        (track, ways[0]) for track in others if track not in uncut and (ways := _ways(track, target, trimmed))
+    ]
     if not works(kept):
         choices = [
             (t, next((c for c in _ways(t, target, trimmed) if works([(t, c)])), None)) for t, _ in kept
@@ -174,12 +182,16 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
         kept = [(track, codec) for track, codec in choices if codec]
     scratch.unlink(missing_ok=True)
 
-    rebuilt, problems = _evened(kept, target, trimmed)
+    rebuilt, problems = _evened(kept, target, trimmed, is_edited)
     kept = [(track, rebuilt.get(track.index, codec)) for track, codec in kept]
+    if target.scaled:  # It is meant to be plain, and the master has told of the rest.
+        return Companions(tuple(kept), rebuilt=tuple(rebuilt), is_edited=is_edited)
     codecs = {track.index: codec for track, codec in kept}
     warnings = []
     for track in others:
-        if track.kind == "video" and trimmed:
+        if track in uncut:
+            warnings.append(f"{track} is left out: it cannot follow --skip-blank or --fps")
+        elif track.kind == "video" and trimmed:
             warnings.append(f"{track} is left out: it cannot be cut to --frames without re-encoding")
         elif track.index not in codecs:
             warnings.append(f"{track} is left out: {target.suffix} cannot hold it")
@@ -196,18 +208,21 @@ def plan_companions(target: Target, trimmed: bool, scratch: Path) -> Companions:
         warnings.append(
             f"some tags are left out: {target.suffix} can hold a cover or uncommon tags, not both"
         )
-    if source.chapters and muxer not in _HOLDS_CHAPTERS:
+    if source.chapters and is_edited:
+        warnings.append("the input's chapters are left out: they cannot follow --skip-blank or --fps")
+    elif source.chapters and not target.container.holds_chapters:
         warnings.append(f"the chapters are left out: {target.suffix} cannot hold them")
     if (
         source.timecode
-        and muxer not in (*_HOLDS_CHAPTERS, "mxf")
+        and not (target.container.holds_chapters or muxer == "mxf")
         and not (muxer == "image" and target.encoding.codec == source.codec)
     ):
         warnings.append(f"the timecode is left out: {target.suffix} cannot hold it")
-    crop = cropping(source)
-    keeps_crop = (
-        bool(crop) and muxer in ("mov", "matroska") and target.encoding.codec == source.codec in _CROPPABLE
-    )
-    if crop and not keeps_crop:
-        warnings.append(f"the input tells players to crop {crop} pixels, and the output shows them all")
-    return Companions(tuple(kept), tuple(warnings), tuple(rebuilt), tuple(problems), keeps_crop)
+    # The aperture can be copied along with the input's description, but not written anew.
+    own = next((track.size for track in source.tracks if track.index == source.track), None)
+    can_copy = muxer in ("mov", "matroska") and target.encoding.codec == source.codec in _CROPPABLE
+    keeps_crop = any(source.aperture) and can_copy and own == (source.width, source.height)
+    if any(source.aperture) and not keeps_crop:
+        hidden = "/".join(map(str, source.aperture))
+        warnings.append(f"the input tells players to crop {hidden} pixels, and the output shows them all")
+    return Companions(tuple(kept), tuple(warnings), tuple(rebuilt), tuple(problems), keeps_crop, is_edited)

@@ -11,7 +11,7 @@ import av
 from av.container import OutputContainer
 from av.video.frame import PictureType
 
-from quatinpaint.core.errors import OptionError, QuatinpaintError
+from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.media.container import complaints, file_url
 from quatinpaint.media.filters import make_filter
 from quatinpaint.media.picture import Picture
@@ -26,6 +26,7 @@ from quatinpaint.media.source import (
     RGB_MATRIX,
     UNSPECIFIED,
 )
+from quatinpaint.media.writing.access import scaling_of
 from quatinpaint.media.writing.stills import write_still
 from quatinpaint.media.writing.target import Target
 
@@ -35,6 +36,8 @@ _THREADS = 2
 
 def _range_and_matrix(target: Target) -> tuple[int, int]:
     source, held = target.source, describe(target.encoding.pixel_name)
+    if target.scaled:
+        return LIMITED_RANGE, BT709
     if held.family == "rgb":
         return FULL_RANGE, RGB_MATRIX
     if target.encoding.codec == "jpeg":
@@ -47,12 +50,27 @@ def _range_and_matrix(target: Target) -> tuple[int, int]:
     return LIMITED_RANGE, BT709 if source.height >= 720 and target.encoding.codec != "raw" else BT601
 
 
+def _primaries_and_transfer(target: Target) -> tuple[int, int]:
+    return (
+        (BT709, BT709) if target.scaled else (target.source.colour.primaries, target.source.colour.transfer)
+    )
+
+
 def _conversion(target: Target) -> list[tuple[str, str]]:
     source, (colour_range, matrix) = target.source, _range_and_matrix(target)
     order = ("tff" if source.top_first else "bff") if source.interlaced else "prog"
     steps = [("setfield", order)]
+    if target.scaled and any(source.aperture):
+        left, right, top, bottom = source.aperture
+        steps += [("crop", f"iw-{left + right}:ih-{top + bottom}:{left}:{top}")]
     if target.upright and source.orientation.filters:
         steps += [("sidedata", "delete"), *source.orientation.filters]
+    if target.scaled:
+        hdr = [
+            ("sidedata", f"delete:type={kind}")
+            for kind in ("MASTERING_DISPLAY_METADATA", "CONTENT_LIGHT_LEVEL")
+        ]
+        return [*steps, ("scale", scaling_of(target)), ("format", "yuv420p"), ("setsar", "1"), *hdr]
     scale = f"flags=bicubic+accurate_rnd+full_chroma_int:interl=-1:out_range={colour_range}"
     if matrix not in (UNSPECIFIED, RGB_MATRIX) and source.colour.is_convertible:
         scale += f":out_color_matrix={matrix}"
@@ -65,7 +83,7 @@ def _configure(encoder: av.VideoCodecContext, target: Target, options: dict[str,
     encoder.pix_fmt = target.encoding.pixel_name
     encoder.time_base, encoder.framerate = target.tick, source.rate
     encoder.color_range, encoder.colorspace = _range_and_matrix(target)
-    encoder.color_primaries, encoder.color_trc = source.colour.primaries, source.colour.transfer
+    encoder.color_primaries, encoder.color_trc = _primaries_and_transfer(target)
     encoder.field_order = source.field_order
     encoder.thread_count, encoder.thread_type = _THREADS if target.container.part else 1, "AUTO"
     if target.aspect:
@@ -92,14 +110,14 @@ def first_tick(target: Target, start: int, due: int | None) -> int:
 class PartWriter:
     """Writes consecutive pictures to one file that starts at time zero, or to a folder of images."""
 
-    def __init__(
-        self, target: Target, where: Path | io.BytesIO, siting: str | None = None, due: int | None = None
-    ) -> None:
+    def __init__(self, target: Target, where: Path | io.BytesIO, due: int | None = None) -> None:
         """`due` is the time at which the part before ends."""
         self._due = due
         self._target, self._where = target, where
+        siting = "left" if target.scaled else target.source.siting
         self._options = {"chroma_sample_location": siting} if siting else {}
         self._convert: Callable[[av.VideoFrame], av.VideoFrame | None] | None = None
+        self._strip: Callable[[av.VideoFrame], av.VideoFrame | None] | None = None
         self._container: OutputContainer | None = None
         self._durations: dict[int, int] = {}
         self._origin, self._last = 0, -1
@@ -134,6 +152,8 @@ class PartWriter:
         assert isinstance(stream, av.VideoStream)
         _configure(stream.codec_context, target, self._options)
         stream.time_base = target.tick
+        if target.aspect and muxer == "yuv4mpegpipe":  # Its muxer asks the stream, and not the encoder.
+            stream.sample_aspect_ratio = target.aspect
         if target.source.display_matrix and not target.upright:
             stream.set_display_matrix(target.source.display_matrix)
         self._stream = stream
@@ -150,7 +170,7 @@ class PartWriter:
         self._convert = self._convert or make_filter(frame, _conversion(self._target))
         converted = self._convert(frame)
         assert converted is not None
-        converted.color_primaries, converted.color_trc = source.colour.primaries, source.colour.transfer
+        converted.color_primaries, converted.color_trc = _primaries_and_transfer(self._target)
         if not source.colour.is_convertible:
             converted.colorspace = source.colour.matrix
         converted.pict_type = PictureType.NONE  # or the encoder would copy the input's frame types
@@ -163,14 +183,18 @@ class PartWriter:
             packet.duration = self._durations.pop(packet.pts or 0, 1)
             self._container.mux(packet)
 
-    def write(self, picture: Picture, index: int) -> None:
-        """Add the input's frame `index`."""
+    def write(self, picture: Picture, index: int, with_captions: bool = True) -> None:
+        """Add frame `index`, counted from the start of the whole input."""
         target = self._target
         with self._failing_clearly():
             if self._container is None and (picture.file or target.encoding.codec == "exr"):
                 self._write_still(picture, index)
                 return
             frame = self._converted(picture)
+            if not (with_captions and target.source.captions) and target.encoding.codec in ("h264", "hevc"):
+                self._strip = self._strip or make_filter(frame, [("sidedata", "delete:type=A53_CC")])
+                frame = self._strip(frame) or frame
+                frame.time_base = target.tick
             if self._container is None:
                 encoder = av.CodecContext.create(target.encoding.encoder, "w")
                 assert isinstance(encoder, av.VideoCodecContext)
@@ -199,6 +223,7 @@ class PartWriter:
                     picture,
                     self._where / self._target.image_name(index),
                     describe(self._target.encoding.pixel_name),
+                    index,
                 )
 
     def close(self) -> None:
@@ -211,20 +236,3 @@ class PartWriter:
         if self._container is not None:
             with complaints(), suppress(av.FFmpegError, OSError):
                 self._container.close()
-
-
-def try_encoder(target: Target) -> None:
-    """Refuse now what the encoder would refuse at the first frame."""
-    source = target.source
-    blank = Picture(av.VideoFrame(source.width, source.height, source.pixels.working_name), source, 0, 1)
-    for plane in blank.planes():
-        plane[:] = 0
-    try:
-        writer = PartWriter(target, io.BytesIO())
-        writer.write(blank, 0)
-        writer.close()
-    except QuatinpaintError as error:
-        shape = f"{source.width}x{source.height} {target.encoding.pixel_name}"
-        raise OptionError(
-            f"{error}: {target.encoding.codec} does not take {shape}; try .mkv with --codec ffv1"
-        ) from None

@@ -10,6 +10,7 @@ from pathlib import Path
 import av
 import numpy as np
 
+from quatinpaint.core.arrays import Array
 from quatinpaint.media.container import complaints, file_url, open_input
 from quatinpaint.media.source import Source, Track
 
@@ -100,25 +101,52 @@ def _in_one_form(
             time = None
 
 
-def rebuild_sound(source: Source, track: Track, start: float, file: Path) -> bool:
-    """Write the track as unbroken PCM whose first sample is due at `start`. False if none of it decodes."""
-    pieces, written = _in_one_form(_decoded(source, track), _clock_shifts(source)), 0
+def _unbroken(source: Source, track: Track, start: float) -> Iterator[tuple[av.AudioFrame, Array]]:
+    """Runs of `(samples, channels)` from the time `start` on, with silence in the gaps; and a frame of their form."""
+    written = 0
+    for time, piece in _in_one_form(_decoded(source, track), _clock_shifts(source)):
+        rate, channels = piece.sample_rate, len(piece.layout.channels)
+        late = 0 if time is None else round((time - start) * rate) - written
+        late = late if abs(late) > _SLACK * rate or not written else 0
+        silence = (np.zeros((min(rate, late - done), channels), np.int32) for done in range(0, late, rate))
+        for samples in itertools.chain(silence, [piece.to_ndarray().reshape(-1, channels)[max(-late, 0) :]]):
+            written += len(samples)
+            yield piece, samples
+
+
+def rebuild_sound(
+    source: Source, track: Track, spans: list[tuple[float, float]], speed: Fraction, file: Path
+) -> bool:
+    """Write these spans of seconds as unbroken PCM. False if none of the track decodes.
+
+    Another `speed` is another sample rate, as on a projector.
+    """
+    read = written = 0
     with av.open(file_url(file), "w", format="nut") as output:
         stream = None
-        for time, piece in pieces:
-            rate, channels = piece.sample_rate, len(piece.layout.channels)
-            stream = stream or output.add_stream("pcm_s32le", rate=rate, layout=piece.layout.name)
-            late = 0 if time is None else round((time - start) * rate) - written
-            late = late if abs(late) > _SLACK * rate or not written else 0
-            silence = (
-                np.zeros((min(rate, late - done), channels), np.int32) for done in range(0, late, rate)
+        for form, samples in _unbroken(source, track, spans[0][0]):
+            rate = round(form.sample_rate * speed)
+            stream = stream or output.add_stream("pcm_s32le", rate=rate, layout=form.layout.name)
+            ends = np.clip(
+                np.rint((np.array(spans) - spans[0][0]) * form.sample_rate) - read, 0, len(samples)
+            ).astype(int)
+            kept = np.concatenate(
+                [samples[first:stop] for first, stop in ends[ends[:, 0] < ends[:, 1]]] or [samples[:0]]
             )
-            for samples in itertools.chain(
-                silence, [piece.to_ndarray().reshape(-1, channels)[max(-late, 0) :]]
-            ):
-                if len(samples):
-                    frame = av.AudioFrame.from_ndarray(samples.reshape(1, -1), "s32", piece.layout)
-                    frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), written
-                    output.mux(stream.encode(frame))
-                    written += len(samples)
+            read += len(samples)
+            if len(kept):
+                frame = av.AudioFrame.from_ndarray(kept.reshape(1, -1), "s32", form.layout)
+                frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), written
+                output.mux(stream.encode(frame))
+                written += len(kept)
+            if read > (spans[-1][1] - spans[0][0]) * form.sample_rate:
+                break
+        if (
+            stream and not written
+        ):  # The track ends before these spans. A file with no sample could not be read.
+            frame = av.AudioFrame.from_ndarray(
+                np.zeros((1, len(form.layout.channels)), np.int32), "s32", form.layout
+            )
+            frame.sample_rate, frame.pts, written = rate, 0, 1
+            output.mux(stream.encode(frame))
     return written > 0

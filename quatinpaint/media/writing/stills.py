@@ -10,6 +10,7 @@ from quatinpaint.core.errors import InputError
 from quatinpaint.media.images import FORMATS, drop_tags, library, read_header, write_image
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.pixels import PixelFormat
+from quatinpaint.media.timecode import advanced_timecode, packed_timecode
 
 # Compression that would change the untouched pixels, and what takes its place.
 _LOSSY = ("jpeg", "ojpeg", "webp", "jxl", "dwa", "b44", "pxr24")
@@ -39,7 +40,8 @@ def _carried(old: Any, spec: Any, same: bool) -> None:
         spec["compression"] = "zip"
 
 
-def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
+def write_still(picture: Picture, path: Path, held: PixelFormat, number: int) -> None:
+    """`number` is the frame's, counted from the start of the whole input."""
     try:
         old = read_header(picture.file) if picture.file else library().ImageSpec()
     except InputError:  # a format that only ffmpeg reads
@@ -80,6 +82,9 @@ def write_still(picture: Picture, path: Path, held: PixelFormat) -> None:
         )
         if kind == "dpx":
             spec["dpx:FrameRate"] = float(picture.source.rate)
+        if kind in ("dpx", "openexr") and picture.source.timecode:
+            timecode = advanced_timecode(picture.source.timecode, picture.source.rate, number)
+            spec.attribute("smpte:TimeCode", "timecode", (packed_timecode(timecode, picture.source.rate), 0))
     if not same or picture.source.is_retimed:
         spec["PixelAspectRatio"] = float(picture.source.shown_aspect or 1)
         if kind == "openexr" and not picture.source.is_still:

@@ -23,19 +23,24 @@ class Target:
     encoding: Encoding
     suffix: str
     pattern: str | None = None  # of a sequence's names; empty to keep those of the input
+    scaled: tuple[int, int] | None = None  # the width and height of an access copy, whose pixels are square
 
     @property
     def upright(self) -> bool:
         """Whether any rotation must be applied to the pixels, for want of a way to record it."""
-        return not self.container.turns
+        return bool(self.scaled) or not self.container.turns
 
     @property
     def size(self) -> tuple[int, int]:
-        return self.source.shown_size if self.upright else (self.source.width, self.source.height)
+        return self.scaled or (
+            self.source.shown_size if self.upright else (self.source.width, self.source.height)
+        )
 
     @property
     def aspect(self) -> Fraction | None:
-        return self.source.shown_aspect if self.upright else self.source.aspect
+        return (
+            Fraction(1) if self.scaled else self.source.shown_aspect if self.upright else self.source.aspect
+        )
 
     @property
     def is_regular(self) -> bool:

@@ -2,11 +2,11 @@
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask
-from quatinpaint.core.frame import Area, Frame, Payload
+from quatinpaint.core.arrays import Area, Array, Mask
+from quatinpaint.core.frame import Frame, Payload
 from quatinpaint.core.morphology import unpack
 from quatinpaint.solvers.blocks.layout import ALIGNMENT, NARROW_MARGIN, Layout, Span
-from quatinpaint.solvers.blocks.work import Block, Recipe, Shot
+from quatinpaint.solvers.blocks.work import Block, Recipe
 from quatinpaint.solvers.holes import scattered_share
 
 
@@ -51,15 +51,12 @@ def cut_block(
     spans: tuple[Span, Span],
     layout: Layout,
     recipe: Recipe,
-    shots: tuple[Shot, ...] = (),
 ) -> Block | None:
     """The block for one tile of a window, or None if there is nothing to do there."""
     tile = spans[0].extent, spans[1].extent
     margin = layout.hole_margin if recipe.marked else NARROW_MARGIN
-    area = (
-        tile if recipe.noisy or shots else _needed_area(frames, tile, layout, margin) if recipe.fill else None
-    )
+    area = tile if recipe.noisy else _needed_area(frames, tile, layout, margin) if recipe.fill else None
     if area is None:
         return None
     pixels = np.stack([frame.rgb(area) for frame in frames])
-    return Block((area[0].start, area[1].start), pixels, _bits(frames, area), recipe, shots)
+    return Block((area[0].start, area[1].start), pixels, _bits(frames, area), recipe)

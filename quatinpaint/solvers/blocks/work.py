@@ -6,8 +6,6 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Mask, from_unit, to_unit
 from quatinpaint.core.morphology import pack, unpack, whole_cells
-from quatinpaint.solvers.denoise.grain import Grain
-from quatinpaint.solvers.denoise.remove import denoised
 from quatinpaint.solvers.dispatch import solve
 from quatinpaint.solvers.lrl.tuned import KnownLuma
 from quatinpaint.solvers.settings import Settings
@@ -25,7 +23,6 @@ class Recipe:
     noisy: bool = False  # impulse noise is expected
     marked: bool = False  # the user has given a mask
     brief: bool = False  # all the damage is small and short-lived, as dust is
-    denoising: float = 0  # the share of the noise to remove
     fill: bool = True  # False if only the mask is wanted
     cell: tuple[int, int] = (1, 1)  # pixels that share one damaged chroma sample
     luma: tuple[float, ...] = ()
@@ -34,16 +31,7 @@ class Recipe:
     @property
     def is_light(self) -> bool:
         """Whether the solver gets only the few specks that the search for damage cannot correct itself."""
-        return self.brief and self.settings.is_tuned and not (self.noisy or self.denoising)
-
-
-@dataclass(frozen=True)
-class Shot:
-    """The part of a block that has one kind of noise."""
-
-    first: int
-    repeats: Mask  # for each of its frames
-    grain: Grain
+        return self.brief and self.settings.is_tuned and not self.noisy
 
 
 @dataclass(frozen=True)
@@ -52,7 +40,6 @@ class Block:
     pixels: Array  # (frames, height, width, 3)
     mask: Array  # as packed bits
     recipe: Recipe
-    shots: tuple[Shot, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -87,23 +74,6 @@ def _fill(pixels: Array, known: Mask, recipe: Recipe) -> tuple[Array | None, Mas
     return video, damaged, changed, done.guessed
 
 
-def _repair(pixels: Array, known: Mask, block: Block) -> tuple[Array | None, Mask, Mask, int]:
-    """`_fill`, and then remove the noise."""
-    video, damaged, changed, guessed = _fill(pixels, known, block.recipe)
-    if not block.shots or known.all():
-        return video, damaged, changed, guessed
-    video = to_unit(pixels) if video is None else video
-    changed = changed.copy()
-    for shot in block.shots:
-        # A repeat's noise is the same, and would pass for picture.
-        new = np.append(True, ~shot.repeats[1:])
-        pictures, frames = shot.first + np.flatnonzero(new), video[shot.first : shot.first + len(new)]
-        clean = denoised(video[pictures], damaged[pictures], shot.grain, block.recipe.settings.preset)
-        frames += np.float32(block.recipe.denoising) * (clean[np.cumsum(new) - 1] - frames)
-        changed[shot.first : shot.first + len(new)] = True
-    return video, damaged, changed, guessed
-
-
 def repair_block(block: Block) -> Repair:
     """Find and repair a block's damage. The same block always gives the same result."""
     pixels = block.pixels
@@ -112,14 +82,14 @@ def repair_block(block: Block) -> Repair:
     if block.recipe.fields and height > 1:
         video, damaged, changed, guessed = to_unit(pixels), known.copy(), known.copy(), 0
         for field in (np.s_[:, 0::2], np.s_[:, 1::2]):
-            restored, damaged[field], changed[field], count = _repair(
-                np.ascontiguousarray(pixels[field]), np.ascontiguousarray(known[field]), block
+            restored, damaged[field], changed[field], count = _fill(
+                np.ascontiguousarray(pixels[field]), np.ascontiguousarray(known[field]), block.recipe
             )
             guessed += count
             if restored is not None:
                 video[field] = restored
     else:
-        restored, damaged, changed, guessed = _repair(pixels, known, block)
+        restored, damaged, changed, guessed = _fill(pixels, known, block.recipe)
         video = np.zeros((0, 3), np.float32) if restored is None else restored
     places = np.flatnonzero(changed)
     values = video.reshape(-1, 3).take(places, axis=0)

@@ -7,12 +7,13 @@ import numpy as np
 import scipy
 
 from quatinpaint.core.arrays import Array, Floats, Mask
-from quatinpaint.solvers.denoise.grain import LEVELS, OPPONENT, Grain
+from quatinpaint.core.planes import PlaneFormat, Planes, subsampled
+from quatinpaint.filters.grain import LEVELS, Grain
 from quatinpaint.solvers.denoise.kernel import noise_of
 from quatinpaint.solvers.lrl.grouping import all_groups
 from quatinpaint.solvers.lrl.tuning import Tuning
 
-_FAINTEST = 0.3 / 255  # the deviation of rounding
+_FAINTEST = 0.2  # levels: the deviation of rounding
 
 
 @dataclass(frozen=True)
@@ -50,57 +51,72 @@ def _filtered(planes: Floats, gains: Floats) -> Floats:
     return np.stack([scipy.fft.idctn(scipy.fft.dctn(plane) * spread) for plane in planes])
 
 
-def _noise_in(video: Floats, guide: Floats, grain: Grain, step: Pass, scale: float = 1) -> Floats:
-    planes = np.ascontiguousarray(np.moveaxis(video @ OPPONENT.T, 3, 0))
-    # Stretch the brightness where it is less noisy, so that all levels are alike.
-    levels = np.linspace(-2, 3, 5 * LEVELS + 1) * 3**0.5
-    slopes = np.pad(np.clip(grain.by_level, 0.3, 3) ** -0.5, 2 * LEVELS, "edge")
-    curve = np.append(0, np.cumsum(slopes * np.diff(levels)))
-    stretched = np.stack([np.interp(plane, levels, curve).astype(np.float32) for plane in planes[0]])
-    spectra = np.maximum(
-        grain.spectra, np.maximum(0.02 * grain.spectra.mean(axis=(1, 2), keepdims=True), _FAINTEST**2)
+def _noise_in(planes: Floats, groups: tuple[Array, int], spectra: Floats) -> Floats:
+    """In `(channels, frames, height, width)`, whose channels share their groups' weights."""
+    deviations = np.sqrt(
+        np.maximum(spectra, np.maximum(0.02 * spectra.mean(axis=(1, 2), keepdims=True), _FAINTEST**2))
     )
-    deviations = np.sqrt(spectra) * np.float32(scale)
-    white = np.stack(
-        [_filtered(each, 1 / own) for each, own in zip((stretched, *planes[1:]), deviations, strict=True)]
+    white = np.stack([_filtered(each, 1 / own) for each, own in zip(planes, deviations, strict=True)])
+    return np.stack(
+        [
+            _filtered(each, own)
+            for each, own in zip(noise_of(white, *groups, _MARGIN), deviations, strict=True)
+        ]
     )
-    groups = groups_of(guide, step)
-    noise = [*noise_of(white[:1], *groups, _MARGIN), *noise_of(white[1:], *groups, _MARGIN)]
-    noise = [_filtered(each, own) for each, own in zip(noise, deviations, strict=True)]
-    for t, plane in enumerate(planes[0]):
-        noise[0][t] = plane - np.interp(stretched[t] - noise[0][t], curve, levels)
-    return np.asarray(np.stack(noise, axis=3) @ OPPONENT)
 
 
-def _unclipped(clean: Floats, video: Floats, grain: Grain) -> Floats:
-    """Noise that was cut off at black or white no longer averages to zero. Undo that bias."""
-    sample = video[:, ::4, ::4]
-    if sample.min() < -1e-3 or sample.max() > 1.001 or np.mean((sample <= 0) | (sample >= 1)) < 1e-3:
-        return clean
-    deviation = max(float(np.sqrt(grain.spectra.mean())), _FAINTEST)
-    true = np.linspace(0, 1, 256)
-    lift = deviation * (
-        np.exp(-0.5 * (true / deviation) ** 2) / np.sqrt(2 * np.pi)
-        - true / deviation * scipy.special.ndtr(-true / deviation)
+def _denoised(
+    parts: list[Floats], guide: list[Floats], grain: Grain, planar: PlaneFormat, step: Pass, scale: float = 1
+) -> list[Floats]:
+    """`parts` are the luma and, if there is any, the chroma, each as `(channels, frames, height, width)`."""
+    # Luma is stretched where it is less noisy, so that all levels are alike.
+    levels = np.linspace(-2, 3, 5 * LEVELS + 1) * 255
+    curve = np.append(
+        0, np.cumsum(np.pad(np.clip(grain.by_level, 0.3, 3) ** -0.5, 2 * LEVELS, "edge") * np.diff(levels))
     )
-    return np.stack([np.interp(frame, true + lift - lift[::-1], true).astype(np.float32) for frame in clean])
+    rgb, spectra = _as_rgb(guide, planar), grain.spectra * np.float32(scale**2)
+    groups, stretched = groups_of(rgb, step), np.interp(parts[0], levels, curve).astype(np.float32)
+    clean = [
+        np.interp(stretched - _noise_in(stretched, groups, spectra[:1]), curve, levels).astype(np.float32)
+    ]
+    for chroma in parts[1:]:
+        if planar.cell != (1, 1):
+            groups = groups_of(np.stack([subsampled(frame, planar.cell) for frame in rgb]), step)
+        clean.append(chroma - _noise_in(chroma, groups, spectra[1:]))
+    return clean
 
 
-def denoised(video: Floats, filled: Mask, grain: Grain, preset: str) -> Floats:
-    """A float32 RGB video of one shot without its noise. The `filled` pixels were never observed."""
+def _each_picture(parts: list[Floats]) -> list[Planes]:
+    return list(zip(*(channel for part in parts for channel in part), strict=True))
+
+
+def _as_rgb(parts: list[Floats], planar: PlaneFormat) -> Floats:
+    return np.stack([planar.rgb(planes, white=1) for planes in _each_picture(parts)])
+
+
+def denoised_by_groups(
+    pictures: list[Planes], filled: Mask, grain: Grain, planar: PlaneFormat, preset: str
+) -> list[Planes]:
+    """The pictures of one shot without their noise. The `filled` pixels were never observed."""
     first, *later = PASSES.get(preset, PASSES["balanced"])
-    clean = video - _noise_in(video, video, grain, first)
-    observed = video
+    channels = [np.stack(each) for each in zip(*pictures, strict=True)]
+    video = [np.stack(part) for part in (channels[:1], channels[1:]) if part]
+    clean = _denoised(video, video, grain, planar, first)
     if filled.mean() > 0.05:
         # A filled pixel copies its neighbours' noise, which then passes for picture. Take the
         # estimate there, and let the observed pixels around it carry its share of the noise.
         seen = np.stack([cv2.blur((~mask).astype(np.float32), (15, 15)) for mask in filled])
-        share = (~filled / np.sqrt(np.maximum(seen, 0.05)))[..., None]
+        share = ~filled / np.sqrt(np.maximum(seen, 0.05))
+        shares = share, np.stack([subsampled(each, planar.cell) for each in share])
         for _ in range(2):
-            noisy = clean + (video - clean) * share
-            clean = noisy - _noise_in(noisy, clean, grain, first)
+            noisy = [
+                ours + (given - ours) * part for ours, given, part in zip(clean, video, shares, strict=False)
+            ]
+            clean = _denoised(noisy, clean, grain, planar, first)
         video = noisy
     for step in later:
-        noisy = clean + np.float32(_RETURNED) * (video - clean)
-        clean = noisy - _noise_in(noisy, clean, grain, step, _THEN_NOISY)
-    return _unclipped(clean, observed, grain)
+        noisy = [
+            ours + np.float32(_RETURNED) * (given - ours) for ours, given in zip(clean, video, strict=True)
+        ]
+        clean = _denoised(noisy, clean, grain, planar, step, _THEN_NOISY)
+    return _each_picture(clean)

@@ -1,0 +1,1 @@
+"""What is fixed in the frame: bars, the gate, sprocket holes, a date."""

@@ -1,0 +1,65 @@
+"""What keeps its place in the frame while the scene moves: a date, a logo, a hair, the gate's own corners."""
+
+from collections.abc import Sequence
+
+import cv2
+import numpy as np
+
+from quatinpaint.core.arrays import Array, Floats, Mask, reduced
+from quatinpaint.core.morphology import closed, grow, touching
+
+FEWEST_SAMPLES = 5
+_HEIGHT = 576  # rows, at most about which it is looked for
+_EDGE = 9  # levels a pixel
+# How much a pixel's gradient varies over the samples, as a share of its mean: at a fixed edge, and at the
+# usual edge of a scene that moves.
+_STEADY, _MOVING = 0.3, 0.7
+_LARGEST = 0.3  # of the picture both ways: a thing this large is in the scene, and travels with the camera
+_BLACK = 40  # levels
+
+
+def _turns(slopes: Floats) -> bool:
+    """Whether these gradients point in more than one direction. A pan keeps the edges that lie along its way."""
+    least, most = np.linalg.eigvalsh(slopes.T @ slopes)
+    return bool(least > 0.12 * most)
+
+
+def find_fixed(greys: Sequence[Array]) -> Mask | None:
+    """From 8-bit samples. None if there is nothing, or if the scene stands too still to tell."""
+    (height, width), by = greys[0].shape, max(round(len(greys[0]) / _HEIGHT), 1)
+    if len(greys) < FEWEST_SAMPLES or min(height, width) < 48:
+        return None
+    smalls = [reduced(grey, by) for grey in greys]
+    mean, power = np.zeros((2, *smalls[0].shape), np.float32), np.zeros(smalls[0].shape, np.float32)
+    for small in smalls:
+        for total, order in zip(mean, ((1, 0), (0, 1)), strict=True):
+            slope = cv2.Sobel(small, cv2.CV_32F, *order, scale=1 / 8)
+            total += slope / len(smalls)
+            power += slope * slope / len(smalls)
+    lasting = np.square(mean).sum(axis=0)
+    unrest = (power - lasting) / (lasting + 1e-3)
+    steady = (lasting > _EDGE**2) & (unrest < _STEADY**2)
+    # Each part of the picture has one vote on whether the scene moves, however sharp its edges are.
+    edges = power > (_EDGE / 3) ** 2
+    cells = [
+        cv2.resize(np.float32(each), (12, 9), interpolation=cv2.INTER_AREA)
+        for each in (edges & (unrest > _MOVING**2), edges)
+    ]  # type: ignore[call-overload]
+    if not steady.any() or np.count_nonzero(cells[0] > 0.5 * cells[1]) < 0.6 * np.count_nonzero(cells[1]):
+        return None
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(closed(steady, 3).view(np.uint8))
+    found, rim = np.zeros_like(steady), np.ones_like(steady)
+    for label in np.flatnonzero(boxes[1:, 4] >= 24) + 1:
+        left, top, across, down, _ = boxes[label]
+        own = labels[box := np.s_[top : top + down, left : left + across]] == label
+        if min(across / steady.shape[1], down / len(steady)) < _LARGEST and _turns(
+            np.moveaxis(mean, 0, 2)[box][own & steady[box]]
+        ):
+            found[box] |= own
+    if not found.any():
+        return None
+    rim[2:-2, 2:-2] = False
+    black = touching(np.max(smalls, axis=0) < _BLACK, rim)
+    corners = touching(black, grow(found, 2))
+    found = grow(found | (corners & (corners.mean() < 0.05)), 2)
+    return cv2.resize(found.view(np.uint8), (width, height), interpolation=cv2.INTER_NEAREST).view(np.bool_)

@@ -1,0 +1,1 @@
+"""Arrays to arrays: denoising, deinterlacing, flicker, colour, a tape's faults and sharpening."""

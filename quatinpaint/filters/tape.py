@@ -1,0 +1,137 @@
+"""A tape's own faults: measuring each in one frame, and taking it out. Planes are full-size, in levels of 255."""
+
+import cv2
+import numpy as np
+
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.planes import Planes
+from quatinpaint.motion.flow import pixel_grid
+
+LAGS_ACROSS, LAGS_DOWN = np.arange(-6, 13), np.arange(-2, 4)  # pixels; rows of a field
+_DV_BLOCK = 8  # pixels each way
+_GARBAGE = 18  # levels by which a block differs from the frames on both sides
+
+
+def field_imbalance(luma: Floats) -> Floats:
+    """How much lighter the top field is than the bottom one: at mid grey, and more for each level above that."""
+    rows = len(luma) // 2 * 2
+    top, bottom = (cv2.blur(luma[parity:rows:2], (9, 1))[:, ::4] for parity in (0, 1))
+    # Each field against the mean of the other's rows around it, so that a slope down the picture cancels.
+    gaps = ((top[1:] + top[:-1]) / 2 - bottom[:-1] + top[1:] - (bottom[1:] + bottom[:-1]) / 2).ravel() / 2
+    levels = bottom[:-1].ravel()
+    lit = (levels > 12) & (levels < 243)
+    if np.count_nonzero(lit) < 100:
+        return np.zeros(2)
+    gaps, levels = gaps[lit], levels[lit]
+    halves = [
+        (np.median(levels[half]), np.median(gaps[half]))
+        for half in np.array_split(np.argpartition(levels, len(levels) // 2), 2)
+    ]
+    (dark, at_dark), (light, at_light) = halves
+    slope = (at_light - at_dark) * (light - dark) / ((light - dark) ** 2 + 400)
+    return np.array([(at_dark + at_light) / 2 + slope * (128 - (dark + light) / 2), slope])
+
+
+def with_fields_balanced(luma: Floats, imbalance: Floats) -> Floats:
+    """Each field goes half the way."""
+    signs = np.resize(np.float32([-0.5, 0.5]), len(luma))[:, None]
+    return np.asarray(luma + signs * (np.float32(imbalance[0]) + np.float32(imbalance[1]) * (luma - 128)))
+
+
+def _agreement(luma: Floats, chroma: list[Floats], axis: int, lags: Array) -> Floats:
+    """For each lag along an axis: how much of the colour's edges the luma's explain, block by block."""
+    order, size = (axis, 1 - axis), (max(luma.shape[1] // 16, 1), max(len(luma) // 8, 1))
+    own, *others = (cv2.Sobel(plane, cv2.CV_32F, *order, ksize=1) for plane in (luma, *chroma))
+
+    def means(image: Floats) -> Floats:
+        return np.asarray(
+            cv2.resize(image[: 8 * size[1], : 16 * size[0]], size, interpolation=cv2.INTER_AREA)
+        )[:, 1:-1]
+
+    energy, scores = means(own * own) + 4, np.zeros(len(lags))
+    for other in others:
+        for n, lag in enumerate(lags):
+            moved = np.roll(other, -lag, axis)
+            scores[n] += (means(own * moved) ** 2 / energy / (means(moved * moved) + 1)).sum()
+    return scores
+
+
+def lag_evidence(planes: Planes, parity: int) -> Floats:
+    """From one field: a score for each of `LAGS_ACROSS`, and then for each of `LAGS_DOWN`."""
+    luma, *chroma = (cv2.GaussianBlur(plane[parity::2], (0, 1), 1.2) for plane in planes)
+    across = _agreement(luma, chroma, 1, LAGS_ACROSS)
+    chroma = [np.roll(plane, -LAGS_ACROSS[across.argmax()], 1) for plane in chroma]
+    return np.concatenate([across, _agreement(luma, chroma, 0, LAGS_DOWN)])
+
+
+def lag_of(evidence: Floats) -> tuple[float, float]:
+    """Pixels to the right, and rows of the frame down. 0 where the colour fits about as well in its place."""
+    found = []
+    for scores, lags in zip(
+        np.split(evidence, [len(LAGS_ACROSS)]), (LAGS_ACROSS, 2 * LAGS_DOWN), strict=True
+    ):
+        best = int(np.clip(scores.argmax(), 1, len(lags) - 2))
+        before, at, after = np.log(scores[best - 1 : best + 2] + 1e-6)
+        lag = lags[best] + (lags[1] - lags[0]) * np.clip(
+            (after - before) / (2 * (2 * at - before - after) + 1e-9), -0.5, 0.5
+        )
+        # Where chroma is sited between two pixels, it seems to lie up to one aside.
+        found.append(
+            float(np.round(2 * lag) / 2)
+            if abs(lag) > 1.1 and scores[best] > 1.04 * scores[lags == 0][0] + 2
+            else 0.0
+        )
+    return found[0], found[1]
+
+
+def without_lag(chroma: Floats, across: float, down: float) -> Floats:
+    """Each field moves within itself."""
+    moved, move = np.empty_like(chroma), np.array([[1, 0, -across], [0, 1, -down / 2]])
+    for parity in (0, 1):
+        field = chroma[parity::2]
+        moved[parity::2] = cv2.warpAffine(field, move, field.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
+    return moved
+
+
+def garbled_blocks(luma: Floats, before: Floats, after: Floats) -> Mask | None:
+    """Where a DV dropout has left blocks that one frame alone shows, and that end exactly on the codec's grid."""
+    (height, width), side = luma.shape, _DV_BLOCK
+    size = width // side, height // side
+    if min(size) < 4:
+        return None
+    change = cv2.min(cv2.absdiff(luma, before), cv2.absdiff(luma, after))[: size[1] * side, : size[0] * side]
+    means = cv2.resize(change, size, interpolation=cv2.INTER_AREA)
+    suspects = means > _GARBAGE + 1.5 * cv2.medianBlur(cv2.convertScaleAbs(means), 9)
+    _, labels, boxes, _ = cv2.connectedComponentsWithStats(suspects.view(np.uint8), connectivity=4)
+    found = np.zeros(luma.shape, np.bool_)
+    for label, (left, top, across, down, _) in enumerate(boxes.tolist()[1:], 1):
+        cells = np.s_[max(top - 1, 0) : top + down + 1, max(left - 1, 0) : left + across + 1]
+        box = tuple(
+            slice(s.start * side, min(s.stop, most) * side) for s, most in zip(cells, size[::-1], strict=True)
+        )
+        own = (labels[cells] == label).repeat(side, 0).repeat(side, 1).view(np.uint8)
+        square = np.ones((3, 3), np.uint8)
+        inner, outer = change[box][own > cv2.erode(own, square)], change[box][cv2.dilate(own, square) > own]
+        # A thing that moves fades out within a block, or goes on beyond it.
+        if (
+            len(outer)
+            and np.mean(inner) > max(3 * np.mean(outer), 0.7 * change[box][own > 0].mean())
+            and np.median(inner) > _GARBAGE / 2
+        ):
+            found[box] |= own > 0
+    return found if found.any() else None
+
+
+def shifted_lines(plane: Floats, shifts: Floats) -> Floats:
+    """Each row read from so many pixels to the right."""
+    grid = pixel_grid(*plane.shape)
+    across = grid[..., 0] + shifts[:, None].astype(np.float32)
+    return np.asarray(
+        cv2.remap(
+            plane,
+            across,
+            np.ascontiguousarray(grid[..., 1]),
+            cv2.INTER_LANCZOS4,
+            borderMode=cv2.BORDER_REPLICATE,
+        )
+    )

@@ -1,0 +1,1 @@
+"""The first half: stages that mend the stored frames."""

@@ -1,0 +1,79 @@
+"""Finding unmarked damage, and repairing what the neighbouring pictures explain."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from quatinpaint.core.frame import LINES, WHOLE, Frame
+from quatinpaint.core.memo import remembered
+from quatinpaint.detection.examine import REACH, Examiner
+from quatinpaint.detection.marks import in_field
+from quatinpaint.detection.mending import Treatment, mend
+from quatinpaint.detection.samples.specks import NOISY
+from quatinpaint.stages.stage import Context, Frames, Stage
+from quatinpaint.survey.damage import dirt_rate, observe_damage
+from quatinpaint.survey.examined import Examined, rows_of
+
+
+class _Cleaner:
+    def __init__(self, frames: Frames, context: Context) -> None:
+        self._frames, self._survey, self._work = frames, context.survey, context.work
+
+    @remembered(4)
+    def _examiner(self, rows: int, blended: bool, sensitivity: float) -> tuple[Examined, Examiner]:
+        assert self._work.search
+        pictures = Examined(self._frames, self._survey, self._work, rows)
+        return pictures, Examiner(pictures, replace(self._work.search, sensitivity=sensitivity), 1 + blended)
+
+    @remembered(4)
+    def _treatment(self, number: int) -> Treatment | None:
+        """Of a picture of the timeline."""
+        survey, rows = self._survey, rows_of(self._survey, number)
+        first = int(survey.timeline.first_frames[number])
+        request = self._work.request_at(first)
+        pictures, examiner = self._examiner(
+            rows, bool(survey["blended"][first]), request.settings.sensitivity
+        )
+        n = int(np.searchsorted(pictures.numbers, number))
+        if number not in pictures.numbers[n : n + 1] or not request.finding.detect:
+            return None
+        marks, holes = examiner.damage(n, *dirt_rate(survey, first))
+        by_solver = not self._work.recipe.settings.is_tuned or pictures.impulses(n) == NOISY
+        if by_solver:  # A fill replaces what is there, so a doubtful mark is no longer free to take.
+            marks = marks.where(marks.odds > 0)
+        return Treatment(marks, holes, rows, self._work.footage.width, by_solver, self._frames(first).index)
+
+    def __call__(self, t: int) -> Frame[Any]:
+        frame, timeline = self._frames(t), self._survey.timeline
+        top, bottom = timeline.of_rows[t].tolist()
+        for rows, number in [(WHOLE, top)] if top == bottom else [(0, top), (1, bottom)]:
+            copies = timeline.copies(number)
+            # What is protected in one copy of a picture is protected in all.
+            if kept := [
+                mask for s in {*copies[0], *copies[1]} if (mask := self._frames(s).protected) is not None
+            ]:
+                protected = np.zeros_like(frame.mask) if frame.protected is None else frame.protected.copy()
+                protected[LINES[rows]] |= np.bitwise_or.reduce(kept)[LINES[rows]]
+                frame = replace(frame, protected=protected)
+            if treatment := self._treatment(number):
+                if treatment.rows != rows:  # one field of a whole picture
+                    marks, holes = (
+                        in_field(treatment.marks, rows, treatment.width),
+                        treatment.holes[LINES[rows]],
+                    )
+                    treatment = replace(treatment, marks=marks, holes=holes, rows=rows)
+                models = [self._frames((own or other)[0]) for own, other in (copies, copies[::-1])]
+                frame = mend(frame, treatment, models, frame.index + max(copies[0] + copies[1]) - t)
+        return frame
+
+
+def _reach(wanted: range, context: Context) -> range:
+    timeline = context.survey.timeline
+    first = int(timeline.of_rows[wanted.start].min())
+    # A field is compared only with those of its own parity.
+    start = min(int(timeline.first_frames[max(first - REACH, 0)]), wanted.start - REACH)
+    return range(max(start, 0), wanted.stop)
+
+
+STAGE = Stage(lambda work: bool(work.search), _Cleaner, _reach, lambda _: (observe_damage,))

@@ -1,0 +1,104 @@
+"""Filling holes, in blocks: each a time window of one tile."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from quatinpaint.core.frame import Frame, own_copy, part_of
+from quatinpaint.core.morphology import pack
+from quatinpaint.detection.samples.specks import NOISY
+from quatinpaint.solvers.blocks.blend import Share, blend
+from quatinpaint.solvers.blocks.cutting import cut_block
+from quatinpaint.solvers.blocks.layout import Layout, Window
+from quatinpaint.solvers.blocks.work import Repair, repair_block
+from quatinpaint.stages.stage import Context, Frames, Map, Stage, one_by_one
+from quatinpaint.survey.tables import Survey
+
+_LIGHT_STRIDE = 5  # Specks need only the frames beside them.
+_MANY = 0.005  # of a frame's pixels
+
+
+def _is_noisy(survey: Survey, t: int) -> bool:
+    return "impulses" in survey.tables and bool(survey["impulses"][t] == NOISY)
+
+
+def _blocks(frames: Frames, context: Context, window: Window) -> Iterator[Callable[[], Repair] | None]:
+    layout, recipe = context.work.layout, context.work.recipe
+    recipe = replace(recipe, noisy=recipe.noisy or _is_noisy(context.survey, window.own.start))
+    seen = list(map(frames, window.seen))
+    for tile in layout.tiles():
+        block = cut_block(seen, tile, layout, recipe)
+        yield partial(repair_block, block) if block else None
+
+
+class _Windows:
+    """The repairs of each window's tiles. `run` may work ahead, so it is started again only after a leap."""
+
+    def __init__(self, frames: Frames, context: Context, layout: Layout, run: Map) -> None:
+        self._frames, self._context, self._layout, self._run = frames, context, layout, run
+        self._window, self._repairs = Window(range(-1, -1), range(0)), list[Repair | None]()
+        self._results: Iterator[tuple[Window, Repair | None]] = iter(())
+
+    def at(self, t: int) -> tuple[Window, list[Repair | None]]:
+        if t not in self._window.own:
+            if t != self._window.own.stop:
+                self._results = self._run(_tasks(self._frames, self._context, self._layout, t))
+            self._repairs, tiles = [], len(self._layout.tiles())
+            for done in range(1, tiles + 1):
+                self._window, repair = next(self._results)
+                self._repairs.append(repair)
+                self._context.progress(self._window.own.start + len(self._window.own) * done / tiles)
+        return self._window, self._repairs
+
+
+def _tasks(frames: Frames, context: Context, layout: Layout, start: int) -> Iterator[tuple[Window, Any]]:
+    while start < context.survey.count:
+        window = layout.window(start, context.survey.count)
+        yield from ((window, task) for task in _blocks(frames, context, window))
+        start = window.own.stop
+
+
+def _start(frames: Frames, context: Context) -> Frames:
+    survey, layout, recipe = context.survey, context.work.layout, context.work.recipe
+    tiles, sums = layout.tiles(), np.zeros((layout.height, layout.width, 5), np.float32)
+    usual = _Windows(frames, context, layout, context.map)
+    light = _Windows(frames, context, replace(layout, stride=_LIGHT_STRIDE, context=2), one_by_one)
+
+    def make(t: int) -> Frame[Any]:
+        frame, windows = frames(t), usual
+        if recipe.is_light and not _is_noisy(survey, t):
+            if not (frame.mask.any() and recipe.fill):
+                return frame
+            windows = usual if np.bitwise_count(frame.mask).mean() > 8 * _MANY else light
+        window, repairs = windows.at(t)
+        shares = [
+            Share(each, t - window.seen.start, tile)
+            for each, tile in zip(repairs, tiles, strict=True)
+            if each
+        ]
+        if not shares:
+            return frame
+        mended = pack(blend(rgb := own_copy(frame.rgb), shares, sums))
+        return replace(
+            frame,
+            edited=partial(part_of, rgb),
+            mask=frame.mask * (not recipe.fill),
+            mended=mended if frame.mended is None else mended | frame.mended,
+            guessed=frame.guessed or any(share.repair.guessed for share in shares),
+        )
+
+    return make
+
+
+def _reach(wanted: range, context: Context) -> range:
+    window, count = context.work.layout.window, context.survey.count
+    if context.work.recipe.is_light and not _is_noisy(context.survey, wanted.start):
+        # Scattered blanks take whole windows. That is rare, and the frames can be read again.
+        return context.survey.within(wanted, _LIGHT_STRIDE + 2)
+    return range(window(wanted.start, count).seen.start, window(wanted.stop - 1, count).seen.stop)
+
+
+STAGE = Stage(lambda _: True, _start, _reach)

@@ -1,0 +1,1 @@
+"""The second half: stages that work on whole, distinct pictures."""

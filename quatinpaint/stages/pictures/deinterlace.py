@@ -1,0 +1,94 @@
+"""Completing the pictures that have a single field, and any part of the others that is still combed."""
+
+from dataclasses import replace
+
+import cv2
+import numpy as np
+
+from quatinpaint.core.frame import COMPLETED, Whole
+from quatinpaint.core.planes import Planes
+from quatinpaint.filters.combs import combed_areas
+from quatinpaint.filters.deinterlace import STEPS, bobbed, deinterlaced
+from quatinpaint.solvers.deinterlace import with_fields_completed
+from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
+from quatinpaint.stages.stage import Context, Pictures, Stage, around
+
+_WINDOW = 20  # fields that the solver completes together, at most
+
+
+def _by_solver(context: Context) -> bool:
+    settings = context.work.request.settings
+    is_slow = not settings.is_tuned or settings.preset == "best"
+    return is_slow and context.work.request.polishing.deinterlace and context.work.footage.height >= 8
+
+
+def _filtered(pictures: Pictures, context: Context, n: int, parity: int) -> Planes:
+    """At a cut, the neighbour on the other side stands in."""
+
+    def field(s: int) -> Planes:
+        planes, is_field = pictures(s).planes, pictures(s).parity is not None
+        return planes if is_field else tuple(bobbed(plane, (parity + s - n) % 2) for plane in planes)
+
+    near = context.survey.timeline.near(n, 2)
+    others = [next((s for s in (n + step, n - step) if s in near), n) for step in STEPS]
+    flows = [None if s == n else context.motion.flow(n, s) for s in others]
+    return deinterlaced(field(n), parity, list(map(field, others)), flows)
+
+
+def _without_combs(pictures: Pictures, context: Context, n: int) -> Whole:
+    picture, timeline = pictures(n), context.survey.timeline
+    others = [pictures(s).planes[0] for s in timeline.near(n, 1) if s != n]
+    if (combed := combed_areas(picture.planes[0], others)) is None:
+        return picture
+    completed = _filtered(pictures, context, n, int(timeline.parities[n]))
+    planes = tuple(
+        own + cv2.resize(combed, own.shape[::-1]) * (other - own)
+        for own, other in zip(picture.planes, completed, strict=True)
+    )
+    return replace(picture, planes=planes, state=COMPLETED)
+
+
+def _start(pictures: Pictures, context: Context) -> Pictures:
+    work = context.work
+
+    def task(seen: range, cut: list[Planes], _: object) -> tuple[object, ...]:
+        return (
+            with_fields_completed,
+            cut,
+            [pictures(n).parity for n in seen],
+            work.footage.format,
+            work.request.settings,
+        )
+
+    solved = solved_in_windows(pictures, context, task, _WINDOW) if _by_solver(context) else None
+
+    def make(n: int) -> Whole:
+        picture, request = pictures(n), work.request_at(context.frame_of(n))
+        if picture.parity is None:
+            is_whole = "progressive" in (request.polishing.scan, request.reading.field_order)
+            return (
+                _without_combs(pictures, context, n)
+                if request.polishing.deinterlace and not is_whole
+                else picture
+            )
+        planes = _filtered(pictures, context, n, picture.parity)
+        if solved:  # Their errors differ, so the mean is better than either.
+            planes = tuple(
+                ours + np.float32(0.7) * (theirs - ours)
+                for ours, theirs in zip(planes, solved(n), strict=True)
+            )
+            for plane, known in zip(planes, picture.planes, strict=True):
+                plane[picture.parity :: 2] = known[picture.parity :: 2]
+        return replace(picture, planes=planes, parity=None)
+
+    return make
+
+
+def _reach(wanted: range, context: Context) -> range:
+    if _by_solver(context):
+        return window_reach(wanted, context, _WINDOW)
+    has_work = context.work.request.polishing.deinterlace or context.survey.timeline.has_fields
+    return around(2 * has_work)(wanted, context)
+
+
+STAGE = Stage(lambda _: True, _start, _reach)

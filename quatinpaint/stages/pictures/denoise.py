@@ -1,0 +1,106 @@
+"""Removing grain and noise: by a motion-compensated filter, or by the solver where time is no object."""
+
+import functools
+
+import cv2
+import numpy as np
+
+from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.core.frame import Whole
+from quatinpaint.core.morphology import unpack
+from quatinpaint.core.planes import PlaneFormat, Planes
+from quatinpaint.filters.denoise import denoised
+from quatinpaint.filters.grain import Grain, unclipped
+from quatinpaint.motion.warping import warped
+from quatinpaint.planning.work import Work
+from quatinpaint.solvers.denoise.remove import denoised_by_groups
+from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
+from quatinpaint.stages.stage import Context, Pictures, Stage, around
+from quatinpaint.survey.noise import noise_to_remove, observe_noise
+from quatinpaint.survey.segments import Observer, observe_shots
+
+_REACH = 3  # pictures each way
+_HEAVY = 8  # levels of noise in each of R, G and B, from which its clipping shows
+_WINDOW = 30  # pictures that the solver takes together, at most
+
+
+def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Planes:
+    # What a further neighbour gains is lost under the grain that is kept.
+    is_brief = context.work.request.settings.preset == "fast" or context.polishing(n).denoise_strength <= 0.5
+    others = [s for s in context.survey.timeline.near(n, _REACH - is_brief) if s != n]
+
+    def plane(p: int) -> Floats:
+        own = pictures(n).planes[p]
+        if not grain.is_visible_in(p):
+            return own
+        moved = [warped(pictures(s).planes[p], context.motion.flow(n, s)) for s in others]
+        return denoised(own, moved, grain.spectra[p], grain.at_each_level(p))
+
+    return tuple(map(plane, range(len(pictures(n).planes))))
+
+
+def _filled(picture: Whole, width: int) -> Mask:
+    mended = picture.rows[0].mended
+    return np.zeros(picture.planes[0].shape, np.bool_) if mended is None else unpack(mended, width)
+
+
+def _is_clipped(picture: Whole, planar: PlaneFormat) -> bool:
+    """Whether its red, green and blue end at black and white."""
+    sample = planar.rgb(picture.planes)[::4, ::4]
+    return bool(
+        sample.min() > -0.25 and sample.max() < 255.25 and np.mean(np.abs(sample - 127.5) > 127.25) > 1e-3
+    )
+
+
+def _start(pictures: Pictures, context: Context) -> Pictures:
+    work, width, planar = context.work, context.work.footage.width, context.work.footage.format
+    grain_at = functools.lru_cache(maxsize=2)(functools.partial(noise_to_remove, context.survey, work))
+
+    def task(seen: range, cut: list[Planes], area: tuple[slice, slice]) -> tuple[object, ...]:
+        filled = np.array([_filled(pictures(n), width)[area] for n in seen]) & (not work.recipe.brief)
+        grain = grain_at(context.frame_of(seen[len(seen) // 2]))
+        return denoised_by_groups, cut, filled, grain, work.footage.format, work.request.settings.preset
+
+    solved = solved_in_windows(pictures, context, task, _WINDOW) if work.denoises_by_solver else None
+
+    def make(n: int) -> Whole:
+        picture, polishing = pictures(n), context.polishing(n)
+        if not (
+            polishing.denoise
+            and polishing.denoise_strength
+            and (grain := grain_at(context.frame_of(n))).is_visible
+        ):
+            return picture
+        shares = [np.float32(polishing.denoise_strength)] * 3
+        # A box that keeps its grain would show as a patch where it cannot stay exact anyway.
+        if (protected := picture.rows[0].protected) is not None and not polishing.changes_every_pixel:
+            free = ~unpack(protected, width) * shares[0]
+            shares = [
+                cv2.resize(free, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
+                for plane in picture.planes
+            ]  # type: ignore[misc]
+        clean = solved(n) if solved else _filtered(pictures, context, n, grain)
+        if (deviation := grain.deviations[0] / planar.noise_gains[0]) > _HEAVY and _is_clipped(
+            picture, planar
+        ):
+            clean = planar.planes(unclipped(planar.rgb(clean), deviation), white=255)
+        return picture.changed(
+            own + share * (new - own) for own, new, share in zip(picture.planes, clean, shares, strict=False)
+        )
+
+    return make
+
+
+def _reach(wanted: range, context: Context) -> range:
+    return (
+        window_reach(wanted, context, _WINDOW)
+        if context.work.denoises_by_solver
+        else around(_REACH)(wanted, context)
+    )
+
+
+def _observers(work: Work) -> tuple[Observer, ...]:
+    return (observe_noise,) if work.request.polishing.denoise == "auto" else (observe_shots,)
+
+
+STAGE = Stage(lambda work: bool(work.request.polishing.denoise), _start, _reach, _observers)

@@ -1,0 +1,1 @@
+"""From stored fields to whole pictures, and from those to the frames that are written."""

@@ -1,0 +1,159 @@
+"""Each passage's scan type: the cheapest explanation of the whole run of fields, by the Viterbi algorithm.
+
+A state is a scan type, a field order, a place in the type's rhythm, and whether the frame's second field
+starts a new picture. Costs are negative log probabilities.
+"""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.jit import compiled
+from quatinpaint.timing.evidence import answer
+from quatinpaint.timing.scans import FREE, INTERLACED, IRREGULAR, PROGRESSIVE, PULLDOWN, REPEATS, SHIFTED
+
+_TRUST = 0.5  # in each pair's evidence, since its neighbours have seen it too
+_MOST_EVIDENCE = 7.0  # from one pair, so that a dropout or a flash cannot change the scan type
+_CHANGE, _NEW_RHYTHM = 16.0, 8.0  # of the scan type or the field order; of the place in a pulldown
+_AT_A_CUT = 0.5  # the share of those that is paid where a shot starts
+_AGAINST_FLAG, _FLAG_FRAMES = 3.0, 100  # for gainsaying the file's flag: once, and again in so many frames
+# For a picture that is due, but is the same as the one before. Drawn film often holds its pictures.
+_HOLD = {PROGRESSIVE: 2.0, INTERLACED: 2.5, PULLDOWN: 1.0, SHIFTED: 2.0}
+_UNFORESEEN = {REPEATS: 0.7, IRREGULAR: 1.3}  # for each frame of a type with no rhythm
+
+
+@dataclass(frozen=True)
+class _State:
+    scan: int
+    top_first: bool
+    phase: int  # in 3:2 pulldown, the place of the frame's first field among five
+    split: bool
+
+    @property
+    def due(self) -> tuple[bool, bool]:
+        """Whether a new picture may start with the frame's first field, and with its second."""
+        if self.scan == PULLDOWN:
+            return self.phase in (0, 2), self.phase in (4, 1)
+        return self.scan != SHIFTED, self.scan not in (PROGRESSIVE, REPEATS)
+
+
+@dataclass(frozen=True)
+class Passages:
+    """A row for each stored frame."""
+
+    scans: Array
+    top_first: Mask
+    new: Mask  # (frames, 2): whether a new picture starts with its first field, and with its second
+
+
+def _step_costs(before: _State, state: _State, new: bool) -> tuple[float, float]:
+    """Of the frame itself, and of the change that leads to it."""
+    follows = (state.scan, state.top_first) == (before.scan, before.top_first)
+    in_rhythm = follows and (state.scan != PULLDOWN or state.phase == (before.phase + 2) % 5)
+    change = 0 if in_rhythm else _NEW_RHYTHM if follows else _CHANGE
+    lone_field = state.scan == IRREGULAR and new and (state.split or (follows and before.split))
+    if (in_rhythm and new and not state.due[0]) or lone_field:
+        return np.inf, 0
+    if state.scan in _UNFORESEEN:
+        return _UNFORESEEN[state.scan], change
+    return _HOLD[state.scan] * ((state.due[0] and not new) + (state.due[1] and not state.split)), change
+
+
+@functools.cache
+def _model() -> tuple[list[_State], Array, Floats]:
+    """The states; and for each step: from, to, whether a picture starts, and its answer; and its two costs."""
+    states = [_State(scan, True, 0, False) for scan in (PROGRESSIVE, REPEATS)]
+    for scan, order, split in itertools.product(
+        (INTERLACED, PULLDOWN, SHIFTED, IRREGULAR), *[(True, False)] * 2
+    ):
+        phases = (_State(scan, order, phase, split) for phase in range(5 if scan == PULLDOWN else 1))
+        states += [state for state in phases if state.due[1] or not split]
+    steps, costs = [], []
+    for (i, before), (j, state), new in itertools.product(
+        enumerate(states), enumerate(states), (True, False)
+    ):
+        if np.isfinite((cost := _step_costs(before, state, new))[0]):
+            order = state.top_first if state.split else before.top_first
+            steps.append((i, j, new, answer(order, before.split, new, state.split)))
+            costs.append(cost)
+    return states, np.array(steps, np.int64), np.array(costs)
+
+
+@compiled
+def _viterbi(
+    steps: Array,
+    costs: Floats,
+    evidence: Floats,
+    change: Floats,
+    priors: Floats,
+    rules: Array,
+    totals: Floats,
+) -> Array:
+    """The step into each frame. `priors[rules[t]]` is what each state costs in frame t."""
+    count, best = len(evidence), np.empty_like(totals)
+    came = np.zeros((count, len(totals)), np.int16)
+    for t in range(1, count):
+        best[:] = np.inf
+        for n in range(len(steps)):
+            total = totals[steps[n, 0]] + costs[n, 0] + change[t] * costs[n, 1] + evidence[t, steps[n, 3]]
+            if total < best[steps[n, 1]]:
+                best[steps[n, 1]], came[t, steps[n, 1]] = total, n
+        for n in range(len(totals)):
+            totals[n] = best[n] + priors[rules[t], n]
+    path, state = np.zeros(count, np.int64), 0
+    for n in range(len(totals)):
+        state = n if totals[n] < totals[state] else state
+    for t in range(count - 1, 0, -1):
+        path[t] = came[t, state]
+        state = steps[path[t], 0]
+    return path
+
+
+def find_passages(
+    likelihoods: Floats, cuts: Mask, flag: bool | None, forced: Array, orders: tuple[bool, ...]
+) -> Passages:
+    """From each frame's `log_likelihoods` with the frame before.
+
+    `flag` is whether the file says top field first, or None if it says progressive. `forced` is the user's
+    scan type for each frame, or `FREE`; and `orders` are the values of "top field first" that the user allows.
+    """
+    states, steps, costs = _model()
+    scans, top_first, split = (
+        np.array([getattr(s, name) for s in states]) for name in ("scan", "top_first", "split")
+    )
+    has_fields = scans >= INTERLACED
+    doubt = (
+        has_fields * 1.0
+        if flag is None
+        else np.where(has_fields, top_first != flag, 0.3) + 0.2 * (scans > INTERLACED)
+    )
+    barred = 1e3 * (has_fields & ~np.isin(top_first, orders))
+    allowed = [(scans == scan) | ((scans == IRREGULAR) & (scan == PULLDOWN)) for scan in range(FREE)]
+    # The user's "interlaced" is every field, whatever it looks like.
+    allowed[INTERLACED] &= split
+    priors = np.array(
+        [barred + _AGAINST_FLAG / _FLAG_FRAMES * doubt + 1e3 * ~each for each in (*allowed, scans >= 0)]
+    )
+    totals = priors[forced[0]] + _AGAINST_FLAG * doubt + 0.1 * np.array([s.due[1] != s.split for s in states])
+    if len(likelihoods) == 1:
+        visited, new = np.array([totals.argmin()]), np.ones(1, np.bool_)
+    else:
+        evidence = np.minimum(-_TRUST * likelihoods.astype(np.float64), _MOST_EVIDENCE)
+        near_cut = cuts | np.roll(cuts, 1)
+        path = steps[
+            _viterbi(
+                steps,
+                costs,
+                evidence,
+                np.where(near_cut, _AT_A_CUT, 1.0),
+                priors,
+                forced.astype(np.int64),
+                totals,
+            )[1:]
+        ]
+        visited, new = np.append(path[0, 0], path[:, 1]), np.append(True, path[:, 2] > 0)
+    is_forced = (forced == INTERLACED) | (forced == PROGRESSIVE)
+    return Passages(scans[visited], top_first[visited], np.column_stack([new | is_forced, split[visited]]))

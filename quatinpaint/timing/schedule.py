@@ -1,0 +1,179 @@
+"""Which pictures are written, and when. Times are in ticks, so many to the second."""
+
+import math
+from dataclasses import dataclass, replace
+from fractions import Fraction
+
+import numpy as np
+
+from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.timing.scans import INTERLACED, PULLDOWN, SHIFTED
+from quatinpaint.timing.timeline import Timeline
+
+_STANDARD_RATES = (6, 8, 10, 12, 15, 16, 18, 20, 24, 25, 30, 48, 50, 60)
+_USUAL_RATIOS = tuple(map(Fraction, "1/6 1/5 1/4 3/10 1/3 2/5 1/2 3/5 2/3 3/4 4/5 1 2".split()))
+# Frames of the output by which a picture may be shown before its time, and after it.
+_EARLIEST, _LATEST = 0.9, 1.25
+
+
+@dataclass(frozen=True)
+class Stored:
+    """When the stored frames are shown."""
+
+    rate: Fraction
+    timescale: int
+    times: Array
+    ends: Array
+
+    @property
+    def edges(self) -> Array:
+        return np.append(self.times, self.ends[-1])
+
+    @property
+    def is_soft_pulldown(self) -> bool:
+        """Whether about every other frame lasts for three fields, as a DVD's repeat-field flags make it."""
+        fields = np.diff(self.edges) * float(2 * self.rate / self.timescale)
+        return bool(np.mean(np.abs(fields - 3) < 0.2) > 0.2 and np.mean(np.abs(fields - 2.5) < 0.7) > 0.95)
+
+
+@dataclass(frozen=True)
+class Schedule:
+    """A row for each frame of the output."""
+
+    rate: Fraction
+    timescale: int
+    times: Array
+    durations: Array
+    owners: Array  # the stored frame in whose time it falls, and whose tags it takes
+    pictures: Array  # (frames, 2): the one in its even rows, and the one in its odd rows
+    is_stored: bool = False  # whether these are the stored frames, with their fields as they were
+    skips: bool = False  # whether some stored frames own none
+
+    def of_frame(self, t: int) -> range:
+        return range(*np.searchsorted(self.owners, [t, t + 1]).tolist())
+
+
+def as_stored(timeline: Timeline, stored: Stored) -> Schedule:
+    owners = np.arange(len(stored.times))
+    return Schedule(
+        stored.rate,
+        stored.timescale,
+        stored.times,
+        stored.ends - stored.times,
+        owners,
+        timeline.of_rows,
+        True,
+    )
+
+
+def _in_time(timeline: Timeline, owners: Array, second: Mask) -> Array:
+    """The whole picture of each of these frames' first or second field."""
+    return timeline.of_rows[owners, (second ^ ~timeline.top_first[owners]).astype(np.int64)][:, None].repeat(
+        2, axis=1
+    )
+
+
+def by_frame(timeline: Timeline, stored: Stored) -> Schedule:
+    """The picture of each frame's first field."""
+    owners = np.arange(len(stored.times))
+    pictures = _in_time(timeline, owners, np.zeros(len(owners), np.bool_))
+    return Schedule(stored.rate, stored.timescale, stored.times, stored.ends - stored.times, owners, pictures)
+
+
+def by_field(timeline: Timeline, stored: Stored) -> Schedule:
+    """A frame for each field. A stored frame that lasts longer than it should repeats its second."""
+    finer = 2 if (stored.timescale / stored.rate / 2).denominator > 1 else 1
+    spans = np.diff(stored.edges)
+    counts = np.maximum(np.rint(spans * float(2 * stored.rate / stored.timescale)), 2).astype(np.int64)
+    owners = np.repeat(np.arange(len(spans)), counts)
+    places = np.arange(len(owners)) - (np.cumsum(counts) - counts)[owners]
+    times = finer * stored.times[owners] + finer * spans[owners] * places // counts[owners]
+    durations = np.diff(times, append=finer * stored.ends[-1])
+    return Schedule(
+        2 * stored.rate,
+        finer * stored.timescale,
+        times,
+        durations,
+        owners,
+        _in_time(timeline, owners, places > 0),
+    )
+
+
+def _slots(due: Floats, spare: Mask, end: float) -> tuple[list[int], float]:
+    """The picture in each frame of a steady rate, and the worst delay. Times are counted in those frames."""
+    shown: list[int] = []
+    worst = 0.0
+    for n, (time, is_spare) in enumerate(zip([*due.tolist(), end], [*spare.tolist(), True], strict=True)):
+        if time - len(shown) > _EARLIEST:
+            shown += shown[-1:] * (round(time) - len(shown))
+        late = len(shown) - time
+        if n < len(due) and not (is_spare and shown and late > 0.5):
+            shown.append(n)
+            worst = max(worst, abs(late))
+            if late > _LATEST:
+                return shown, math.inf
+    return shown, worst
+
+
+def _candidate_rates(rate: Fraction) -> dict[Fraction, bool]:
+    """From the slowest on, and whether each is a standard one."""
+    factor = Fraction(1000, 1001) if rate.denominator == 1001 else Fraction(1)
+    standard = {each * factor for each in _STANDARD_RATES if each * factor <= 2 * rate} | {rate}
+    return {each: each in standard for each in sorted(standard | {rate * ratio for ratio in _USUAL_RATIOS})}
+
+
+def by_picture(timeline: Timeline, stored: Stored) -> Schedule | None:
+    """Each picture once, at the slowest standard rate that shows them all in step with the sound.
+
+    Slower passages repeat their pictures. Interlaced ones give only their first fields.
+    None if no steady rate will do.
+    """
+    scans, edges = timeline.scans[timeline.first_frames], (stored.edges - stored.times[0]) / stored.timescale
+    second = timeline.is_field & (scans == INTERLACED) & (timeline.starts[:-1] % 2 == 1)
+    pictures = np.flatnonzero(~timeline.held & ~second)
+    seconds = np.interp(timeline.starts[pictures] / 2, np.arange(len(edges)), edges)
+    # What an edit has left of a picture may go, where there is no room for it.
+    spare = (timeline.is_field & (scans != INTERLACED))[pictures]
+    # Film that holds its drawings still runs at its own rate.
+    least = stored.rate * max(
+        Fraction(4, 5) * bool((timeline.scans == PULLDOWN).any() or stored.is_soft_pulldown),
+        Fraction(bool((timeline.scans == SHIFTED).any())),
+    )
+    best: tuple[tuple[int, float], Fraction, list[int]] | None = None
+    for rate, is_standard in _candidate_rates(stored.rate).items():
+        if rate >= least and not (best and edges[-1] * rate > len(best[2]) + 2):
+            shown, worst = _slots(seconds * float(rate), spare, edges[-1] * float(rate))
+            rank = len(shown), worst + 0.2 * (not is_standard)
+            if math.isfinite(worst) and not (best and best[0] <= rank):
+                best = rank, rate, shown
+    if best is None:
+        return None
+    _, rate, shown = best
+    scale = math.lcm(stored.timescale, rate.numerator)
+    scale = scale if scale < 2**24 else stored.timescale
+    times = stored.times[0] * (scale // stored.timescale) + np.rint(
+        np.arange(len(shown) + 1) * float(scale / rate)
+    ).astype(np.int64)
+    chosen = pictures[shown]
+    # A frame that repeats a picture belongs to a later stored frame, so that parts of the output stay even.
+    in_time = np.searchsorted(edges, (np.arange(len(shown)) + 0.01) / float(rate)) - 1
+    owners = np.clip(
+        in_time, timeline.first_frames[chosen], timeline.first_frames[np.append(pictures[1:], -1)[shown]]
+    )
+    return Schedule(
+        rate, scale, times[:-1], np.diff(times), owners, chosen[:, None].repeat(2, axis=1), skips=True
+    )
+
+
+def at_speed(schedule: Schedule, speed: Fraction) -> Schedule:
+    """The same frames, so many times as fast."""
+    if speed == 1:
+        return schedule
+    rate = schedule.rate * speed
+    timescale = rate.numerator * -(-10_000 // rate.numerator)
+    factor = float(timescale / speed / schedule.timescale)
+    times, ends = (
+        np.rint(each * factor).astype(np.int64)
+        for each in (schedule.times, schedule.times + schedule.durations)
+    )
+    return replace(schedule, rate=rate, timescale=timescale, times=times, durations=ends - times)
