@@ -27,7 +27,6 @@ from benchmarks.harness import centre, pinned_to, seconds, start, table
 from benchmarks.measures import left_and_harm, left_on_still_film
 from benchmarks.speed import coding_for, dusty_clip, dusty_scan
 from quatinpaint import quaternion
-from quatinpaint.filters.grain import OPPONENT
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.solvers.denoise.kernel import noise_of
 from quatinpaint.solvers.denoise.remove import PASSES, groups_of
@@ -191,14 +190,15 @@ def _quaternion_noise(planes, groups, patch):
 def weight_scores(bench, name):
     clean = centre(_clip(bench, name)[:10], 64, 80)
     noisy = np.float32(clean + np.random.default_rng(0).normal(0, 10, clean.shape))
-    planes = np.ascontiguousarray(np.moveaxis(noisy @ OPPONENT.T / 10, 3, 0))
+    opponent = np.float32([[1, 1, 1], [1, 0, -1], [1, -2, 1]] / np.sqrt([[3], [2], [6]]))
+    planes = np.ascontiguousarray(np.moveaxis(noisy @ opponent.T / 10, 3, 0))
     groups = groups_of(noisy / 255, PASSES["balanced"][0])
     estimates = (
         np.concatenate([noise_of(part, *groups, 1.03) for part in (planes[:1], planes[1:])]),
         noise_of(planes, *groups, 1.03),
         _quaternion_noise(planes, *groups),
     )
-    return [decibels(noisy - 10 * np.moveaxis(each, 0, 3) @ OPPONENT, clean) for each in estimates]
+    return [decibels(noisy - 10 * np.moveaxis(each, 0, 3) @ opponent, clean) for each in estimates]
 
 
 def noise_weights(bench):

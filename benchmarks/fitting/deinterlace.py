@@ -13,6 +13,7 @@ from quatinpaint.motion.pairs import FINE, Motion
 
 SIZE, EXAMPLES, STEPS, BATCH, PATCH = (288, 176), 2400, 30_000, 16, (28, 36)
 WIDTHS, SIDES = (24, 20, 20, 32, 24), (1, 3, 3, 3, 1)
+MARGIN = sum(side // 2 * step for side, step in zip(SIDES, deinterlace.DILATIONS, strict=True))
 
 
 def example(clip, rng):
@@ -24,6 +25,8 @@ def example(clip, rng):
         video = np.stack([cv2.GaussianBlur(frame, (0, 0), softness) for frame in video])
     if rng.random() < 0.1:  # blanking, which stands still beside the picture
         video[:, :, : rng.integers(4, 20)] = video[:, : rng.integers(6)] = 0
+    for row in (row for row in (0, 1, -2, -1) if rng.random() < 0.12):  # half lines, and an encoder's padding
+        video[:, row] = video[:, row] * rng.uniform(0, 0.6) if rng.random() < 0.7 else rng.uniform(0, 255)
     video = np.rint(video + noise_like(video, rng, spread(rng, 0.3, 5) * (rng.random() < 0.6))).astype("f4")
     parity, shape = int(rng.integers(2)), video.shape[1:]
     fields = [deinterlace.bobbed(frame, (parity + t) % 2) for t, frame in enumerate(video)]
@@ -44,7 +47,8 @@ def example(clip, rng):
         candidates.swapaxes(0, 1),
         (video[2] - fields[2])[rows],
     )
-    return [each.astype(np.float16) for each in found]
+    features, candidates, lack = (each.astype(np.float16) for each in found)
+    return np.pad(features, [(0, 0), (MARGIN, MARGIN), (MARGIN, MARGIN)], "edge"), candidates, lack
 
 
 def fit(clips):
@@ -58,7 +62,6 @@ def fit(clips):
         convolutions.append(torch.nn.Conv2d(inputs, outputs, side, dilation=step))
     network = torch.nn.Sequential(*[part for each in convolutions for part in (each, torch.nn.ReLU())][:-1])
     network.to(memory_format=torch.channels_last)
-    margin = sum(side // 2 * step for side, step in zip(SIDES, deinterlace.DILATIONS, strict=True))
     for each in convolutions[-1].parameters():
         each.data *= 0.05
     optimiser = torch.optim.AdamW(network.parameters(), weight_decay=0.01)
@@ -68,8 +71,10 @@ def fit(clips):
 
     def patch(n):
         features, candidates, lack = examples[n]
-        y, x = (rng.integers(side - part + 1) for side, part in zip(features.shape[1:], PATCH, strict=True))
-        inner = np.s_[..., y + margin : y + PATCH[0] - margin, 2 * (x + margin) : 2 * (x + PATCH[1] - margin)]
+        # The picture's edges get more than their share.
+        rooms = np.subtract(features.shape[1:], PATCH)
+        y, x = np.clip(rng.integers(-6, rooms + 7), 0, rooms)
+        inner = np.s_[..., y : y + PATCH[0] - 2 * MARGIN, 2 * x : 2 * (x + PATCH[1] - 2 * MARGIN)]
         return features[:, y : y + PATCH[0], x : x + PATCH[1]], candidates[inner], lack[inner]
 
     for _ in range(STEPS):

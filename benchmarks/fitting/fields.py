@@ -19,7 +19,14 @@ RHYTHMS = [
     *[((2,), False), ((1,), False)] * 4,
     *[((2, 3), True)] * 4,
     *[((2,), True), ((3, 3, 4), True), ((5,), True), ((3,), True)],
-    *[((4,), False), ((2, 4, 4), False), ((2, 2, 2, 4), False), ((4, 6), False), ((10,), False)],
+    *[
+        ((4,), False),
+        ((2, 4, 4), False),
+        ((2, 2, 2, 4), False),
+        ((2, 2, 4), False),
+        ((4, 6), False),
+        ((10,), False),
+    ],
 ]
 
 
@@ -38,6 +45,9 @@ def _pictures(clips, rng, count, size):
     elif rng.random() < 0.3:
         video += np.stack([frame - cv2.GaussianBlur(frame, (0, 0), 1) for frame in video])
     video = video * spread(rng, 0.12, 1.6) ** (rng.random() < 0.4)
+    for frame in video if rng.random() < 0.2 else ():  # the weave of the film in the gate
+        move = np.column_stack([np.eye(2), rng.normal(0, 0.7, 2)])
+        frame[:] = cv2.warpAffine(frame, move, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     if rng.random() < 0.15:
         video = video * (1 + rng.normal(0, 0.05, (count, 1, 1)) + 3 * (rng.random((count, 1, 1)) < 0.03))
     for frame in video if rng.random() < 0.2 else ():
@@ -86,6 +96,10 @@ def tape(clips, rng):
     top_first = bool(rng.integers(2))
     video = fields[1 - top_first :: 2].copy()
     video[:, 1::2] = fields[int(top_first) :: 2, 1::2]
+    for frame in video if lengths[0] % 2 == 0 and not anywhere and rng.random() < 0.3 else ():
+        # A scaler or a stabiliser leaves the copies of a picture a fraction of a pixel apart.
+        move = np.column_stack([np.eye(2), rng.normal(0, 0.12, 2)])
+        frame[:] = cv2.warpAffine(frame, move, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     video[:, 1::2] += rng.normal(0, 4) * (rng.random() < 0.1)
     for _ in range(rng.poisson(8) * (rng.random() < 0.12 and (anywhere or lengths == (1,)))):  # dropouts
         t, y, x = (rng.integers(side) for side in video.shape)

@@ -171,6 +171,8 @@ def _wiener_pass(guide: Floats, stride: int, kept: Floats, fit: Floats, tables: 
 
 MOST_NEIGHBOURS = 8
 _STRIP = 128  # rows that are filtered together, so that their coefficients stay in the cache
+_GUIDE_RADIUS, _GUIDE_NOISE = 3, 30  # samples, as a deviation; the variance of luma that guides nothing
+_STREAK_LENGTH, _STREAK_LEFT = 13, 0.02  # samples; the share of a streak's variance that is taken to be left
 _FAINTEST = 0.08  # the variance of rounding to whole levels
 
 
@@ -211,3 +213,20 @@ def denoised(
         rows = _filtered(strips, variances, by_level, fit)[top + _STEP - first :]
         clean[top : top + _STRIP] = rows[: min(_STRIP, height - top), _STEP : _STEP + width]
     return clean
+
+
+def without_streaks(chroma: Floats, luma: Floats, variance: float) -> Floats:
+    """Take off the streaks that are left: the long, thin part of the colour that the luma does not explain.
+
+    `luma` has the chroma's size, and `variance` is that of the noise's flattest DCT coefficients before denoising.
+    """
+
+    def around(image: Floats) -> Floats:
+        return np.asarray(cv2.GaussianBlur(image, (0, 0), _GUIDE_RADIUS))
+
+    # A guided filter.
+    mean_luma, mean_chroma = around(luma), around(chroma)
+    slope = (around(luma * chroma) - mean_luma * mean_chroma) / (around(luma * luma) - mean_luma**2 + _GUIDE_NOISE)
+    rest = chroma - around(slope) * luma - around(mean_chroma - slope * mean_luma)
+    streaks, power = cv2.blur(rest, (_STREAK_LENGTH, 1)), np.float32(variance * _STREAK_LEFT)
+    return np.asarray(chroma - streaks * power / (power + cv2.blur(rest * rest, (_STREAK_LENGTH, 3))))

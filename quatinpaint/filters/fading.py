@@ -47,22 +47,39 @@ def _palette(pixels: Floats) -> tuple[Floats, Floats]:
     return colours, np.sqrt(counts) / np.sqrt(counts).sum()
 
 
-def faded_share(pixels: Floats) -> float:
-    """From 0 for sound colour to 1. A sunset or a lawn is warm or green, and still has neutral blacks."""
-    if len(pixels) < 100 or _is_monochrome(pixels):
-        return 0.0
-    # Cyan and yellow fade first, and a print then cannot reach black in red or in blue.
-    brightness = pixels.mean(axis=1)
-    # One dark thing may be purple, so the next darkest must agree.
-    darks = [np.median(pixels[brightness <= level], axis=0) for level in np.percentile(brightness, [1, 5])]
-    fading = (255 * min(max(red, blue) - green for red, green, blue in darks) - 20) / 8
-    # Under a scanner's cast, or the wrong light, all colours lie on the blue or the magenta side of grey.
+def _ramp(value: float, none: float, whole: float) -> float:
+    return float(np.clip((value - none) / (whole - none), 0, 1))
+
+
+def _cast_share(pixels: Floats) -> float:
+    """Under a scanner's cast, all colours lie on the blue or the magenta side of grey."""
     colours, weights = _palette(pixels)
     chroma = _chroma(colours) / (colours.mean(axis=1) + 0.15)
     lean = chroma @ weights
     beyond = weights @ ((chroma * np.conj(lean)).real < 0.1 * abs(lean) ** 2)
-    cast = min((abs(lean) - 0.15) / 0.08, (0.1 - beyond) / 0.04) * (-120 < np.degrees(np.angle(lean)) < 0)
-    return float(np.clip(max(fading, cast), 0, 1))
+    is_cold = -120 < np.degrees(np.angle(lean)) < 0
+    return min(_ramp(abs(lean), 0.15, 0.23), _ramp(beyond, 0.1, 0.06)) if is_cold else 0
+
+
+def faded_share(pixels: Floats) -> float:
+    """From 0 for sound colour to 1, by evidence that a scene's own colour cannot give.
+
+    Cyan and yellow fade first. A print then cannot reach black in red or in blue, though it still can in
+    another colour, which haze would not allow; and its whites stay white, as they do not under water or at sunset.
+    """
+    if len(pixels) < 100 or _is_monochrome(pixels):
+        return 0.0
+    # One dark thing may be purple, so the next darkest must agree.
+    brightness, (blacks, whites) = pixels.mean(axis=1), _ends(pixels) + _TOE
+    darks = [np.median(pixels[brightness <= level], axis=0) for level in np.percentile(brightness, [1, 5])]
+    lift = 255 * min(max(red, blue) - min(red, green, blue) for red, green, blue in darks)
+    densities = np.log(whites / blacks)
+    faded = min(_ramp(lift, 18, 26), _ramp(densities[[0, 2]].min() / densities.max(), 0.78, 0.7))
+    return min(
+        max(faded, _cast_share(pixels)),
+        _ramp(densities.max(), 0.9, 1.2),
+        _ramp(whites.min() / whites.max(), 0.67, 0.75),
+    )
 
 
 def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:

@@ -2,6 +2,7 @@
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.core.planes import Planes
@@ -9,7 +10,8 @@ from quatinpaint.motion.flow import pixel_grid
 
 LAGS_ACROSS, LAGS_DOWN = np.arange(-6, 13), np.arange(-2, 4)  # pixels; rows of a field
 _DV_BLOCK = 8  # pixels each way
-_GARBAGE = 18  # levels by which a block differs from the frames on both sides
+_MACROBLOCKS = (2, 2), (1, 4)  # blocks down and across: of 4:2:0, and of 4:1:1
+_GARBAGE = 16  # levels by which a block differs from the frames on both sides
 
 
 def field_imbalance(luma: Floats) -> Floats:
@@ -93,33 +95,40 @@ def without_lag(chroma: Floats, across: float, down: float) -> Floats:
     return moved
 
 
+def _sharp_joints(luma: Floats) -> Floats:
+    """1 where two cells side by side differ far more across their joint than beside it; also at the picture's edge."""
+    side = _DV_BLOCK
+
+    def steps(offset: int) -> Floats:
+        gaps = np.abs(luma[:, side + offset : -side // 2 : side] - luma[:, side + offset - 1 : -side // 2 : side])
+        return np.asarray(gaps.reshape(len(luma) // side, side, -1).mean(axis=1))
+
+    sharp = steps(0) > _GARBAGE + 3 * np.minimum(steps(-1), steps(1))
+    return np.pad(sharp.astype(np.float32), [(0, 0), (1, 1)], constant_values=0.8)
+
+
 def garbled_blocks(luma: Floats, before: Floats, after: Floats) -> Mask | None:
     """Where a DV dropout has left blocks that one frame alone shows, and that end exactly on the codec's grid."""
-    (height, width), side = luma.shape, _DV_BLOCK
-    size = width // side, height // side
-    if min(size) < 4:
+    side = _DV_BLOCK
+    size = luma.shape[1] // side, len(luma) // side
+    if min(size) < 6:
         return None
-    change = cv2.min(cv2.absdiff(luma, before), cv2.absdiff(luma, after))[: size[1] * side, : size[0] * side]
-    means = cv2.resize(change, size, interpolation=cv2.INTER_AREA)
-    suspects = means > _GARBAGE + 1.5 * cv2.medianBlur(cv2.convertScaleAbs(means), 9)
-    _, labels, boxes, _ = cv2.connectedComponentsWithStats(suspects.view(np.uint8), connectivity=4)
-    found = np.zeros(luma.shape, np.bool_)
-    for label, (left, top, across, down, _) in enumerate(boxes.tolist()[1:], 1):
-        cells = np.s_[max(top - 1, 0) : top + down + 1, max(left - 1, 0) : left + across + 1]
-        box = tuple(
-            slice(s.start * side, min(s.stop, most) * side) for s, most in zip(cells, size[::-1], strict=True)
-        )
-        own = (labels[cells] == label).repeat(side, 0).repeat(side, 1).view(np.uint8)
-        square = np.ones((3, 3), np.uint8)
-        inner, outer = change[box][own > cv2.erode(own, square)], change[box][cv2.dilate(own, square) > own]
-        # A thing that moves fades out within a block, or goes on beyond it.
-        if (
-            len(outer)
-            and np.mean(inner) > max(3 * np.mean(outer), 0.7 * change[box][own > 0].mean())
-            and np.median(inner) > _GARBAGE / 2
-        ):
-            found[box] |= own > 0
-    return found if found.any() else None
+    whole = np.s_[: size[1] * side, : size[0] * side]
+    change = cv2.min(cv2.absdiff(luma, before), cv2.absdiff(luma, after))[whole]
+    changed = cv2.resize(change, size, interpolation=cv2.INTER_AREA) > _GARBAGE
+    if not changed.any():
+        return None
+    upright, level, cells = _sharp_joints(luma[whole]), _sharp_joints(luma[whole].T).T, np.zeros_like(changed)
+    for shape in _MACROBLOCKS:
+        down, across = shape
+        sides = sliding_window_view(upright[:, :-across] + upright[:, across:], down, axis=0).sum(axis=2)
+        ends = sliding_window_view(level[:-down] + level[down:], across, axis=1).sum(axis=2)
+        found = (sides + ends > 1.4 * (down + across)) & sliding_window_view(changed, shape).all(axis=(2, 3))
+        for y, x in np.argwhere(found).tolist():
+            cells[y : y + down, x : x + across] = True
+    mask = np.zeros(luma.shape, np.bool_)
+    mask[whole] = cells.repeat(side, 0).repeat(side, 1)
+    return mask if cells.any() else None
 
 
 def shifted_lines(plane: Floats, shifts: Floats) -> Floats:

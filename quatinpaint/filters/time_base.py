@@ -63,7 +63,7 @@ def wobble_of(evidence: Floats) -> float:
     """The deviation of the lines' shifts, or 0."""
     shared, variance, further = evidence
     return (
-        float(np.sqrt(max(further, shared)) / 0.6)
+        float(np.sqrt(max(further, shared)) / 0.4)
         if shared > max(_LEAST_WOBBLE**2, _SHARED * variance)
         else 0.0
     )

@@ -7,8 +7,8 @@ from quatinpaint.planning.plan import Plan
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
 _TUNED = {"fast": 0.7, "balanced": 2.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING, _PICTURE, _FIELDS = 0.18, 0.04, 0.08, 0.45
-_DENOISING = {"fast": 1.2, "best": 14.0}
+_DETECTION, _CODING, _PICTURE, _FIELD, _DENOISING = 0.2, 0.05, 0.05, 0.14, 0.08
+_DENOISING_BY_SOLVER = {"fast": 1.2, "best": 14.0}
 # Of the uncompressed size.
 _COMPRESSION = {
     "h264": 0.09,
@@ -30,12 +30,11 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
     work = share * solving + _DETECTION * bool(plan.work.search) + _CODING * len(plan.targets)
-    work += _DENOISING.get(request.settings.preset, 3.5) * bool(plan.work.recipe.denoising)
-    polishing = request.polishing
-    work += _PICTURE * (polishing.deflicker + polishing.stabilize + polishing.fix_color / 2)
-    work += polishing.deinterlace * (
-        _FIELDS if request.settings.preset == "fast" else 2 * (solving + _FIELDS)
-    )
+    polishing, preset = request.polishing, request.settings.preset
+    each = _PICTURE * (polishing.deflicker + polishing.stabilize + polishing.grades / 2 + bool(polishing.sharpen) / 2)
+    each += _DENOISING_BY_SOLVER.get(preset, 3.5) if plan.work.denoises_by_solver else _DENOISING * bool(polishing.denoise)
+    each += polishing.deinterlace * (_FIELD + solving * (preset == "best" or not request.settings.is_tuned))
+    work += each * max(float(plan.main.source.rate / source.rate), 1)
     size = 0.0
     for target in plan.targets.values():
         held = target.source.pixels

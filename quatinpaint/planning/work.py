@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.core.arrays import Area, Array, Mask
-from quatinpaint.core.planes import PlaneFormat
+from quatinpaint.core.planes import BT601, PlaneFormat
 from quatinpaint.detection.framing.gate import Gate
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.overlays.places import Place
@@ -150,6 +150,8 @@ def plan_work(
     places: Sequence[Place] = (),
     crop: Area | None = None,
 ) -> Work:
+    if request.polishing.tape_fixes and footage.format == PlaneFormat():  # A tape's noise lies in its own planes.
+        footage = replace(footage, format=PlaneFormat(BT601))
     simulation, kinds, max_memory = (
         request.simulation,
         dict.fromkeys(k for each in request.each for k in each.finding.detect),

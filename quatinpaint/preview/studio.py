@@ -24,6 +24,7 @@ from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.job.checkpoints import Checkpoints
 from quatinpaint.job.crew import Crew
 from quatinpaint.job.frames import Input, Original
+from quatinpaint.job.outputs import schedules_of, with_outputs
 from quatinpaint.job.parts import written_picture
 from quatinpaint.job.surveying import Surveyor
 from quatinpaint.media.source import PIPE
@@ -199,8 +200,9 @@ class Studio:
         survey, work = with_reel_facts(survey, source, plan.work)
         plan = replace(plan, work=work)
         context = Context(plan.work, survey, progress=lambda _: self._heed(self._current or request, _NEAR))
-        plan = reshaped(plan, RESTORED, survey, writes=False)
-        self._job = request.options, plan, partial(Chain, source, context, stages_for(plan.work))
+        plan = with_outputs(plan, RESTORED, survey, writes=False)
+        self._schedule = schedules_of(plan, survey)["video"]
+        self._job = request.options, plan, partial(Chain, source, context)
         self._chain, self._answers = None, OrderedDict()
 
     def _answer(self, request: _Request) -> dict[str, Any]:
@@ -220,17 +222,15 @@ class Studio:
     def _repaired(self, t: int) -> dict[str, Any]:
         assert self._job
         _, plan, new_chain = self._job
-        chain = self._chain[0] if self._chain and 0 <= t - self._chain[1] <= _NEAR else new_chain()
+        chain = self._chain[0] if self._chain and 0 <= t - self._chain[1] <= _NEAR else new_chain(t)
         self._chain = chain, t
-        done = Repaired.of(chain(t))
-        if not done.frame.each_view:  # A repeat that is dropped.
-            return self._repaired(t - 1)
-        picture = written_picture(done, done.frame.each_view[0], plan.main.source, plan.work.crop)
-        mask = plan.source.orientation.shown(done.mask).view(np.uint8)
+        frame, k = chain.go_to(t), max(int(np.searchsorted(self._schedule.owners, t, "right")) - 1, 0)
+        picture = written_picture(chain.shown(self._schedule, k), frame, plan.main.source, plan.work)
+        mask = plan.source.orientation.shown(frame.damage(plan.source.width)).view(np.uint8)
         boxes = cv2.connectedComponentsWithStats(mask)[2][1:]
         return {
             "picture": "data:image/png;base64," + base64.b64encode(_png(picture.rgb(), plan)).decode(),
-            "area": shown_box(plan.work.area, plan),
+            "area": plan.work.footage.shown_box(plan.work.area),
             "repairs": boxes[np.argsort(-boxes[:, 4])[:_MOST_OUTLINES], :4].tolist(),
         }
 

@@ -168,7 +168,11 @@ def _forgetting(stage: Stage[Whole], before: Window[Whole], context: Context) ->
     make = stage.start(before.__getitem__, context)
 
     def in_turn(n: int) -> Whole:
-        before.forget_before(stage.reach(range(n, n + 1), context).start)
+        needed = stage.reach(range(n, n + 1), context)
+        before.forget_before(needed.start)
+        before[
+            min(needed.stop, context.survey.timeline.count) - 1
+        ]  # Motion is known only of those that are made.
         return make(n)
 
     return in_turn

@@ -42,10 +42,10 @@ def _pixels(taken: Array) -> Floats:
 
 
 def fading_of(taken: Array) -> Floats | None:
-    """All the shots of a reel fade alike, so most samples must show it."""
+    """All the shots of a reel fade alike, so nearly every sample must show it."""
     taken = taken[:: len(taken) // _REEL_SAMPLES + 1]
     shares = [faded_share(_pixels(each)) for each in taken if each.max() > 0.2]
-    share = float(np.median(shares)) if shares else 0
+    share = float(np.percentile(shares, 30)) if shares else 0
     return NO_FADING + share * (fit_fading(_pixels(taken)) - NO_FADING) if share else None
 
 

@@ -25,21 +25,31 @@ class Faults:
     edges: Floats | None = None  # where the blanking ends, if the lines wobble
 
 
+def _mean_edges(found: list[Floats]) -> list[float]:
+    """Where the blanking ends at the left and at the right; NaN where most lines show none."""
+    means = []
+    for side in (0, 1):
+        places, variances = np.concatenate([each[side] for each in found] or [np.zeros((2, 0))], axis=1)
+        clear = places[variances < 0.2]
+        means.append(float(np.clip(clear, *np.percentile(clear, [3, 97])).mean()) if 4 * len(clear) > len(places) else np.nan)
+    return means
+
+
 def observe_tape(segment: Segment) -> Tables:
     footage, rows = segment.work.footage, []
     frames = [t for t in segment.own if not segment.tables["blank"][t - segment.own.start]]
     if min(footage.height, footage.width) < _SMALLEST:
         return {}
+    edges = _mean_edges([blanking_edges(segment.sight.grey(t).astype(np.float32)) for t in frames])
     for t in frames[:: -(-len(frames) // (_SAMPLES if segment.own.start else _FIRST_SAMPLES)) or 1]:
         planes = FULL_SIZE.planes(segment[t].rgb(None))
-        ends = [places[np.isfinite(variances)] for places, variances in blanking_edges(planes[0])]
         rows.append(
             {
                 "frame": t,
                 "imbalance": field_imbalance(planes[0]),
                 "lag": lag_evidence(planes, len(rows) + segment.own.start // SEGMENT & 1),
                 "wobble": wobble_evidence(planes[0]),
-                "edges": [np.median(end) if 3 * len(end) > footage.height else np.nan for end in ends],
+                "edges": edges,
             }
         )
     return samples("tape", rows)

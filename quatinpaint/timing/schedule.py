@@ -117,8 +117,9 @@ def _slots(due: Floats, spare: Mask, end: float) -> tuple[list[int], float]:
 
 def _candidate_rates(rate: Fraction) -> dict[Fraction, bool]:
     """From the slowest on, and whether each is a standard one."""
-    factor = Fraction(1000, 1001) if rate.denominator == 1001 else Fraction(1)
-    standard = {each * factor for each in _STANDARD_RATES if each * factor <= 2 * rate} | {rate}
+    is_ntsc = rate.denominator == 1001
+    usual = (Fraction(1000 * each, 1001 if is_ntsc and each % 25 else 1000) for each in _STANDARD_RATES)
+    standard = {each for each in usual if each <= 2 * rate} | {rate}
     return {each: each in standard for each in sorted(standard | {rate * ratio for ratio in _USUAL_RATIOS})}
 
 
@@ -143,7 +144,7 @@ def by_picture(timeline: Timeline, stored: Stored) -> Schedule | None:
     for rate, is_standard in _candidate_rates(stored.rate).items():
         if rate >= least and not (best and edges[-1] * rate > len(best[2]) + 2):
             shown, worst = _slots(seconds * float(rate), spare, edges[-1] * float(rate))
-            rank = len(shown), worst + 0.2 * (not is_standard)
+            rank = len(shown) * (rate != least), worst + 0.2 * (not is_standard)
             if math.isfinite(worst) and not (best and best[0] <= rank):
                 best = rank, rate, shown
     if best is None:

@@ -16,7 +16,7 @@ from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
-from quatinpaint.stages import solve
+from quatinpaint.stages.frames import solve
 from tests.support import names_in, pan, raw
 
 OPTIONS = {"missing": 0.3, "preset": "fast", "iterations": 2, "report": ["json", "html"]}
@@ -72,7 +72,7 @@ def stopped(interrupted):
 
 def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted, monkeypatch):
     (clip, folder), watcher, solved = stopped, Watcher(), []
-    assert json.loads((folder / "key.json").read_text())["format_version"] == 2
+    assert json.loads((folder / "key.json").read_text())["format_version"] == 3
     original = solve.repair_block
     monkeypatch.setattr(solve, "repair_block", lambda block: solved.append(1) or original(block))
     report = restore(clip, watcher)

@@ -4,6 +4,7 @@ import gc
 import tracemalloc
 import weakref
 from dataclasses import replace
+from fractions import Fraction
 from functools import partial
 from pathlib import Path
 
@@ -13,7 +14,7 @@ from numpy.testing import assert_array_equal
 
 import quatinpaint
 from benchmarks.clips import damaged, write_video
-from benchmarks.footage import flickering, repeated
+from benchmarks.footage import faded, flickering, repeated, shaken, woven
 from benchmarks.harness import lengthened
 from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
@@ -22,9 +23,11 @@ from quatinpaint.media.reading.decode import Reader
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.work import Footage, plan_work
-from quatinpaint.stages.chain import Chain, observers_for, stages_for
+from quatinpaint.stages.chain import Chain, observers_for
 from quatinpaint.stages.stage import Context
-from quatinpaint.survey.reel import survey_whole
+from quatinpaint.survey.reel import survey_whole, with_gate, with_reel_facts
+from quatinpaint.survey.timing import schedule_of
+from quatinpaint.timing.schedule import Stored
 from tests.support import pan, raw, run
 
 FILM = damaged(
@@ -38,7 +41,7 @@ FILM = damaged(
 
 
 def chain_of(video, options, mask=None):
-    """A function that makes a new chain, and the frames that have been read."""
+    """A function that gives the output's frames from a stored frame on, and the frames that have been read."""
     mask = np.zeros(video.shape[1:3], bool) if mask is None else mask
     footage = Footage(*video.shape[1:3], len(video), 0, 5, bool(mask.any()))
     work, alive = plan_work(footage, make_request({"preset": "fast", **options})), weakref.WeakSet()
@@ -48,27 +51,46 @@ def chain_of(video, options, mask=None):
             alive.add(marker := type("Marker", (), {"t": t})())
             yield Frame(t, partial(part_of, video[t]), pack(mask), marker)
 
-    survey = survey_whole(read, work, observers_for(work))
-    return lambda: Chain(read, Context(work, survey), stages_for(work)), alive
+    work, times = with_gate(work, read, len(video)), np.arange(len(video))
+    survey, work = with_reel_facts(survey_whole(read, work, observers_for(work)), read, work)
+    schedule = schedule_of(survey.timeline, Stored(Fraction(30), 30, times, times + 1), work.request.polishing)
+
+    def outputs_from(first):
+        chain = Chain(read, Context(work, survey), first)
+        for t in range(first, len(video)):
+            chain.go_to(t)
+            yield [chain.shown(schedule, k).rgb(work) for k in schedule.of_frame(t)]
+
+    return outputs_from, alive
 
 
-@pytest.mark.parametrize("case", ["dirt", "everything", "repeats", "a hole"])
+CASES = {
+    "dirt": (FILM, {}),
+    "everything": (FILM, {"denoise": "auto", "deflicker": True, "detect": "auto,frames"}),
+    "repeats": (repeated(FILM[:60], 18, 30), {}),
+    "a hole": (FILM, {}),
+    "film": (faded(shaken(FILM, np.random.default_rng(0), 1.5, 4), (0.5, 0.9, 0.75)), {"film": True, "levels": "auto"}),
+    "fields": (woven(FILM.repeat(2, axis=0)[::-1][:140] // 2 + pan(140, 64, 144, speed=2) // 2), {"tape": True, "stabilize": True}),
+    "pulldown": (woven(repeated(FILM[:60], 24, 60)), {"tape": True, "deflicker": True}),
+    "repeats dropped": (repeated(FILM[:40], 18, 30), {"drop_repeats": True, "denoise": 4}),
+}
+
+
+@pytest.mark.parametrize("case", CASES)
 def test_a_frame_alone_has_the_pixels_of_the_whole_job(case):
-    video, mask = repeated(FILM[:60], 18, 30) if case == "repeats" else FILM, np.zeros(FILM.shape[1:3], bool)
+    (video, options), mask = CASES[case], np.zeros(CASES[case][0].shape[1:3], bool)
     mask[20:44, 60:84] = case == "a hole"
-    options = {"denoise": "auto", "deflicker": True, "detect": "auto,frames"} if case == "everything" else {}
-    new_chain, _ = chain_of(video, options, mask)
-    whole = [frame.rgb(None) for frame in map(new_chain(), range(len(video)))]
+    outputs_from, _ = chain_of(video, options, mask)
+    whole = list(outputs_from(0))
     for t in (0, 29, 50, 61, len(video) - 1):
-        assert_array_equal(new_chain()(t).rgb(None), whole[t])
-        assert (whole[t] != video[t]).any()
+        assert_array_equal(next(outputs_from(t)), whole[t])
+        assert not any(np.array_equal(each, video[t]) for each in whole[t])
 
 
-def test_only_the_frames_in_reach_are_read_and_held():
-    new_chain, alive = chain_of(damaged(pan(400, 24, 24, speed=0.3), dust=1)[0], {"detect": "dust"})
-    chain = new_chain()
-    for t in range(200, 400):
-        chain(t)
+@pytest.mark.parametrize("options", [{}, {"denoise": 3, "deinterlace": True}], ids=str)
+def test_only_the_frames_in_reach_are_read_and_held(options):
+    outputs_from, alive = chain_of(damaged(pan(400, 24, 24, speed=0.3), dust=1)[0], {"detect": "dust", **options})
+    for t, _ in enumerate(outputs_from(200), 200):
         assert all(abs(marker.t - t) < 60 for marker in alive)
 
 

@@ -38,6 +38,7 @@ MEASURED = (
     "window",
     "memory_bytes",
     "disk_bytes",
+    "noise",  # as `info` estimates it
 )
 # How far a score may fall; it may always rise.
 SLACK = {"psnr": 1.0, "ssim": 0.01}

@@ -11,9 +11,10 @@ from quatinpaint.core.morphology import closed, grow, touching
 FEWEST_SAMPLES = 5
 _HEIGHT = 576  # rows, at most about which it is looked for
 _EDGE = 9  # levels a pixel
-# How much a pixel's gradient varies over the samples, as a share of its mean: at a fixed edge, and at the
-# usual edge of a scene that moves.
-_STEADY, _MOVING = 0.3, 0.7
+# How much a pixel's gradient varies over the samples, as a share of its mean: at most at a fixed edge, and
+# at least where the scene moves.
+_STEADY, _MOVING = 0.3, 0.5
+_MOST_CELLS = 0.2  # of those with edges. Where more rest, the camera does
 _LARGEST = 0.3  # of the picture both ways: a thing this large is in the scene, and travels with the camera
 _BLACK = 40  # levels
 
@@ -40,12 +41,13 @@ def find_fixed(greys: Sequence[Array]) -> Mask | None:
     unrest = (power - lasting) / (lasting + 1e-3)
     steady = (lasting > _EDGE**2) & (unrest < _STEADY**2)
     # Each part of the picture has one vote on whether the scene moves, however sharp its edges are.
-    edges = power > (_EDGE / 3) ** 2
-    cells = [
-        cv2.resize(np.float32(each), (12, 9), interpolation=cv2.INTER_AREA)
-        for each in (edges & (unrest > _MOVING**2), edges)
-    ]  # type: ignore[call-overload]
-    if not steady.any() or np.count_nonzero(cells[0] > 0.5 * cells[1]) < 0.6 * np.count_nonzero(cells[1]):
+    edges = power > (_EDGE / 2) ** 2
+    resting, all_edges = (
+        cv2.resize(each.astype(np.float32), (12, 9), interpolation=cv2.INTER_AREA)
+        for each in (edges & (unrest < _MOVING**2), edges)
+    )
+    votes = (resting > 0.25 * all_edges)[all_edges > 0.01]
+    if not steady.any() or not len(votes) or votes.mean() > _MOST_CELLS:
         return None
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(closed(steady, 3).view(np.uint8))
     found, rim = np.zeros_like(steady), np.ones_like(steady)

@@ -18,8 +18,10 @@ from quatinpaint.core.morphology import grow, shrink
 _ALL = slice(None), slice(None)
 _LIT, _SOFT = 4, 12  # levels above black at which a pixel starts to count as picture, and counts in full
 _BLACKEST = 48  # levels: no border is lighter
-_SLIP = 0.12  # of the frame, at most
+_SLIP = 0.35  # of the frame, at most
+_AGREEMENT = 1.5  # pixels, within which the frame line and the holes tell the same
 _THIN = 4  # pixels: a black edge this thin is not worth a change of size
+_SOFTEST = 0.012  # of the frame: the width of a border's edge, at most
 _RAGGED = 0.05  # of the picture, at most
 
 
@@ -98,14 +100,26 @@ def _outlines(grey: Array, black: float, clear: Area) -> tuple[Floats, Floats]:
     return found[0], found[1]
 
 
-def _shift(own: Floats, model: Floats) -> float:
-    reach = max(round(_SLIP * own.shape[1]), 2)
-    scores = sum(np.correlate(np.pad(a, reach), b) for a, b in zip(own, model, strict=True))
-    best = int(np.argmax(scores[1:-1])) + 1  # type: ignore[index]
-    before, at, after = scores[best - 1 : best + 2]  # type: ignore[index]
-    if at < 0.2 * (model**2).sum() + 0.01:  # a black frame, or a leader
-        return 0.0
+def _peak(own: Floats, model: Floats, reach: int) -> float | None:
+    """The shift at which two profiles agree best. None for a black frame, or a leader."""
+    scores = np.correlate(np.pad(own, reach), model)
+    best = int(np.argmax(scores[1:-1] * (1 - np.abs(np.arange(1 - reach, reach)) / (2 * reach)))) + 1
+    before, at, after = scores[best - 1 : best + 2]
+    if at < 0.2 * (model**2).sum() + 0.01:
+        return None
     return float(best - reach + np.clip((after - before) / (2 * (2 * at - before - after) + 1e-9), -0.5, 0.5))
+
+
+def _shift(own: Floats, model: Floats) -> float:
+    """The picture follows its frame line, unless that stands still while the holes move: then it is the scanner's gate."""
+    reach = max(round(_SLIP * own.shape[1]), 2)
+    line, holes = (_peak(*pair, reach) for pair in zip(own, model, strict=True))
+    if line is None or holes is None:
+        return line or holes or 0.0
+    if abs(line - holes) < _AGREEMENT:
+        weights = (model**2).sum(axis=1)
+        return float(weights @ (line, holes) / weights.sum())
+    return holes if abs(line) < 0.5 else line
 
 
 def _moved(image: Array, x: float, y: float) -> Array:
@@ -113,46 +127,76 @@ def _moved(image: Array, x: float, y: float) -> Array:
     return cv2.warpAffine(image, move, image.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
 
 
-def _edge(level: Floats, start: int, in_scan: bool) -> tuple[int, bool] | None:
-    """Going down these lines from the middle of the picture: where a border starts, and whether it is stark.
+@dataclass(frozen=True)
+class _Edge:
+    at: int  # the first line that is not all picture
+    is_flat: bool  # whether the border beyond it is plain black, as a bar is
 
-    A border starts abruptly, all along a straight line, and is flat. A night scene fades, or ends unevenly.
+
+def _clean_end(level: Floats, at: int, black: float, soft: int, moves: bool) -> int:
+    """Back from a border that starts at line `at`, past its soft edge and whatever is ragged or juts in."""
+    first = max(at - round(2 * _RAGGED * len(level)) - soft, 0)
+    lines = level[first:at, level[first] > black + 2 * _SOFT]
+    if not lines.size:
+        return at
+    inward = lines[np.maximum(np.arange(len(lines)) - soft, 0)]
+    shares = (lines - black > 0.7 * (inward - black)).mean(axis=1)
+    # What stays dark up to the border belongs to it. The scene's own shadows come and go.
+    jutting = (np.maximum.accumulate(lines[::-1], axis=0)[::-1] < black + _SOFT).mean(axis=1)
+    clean = np.flatnonzero((jutting * moves < 0.04) & (shares > 0.6))
+    return first + int(clean[-1]) + 1 if len(clean) else at
+
+
+def _edge(level: Floats, in_scan: bool, moves: bool) -> _Edge | None:
+    """Going down these lines from the middle of the picture: where a border starts.
+
+    A border starts abruptly, all along a straight line. A night scene fades, or ends unevenly.
     """
-    profile = np.percentile(level, 80, axis=1)
-    if in_scan:  # Light leaks into a real frame line, so there it need only be the darkest valley.
-        level = level - np.clip(profile[start:].min(), 0, _BLACKEST)
-        profile = np.percentile(level, 80, axis=1)
-    lit = level > _LIT + _SOFT / 3
-    shares, inward = lit.mean(axis=1), max(round(2 * _RAGGED * len(lit)), 4)
-    dark = profile < _LIT + _SOFT / 3
-    for at in np.flatnonzero(dark[1:] & ~dark[:-1]) + 1:
-        stop = at + (np.append(~dark[at:], True)).argmax()
-        before, heart = (
-            shares[max(at - inward, 0) : at],
-            level[min(at + 2, (at + stop) // 2) : max(stop - 2, (at + stop) // 2 + 1)],
+    profile, start, soft = (
+        np.percentile(level, 80, axis=1),
+        len(level) // 4,
+        max(round(2 * _SOFTEST * len(level)), 3),
+    )
+    # Light leaks into a real frame line, so it need only be the darkest valley.
+    black = float(profile[start:].min())
+    dark = profile < black + _LIT + _SOFT / 2
+    for at in (
+        (np.flatnonzero(dark[start + 1 :] & ~dark[start:-1]) + start + 1).tolist()
+        if black < _BLACKEST
+        else ()
+    ):
+        near, middle, far, further = (
+            np.median(level[max(at - back * soft - 1, 0) : max(at - back * soft + 2, 1)], axis=0) - black
+            for back in (1, 2, 3, 4)
         )
-        unevenness = np.ptp(np.percentile(heart, [5, 95]))
-        if at > start and before[-inward // 2 - 2 :].max() > 0.35 and unevenness < _SOFT * (1 + 3 * in_scan):
-            clean = np.flatnonzero(
-                before >= 0.97 * max(shares[max(at - 2 * inward, 0) : at - len(before) + 1].min(), 0.1)
-            )
-            stark = unevenness < 3 and before[-3:].max() > 0.8 and stop == len(lit)
-            exact = stark and before[-1] > 0.97
-            return int(at - len(before) + (clean[-1] if len(clean) else 0) + exact), bool(stark)
+        lit = far > _SOFT
+        if lit.mean() < 0.3:
+            continue
+        is_flat = np.ptp(np.percentile(level[min(at + 2, len(level) - 1) :], [10, 80])) < _SOFT
+        # A scanner's gate is out of focus, and so takes twice as long. A dark tree or door is not plain black.
+        abrupt = (near > 0.55 * far) | (is_flat & (middle > 0.72 * further))
+        if in_scan or np.mean(abrupt & lit) > max(0.75 * lit.mean(), 0.4 if is_flat else 0.65):
+            # A bar that an editor drew ends exactly.
+            is_exact = is_flat and np.mean(level[at - 1, lit] - black > 0.8 * near[lit]) > 0.6
+            return _Edge(at if is_exact else _clean_end(level, at, black, soft, moves), bool(is_flat))
     return None
 
 
-def _span(level: Floats, free: slice, in_scan: bool) -> slice:
-    """The rows of the picture. Outside a scan, a border has a twin on the other side unless it is stark."""
+def _span(level: Floats, free: slice, in_scan: bool, moves: bool) -> tuple[slice, bool]:
+    """The rows of the picture, and whether the borders around them are plain bars.
+
+    In a still scene, a border that is not plain black needs a twin on the other side: it may be a door.
+    """
     first, stop, _ = free.indices(len(level))
     middle = (first + stop) // 2
     ways = np.arange(middle, first - 1, -1), np.arange(middle, stop)
-    edges, ends = [_edge(level[way], len(way) // 4, in_scan) for way in ways], []
+    edges, ends = [_edge(level[way], in_scan, moves) for way in ways], []
+    has_twins = all(edge and len(way) - edge.at > _THIN for way, edge in zip(ways, edges, strict=True))
+    edges = [edge if edge and (in_scan or moves or edge.is_flat or has_twins) else None for edge in edges]
     for way, edge in zip(ways, edges, strict=True):
         glow = 3 * (way[-1] not in (0, len(level) - 1))  # of a hole
-        counts = edge and (in_scan or edge[1] or all(edges))
-        ends.append(int(way[max(edge[0] if edge and counts else len(way) - glow, 1) - 1]))
-    return slice(ends[0], ends[1] + 1)
+        ends.append(int(way[max(edge.at if edge else len(way) - glow, 1) - 1]))
+    return slice(ends[0], ends[1] + 1), all(edge.is_flat for edge in edges if edge)
 
 
 def _above_head_switch(greys: Sequence[Array], rows: slice, columns: slice) -> slice:
@@ -190,16 +234,25 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
             for axis in (0, 1)
         )
         models = down, across
-    is_slipping = np.median(np.abs(slips), axis=0).max() > 0.2
+    is_slipping = bool(np.percentile(np.abs(slips), 80, axis=0).max() > 0.35)
     in_scan = clear != (slice(None), slice(None))
     locked = [_moved(grey, x, y) for grey, (y, x) in zip(greys, slips, strict=True)] if is_slipping else greys
-    level = np.sort(locked, axis=0)[len(locked) * 3 // 4] - np.float32(black)
-    rows = _span(level[:, clear[1]], clear[0], in_scan)
-    columns = _span(level[rows].T, clear[1], in_scan)
-    rows = _above_head_switch(locked, _span(level[:, columns], clear[0], in_scan), columns)
+    ranked = np.sort(locked, axis=0)
+    level = ranked[len(locked) * 3 // 4].astype(np.float32)
+    moves = bool(np.mean(level - ranked[len(locked) // 4] > _SOFT) > 0.3)
+    rows, _ = _span(level[:, clear[1]], clear[0], in_scan, moves)
+    columns, plain_sides = _span(level[rows].T, clear[1], in_scan, moves)
+    rows, plain_ends = _span(level[:, columns], clear[0], in_scan, moves)
+    rows = _above_head_switch(locked, rows, columns)
     # A white window is no sprocket hole: a film has a black line beside its picture too.
     if in_scan and level[clear].size - level[rows, columns].size < 8 * max(height, width):
         return None
     if max(rows.start, height - rows.stop, columns.start, width - columns.stop) <= _THIN + 1:
         return None
-    return Gate((rows, columns), black, clear, models if is_slipping else None, in_scan or is_slipping)
+    return Gate(
+        (rows, columns),
+        black,
+        clear,
+        models if is_slipping else None,
+        in_scan or is_slipping or not (plain_sides and plain_ends),
+    )

@@ -7,7 +7,7 @@ import numpy as np
 
 from quatinpaint.core.frame import COMPLETED, Whole
 from quatinpaint.core.planes import Planes
-from quatinpaint.filters.combs import combed_areas
+from quatinpaint.filters.combs import combed_pixels
 from quatinpaint.filters.deinterlace import STEPS, bobbed, deinterlaced
 from quatinpaint.solvers.deinterlace import with_fields_completed
 from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
@@ -36,16 +36,16 @@ def _filtered(pictures: Pictures, context: Context, n: int, parity: int) -> Plan
 
 
 def _without_combs(pictures: Pictures, context: Context, n: int) -> Whole:
+    """There, only its first field is kept."""
     picture, timeline = pictures(n), context.survey.timeline
     others = [pictures(s).planes[0] for s in timeline.near(n, 1) if s != n]
-    if (combed := combed_areas(picture.planes[0], others)) is None:
+    if (combed := combed_pixels(picture.planes[0], others)) is None:
         return picture
-    completed = _filtered(pictures, context, n, int(timeline.parities[n]))
-    planes = tuple(
-        own + cv2.resize(combed, own.shape[::-1]) * (other - own)
-        for own, other in zip(picture.planes, completed, strict=True)
+    parity = int(timeline.parities[n])
+    planes = (
+        own + cv2.resize(combed, own.shape[::-1]) * (bobbed(own, parity) - own) for own in picture.planes
     )
-    return replace(picture, planes=planes, state=COMPLETED)
+    return replace(picture, planes=tuple(planes), state=COMPLETED)
 
 
 def _start(pictures: Pictures, context: Context) -> Pictures:

@@ -8,8 +8,8 @@ import numpy as np
 from quatinpaint.core.arrays import Floats, Mask
 from quatinpaint.core.frame import Whole
 from quatinpaint.core.morphology import unpack
-from quatinpaint.core.planes import PlaneFormat, Planes
-from quatinpaint.filters.denoise import denoised
+from quatinpaint.core.planes import PlaneFormat, Planes, subsampled
+from quatinpaint.filters.denoise import denoised, without_streaks
 from quatinpaint.filters.grain import Grain, unclipped
 from quatinpaint.motion.warping import warped
 from quatinpaint.planning.work import Work
@@ -20,6 +20,9 @@ from quatinpaint.survey.noise import noise_to_remove, observe_noise
 from quatinpaint.survey.segments import Observer, observe_shots
 
 _REACH = 3  # pictures each way
+# A streak looks like picture to any spatial filter, so it needs more pictures. Adjacent fields share their rows'
+# noise, and a field's noise lies at lower vertical frequencies than it was measured in the frame.
+_STREAK_STEPS, _STREAK_MARGIN = (1, 2, 4, 6), 2
 _HEAVY = 8  # levels of noise in each of R, G and B, from which its clipping shows
 _WINDOW = 30  # pictures that the solver takes together, at most
 
@@ -27,14 +30,16 @@ _WINDOW = 30  # pictures that the solver takes together, at most
 def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Planes:
     # What a further neighbour gains is lost under the grain that is kept.
     is_brief = context.work.request.settings.preset == "fast" or context.polishing(n).denoise_strength <= 0.5
-    others = [s for s in context.survey.timeline.near(n, _REACH - is_brief) if s != n]
+    usual, shot = range(1, _REACH + 1 - is_brief), context.survey.timeline.shot_at(n)
 
     def plane(p: int) -> Floats:
-        own = pictures(n).planes[p]
+        own, is_streaky = pictures(n).planes[p], p > 0 and grain.has_streaks
         if not grain.is_visible_in(p):
             return own
+        others = [s for step in (_STREAK_STEPS if is_streaky else usual) for s in (n - step, n + step) if s in shot]
         moved = [warped(pictures(s).planes[p], context.motion.flow(n, s)) for s in others]
-        return denoised(own, moved, grain.spectra[p], grain.at_each_level(p))
+        clean = denoised(own, moved, grain.spectra[p] * (_STREAK_MARGIN if is_streaky else 1), grain.at_each_level(p))
+        return without_streaks(clean, subsampled(pictures(n).planes[0], context.work.footage.cell), float(grain.spectra[p, :, 0].mean())) if is_streaky else clean
 
     return tuple(map(plane, range(len(pictures(n).planes))))
 
@@ -92,11 +97,10 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
 
 
 def _reach(wanted: range, context: Context) -> range:
-    return (
-        window_reach(wanted, context, _WINDOW)
-        if context.work.denoises_by_solver
-        else around(_REACH)(wanted, context)
-    )
+    if context.work.denoises_by_solver:
+        return window_reach(wanted, context, _WINDOW)
+    may_streak = any("streaks" in each.polishing.tape_fixes for each in context.work.request.each)
+    return around(_STREAK_STEPS[-1] if may_streak else _REACH)(wanted, context)
 
 
 def _observers(work: Work) -> tuple[Observer, ...]:
