@@ -5,8 +5,9 @@ import itertools
 
 import cv2
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
-from quatinpaint.core.arrays import Array, Floats, Mask, shrunk, to_bytes
+from quatinpaint.core.arrays import Array, Floats, Mask, middle_of, shrunk, to_bytes
 from quatinpaint.motion.flow import dis_flow, warp
 
 TERMS = 4, 5  # of the surface, down and across
@@ -79,22 +80,32 @@ def _evened(small: Floats) -> Array:
     return np.asarray(cv2.addWeighted(grey, 110, cv2.blur(grey, (31, 31)), -110, 128, dtype=cv2.CV_8U))
 
 
-def _robust_fit(design: Floats, ratios: Floats, weights: Floats, ridge: Floats) -> tuple[Floats, Floats]:
-    """Coefficients, and the weights that were left to each pixel."""
-    errors = ratios - np.median(ratios[weights > 0])
-    for _ in range(5):
-        spread = 1.5 * np.median(np.abs(errors[weights > 0])) + 1e-3
+def _solved(design: Floats, ratios: Floats, trust: Floats, ridge: Floats) -> Floats:
+    weighted = design.T * (trust / trust.sum())
+    return np.asarray(np.linalg.solve(weighted @ design + np.diag(ridge), weighted @ ratios), np.float32)
+
+
+def _robust_fit(design: Floats, ratios: Floats, weights: Floats, ridge: Floats, turns: int) -> tuple[Floats, Floats]:
+    """By IRLS with Geman-McClure weights. Returns the coefficients, and the weight left to each pixel."""
+    counted = np.flatnonzero(weights)[::3]
+    errors = ratios - middle_of(ratios[counted])
+    for _ in range(turns):
+        spread = 1.5 * middle_of(np.abs(errors[counted])) + 1e-3
         trust = weights / (1 + (errors / (1.5 * spread)) ** 2) ** 2
-        weighted = design.T * (trust / trust.sum())
-        fit = np.linalg.solve(weighted @ design + np.diag(ridge), weighted @ ratios)
-        errors = ratios - design @ fit
+        errors = ratios - design @ (fit := _solved(design, ratios, trust, ridge))
     return fit, trust
+
+
+@functools.lru_cache(maxsize=2)
+def _surfaces(rows: int, columns: int) -> Floats:
+    """A row for each pixel, and a column for each term."""
+    return np.asarray(np.einsum("yi,xj->yxij", _curves(rows, TERMS[0]), _curves(columns, TERMS[1])).reshape(rows * columns, -1))
 
 
 def exposure_change(before: Floats, now: Floats) -> Floats | None:
     """Coefficients of the logarithm of the ratio of two glimpses. None across a cut, or in the dark."""
     here, there = _evened(now), _evened(before)
-    flow = dis_flow(here, there, finest=0, stride=4, descents=10, refinements=3)
+    flow = dis_flow(here, there, finest=0, stride=5, descents=8, refinements=1)
     a, b = (cv2.GaussianBlur(each.astype(np.float32), (0, 0), 1) - 128 for each in (here, warp(there, flow)))
     if np.abs(a - b).mean() > 0.4 * (np.abs(a).mean() + np.abs(b).mean()) + 1:
         return None
@@ -114,14 +125,12 @@ def exposure_change(before: Floats, now: Floats) -> Floats | None:
     )
     if np.count_nonzero(weights) < max(len(weights) / 20, 12):
         return None
-    design = np.einsum("yi,xj->yxij", _curves(shape[0], TERMS[0]), _curves(shape[1], TERMS[1])).reshape(
-        len(weights), -1
-    )
+    design = _surfaces(*shape)
     order = np.add.outer(*map(np.arange, TERMS)).ravel()
     common = np.log((bright + 0.5) / (other + 0.5))
     finer = np.column_stack([np.repeat(_waves(len(now))[::2], shape[1], axis=0), _tone((bright + other) / 2)])
     ridge = np.concatenate([1e-5 * order**2 + 1e-9, np.full(_BANDS, 3e-3), [2e-3]])
-    fit, trust = _robust_fit(np.hstack([design, finer]), common, weights, ridge)
+    fit, trust = _robust_fit(np.hstack([design, finer]), common, weights, ridge, 4)
     result = np.zeros((3, _SURFACE))
     for channel in range(3):  # Colour flickers more evenly.
         strength = np.minimum(ours[:, channel], theirs[:, channel])
@@ -129,9 +138,9 @@ def exposure_change(before: Floats, now: Floats) -> Floats | None:
         tint -= fit[-1] * (_tone(strength) - _tone(np.minimum(bright, other)))
         if (own := trust * np.clip(strength / 60 - 0.15, 0, 1) ** 2).any():
             result[channel, order < 2] += _robust_fit(
-                design[:, order < 2], tint, own, 0.02 * order[order < 2] + 1e-9
+                design[:, order < 2], tint, own, 0.02 * order[order < 2] + 1e-9, 2
             )[0]
-    plain = _robust_fit(design, common, weights, ridge[:_SURFACE])[0]
+    plain = _solved(design, common, trust, ridge[:_SURFACE])
     return np.concatenate([fit, result.ravel(), plain], dtype=np.float32)
 
 
@@ -143,9 +152,8 @@ def _jitter(steps: Floats) -> Floats:
 def _without_jumps(steps: Floats, at: int, jitter: float) -> tuple[Floats, int]:
     """The steps between the nearest lasting changes of light on each side of picture `at`, and its place."""
     level = np.append(0, np.cumsum(steps[:, 0] - np.median(steps[:, 0])))
-    lasting = [
-        np.median(level[n + 1 : n + 6]) - np.median(level[max(n - 4, 0) : n + 1]) for n in range(len(steps))
-    ]
+    fives = np.sort(sliding_window_view(np.pad(level, 4, "reflect"), 5), axis=1)[:, 2]
+    lasting = fives[5:] - fives[: len(steps)]  # the median of the five after each step, less that of the five before
     least = max(4.5 * jitter, min(10 * jitter, 0.35)) + 0.01
     jumps = np.flatnonzero(np.minimum(np.abs(lasting), 1.3 * np.abs(np.diff(level))) > least)
     first, stop = max(jumps[jumps < at] + 1, default=0), min(jumps[jumps >= at], default=len(steps))

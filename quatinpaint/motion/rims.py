@@ -16,6 +16,7 @@ from quatinpaint.core.planes import PlaneFormat, Planes, in_cells
 from quatinpaint.motion.flow import dis_flow, pixel_grid
 
 _DEPTH = 28  # pixels of the covered picture by which a donor is aligned and lit
+_MISFIT = 5  # levels, from which something has moved by itself
 _WITNESSES = 2  # donors for each pixel, where there are so many
 
 
@@ -23,14 +24,14 @@ _WITNESSES = 2  # donors for each pixel, where there are so many
 class Donor:
     planes: Callable[[], Planes]
     move: Floats
-    shows: Mask  # its pixels that hold the scene
+    shows: Array  # 8-bit: 255 at its pixels that hold the scene
 
 
 def _in_plane(move: Floats, corner: tuple[int, int], cell: tuple[int, int]) -> Floats:
     """The move for samples of `cell` pixels, in an output that starts at the pixel `corner`, (x, y)."""
-    to_pixels = np.array([[cell[0], 0, (cell[0] - 1) / 2], [0, cell[1], (cell[1] - 1) / 2], [0, 0, 1]])
-    shift = np.array([[1, 0, corner[0]], [0, 1, corner[1]], [0, 0, 1]])
-    return np.asarray(np.linalg.solve(to_pixels, np.vstack([move, [0, 0, 1]]) @ shift @ to_pixels)[:2])
+    linear, cells = move[:, :2], np.array(cell)
+    first = linear @ (corner + (cells - 1) / 2) + move[:, 2]
+    return np.column_stack([linear * cells / cells[:, None], (first - (cells - 1) / 2) / cells])
 
 
 def _read(plane: Array, move: Floats, area: Area, cell: tuple[int, int], how: int = cv2.INTER_CUBIC) -> Array:
@@ -44,9 +45,7 @@ def _read(plane: Array, move: Floats, area: Area, cell: tuple[int, int], how: in
 
 
 def _shown(donor: Donor, area: Area) -> Mask:
-    return np.asarray(
-        _read(donor.shows.view(np.uint8) * np.uint8(255), donor.move, area, (1, 1), cv2.INTER_LINEAR) > 240
-    )
+    return np.asarray(_read(donor.shows, donor.move, area, (1, 1), cv2.INTER_LINEAR) > 240)
 
 
 def moved(planes: Planes, planar: PlaneFormat, move: Floats, area: Area | None = None) -> Planes:
@@ -75,7 +74,7 @@ def _flow_along(here: Array, there: Array) -> Floats:
         np.ascontiguousarray(np.vstack(np.hsplit(np.pad(each, [(2, 2), (0, -width % folds)], "edge"), folds)))
         for each in (here, there)
     )
-    return np.hstack(np.vsplit(dis_flow(here, there, 0, 4, 8, 0), folds))[2 : 2 + height, :width]
+    return np.hstack(np.vsplit(dis_flow(here, there, 0, 6, 6, 0), folds))[2 : 2 + height, :width]
 
 
 def _aligned(
@@ -86,9 +85,10 @@ def _aligned(
     ours, theirs = (cv2.convertScaleAbs(luma[::2, ::2]) for luma in (own, planes[0]))
     known, shown = known[::2, ::2], shown[::2, ::2]
     # Each borrows what it lacks from the other, so that the gaps have no edges for the flow to follow.
-    flow = _flow_along(np.where(known, ours, theirs), np.where(shown, theirs, ours))
-    flow = 2 * _spread(flow, shrink(known & shown, 1), _DEPTH)
-    flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3
+    ours, theirs, flow = np.where(known, ours, theirs), np.where(shown, theirs, ours), np.zeros((1, 1, 2), np.float32)
+    if cv2.blur(cv2.absdiff(ours, theirs), (9, 9)).max() > _MISFIT:
+        flow = 2 * _spread(_flow_along(ours, theirs), shrink(known & shown, 1), _DEPTH)
+        flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3
 
     def along_flow(plane: Floats, cell: tuple[int, int]) -> Floats:
         places = pixel_grid(*plane.shape) + cv2.resize(flow / np.float32(cell), plane.shape[::-1])

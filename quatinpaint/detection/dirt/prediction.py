@@ -7,7 +7,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array
+from quatinpaint.core.arrays import Array, middle_of
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.core.simd import greater, lesser, load_eight, store
 from quatinpaint.detection.dirt.noise import CELL, cell_means, noise_map
@@ -39,11 +39,6 @@ def neighbours_of(motion: DirtyMotion, t: int) -> list[int]:
     if len(near) < 3:
         near += [s for s in (t - gap - 2, t + gap + 2) if motion.same_shot(t, s)]
     return near
-
-
-def middle_of(values: Array) -> float:
-    """A median of a flat array, at a third of `np.median`'s cost."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
 
 
 def _exposure(theirs: Array, ours: Array) -> tuple[float, Array]:

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import FROM_RGB, TO_RGB, Array, Floats, Mask
+from quatinpaint.core.arrays import FROM_RGB, TO_RGB, Array, Floats, Mask, middle_of
 from quatinpaint.core.jit import compiled
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.noise import CELL
-from quatinpaint.detection.dirt.prediction import middle_of
 from quatinpaint.detection.dirt.sampling import fine_residuals
 from quatinpaint.detection.dirt.suspects import MASS, PEAK, SIGN, SIZE
 from quatinpaint.fitted.perceptron import logits

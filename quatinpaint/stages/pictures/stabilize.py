@@ -40,20 +40,11 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
     def planes_of(n: int) -> Planes:
         return pictures(n).planes
 
-    def shows(n: int, area: Area) -> Mask:
-        """The pixels of picture n that hold the scene."""
-        scene, (x, y) = (
-            np.zeros((work.footage.height, work.footage.width), np.bool_),
-            (slip(n).real, slip(n).imag),
-        )
-        scene[
-            tuple(
-                slice(max(s.start + round(by), 0), max(s.stop + round(by), 0))
-                for s, by in zip(area, (y, x), strict=True)
-            )
-        ] = True
+    def shows(n: int, area: Area) -> Array:
+        scene, (x, y) = np.zeros((work.footage.height, work.footage.width), np.uint8), (slip(n).real, slip(n).imag)
+        scene[tuple(slice(max(s.start + round(by), 0), max(s.stop + round(by), 0)) for s, by in zip(area, (y, x), strict=True))] = 255
         fixed = fixed_at(survey, work, context.frame_of(n))
-        return scene if fixed is None else scene & ~fixed
+        return scene if fixed is None else scene * ~fixed
 
     def make(n: int) -> Whole:
         picture, t, move = pictures(n), context.frame_of(n), steadying_move(survey, work, n)
