@@ -21,7 +21,8 @@ def _blur(video, sigma, down=None):
 
 def _framed(clip, rng, frames):
     """Any part of the clip, at any size and pace, with the weave of a gate."""
-    step, zoom = rng.choice([1, 1, 1, -1, 2, -2, 3]), max(spread(rng, 0.4, 1.3), 0.47)
+    step, zoom = rng.choice([1, 1, 1, -1, 2, -2, 3]), max(spread(rng, 0.38, 1.3), 0.47)
+    zoom = spread(rng, 1.3, 2.4) if rng.random() < 0.15 else zoom  # as soft as a small gauge in a large scan
     taken = clip[::step][(first := rng.integers(len(clip[::step]) - frames)) : first + frames]
     calm = rng.random() < 0.3
     if calm:  # a still camera, with motion in one part
@@ -75,7 +76,7 @@ def _add_fleeting(video, rng):
     """Coloured things that one frame alone shows. Only their colour tells them from dirt."""
     for frame in video:
         for place in rng.uniform(0, SIZE, (rng.poisson(1.5), 2)):
-            colour = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), *rng.uniform((0.35, 0.6), 1)))
+            colour = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), *rng.uniform((0.45, 0.7), 1)))
             ends, width = [place, place + rng.normal(0, rng.choice([1, 10]), 2)], spread(rng, 4, 16)
             _lay(frame, ends, width, rng.uniform(0.6, 2), rng.uniform(0.6, 1), colour)
 
@@ -165,7 +166,7 @@ def _add_stalks(video, rng):
             frame += np.float32(cover)[..., None] * (np.float32(colour) - frame)
 
 
-def _flakes(rng, count, softness):
+def _flakes(rng, count, softness, widest=11):
     """Signed covers of ragged, dense dirt: blots, crumbs and tangles."""
     cover = np.zeros(SIZE[::-1], np.float32)
     for _ in range(count):
@@ -174,8 +175,51 @@ def _flakes(rng, count, softness):
         )
         shade = float(rng.choice([-1, 1]) * min(spread(rng, 0.12, 1.3), 1))
         for ends in itertools.pairwise(np.int32(path).tolist()):
-            cv2.line(cover, *ends, shade, int(spread(rng, 1, 11)))
+            cv2.line(cover, *ends, shade, int(spread(rng, 1, widest)))
     return cv2.GaussianBlur(cover, (0, 0), softness)
+
+
+def _blot(rng, softness):
+    """The cover of one solid, ragged blot, up to a fifth of the picture's height across."""
+    radius, cover = spread(rng, 2, 22), np.zeros(SIZE[::-1], np.float32)
+    turns = np.linspace(0, 2 * np.pi, rng.integers(6, 20), endpoint=False)
+    stretch, ragged = spread(rng, 1, 2), rng.uniform(0.08, 0.45)
+    points = (
+        radius
+        * np.exp(rng.normal(0, ragged, len(turns)))
+        * (np.cos(turns) * stretch + 1j * np.sin(turns) / stretch)
+    )
+    points = points * np.exp(2j * np.pi * rng.random()) + complex(*rng.uniform(0, SIZE))
+    cv2.fillPoly(cover, [np.int32(np.column_stack([points.real, points.imag]))], 1)
+    return cv2.GaussianBlur(cover, (0, 0), softness)
+
+
+def _add_blots(video, rng, softness, sign):
+    """What a viewer sees first: black, brown, red or white blots and fibres, some with a halo; stains; a splice."""
+    count, is_coloured = spread(rng, 0.4, 3), rng.random() < 0.5
+    for frame in video:
+        for _ in range(rng.poisson(count)):
+            is_white, cover = sign > 0 if sign else rng.random() < 0.35, _blot(rng, softness)
+            colour = rng.uniform(225, 255) if is_white else rng.uniform(0, 35)
+            if is_coloured and not is_white and rng.random() < 0.6:
+                colour = rng.uniform(40, 140) * np.array([1, rng.uniform(0.2, 0.7), rng.uniform(0.1, 0.4)])
+            if rng.random() < 0.15:  # a fibre
+                cover = np.abs(_flakes(rng, 1, softness, widest=2.5))
+            if rng.random() < 0.15:
+                halo = cv2.GaussianBlur(cover, (0, 0), rng.uniform(1.5, 4))[..., None] * rng.uniform(0.2, 0.7)
+                frame += halo * (rng.choice([20, 240]) - frame)
+            opacity = rng.uniform(0.75, 1) if rng.random() < 0.8 else rng.uniform(0.15, 0.6)
+            frame += np.float32(cover[..., None] * opacity * (colour - frame))
+        if rng.random() < 0.02:
+            y = rng.uniform(0, SIZE[1])
+            _lay(
+                frame,
+                [(0, y), (SIZE[0], y + rng.normal(0, 3))],
+                spread(rng, 2, 12),
+                softness,
+                rng.uniform(0.3, 1),
+                rng.choice([10, 245]),
+            )
 
 
 def _add_swarms(video, rng, sign):
@@ -221,6 +265,8 @@ def _soiled(video, rng):
                 1,
                 rng.choice([10, 240, 250]),
             )
+    if rng.random() < 0.5:
+        _add_blots(video, rng, rng.uniform(0.3, 1.3), sign)
     if rng.random() < 0.25:
         _add_swarms(video, rng, sign)
     if 0.5 < style < 0.6:  # fine, short scratches that are new in every frame
@@ -230,11 +276,21 @@ def _soiled(video, rng):
 
 
 def _scratched(video, rng):
+    """Real ones are many and faint, in one layer's colour or none, and some keep their place on the film."""
     video, seed, life = video / 255, rng.integers(2**31), rng.choice([1, 2, 99, 99, 99])
-    count, solid = rng.integers(1, 8), rng.random() < 0.2
+    count, solid = int(spread(rng, 1, 24)), rng.random() < 0.15
+    depths = (
+        spread(rng, 0.15, 1)
+        * rng.uniform(0.4, 1.3, (count, 1))
+        * np.exp(rng.normal(0, 0.4, (count, 3)) * (rng.random() < 0.3))
+    )
+    paces = rng.choice([0, 0.1, 1, 1], count)
     for t, frame in enumerate(video):
-        for number in range(count):
-            scratch(frame, t, np.random.default_rng([seed, number, (t + number) // life]))
+        for number, (depth, pace) in enumerate(zip(np.float32(depths.clip(0, 1)), paces, strict=True)):
+            scratch(
+                whole := frame.copy(), t * pace, np.random.default_rng([seed, number, (t + number) // life])
+            )
+            frame += depth * (whole - frame)
     return np.float32(damaged(as_bytes(video * 255), scratches=2 * solid, seed=int(seed))[0])
 
 

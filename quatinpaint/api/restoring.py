@@ -11,7 +11,7 @@ import numpy as np
 
 from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
 from quatinpaint.core.arrays import Array
-from quatinpaint.core.declaring import ALL, OFF
+from quatinpaint.core.declaring import ALL, BALANCED, LRL, OFF, ZERO
 from quatinpaint.core.errors import OptionError
 from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
@@ -28,6 +28,7 @@ from quatinpaint.planning.masks import Region
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.places import given_crop
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.settings_file import with_settings
 from quatinpaint.planning.work import SCATTERED, Footage, plan_work
 from quatinpaint.quality.report import Report
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
@@ -81,6 +82,7 @@ def restore(
     deinterlace: bool | None = None,
     deinterlace_rate: str | None = None,
     drop_repeats: bool | None = None,
+    assume_faded: bool | None = None,
     scan: str | None = None,
     add_cut: int | Sequence[int] = (),
     remove_cut: int | Sequence[int] = (),
@@ -190,8 +192,8 @@ def restore_file(
     input: Name,
     output: Name | None = None,
     *,
-    method: str = "lrl",
-    preset: str = "balanced",
+    method: str = LRL,
+    preset: str = BALANCED,
     weights: str | None = None,
     alpha: tuple[float, float, float] | None = None,
     lam: float | None = None,
@@ -202,22 +204,22 @@ def restore_file(
     missing: float | str | None = None,
     noise: float | str | None = None,
     gaussian: float | None = None,
-    seed: int = 0,
+    seed: int = ZERO,
     mask: Name | None = None,
-    invert_mask: bool = False,
-    grow: int = 0,
+    invert_mask: bool = OFF,
+    grow: int = ZERO,
     region: str | Sequence[str] = (),
     mask_color: str | None = None,
     detect: str | Sequence[str] | None = None,
-    sensitivity: float = 1.0,
+    sensitivity: float = ALL,
     max_size: int | None = None,
     overlay: Name | Sequence[Name] = (),
     protect: Name | Sequence[Name] = (),
     denoise: str | float | None = None,
     denoise_strength: float = ALL,
     deflicker: bool = OFF,
-    film: bool = False,
-    tape: bool = False,
+    film: bool = OFF,
+    tape: bool = OFF,
     stabilize: bool | None = None,
     stabilize_strength: float | str | None = None,
     crop: str | tuple[int, int, int, int] | None = None,
@@ -226,6 +228,7 @@ def restore_file(
     deinterlace: bool | None = None,
     deinterlace_rate: str | None = None,
     drop_repeats: bool | None = None,
+    assume_faded: bool | None = None,
     scan: str | None = None,
     add_cut: int | Sequence[int] = (),
     remove_cut: int | Sequence[int] = (),
@@ -242,11 +245,11 @@ def restore_file(
     stream: int | None = None,
     fps: str | float | Fraction | None = None,
     field_order: str | None = None,
-    strict: bool = False,
+    strict: bool = OFF,
     codec: str | None = None,
     crf: float | None = None,
-    lossless: bool = False,
-    overwrite: bool = False,
+    lossless: bool = OFF,
+    overwrite: bool = OFF,
     report: Name | Sequence[Name] = (),
     save_mask: Name | None = None,
     save_sparse: Name | None = None,
@@ -254,20 +257,22 @@ def restore_file(
     container: str | None = None,
     access_copy: Name | None = None,
     access_height: int | None = None,
-    chapters: bool = False,
-    split_scenes: bool = False,
-    skip_blank: bool = False,
+    chapters: bool = OFF,
+    split_scenes: bool = OFF,
+    skip_blank: bool = OFF,
     workers: int | None = None,
     max_memory: str | int | None = None,
     scheduler: str | None = None,
+    settings: Name | None = None,
 ) -> Report:
     """Do what `quatinpaint restore` does for one input, and return its report.
 
     Each argument is the option of the same name, but `lam` is `--lambda`, and `start_time` and `end_time`
     are `--start` and `--end`. Failures raise `QuatinpaintError`, and warnings are issued as
-    `QuatinpaintWarning`. A folder of unrelated pictures is restored one by one, and gives the last report.
+    `QuatinpaintWarning`. A folder of videos or unrelated pictures is restored one by one, and gives the last report.
     """
-    request = make_request(locals())
-    with closing(Engine(workers, scheduler)) as engine:
+    typed = {name: value for name, value in locals().items() if name != "input"}
+    request = make_request(with_settings(typed), typed=typed)
+    with closing(Engine(request.running.workers, request.running.scheduler)) as engine:
         jobs = list_jobs([Path(input)], request)
         return [run_job(make_plan(*job), RESTORE, engine, Listener()) for job in jobs][-1]

@@ -22,7 +22,7 @@ Examples:
 @shared.section("Output", shared.output("NAME.mask.mkv"), shared.one("overwrite"))
 @shared.section("Finding damage", *shared.declared(Finding, "sensitivity", "preset"))
 @shared.section("Input", *shared.declared(Reading))
-@shared.section("Running", *shared.declared(Running), shared.quiet)
+@shared.section("Running", *shared.declared(Running, but=("settings",)), shared.quiet)
 def detect(input: Path, **options: Any) -> None:
     """Write a mask of the damage, to inspect, edit and pass to restore."""
     request = make_request(options)

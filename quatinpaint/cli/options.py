@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from quatinpaint.core.declaring import choice, flag_of, number, options_of
-from quatinpaint.planning.options import GROUPS
+from quatinpaint.planning.options import DECLARED
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Only for completion: planning checks names itself, and says more when one is wrong.
@@ -54,18 +54,15 @@ def value(name: str, kind: Any, metavar: str | None, text: str, *more: str) -> C
     return click.option(name, *more, type=_reading(kind), metavar=metavar, help=text)
 
 
-_DECLARED = {name: each for group in GROUPS for name, each in options_of(group).items()}
-
-
 def one(name: str, *short: str, text: str = "{}") -> Callable[[Any], Any]:
     """A declared option. `text` replaces or extends its help."""
-    found = _DECLARED[name]
+    found = DECLARED[name]
     names = f"--{flag_of(name, found)}", *short, name
     text = text.format(found.help + " Repeatable." * found.repeatable)
     if found.negatable:
         return click.option(f"{names[0]}/--no-{names[0][2:]}", name, default=None, help=text)
     if found.kind is bool:
-        return click.option(*names, is_flag=True, help=text)
+        return click.option(*names, is_flag=True, default=None, help=text)
     kind = (
         _Choice(found.kind)
         if isinstance(found.kind, tuple)

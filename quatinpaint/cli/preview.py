@@ -12,6 +12,7 @@ from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import complain, say
 from quatinpaint.cli.restore import restore_options
 from quatinpaint.planning.options import make_request
+from quatinpaint.planning.settings_file import with_settings
 
 _EXAMPLES = """\b
 Examples:
@@ -29,14 +30,13 @@ Examples:
 )
 @restore_options
 def preview(input: Path, no_browser: bool, port: int | None, **options: Any) -> None:
-    """Try the options of restore on any frame, in your browser. Writes no file; Ctrl-C ends it."""
-    make_request(options)
+    """Try the options of restore on any frame, in your browser. Writes no video; Ctrl-C ends it."""
+    make_request(options := with_settings(options))
 
     from quatinpaint.preview.server import serving
     from quatinpaint.preview.studio import Studio
 
-    flags = {p.name: p.opts[0] for p in click.get_current_context().command.params if p.name}
-    with closing(Studio(input, options, flags)) as studio, serving(studio, port or 0) as (address, serve):
+    with closing(Studio(input, options)) as studio, serving(studio, port or 0) as (address, serve):
         say(address)
         complain("the preview is at that address until you press Ctrl-C", "note")
         if not no_browser:

@@ -13,19 +13,20 @@ from quatinpaint.cli.console import Progress
 from quatinpaint.cli.results import Presenter, simulation_notice
 from quatinpaint.core.errors import OptionError
 from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
+from quatinpaint.planning.settings_file import with_settings
 from quatinpaint.solvers.settings import Settings
 
 if TYPE_CHECKING:
     from quatinpaint.planning.plan import Plan
 
-_EVERYDAY = (
-    *("film", "tape", "overlay", "start_time", "end_time", "compare", "preset", "lossless", "overwrite"),
-)
+_EVERYDAY = ("film", "tape", "access_copy", "start_time", "end_time", "settings", "report", "overwrite")
+_FINISHING = ("levels", "gamma", "saturation", "white_balance", "sharpen", "fps")
+_OVERRULING = ("scan", "field_order", "add_cut", "remove_cut", "assume_faded")
 _EXAMPLES = """\b
 Examples:
   quatinpaint restore old_film.mp4
   quatinpaint restore home_movie.mp4 --film --report html
-  quatinpaint restore capture.avi --tape
+  quatinpaint restore capture.avi --tape --access-copy mp4 --chapters
   quatinpaint restore tape.mkv --overlay 20,20,120,50 --lossless
   quatinpaint restore in.mp4 --missing 0.5 --method lrl
   quatinpaint restore reels/*.mov --output-dir out/ --skip-existing
@@ -34,11 +35,16 @@ Examples:
 
 _SECTIONS = (
     shared.section(
-        "Everyday",
+        "What most people need",
         shared.output("NAME.restored.EXT"),
         *shared.declared(*_EVERYDAY),
     ),
-    shared.section("The parts of --film and --tape", *shared.declared(Polishing, but=_EVERYDAY)),
+    shared.section(
+        "The parts of --film and --tape",
+        *shared.declared(Polishing, but=_EVERYDAY + _FINISHING + _OVERRULING),
+    ),
+    shared.section("Finishing", *shared.declared(*_FINISHING)),
+    shared.section("Where it has misread the video", *shared.declared(*_OVERRULING)),
     shared.section("Finding damage", *shared.declared(Finding, "sensitivity", but=_EVERYDAY)),
     shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY)),
     shared.section(
@@ -46,7 +52,7 @@ _SECTIONS = (
         *shared.declared(Writing, but=("output", "reference", *_EVERYDAY)),
         shared.flag("--skip-existing", "Pass over inputs whose output exists."),
     ),
-    shared.section("Input", *shared.declared(Reading, but=_EVERYDAY)),
+    shared.section("Input", *shared.declared(Reading, but=_EVERYDAY + _FINISHING + _OVERRULING)),
     shared.section(
         "Simulating damage on a clean input, to score the repair against that input",
         *shared.declared("missing", "noise", "gaussian", "seed"),
@@ -60,7 +66,7 @@ _SECTIONS = (
     ),
     shared.section(
         "Running",
-        *shared.declared(Running),
+        *shared.declared(Running, but=_EVERYDAY),
         shared.quiet,
         shared.flag("--dry-run", "Print the plan, with estimates, and write nothing."),
     ),
@@ -78,11 +84,11 @@ def restore_options(command: Callable[..., Any]) -> Callable[..., Any]:
 @click.argument("inputs", nargs=-1, required=True, type=shared.INPUT, metavar="INPUT...")
 @restore_options
 def restore(inputs: tuple[Path, ...], **options: Any) -> int:
-    """Repair videos, images or image sequences. With no option, finds the damage itself.
+    """Repair videos, images or folders of either. With no option, finds the damage itself.
 
     An interrupted run goes on where it stopped when the same command is run again.
     """
-    request = make_request(options)
+    request = make_request(options := with_settings(typed := options), typed=typed)
     has_minimum = options["min_psnr"] is not None or options["min_ssim"] is not None
     if has_minimum and not (request.writing.reference or request.simulation):
         raise OptionError("--min-psnr and --min-ssim need a score: add --reference, --missing or --noise")

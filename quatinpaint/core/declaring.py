@@ -40,7 +40,7 @@ def switch(help: str, negatable: bool = False) -> Any:
 
 
 class _Unsaid:
-    """Marks a keyword's default, so that --film can tell it from the same value given on purpose."""
+    """Marks a keyword's default, so that --film or a settings file can tell it from the same value given on purpose."""
 
 
 class _UnsaidOff(_Unsaid, int):
@@ -52,12 +52,28 @@ class _UnsaidShare(_Unsaid, float):
     pass
 
 
+class _UnsaidWord(_Unsaid, str):
+    pass
+
+
+class _UnsaidCount(_Unsaid, int):
+    pass
+
+
+LRL: Any = _UnsaidWord("lrl")
+BALANCED: Any = _UnsaidWord("balanced")
+ZERO: Any = _UnsaidCount(0)
 OFF: Any = _UnsaidOff()
 ALL: Any = _UnsaidShare(1)
 
 
 def said(given: Mapping[str, Any]) -> dict[str, Any]:
-    return {name: value for name, value in given.items() if not (value is None or isinstance(value, _Unsaid))}
+    def is_said(value: Any) -> bool:
+        return not (
+            value is None or isinstance(value, _Unsaid) or (isinstance(value, tuple | list) and not value)
+        )
+
+    return {name: value for name, value in given.items() if is_said(value)}
 
 
 def options_of(group: Any) -> dict[str, Option]:
@@ -88,7 +104,7 @@ def share(text: Any) -> float:
     return number(text.strip()[:-1]) / 100 if percent else number(text)
 
 
-def _checked(name: str, declared: Option, value: Any) -> Any:
+def checked(name: str, declared: Option, value: Any) -> Any:
     if declared.kind is Path and not (value := os.fspath(value)):
         raise OptionError(f"--{flag_of(name, declared)} was given an empty name")
     if isinstance(declared.kind, tuple):
@@ -105,7 +121,7 @@ def build(group: type[Group], given: Mapping[str, Any]) -> Group:
             continue
         if declared.repeatable:
             several = [value] if isinstance(value, str | int | os.PathLike) else value
-            values[name] = tuple(_checked(name, declared, each) for each in several)
+            values[name] = tuple(checked(name, declared, each) for each in several)
         else:
-            values[name] = _checked(name, declared, value)
+            values[name] = checked(name, declared, value)
     return group(**values)

@@ -226,7 +226,9 @@ def without_streaks(chroma: Floats, luma: Floats, variance: float) -> Floats:
 
     # A guided filter.
     mean_luma, mean_chroma = around(luma), around(chroma)
-    slope = (around(luma * chroma) - mean_luma * mean_chroma) / (around(luma * luma) - mean_luma**2 + _GUIDE_NOISE)
+    slope = (around(luma * chroma) - mean_luma * mean_chroma) / (
+        around(luma * luma) - mean_luma**2 + _GUIDE_NOISE
+    )
     rest = chroma - around(slope) * luma - around(mean_chroma - slope * mean_luma)
     streaks, power = cv2.blur(rest, (_STREAK_LENGTH, 1)), np.float32(variance * _STREAK_LEFT)
     return np.asarray(chroma - streaks * power / (power + cv2.blur(rest * rest, (_STREAK_LENGTH, 3))))

@@ -85,7 +85,9 @@ def _solved(design: Floats, ratios: Floats, trust: Floats, ridge: Floats) -> Flo
     return np.asarray(np.linalg.solve(weighted @ design + np.diag(ridge), weighted @ ratios), np.float32)
 
 
-def _robust_fit(design: Floats, ratios: Floats, weights: Floats, ridge: Floats, turns: int) -> tuple[Floats, Floats]:
+def _robust_fit(
+    design: Floats, ratios: Floats, weights: Floats, ridge: Floats, turns: int
+) -> tuple[Floats, Floats]:
     """By IRLS with Geman-McClure weights. Returns the coefficients, and the weight left to each pixel."""
     counted = np.flatnonzero(weights)[::3]
     errors = ratios - middle_of(ratios[counted])
@@ -99,7 +101,11 @@ def _robust_fit(design: Floats, ratios: Floats, weights: Floats, ridge: Floats, 
 @functools.lru_cache(maxsize=2)
 def _surfaces(rows: int, columns: int) -> Floats:
     """A row for each pixel, and a column for each term."""
-    return np.asarray(np.einsum("yi,xj->yxij", _curves(rows, TERMS[0]), _curves(columns, TERMS[1])).reshape(rows * columns, -1))
+    return np.asarray(
+        np.einsum("yi,xj->yxij", _curves(rows, TERMS[0]), _curves(columns, TERMS[1])).reshape(
+            rows * columns, -1
+        )
+    )
 
 
 def exposure_change(before: Floats, now: Floats) -> Floats | None:
@@ -153,7 +159,9 @@ def _without_jumps(steps: Floats, at: int, jitter: float) -> tuple[Floats, int]:
     """The steps between the nearest lasting changes of light on each side of picture `at`, and its place."""
     level = np.append(0, np.cumsum(steps[:, 0] - np.median(steps[:, 0])))
     fives = np.sort(sliding_window_view(np.pad(level, 4, "reflect"), 5), axis=1)[:, 2]
-    lasting = fives[5:] - fives[: len(steps)]  # the median of the five after each step, less that of the five before
+    lasting = (
+        fives[5:] - fives[: len(steps)]
+    )  # the median of the five after each step, less that of the five before
     least = max(4.5 * jitter, min(10 * jitter, 0.35)) + 0.01
     jumps = np.flatnonzero(np.minimum(np.abs(lasting), 1.3 * np.abs(np.diff(level))) > least)
     first, stop = max(jumps[jumps < at] + 1, default=0), min(jumps[jumps >= at], default=len(steps))

@@ -100,7 +100,9 @@ def _sharp_joints(luma: Floats) -> Floats:
     side = _DV_BLOCK
 
     def steps(offset: int) -> Floats:
-        gaps = np.abs(luma[:, side + offset : -side // 2 : side] - luma[:, side + offset - 1 : -side // 2 : side])
+        gaps = np.abs(
+            luma[:, side + offset : -side // 2 : side] - luma[:, side + offset - 1 : -side // 2 : side]
+        )
         return np.asarray(gaps.reshape(len(luma) // side, side, -1).mean(axis=1))
 
     sharp = steps(0) > _GARBAGE + 3 * np.minimum(steps(-1), steps(1))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from quatinpaint.core.errors import OptionError, QuatinpaintError
-from quatinpaint.media.reading.folders import unrelated_pictures
+from quatinpaint.media.reading.folders import unrelated_pictures, videos_in
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.destinations import RESTORED, OutputExists
@@ -46,6 +46,14 @@ def _pictures(folder: Path, request: Request) -> list[Job]:
     return [(picture, own) for picture in pictures]
 
 
+def _videos(folder: Path, request: Request) -> list[Job]:
+    """A job for each of a folder's videos. `-o` may name the folder for their results."""
+    output = request.writing.output
+    if output and (output.endswith(("/", os.sep)) or os.path.isdir(output)):
+        request = replace(request, writing=replace(request.writing, output=None, output_dir=output))
+    return [(video, request) for video in videos_in(folder)]
+
+
 def _own_mask(path: Path, masks: list[Path]) -> Path | None:
     """NAME, NAME.mask, NAME_mask or NAME-mask, with any extension or as a folder."""
     stem = (path.name if path.is_dir() else path.stem).lower()
@@ -54,8 +62,12 @@ def _own_mask(path: Path, masks: list[Path]) -> Path | None:
 
 
 def list_jobs(inputs: Sequence[Path], request: Request) -> list[Job]:
-    """Folders of unrelated pictures are opened, and a folder of masks is paired with the inputs by name."""
-    jobs = [job for path in inputs for job in _pictures(path, request) or [(path, request)]]
+    """Folders of videos or unrelated pictures are opened, and a folder of masks is paired with the inputs by name."""
+    jobs = [
+        job
+        for path in inputs
+        for job in _videos(path, request) or _pictures(path, request) or [(path, request)]
+    ]
     folder = Path(request.marking.mask or "")
     if not (request.marking.mask and folder.is_dir()):
         return jobs
@@ -82,13 +94,18 @@ def _check_batch(jobs: Sequence[Job], skip_existing: bool) -> set[str]:
         "--save-mask": writing.save_mask,
         "--save-sparse": writing.save_sparse,
         "--compare": writing.compare,
+        "--access-copy": None if (writing.access_copy or "").lower() == "mp4" else writing.access_copy,
     }
     named["--report"] = next(
         (name for name in writing.report if f".{name.lower().lstrip('.')}" not in FORMATS), None
     )
     for option, name in named.items():
         if name is not None:
-            advice = {"-o": "use --output-dir", "--report": "give a bare format, such as --report html"}
+            advice = {
+                "-o": "use --output-dir",
+                "--report": "give a bare format, such as --report html",
+                "--access-copy": "give just mp4",
+            }
             raise OptionError(
                 f"{option} {name} is one file for {len(inputs)} inputs: "
                 f"{advice.get(option, 'run them one by one')}"

@@ -1,24 +1,32 @@
 """What a finished job has to tell: its settings, and its warnings."""
 
-from dataclasses import asdict
+import os
+from dataclasses import asdict, fields
+from pathlib import Path
 from typing import Any
 
 import cv2
 import numpy as np
 
+from quatinpaint.core.declaring import said
 from quatinpaint.detection.overlays.logo import Logo
 from quatinpaint.detection.overlays.places import Overlay
 from quatinpaint.filters.fading import NO_FADING, corrected
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.media.orientation import Orientation
+from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
-from quatinpaint.planning.options import Request
+from quatinpaint.planning.command import command_line, option_words, quoted, users_shell
+from quatinpaint.planning.options import DECLARED, Request
 from quatinpaint.planning.places import is_auto
 from quatinpaint.planning.plan import Plan
+from quatinpaint.planning.settings_file import with_paths
+from quatinpaint.quality.report import Rerun
 from quatinpaint.survey.camera import shake_steps, steadying_move
 from quatinpaint.survey.tables import Survey
 
+_FOR_A_BATCH = ("output_dir", "container", "skip_existing")
 _PATH_POINTS = 2000
 
 
@@ -30,7 +38,7 @@ def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
         | asdict(request.marking)
         | {"frames": request.reading.frames}
     )
-    del given["pulldown_only"]
+    del given["pulldown_only"], given["blank"]
     given["regions"] = given.pop("region")
     return {
         **asdict(settings),
@@ -45,6 +53,30 @@ def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
         "crf": writing.crf,
         "pixel_format": encoding.pixel_name,
     }
+
+
+def rerun_of(plan: Plan) -> Rerun:
+    """The same job on this one input, from any folder."""
+    request, shell = plan.request, users_shell()
+    own = {name: value for name, value in request.typed.items() if name not in _FOR_A_BATCH}
+    own |= {"mask": request.marking.mask, "overwrite": True}
+    own["output"] = str(plan.main.shown_path) + "/" * (plan.main.pattern == "")
+    path = plan.source.path if plan.source.path == PIPE else Path(os.path.abspath(plan.source.path))
+    groups = request.polishing, request.finding, request.marking, request.settings, request.simulation
+    unusual = {
+        each.name: getattr(group, each.name)
+        for group in groups
+        if group is not None
+        for each in fields(group)
+        if each.name in DECLARED and getattr(group, each.name) != each.default
+    }
+    unusual |= {"detect": "none"} if unusual.get("detect") == () else {}
+    rest = {name: value for name, value in request.typed.items() if name not in unusual}
+    return Rerun(
+        command_line(path, with_paths(said(own), os.path.abspath)),
+        [" ".join(quoted(word, shell) for word in words) for words in option_words(unusual | rest)],
+        lambda box: f"--protect {quoted(box, shell)}",
+    )
 
 
 def overlay_facts(overlay: Overlay, orientation: Orientation) -> dict[str, Any]:

@@ -29,6 +29,7 @@ from quatinpaint.job.reporting import (
     overlay_warnings,
     picture_facts,
     reported_settings,
+    rerun_of,
 )
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.companions import Companions, plan_companions
@@ -149,7 +150,7 @@ def _run(
     )
     snapshots = notable([shot for part in parts for shot in part.snapshots])
     closeups = most_doubtful([closeup for part in parts for closeup in part.closeups])
-    pages = {path: render(report, snapshots, closeups, path.suffix) for path in plan.reports}
+    pages = {path: render(report, snapshots, closeups, rerun_of(plan), path.suffix) for path in plan.reports}
     publish(built, pages, store.folder)
     if listener.takes_advice and plan.work.search and videos and plan.is_resumable:
         for advice in advice_for(Input(plan, store.folder), survey, plan.work):

@@ -33,6 +33,16 @@ class Orientation:
         flipped = self._flip(shown)
         return np.ascontiguousarray(flipped.swapaxes(0, 1) if self.transpose else flipped)
 
+    def matrix(self, width: int, height: int) -> Array:
+        """The 3x3 map from (x, y) in a stored picture of that size to the shown one."""
+        turn, sides = (
+            np.eye(3)[[1, 0, 2]] if self.transpose else np.eye(3),
+            (width, height)[:: -1 if self.transpose else 1],
+        )
+        for axis in np.flatnonzero([self.flip_x, self.flip_y]):
+            turn[axis] = np.array([0, 0, sides[axis] - 1]) - turn[axis]
+        return turn
+
     @property
     def filters(self) -> list[tuple[str, str]]:
         """The ffmpeg filters that do what `shown` does."""

@@ -119,6 +119,11 @@ class Source:
         return bool(self.files or self.all_keyframes or self.stamps is not None or self.path == PIPE)
 
     @property
+    def seeks_may_lie(self) -> bool:
+        """Whether a seek must be checked against the survey. These containers have no index."""
+        return self.container.startswith(("mpeg", "pva", "h26", "hevc", "m4v", "vc1", "flv", "wtv", "asf"))
+
+    @property
     def is_exact(self) -> bool:
         """Whether its samples can be trusted to be the very colours that were painted."""
         return self.codec in _EXACT_CODECS and self.pixels.family != "yuv"

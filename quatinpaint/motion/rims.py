@@ -85,7 +85,11 @@ def _aligned(
     ours, theirs = (cv2.convertScaleAbs(luma[::2, ::2]) for luma in (own, planes[0]))
     known, shown = known[::2, ::2], shown[::2, ::2]
     # Each borrows what it lacks from the other, so that the gaps have no edges for the flow to follow.
-    ours, theirs, flow = np.where(known, ours, theirs), np.where(shown, theirs, ours), np.zeros((1, 1, 2), np.float32)
+    ours, theirs, flow = (
+        np.where(known, ours, theirs),
+        np.where(shown, theirs, ours),
+        np.zeros((1, 1, 2), np.float32),
+    )
     if cv2.blur(cv2.absdiff(ours, theirs), (9, 9)).max() > _MISFIT:
         flow = 2 * _spread(_flow_along(ours, theirs), shrink(known & shown, 1), _DEPTH)
         flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3

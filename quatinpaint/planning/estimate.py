@@ -31,8 +31,14 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
     work = share * solving + _DETECTION * bool(plan.work.search) + _CODING * len(plan.targets)
     polishing, preset = request.polishing, request.settings.preset
-    each = _PICTURE * (polishing.deflicker + polishing.stabilize + polishing.grades / 2 + bool(polishing.sharpen) / 2)
-    each += _DENOISING_BY_SOLVER.get(preset, 3.5) if plan.work.denoises_by_solver else _DENOISING * bool(polishing.denoise)
+    each = _PICTURE * (
+        polishing.deflicker + polishing.stabilize + polishing.grades / 2 + bool(polishing.sharpen) / 2
+    )
+    each += (
+        _DENOISING_BY_SOLVER.get(preset, 3.5)
+        if plan.work.denoises_by_solver
+        else _DENOISING * bool(polishing.denoise)
+    )
     each += polishing.deinterlace * (_FIELD + solving * (preset == "best" or not request.settings.is_tuned))
     work += each * max(float(plan.main.source.rate / source.rate), 1)
     size = 0.0

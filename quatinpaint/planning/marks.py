@@ -1,8 +1,6 @@
 """Reading the damage that a user has marked, frame by frame."""
 
 import itertools
-import os
-import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -20,6 +18,7 @@ from quatinpaint.media.source import PIPE, Source
 from quatinpaint.planning.masks import PaintColour, Region, from_drawing, from_levels
 from quatinpaint.planning.matching import first_frame_of, mismatch, refuse_size
 from quatinpaint.planning.options import Marking, Reading
+from quatinpaint.planning.parsing import is_rectangle
 
 _OPENING = 5  # frames by which the marks are judged
 
@@ -153,9 +152,8 @@ def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "
 
 def plan_place(where: str, source: Source, reading: Reading, flag: str) -> MarkedDamage:
     """A rectangle or a mask file."""
-    is_rectangle = re.fullmatch(r"[-\d\s.]*[,;][-\d\s.,;@:]*", where) and not os.path.exists(where)
     return plan_marks(
-        Marking(region=(where,)) if is_rectangle else Marking(mask=where), source, reading, flag
+        Marking(region=(where,)) if is_rectangle(where) else Marking(mask=where), source, reading, flag
     )
 
 

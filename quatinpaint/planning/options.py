@@ -1,12 +1,13 @@
 """Everything a user can ask of a job, checked. Imports nothing heavy."""
 
+import itertools
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import build, number, option, said, share, switch
+from quatinpaint.core.declaring import build, number, option, options_of, said, share, switch
 from quatinpaint.core.errors import OptionError, check_range
 from quatinpaint.detection.kinds import KINDS, parse_kinds
 from quatinpaint.planning.parsing import (
@@ -135,6 +136,8 @@ class Polishing:
     drop_repeats: bool = switch(
         "Write each picture once, at the film's own rate; undoes pulldown.", negatable=True
     )
+    assume_faded: bool = switch("Fix the colour although no fading is found.")
+    blank: bool | None = None  # the user's word on whether a range of frames is blank tape
     scan: str | None = option(
         None, ("auto", *SCANS), None, "How the frames hold their pictures. [default: found for each passage]"
     )
@@ -305,6 +308,9 @@ class Running:
     max_memory: int | None = option(
         None, str, "SIZE", "Budget for all processes together, such as 2G.", parse=parse_size
     )
+    settings: str | None = option(
+        None, Path, "FILE", "Take options from this TOML file; those given here overrule it."
+    )
     scheduler: str | None = option(None, str, "ADDRESS", "Solve on the Dask cluster at tcp://HOST:PORT.")
 
 
@@ -322,6 +328,7 @@ class Request:
     running: Running
     # For runs of the input's frames that have options of their own. They do not overlap.
     ranges: tuple[tuple[range, "Request"], ...] = ()
+    typed: Mapping[str, Any] = field(default_factory=dict, compare=False)  # the options as the user gave them
 
     @property
     def each(self) -> list["Request"]:
@@ -357,6 +364,14 @@ _QUALIFIERS = {
     "deinterlace_rate": "deinterlace",
 }
 GROUPS = (Settings, Simulation, Marking, Finding, Polishing, Reading, Writing, Running)
+DECLARED = {name: each for group in GROUPS for name, each in options_of(group).items()}
+BOXES = ("protect", "overlay", "region")
+# What a range of frames may have its own value of.
+RANGE_OPTIONS = (
+    *BOXES, "detect", "sensitivity", "denoise", "denoise_strength", "deflicker", "stabilize", "stabilize_strength",
+    "fix_color", "color_strength", "assume_faded", "scan", "tape_fixes", "levels", "gamma", "saturation",
+    "white_balance", "sharpen",
+)  # fmt: skip
 
 
 def _with_recipes(given: dict[str, Any]) -> dict[str, Any]:
@@ -364,15 +379,16 @@ def _with_recipes(given: dict[str, Any]) -> dict[str, Any]:
         given = RECIPES[name] | {"detect": "auto"} | given
     if given.get("film") and parse_level(given["denoise"]):
         given.setdefault("denoise_strength", 0.5)
+    if given.get("assume_faded"):
+        given.setdefault("fix_color", True)
     for qualifier, name in _QUALIFIERS.items():
         if qualifier in given and name not in given:
             raise OptionError(f"--{qualifier} needs --{name}".replace("_", "-"))
     return given
 
 
-def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
-    """Check options, named as `restore_file` names them. `marked` stands for a mask that is an array."""
-    given = _with_recipes(said(given))
+def _request(given: dict[str, Any], marked: bool) -> Request:
+    given = _with_recipes(dict(given))
     simulated = any(given.get(name) is not None for name in AMOUNTS)
     simulation = build(Simulation, given) if simulated else None
     marking, finding, settings = build(Marking, given), build(Finding, given), build(Settings, given)
@@ -383,7 +399,44 @@ def make_request(given: Mapping[str, Any], marked: bool = False) -> Request:
     if given.get("frames") is not None and (given.get("start_time"), given.get("end_time")) != (None, None):
         raise OptionError("--frames and --start or --end both choose a part: drop one")
     polishing = replace(
-        build(Polishing, given), pulldown_only=bool(given.get("tape")) and "drop_repeats" not in given
+        build(Polishing, given),
+        blank=given.get("blank"),
+        pulldown_only=bool(given.get("tape")) and "drop_repeats" not in given,
     )
     rest = polishing, build(Reading, given), build(Writing, given), build(Running, given)
     return Request(settings, simulation, marking, finding, *rest)
+
+
+def _listed(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [value]
+
+
+def make_request(
+    given: Mapping[str, Any], marked: bool = False, typed: Mapping[str, Any] | None = None
+) -> Request:
+    """Check options, named as `restore_file` names them. `marked` stands for a mask that is an array.
+
+    `ranges` holds options for runs of `frames`, of which a later one overrules an earlier.
+    """
+    whole, tables = said(given), []
+    for table in whole.pop("ranges", ()):
+        start, stop = parse_frames(table["frames"])
+        for name in (name for name in BOXES if name in table):
+            boxes = [
+                f"{box.split('@')[0]}@{start}:{'' if stop is None else stop - 1}"
+                for box in _listed(table[name])
+            ]
+            whole[name] = [*_listed(whole.get(name, [])), *boxes]
+        tables.append(
+            (range(start, stop or 2**62), {n: v for n, v in table.items() if n not in (*BOXES, "frames")})
+        )
+    ranges, edges = [], sorted({edge for frames, _ in tables for edge in (frames.start, frames.stop)})
+    for frames in itertools.starmap(range, itertools.pairwise(edges)):
+        if own := {
+            name: value for span, table in tables if frames.start in span for name, value in table.items()
+        }:
+            options = whole | own
+            if not parse_level(options.get("denoise", "auto")):
+                options.pop("denoise_strength", None)
+            ranges.append((frames, _request(options, marked)))
+    return replace(_request(whole, marked), ranges=tuple(ranges), typed=said(typed or {}))

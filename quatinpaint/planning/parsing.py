@@ -1,5 +1,6 @@
 """Reading ranges, rates and sizes as people type them. Imports nothing heavy."""
 
+import os
 import re
 from collections.abc import Iterable
 from fractions import Fraction
@@ -121,3 +122,8 @@ def grey_point(point: str) -> tuple[int, int, int | None]:
     """X, Y and the frame, from what `parse_point` gives."""
     x, y, *frame = map(int, re.split("[,@]", point))
     return x, y, frame[0] if frame else None
+
+
+def is_rectangle(where: str) -> bool:
+    """Whether it is meant as one, and not as a file's name."""
+    return bool(re.fullmatch(r"[-\d\s.]*[,;][-\d\s.,;@:]*", where)) and not os.path.exists(where)

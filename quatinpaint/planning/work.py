@@ -89,6 +89,12 @@ class Work:
         return self.request.at(self.request.reading.start + t)
 
     @property
+    def locks_film(self) -> bool:
+        """Whether pictures are moved: against shake, or to follow a gate that slips."""
+        slips = self.request.polishing.crop == "auto" and self.gate and self.gate.outlines
+        return bool(slips or any(each.polishing.stabilize for each in self.request.each))
+
+    @property
     def denoises_by_solver(self) -> bool:
         """Where much is missing, the filter would take the noise that the fill has spread for picture."""
         is_slow = self.request.settings.preset == "best" or not self.request.settings.is_tuned
@@ -150,7 +156,9 @@ def plan_work(
     places: Sequence[Place] = (),
     crop: Area | None = None,
 ) -> Work:
-    if request.polishing.tape_fixes and footage.format == PlaneFormat():  # A tape's noise lies in its own planes.
+    if (
+        request.polishing.tape_fixes and footage.format == PlaneFormat()
+    ):  # A tape's noise lies in its own planes.
         footage = replace(footage, format=PlaneFormat(BT601))
     simulation, kinds, max_memory = (
         request.simulation,

@@ -1,119 +1,186 @@
-"""The options as the page sees them: its controls, what it may send back, and the command that follows."""
+"""The options as the page sees them: its controls, and what it may send back."""
 
-import os
 import re
-import shlex
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import Option, flag_of, number, options_of
+from quatinpaint.core.declaring import Option, flag_of, number, options_of, said
 from quatinpaint.core.errors import OptionError
-from quatinpaint.planning.options import GROUPS, RECIPES, Finding, Marking, Polishing
+from quatinpaint.planning.command import as_text
+from quatinpaint.planning.options import (
+    BOXES,
+    DECLARED,
+    RANGE_OPTIONS,
+    Finding,
+    Marking,
+    Polishing,
+    Request,
+    make_request,
+)
+from quatinpaint.planning.parsing import parse_frames
 from quatinpaint.solvers.settings import Settings
 
-DECLARED = {name: each for group in GROUPS for name, each in options_of(group).items()}
-BOXES = ("protect", "overlay", "region")
 _PLACE = re.compile(r"auto|\d{1,6}(,\d{1,6}){3}(@\d{0,9}:\d{0,9})?")
-# All that changes the picture, but for what names a file.
+_LISTS = (*BOXES, "add_cut", "remove_cut")
+_DELIVERY = ("output", "overwrite", "lossless", "container", "access_copy", "access_height", "chapters", "split_scenes", "skip_blank", "fps")  # fmt: skip
+# All that changes the picture, but for what names a file to read. An output's name only goes into the command.
 _CONTROLS = {
     name: each
     for group in (Polishing, Finding, Settings, Marking)
     for name, each in options_of(group).items()
-    if each.kind is not Path and name not in BOXES
-} | {"field_order": DECLARED["field_order"]}
+    if each.kind is not Path and name not in _LISTS
+} | {name: DECLARED[name] for name in ("field_order", *_DELIVERY)}
+# Each strength, and the repair that it belongs to.
+_STRENGTHS = {"denoise_strength": "denoise", "stabilize_strength": "stabilize", "color_strength": "fix_color", "deinterlace_rate": "deinterlace"}  # fmt: skip
 
 
 def controls() -> dict[str, Any]:
     def described(name: str, declared: Option) -> dict[str, Any]:
         choices = list(declared.kind) if isinstance(declared.kind, tuple) else None
-        facts = {"flag": flag_of(name, declared), "help": declared.help, "hint": declared.metavar}
-        return facts | {"isSwitch": declared.kind is bool, "choices": choices}
+        facts = {
+            "flag": flag_of(name, declared),
+            "help": declared.help,
+            "hint": declared.metavar,
+            "choices": choices,
+        }
+        return facts | {
+            "isSwitch": declared.kind is bool,
+            "byRange": name in RANGE_OPTIONS,
+            "delivers": name in _DELIVERY,
+        }
 
-    return {"controls": {name: described(name, each) for name, each in _CONTROLS.items()}, "recipes": RECIPES}
+    return {name: described(name, each) for name, each in _CONTROLS.items()}
 
 
-def _as_text(value: Any) -> str:
-    return (
-        ",".join(map(str, value))
-        if isinstance(value, tuple)
-        else f"{value:g}"
-        if isinstance(value, float)
-        else str(value)
-    )
+def _several(value: Any) -> list[Any]:
+    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
+
+
+def _shown(table: Mapping[str, Any]) -> dict[str, Any]:
+    own = {name: value for name, value in said(table).items() if name in _CONTROLS or name == "blank"}
+    return {name: value if isinstance(value, bool) else as_text(value) for name, value in own.items()}
 
 
 def for_the_page(given: Mapping[str, Any]) -> dict[str, Any]:
-    """Those of the command line's options that the page can change."""
-    boxes = {name: [place for place in given[name] if _PLACE.fullmatch(place)] for name in BOXES}
-    said = {name: given[name] for name in _CONTROLS if given[name] is not None}
-    return boxes | {
-        name: value if isinstance(value, bool) else _as_text(value) for name, value in said.items()
+    """Those of the options that the page can change. A range's boxes become boxes with frames."""
+    lists = {
+        name: [each for each in _several(given.get(name)) if name not in BOXES or _PLACE.fullmatch(each)]
+        for name in _LISTS
     }
+    ranges = []
+    for table in given.get("ranges") or ():
+        start, stop = parse_frames(table["frames"])
+        for name in BOXES:
+            lists[name] += [
+                f"{box.split('@')[0]}@{start}:{'' if stop is None else stop - 1}"
+                for box in _several(table.get(name))
+            ]
+        ranges += [{"frames": as_text((start, stop), "frames"), **own} for own in [_shown(table)] if own]
+    return _shown(given) | lists | {"ranges": ranges}
+
+
+def beyond_the_page(options: Mapping[str, Any]) -> list[str]:
+    """The flags of those options that `for_the_page` leaves out."""
+    kept = {name for name in options if name in _CONTROLS or name == "ranges"}
+    kept |= {
+        name
+        for name in _LISTS
+        if for_the_page(options)[name] == _several(options.get(name))
+        or name not in options
+        or options.get("ranges")
+    }
+    return [f"--{flag_of(name, DECLARED[name])}" for name in options if name not in kept]
 
 
 def _checked(name: str, value: Any) -> Any:
-    declared = _CONTROLS.get(name)
+    declared = Option(bool, None, "") if name == "blank" else _CONTROLS.get(name)
     if declared is None or not isinstance(value, bool if declared.kind is bool else str):
         raise OptionError(f"the page cannot set {name} to that")
-    read = number if declared.kind is float else declared.kind if callable(declared.kind) else str
+    read = (
+        number
+        if declared.kind is float
+        else declared.kind
+        if callable(declared.kind) and declared.kind is not Path
+        else str
+    )
     try:
         return read(value)
     except ValueError:
         raise OptionError(f"--{flag_of(name, declared)} cannot be {value!r}") from None
 
 
+def _listed(name: str, values: Any) -> list[Any]:
+    if name not in BOXES:
+        if not isinstance(values, list) or not all(type(each) is int for each in values):
+            raise OptionError("the page sent a cut that is no frame")
+    elif not isinstance(values, list) or not all(isinstance(p, str) and _PLACE.fullmatch(p) for p in values):
+        raise OptionError(f"--{name} takes X,Y,W,H[@FIRST:LAST] here: name a file when you start the preview")
+    elif name != "overlay" and "auto" in values:
+        raise OptionError(f"--{name} takes a rectangle")
+    return list(values)
+
+
+def _range(table: Any) -> dict[str, Any]:
+    if (
+        not isinstance(table, dict)
+        or not isinstance(table.get("frames"), str)
+        or set(table) - {*RANGE_OPTIONS, "frames", "blank"}
+    ):
+        raise OptionError("the page sent a range that it cannot set")
+    return {name: value if name == "frames" else _checked(name, value) for name, value in table.items()}
+
+
 def with_choices(given: Mapping[str, Any], chosen: Any) -> dict[str, Any]:
-    """The command line's options, with the page's in the place of all that it can change."""
-    if not isinstance(chosen, dict):
+    """The command line's options, with the page's in the place of all that it can change.
+
+    The page remembers the strength of a repair that is off. That is left out here, as is all that changes nothing.
+    """
+    if not isinstance(chosen, dict) or not isinstance(chosen.get("ranges", []), list) or "blank" in chosen:
         raise OptionError("the page sent no options")
-    options = dict(given) | dict.fromkeys(_CONTROLS)
-    options |= {name: _checked(name, value) for name, value in chosen.items() if name not in BOXES}
-    for name in BOXES:
-        places = chosen.get(name, [])
-        if not isinstance(places, list) or not all(
-            isinstance(p, str) and _PLACE.fullmatch(p) for p in places
+    own = {name: _checked(name, value) for name, value in chosen.items() if name not in (*_LISTS, "ranges")}
+    options = {
+        name: value
+        for name, value in said(given).items()
+        if name not in (*_CONTROLS, *_LISTS, "settings", "ranges")
+    }
+    for name in _LISTS:
+        files = [
+            place for place in _several(given.get(name)) if name in BOXES and not _PLACE.fullmatch(place)
+        ]
+        options[name] = [*files, *_listed(name, chosen.get(name, []))]
+    make_request({"film": True, "tape": True} | {name: own[name] for name in _STRENGTHS if name in own})
+    polishing = make_request(options | {n: v for n, v in own.items() if n not in _STRENGTHS}).polishing
+    options |= {
+        name: value
+        for name, value in own.items()
+        if name not in _STRENGTHS or getattr(polishing, _STRENGTHS[name])
+    }
+    options["ranges"] = list(map(_range, chosen.get("ranges", [])))
+    request = make_request(options)
+    for name in (name for name in own if isinstance(own[name], bool) or own[name] in ("auto", "none")):
+        if (
+            _request_or_none(fewer := {other: value for other, value in options.items() if other != name})
+            == request
         ):
-            raise OptionError(
-                f"--{name} takes X,Y,W,H[@FIRST:LAST] here: name a file when you start the preview"
-            )
-        if name != "overlay" and "auto" in places:
-            raise OptionError(f"--{name} takes a rectangle")
-        options[name] = (*(place for place in given[name] if not _PLACE.fullmatch(place)), *places)
-    return options
+            options = fewer
+    return said(options)
 
 
-def quoted(word: str, shell: str) -> str:
-    if shell in ("cmd", "powershell"):
-        if re.fullmatch(r"[\w./\\:=-]+", word):
-            return word
-        return (
-            '"{}"'.format(word.replace("%", '"^%"'))
-            if shell == "cmd"
-            else "'{}'".format(re.sub("(['\u2018\u2019])", r"\1\1", word))
-        )
-    if shell == "fish" and "\\" in word:
-        return "'{}'".format(re.sub(r"(['\\])", r"\\\1", word))
-    return shlex.quote(word)
+def _request_or_none(options: Mapping[str, Any]) -> Request | None:
+    try:
+        return make_request(options)
+    except OptionError:
+        return None
 
 
-def users_shell() -> str:
-    if shell := os.environ.get("SHELL"):
-        return Path(shell).stem
-    return "sh" if os.name != "nt" else "cmd" if "PROMPT" in os.environ else "powershell"
-
-
-def command_line(path: Path, options: Mapping[str, Any], flags: Mapping[str, str]) -> str:
-    """`flags` spells each option."""
-    words = ["quatinpaint", "restore", os.path.join(".", path) if str(path).startswith("-") else str(path)]
-    # A recipe reads best before its exceptions.
-    for name, value in sorted(options.items(), key=lambda item: item[0] not in RECIPES):
-        declared = DECLARED.get(name)
-        if value is False and declared and declared.negatable:
-            words.append(f"--no-{flag_of(name, declared)}")
-        elif value is True:
-            words.append(flags[name])
-        elif value is not None and value is not False:
-            for each in value if declared and declared.repeatable else [value]:
-                words += [flags[name], _as_text(each)]
-    return " ".join(quoted(word, users_shell()) for word in words)
+def in_effect(request: Request) -> dict[str, Any]:
+    """What each control stands at, whether it was chosen or follows from the others."""
+    groups = request.polishing, request.finding, request.settings
+    values = {
+        name: getattr(group, name) for group in groups for name in options_of(group) if name in _CONTROLS
+    }
+    return {
+        name: value if isinstance(value, bool) else "" if value is None else as_text(value)
+        for name, value in values.items()
+    }

@@ -1,10 +1,11 @@
 """The page's server. It listens on this machine alone, and answers only those who know its token."""
 
+import os
 import secrets
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from importlib.resources import files
-from socketserver import ThreadingMixIn
+from socketserver import TCPServer, ThreadingMixIn
 from typing import Any
 from wsgiref.simple_server import WSGIRequestHandler, WSGIServer, make_server
 
@@ -13,10 +14,13 @@ import bottle
 from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.preview.studio import Studio
 
+bottle.BaseRequest.MEMFILE_MAX = 2**24  # An hour's boxes and ranges pass its usual 100 kB.
 _HOST = "127.0.0.1"
 _PAGES = {
     "": ("page.html", "text/html"),
-    "page.js": ("page.js", "text/javascript"),
+    **{
+        f"{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "state", "dom", "panel", "boxes")
+    },
     "page.css": ("page.css", "text/css"),
 }
 _HEADERS = {
@@ -29,6 +33,13 @@ _HEADERS = {
 
 class _Server(ThreadingMixIn, WSGIServer):
     daemon_threads = True
+    allow_reuse_address = os.name != "nt"  # There it lets a second server take a port that is in use.
+
+    def server_bind(self) -> None:
+        """Without asking for this machine's full name, which can take half a minute on macOS."""
+        TCPServer.server_bind(self)
+        self.server_name, self.server_port = _HOST, self.socket.getsockname()[1]
+        self.setup_environ()
 
     def handle_error(self, request: Any, client_address: Any) -> None:
         """A browser hangs up on what it no longer wants."""
@@ -81,8 +92,10 @@ def _application(studio: Studio, token: str, port: int) -> Any:
     app.get(f"/{token}/facts")(studio.facts)
     app.get(f"/{token}/state")(lambda: dict(studio.state))
     app.get(f"/{token}/original/<t:int>")(original)
-    app.post(f"/{token}/command")(lambda: studio.command(sent("options")))
-    app.post(f"/{token}/repair")(lambda: studio.repair(sent("options"), sent("frame")))
+    app.post(f"/{token}/command")(lambda: studio.command(sent("options"), sent("frame")))
+    app.post(f"/{token}/save")(lambda: studio.save(sent("options")))
+    app.post(f"/{token}/open")(lambda: studio.opened(sent("name"), sent("text")))
+    app.post(f"/{token}/repair")(lambda: studio.repair(sent("options"), sent("frame"), sent("tab")))
     return app
 
 

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 
 from quatinpaint.quality.page import GENERATOR, render_page
-from quatinpaint.quality.report import COLUMNS, FORMAT_VERSION, Closeup, Report, Snapshot
+from quatinpaint.quality.report import COLUMNS, FORMAT_VERSION, Closeup, Report, Rerun, Snapshot
 
 FORMATS = (".json", ".csv", ".html", ".htm")
 _CSV_HEADER = (*COLUMNS, "input", "format_version")
@@ -38,13 +38,15 @@ def _plain(number: np.generic) -> object:
     return number.item()
 
 
-def render(report: Report, snapshots: list[Snapshot], closeups: list[Closeup], suffix: str) -> bytes:
+def render(
+    report: Report, snapshots: list[Snapshot], closeups: list[Closeup], rerun: Rerun, suffix: str
+) -> bytes:
     if suffix.lower() == ".json":
         return json.dumps(report.as_dict(), indent=1, allow_nan=False, default=_plain).encode() + b"\n"
     if suffix.lower() == ".csv":
         # Excel takes a file for UTF-8 only if it starts with the mark.
         return _csv(report).encode("utf-8" if report.input.isascii() else "utf-8-sig", "replace")
-    return render_page(report, snapshots, closeups).encode(errors="replace")
+    return render_page(report, snapshots, closeups, rerun).encode(errors="replace")
 
 
 def output_named_in(path: Path) -> str | None:

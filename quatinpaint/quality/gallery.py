@@ -65,10 +65,16 @@ class Gallery:
             ] = 1
             protect = "{},{},{},{}".format(*cv2.boundingRect(shown(mask))) + f"@{mend.first}:{mend.last}"
             area = _around(mend.box, len(mask), before.shape[1])
+            mark = [side / len(mask[area]) for side in cv2.boundingRect(shown(mask[area]))]
             earlier = None if self._earlier is None else crop(self._earlier, area)
             pictures = crop(before, area), crop(after, area), earlier
             self._waiting.append(
-                (Closeup(mend.kind, protect, mend.first, mend.probability, _concern(mend), *pictures), area)
+                (
+                    Closeup(
+                        mend.kind, protect, mend.first, mend.probability, _concern(mend), mark, *pictures
+                    ),
+                    area,
+                )
             )
         self._earlier = before
         return most_doubtful([*closeups, *(closeup for closeup, _ in self._waiting)])

@@ -1,10 +1,11 @@
 """The HTML report: one file that loads nothing."""
 
+from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
 from quatinpaint.quality.plots import Series, figure
-from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Snapshot, counted, noise_range
+from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Rerun, Snapshot, counted, noise_range
 from quatinpaint.quality.snapshots import most_damaged, worst_scoring
 from quatinpaint.version import VERSION
 
@@ -23,15 +24,23 @@ figure:has(:checked) .mask { display: block }
 .controls { display: flex; gap: 1em; white-space: nowrap } .controls > input { flex: 1 }
 .strip { display: grid; grid-template-columns: repeat(4, 1fr); gap: 6px; font-size: 13px; color: #555 }
 .strip img { display: block; width: 100%; image-rendering: pixelated }
-#protect { position: sticky; bottom: 0; box-sizing: border-box; width: 100%; font: 14px monospace }
+.strip span { display: block; position: relative } .strip b { position: absolute; outline: 1px solid #ff5fd2 }
+.command { position: sticky; bottom: 0; display: flex; gap: 6px } #protect { flex: 1; font: 14px monospace }
 """
 _SCRIPT = """
 for (const slider of document.querySelectorAll("input[type=range]"))
   slider.addEventListener("input", () =>
     slider.closest("figure").style.setProperty("--at", slider.value + "%"));
+const field = document.getElementById("protect"), copy = document.getElementById("copy");
 addEventListener("change", () => {
-  const field = document.getElementById("protect"), ticked = document.querySelectorAll("[name=keep]:checked");
-  if (field) field.value = [...ticked].map(box => "--protect " + box.value).join(" ");
+  const ticked = [...document.querySelectorAll("[name=keep]:checked")];
+  if (field) field.value = [field.dataset.command, ...ticked.map(box => box.value)].join(" ");
+});
+copy?.addEventListener("click", () => {
+  field.select();
+  document.execCommand("copy");  // The newer way needs a secure address, which a file may not count as.
+  copy.textContent = "Copied";
+  setTimeout(() => (copy.textContent = "Copy"), 1500);
 });
 """
 _STAGES = {"restored": "", "damaged": "damaged_", "as encoded": "encoded_"}
@@ -56,10 +65,7 @@ def _summary(report: Report) -> str:
     ]
     if report.repairs:
         facts.insert(-1, ["Marks repaired", counted(report.repairs)])
-    if crop := report.picture.get("crop"):
-        facts.insert(-1, ["Crop", "{2}x{3}, from {0},{1}".format(*crop)])
-    if rate := report.picture.get("fps"):
-        facts.insert(-1, ["Frames a second", rate])
+    facts[-1:-1] = [["Decided", f"{each['text']} ({each['option']})"] for each in report.decisions]
     if report.noise:
         facts.insert(-1, ["Noise", noise_range(report.noise)])
     for stage, key in _STAGES.items():
@@ -110,30 +116,36 @@ def _slider(shot: Snapshot) -> str:
 <label><input type="checkbox"> show mask</label></div></figure>"""
 
 
-def _closeup(closeup: Closeup) -> str:
-    views = {
+def _closeup(closeup: Closeup, protecting: Callable[[str], str]) -> str:
+    strip = {
         "picture before": closeup.earlier,
         "as it was": closeup.before,
         "repaired": closeup.after,
         "picture after": closeup.later,
     }
+    place = "left: {:.1%}; top: {:.1%}; width: {:.1%}; height: {:.1%}".format(*closeup.mark)
     cells = "".join(
-        f'<div><img src="{url}" alt="">{name}</div>' if url else "<div></div>" for name, url in views.items()
+        f'<div><span><img src="{url}" alt=""><b style="{place}"></b></span>{name}</div>'
+        if url
+        else "<div></div>"
+        for name, url in strip.items()
     )
-    return f"""<figure><label><input type="checkbox" name="keep" value="{closeup.protect}">
+    return f"""<figure><label><input type="checkbox" name="keep" value="{escape(protecting(closeup.protect))}">
 Frame {closeup.frame}, taken for {closeup.kind} ({min(closeup.probability, 0.99):.0%} sure)</label>
 <div class="strip">{cells}</div></figure>"""
 
 
-def _gallery(closeups: list[Closeup]) -> str:
+def _gallery(closeups: list[Closeup], rerun: Rerun) -> str:
+    figures = "".join(_closeup(closeup, rerun.protecting) for closeup in closeups)
     return f"""<section><h2>Repairs worth checking</h2>
 <p>These are the largest and most doubtful. Tick any that removed a real part of the picture, then
-run the command again with the options that appear below.</p>{"".join(map(_closeup, closeups))}
-<textarea id="protect" rows="3" readonly onfocus="this.select()" aria-label="options to copy"
-placeholder="The options for what you tick appear here."></textarea></section>"""
+run the command below, which replaces the output.</p>{figures}
+<div class="command"><textarea id="protect" rows="3" readonly aria-label="the command to run"
+data-command="{escape(rerun.command)}">{escape(rerun.command)}</textarea><button id="copy">Copy</button></div>
+</section>"""
 
 
-def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeup]) -> str:
+def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeup], rerun: Rerun) -> str:
     galleries = {
         "Most damaged frames": most_damaged(snapshots),
         "Worst-scoring frames": worst_scoring(snapshots),
@@ -141,16 +153,13 @@ def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeu
     sections = "".join(
         f"<h2>{title}</h2>" + "".join(map(_slider, shots)) for title, shots in galleries.items() if shots
     )
-    settings: list[list[object]] = [
-        [name, value] for name, value in report.settings.items() if value not in (None, [])
-    ]
     title = escape(Path(report.input).name)
     return f"""<!doctype html>
 <html lang="en" data-format-version="{FORMAT_VERSION}"><head><meta charset="utf-8">{GENERATOR}
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}
-{_gallery(closeups) if closeups else ""}{sections}
-<h2>Settings</h2>{_table(settings)}<p>Made by quatinpaint {VERSION}.</p>
+{_gallery(closeups, rerun) if closeups else ""}{sections}
+<h2>Settings</h2><p><code>{"<br>".join(map(escape, rerun.options)) or "The defaults."}</code></p><p>Made by quatinpaint {VERSION}.</p>
 <script>{_SCRIPT}</script></body></html>
 """

@@ -1,5 +1,6 @@
 """What a finished job reports."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, fields
 from statistics import fmean
 from typing import Any
@@ -48,10 +49,20 @@ class Closeup:
     frame: int
     probability: float
     concern: float
+    mark: list[float]  # the repair's left, top, width and height, as shares of the close-up
     before: str
     after: str
     earlier: str | None
     later: str | None = None
+
+
+@dataclass(frozen=True)
+class Rerun:
+    """How the HTML report's reader can run the job again, in the words of their shell."""
+
+    command: str
+    options: list[str]  # all that were in force, each with its value
+    protecting: Callable[[str], str]  # from a box to the words that protect it
 
 
 def noise_range(shots: list[dict[str, Any]]) -> str:

@@ -12,7 +12,7 @@ def _waves(rng: Generator, along: Floats, period: float, time: float) -> Floats:
     return np.asarray(np.sin(2 * np.pi * along[:, None] / periods + phases + paces * time).sum(axis=1) / 2)
 
 
-def scratch(frame: Floats, time: int, rng: Generator) -> None:
+def scratch(frame: Floats, time: float, rng: Generator) -> None:
     """Draw one scratch on a unit-range RGB frame. The same `rng` state gives the same scratch at any time."""
     height, width, _ = frame.shape
     scale, rows = max(min(height, width) / 576, 1), np.linspace(0, 1, height)

@@ -89,6 +89,22 @@ def steadying_move(survey: Survey, work: Work, n: int) -> Array:
     return correction(shake_steps(survey, near), n - near.start, strength, radius)
 
 
+def as_matrix(move: Array, work: Work, slip: complex) -> Floats:
+    """A similarity about the picture's centre as an affine map, on to a frame in which the film has slipped."""
+    rows, columns = work.picture_area
+    centre = complex(columns.start + columns.stop - 1, rows.start + rows.stop - 1) / 2
+    a, b = complex(move[0]), move[1] + centre * (1 - move[0]) + slip
+    return np.array([[a.real, -a.imag, b.real], [a.imag, a.real, b.imag]])
+
+
+def stored_from_steadied(survey: Survey, work: Work, n: int) -> Floats:
+    """The affine map by which the output reads picture n."""
+    slip = (
+        survey["slip"][survey.timeline.first_frames[n]] if "slip" in survey.tables and work.locks_film else 0
+    )
+    return as_matrix(steadying_move(survey, work, n), work, slip)
+
+
 def camera_places(survey: Survey) -> tuple[Array, Floats]:
     """For each frame, the first to which the camera can be followed back, and the homography to that."""
     origins, places = np.arange(survey.count), np.tile(np.eye(3), (survey.count, 1, 1))

@@ -70,6 +70,9 @@ def shot_fading(survey: Survey, first: int) -> Floats | None:
 def grade_of(survey: Survey, first: int, polishing: Polishing) -> Grade:
     """For the shot that starts at frame `first`. One grade serves all of it, so that nothing pumps."""
     fading = shot_fading(survey, first) if polishing.fix_color and polishing.color_strength else None
+    rows = survey.rows("colour", survey.shot_at(first))
+    if polishing.assume_faded and polishing.fix_color and fading is None and rows.stop > rows.start:
+        fading = fit_fading(_pixels(survey["colour.pixels"][rows][:_SHOT_SAMPLES]))
     grade = Grade(None if fading is None else NO_FADING + polishing.color_strength * (fading - NO_FADING))
     if polishing.white_balance:
         grade = replace(
@@ -77,7 +80,6 @@ def grade_of(survey: Survey, first: int, polishing: Polishing) -> Grade:
         )
     black, white, gamma = 0.0, 1.0, 1.0
     if polishing.levels == "auto":
-        rows = survey.rows("colour", survey.shot_at(first))
         if rows.stop > rows.start:
             taken = survey["colour.pixels"][rows]
             black, white, gamma = automatic_levels(

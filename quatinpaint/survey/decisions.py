@@ -73,10 +73,12 @@ def _crop(work: Work) -> Decision:
     return Decision("crop", text, "--crop", "survey" if asked == "auto" else "user")
 
 
-def _colour(survey: Survey) -> Decision:
+def _colour(survey: Survey, work: Work) -> Decision:
+    if work.request.polishing.assume_faded:
+        return Decision("color", "Taken as faded; colour corrected", "--assume-faded", "user")
     if survey.fading is not None:
         return Decision("color", "Faded; colour corrected", "--no-fix-color, --color-strength")
-    return Decision("color", "Not faded; colour left alone", "--white-balance, --levels")
+    return Decision("color", "Not faded; colour left alone", "--assume-faded")
 
 
 def _tape_faults(survey: Survey, work: Work) -> Decision:
@@ -118,7 +120,7 @@ def decisions_of(survey: Survey, work: Work, schedule: Schedule) -> list[Decisio
                 )
             )
     found += [_crop(work)] if polishing.crop else []
-    found += [_colour(survey)] if polishing.fix_color else []
+    found += [_colour(survey, work)] if polishing.fix_color else []
     found += [_tape_faults(survey, work)] if polishing.tape_fixes else []
     if polishing.stabilize and (work.fixed is not None or "fixed.frame" in survey.tables):
         found.append(

@@ -4,13 +4,28 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy
 
-from quatinpaint.core.arrays import Array
+from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.core.frame import LINES, WHOLE, Frame, own_copy
 from quatinpaint.core.morphology import packed_at
 from quatinpaint.motion.cuts import FOREIGN
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.tables import Survey
+from quatinpaint.timing.scans import INTERLACED
+
+_ECHO = 1.8, 1.5  # logarithms of how much less a picture and its worst block change than those on both sides
+_WORST_BLOCK = np.log(150)  # its mean square, in levels
+
+
+def _echoes(survey: Survey) -> Mask:
+    """The pictures that a scaler or a codec has made from the one before. They have its dirt."""
+    change = survey["change"][survey.timeline.first_frames].astype(np.float32).reshape(-1, 2, 2).max(axis=2)
+    around = np.minimum(
+        *(scipy.ndimage.maximum_filter1d(change, 3, axis=0, origin=way, mode="mirror") for way in (-1, 1))
+    )
+    follows = survey.timeline.shots < np.arange(len(change))
+    return np.asarray((around - change > _ECHO).all(axis=1) & (change[:, 1] < _WORST_BLOCK) & follows)
 
 
 def rows_of(survey: Survey, n: int) -> int:
@@ -25,7 +40,13 @@ class Examined:
         self._frames, self._survey, self._lines, timeline = frames, survey, LINES[rows], survey.timeline
         self._size = work.footage.height, work.footage.width
         is_ours = ~timeline.is_field if rows == WHOLE else timeline.is_field & (timeline.parities == rows)
-        self.numbers = np.flatnonzero(is_ours & (survey["odd"][timeline.first_frames] != FOREIGN))
+        is_ours &= survey["odd"][timeline.first_frames] != FOREIGN
+        echoes = (
+            _echoes(survey)
+            & (timeline.scans[timeline.first_frames] < INTERLACED)
+            & np.append(False, is_ours[:-1])
+        )
+        self.numbers, self._is_ours = np.flatnonzero(is_ours & ~echoes), is_ours
         self.positions = timeline.first_frames[self.numbers]
         # Across a passage of another scan type, pictures are too far apart to be compared.
         apart = (np.diff(timeline.shots[self.numbers], prepend=-1) > 0) | (
@@ -33,6 +54,10 @@ class Examined:
         )
         self.shots = np.cumsum(apart)
         self.shape = len(range(work.footage.height)[self._lines]), work.footage.width
+
+    def place_of(self, number: int) -> int | None:
+        """Which of these shows a picture of the timeline, if any."""
+        return int(np.searchsorted(self.numbers, number, "right")) - 1 if self._is_ours[number] else None
 
     def listed(self, kind: str, n: int) -> Array:
         """The packed mask of the stuck pixels, or of what is in the gate."""

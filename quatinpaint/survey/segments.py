@@ -21,7 +21,14 @@ from quatinpaint.planning.work import Work
 from quatinpaint.survey.tables import MARGIN, SEGMENT, Tables
 from quatinpaint.survey.timing import timeline_of
 from quatinpaint.timing.blends import is_blended
-from quatinpaint.timing.evidence import ANSWERS, FEWEST_ROWS, compare, field_thumbnails, log_likelihoods
+from quatinpaint.timing.evidence import (
+    ANSWERS,
+    CHANGES,
+    FEWEST_ROWS,
+    compare,
+    field_thumbnails,
+    log_likelihoods,
+)
 from quatinpaint.timing.timeline import Timeline
 
 _HELD = SEGMENT + 2 * MARGIN
@@ -144,16 +151,24 @@ def observe(
         yield own, segment.tables
 
 
+def _is_blank(segment: Segment, t: int) -> bool:
+    said, sight = segment.work.request_at(t).polishing.blank, segment.sight
+    return is_blank(sight.miniature(t), sight.grey(t), segment[t].rgb) if said is None else said
+
+
 def observe_shots(segment: Segment) -> Tables:
     """Cuts, and the evidence for the scan type, on which every other observer builds."""
     sight, seen, polishing = segment.sight, segment.seen, segment.work.request.polishing
     cuts, odd = find_cuts(sight.mismatch, seen)
     indices = segment.work.request.reading.start + np.array(seen)
     cuts = (cuts | np.isin(indices, polishing.add_cut)) & ~np.isin(indices, polishing.remove_cut)
-    fields, change = np.zeros((len(seen), ANSWERS), np.float16), np.zeros((len(seen), 2), np.float16)
+    fields, change = (
+        np.zeros((len(seen), ANSWERS), np.float16),
+        np.zeros((len(seen), len(CHANGES)), np.float16),
+    )
     if len(seen) > 1 and min(sight.grey(seen.start).shape) >= FEWEST_ROWS:
         traits = np.array(list(map(sight.comparison, seen[1:])))
-        fields[1:], change[1:] = np.maximum(log_likelihoods(traits), -99), traits[:, :2]
+        fields[1:], change[1:] = np.maximum(log_likelihoods(traits), -99), traits[:, CHANGES]
     tables = {"cut": cuts, "odd": odd, "fields": fields, "change": change}
     sight.timeline = timeline = timeline_of(tables, segment.work, seen)
     blended = not timeline.has_fields and is_blended(
@@ -163,6 +178,6 @@ def observe_shots(segment: Segment) -> Tables:
         name: table[segment.own.start - seen.start :][: len(segment.own)] for name, table in tables.items()
     } | {
         "blended": np.full(len(segment.own), blended),
-        "blank": np.array([is_blank(sight.miniature(t), sight.grey(t), segment[t].rgb) for t in segment.own]),
+        "blank": np.array([_is_blank(segment, t) for t in segment.own]),
         "signature": np.array([signature(sight.miniature(t)) for t in segment.own]),
     }

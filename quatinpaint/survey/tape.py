@@ -31,7 +31,11 @@ def _mean_edges(found: list[Floats]) -> list[float]:
     for side in (0, 1):
         places, variances = np.concatenate([each[side] for each in found] or [np.zeros((2, 0))], axis=1)
         clear = places[variances < 0.2]
-        means.append(float(np.clip(clear, *np.percentile(clear, [3, 97])).mean()) if 4 * len(clear) > len(places) else np.nan)
+        means.append(
+            float(np.clip(clear, *np.percentile(clear, [3, 97])).mean())
+            if 4 * len(clear) > len(places)
+            else np.nan
+        )
     return means
 
 

@@ -12,13 +12,16 @@ from quatinpaint.fitted.perceptron import logits
 
 FEWEST_ROWS = 8
 ANSWERS = 16
-TOP_CHANGE, BOTTOM_CHANGE = 0, 1  # columns of `compare`: the log mean square change of each field
+# Columns of `compare`: the log mean square change of the top and the bottom field, and of each one's worst block.
+CHANGES = [0, 1, 10, 15]
 
 _COLUMNS = 180  # of a field's thumbnail, at least
 _BLOCK = 4  # samples of a thumbnail, each way
 _AROUND = 4  # frames each way whose amount of change is known to the perceptron
 # Among the earlier top and bottom and the later top and bottom.
 _PAIRS = (0, 2), (1, 3), (2, 3), (0, 1), (2, 1), (0, 3)
+_WHOLE_FRAMES = [0, 2]  # the answers in which no frame is split
+_VISIBLE = 4, 25  # mean square levels in the worst block: a change that no eye sees, and one that any does
 _RATIOS = np.float32([0.04, 0.15, 0.5, 1.2])
 
 
@@ -90,7 +93,7 @@ def compare(earlier: Floats, later: Floats) -> Floats:
 def with_context(traits: Floats) -> Floats:
     """Each row of a run of `compare`, beside the rows next to it and the most change on each side."""
     count, rows = len(traits), np.arange(len(traits))
-    changes = np.pad(traits[:, [0, 1, 10, 15]], [(_AROUND, _AROUND), (0, 0)], constant_values=-5)
+    changes = np.pad(traits[:, CHANGES], [(_AROUND, _AROUND), (0, 0)], constant_values=-5)
     sides = [
         np.max([changes[_AROUND + way * step :][:count] for step in range(1, _AROUND + 1)], axis=0)
         for way in (-1, 1)
@@ -102,4 +105,10 @@ def with_context(traits: Floats) -> Floats:
 def log_likelihoods(traits: Floats) -> Floats:
     """`(pairs of frames, ANSWERS)`, with 0 for the likeliest."""
     found = logits("fields", with_context(traits))
+    # Fields that hardly differ anywhere make no comb, and are weak evidence of two moments.
+    whole, visible = (
+        found[:, _WHOLE_FRAMES].max(axis=1, keepdims=True),
+        traits[:, CHANGES[2:]].max(axis=1, keepdims=True),
+    )
+    found -= np.maximum(found - whole, 0) * np.interp(visible, np.log(_VISIBLE), (0.85, 0)).astype(np.float32)
     return np.asarray(found - found.max(axis=1, keepdims=True))

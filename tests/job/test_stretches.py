@@ -53,7 +53,9 @@ def chain_of(video, options, mask=None):
 
     work, times = with_gate(work, read, len(video)), np.arange(len(video))
     survey, work = with_reel_facts(survey_whole(read, work, observers_for(work)), read, work)
-    schedule = schedule_of(survey.timeline, Stored(Fraction(30), 30, times, times + 1), work.request.polishing)
+    schedule = schedule_of(
+        survey.timeline, Stored(Fraction(30), 30, times, times + 1), work.request.polishing
+    )
 
     def outputs_from(first):
         chain = Chain(read, Context(work, survey), first)
@@ -69,8 +71,14 @@ CASES = {
     "everything": (FILM, {"denoise": "auto", "deflicker": True, "detect": "auto,frames"}),
     "repeats": (repeated(FILM[:60], 18, 30), {}),
     "a hole": (FILM, {}),
-    "film": (faded(shaken(FILM, np.random.default_rng(0), 1.5, 4), (0.5, 0.9, 0.75)), {"film": True, "levels": "auto"}),
-    "fields": (woven(FILM.repeat(2, axis=0)[::-1][:140] // 2 + pan(140, 64, 144, speed=2) // 2), {"tape": True, "stabilize": True}),
+    "film": (
+        faded(shaken(FILM, np.random.default_rng(0), 1.5, 4), (0.5, 0.9, 0.75)),
+        {"film": True, "levels": "auto"},
+    ),
+    "fields": (
+        woven(FILM.repeat(2, axis=0)[::-1][:140] // 2 + pan(140, 64, 144, speed=2) // 2),
+        {"tape": True, "stabilize": True},
+    ),
     "pulldown": (woven(repeated(FILM[:60], 24, 60)), {"tape": True, "deflicker": True}),
     "repeats dropped": (repeated(FILM[:40], 18, 30), {"drop_repeats": True, "denoise": 4}),
 }
@@ -89,7 +97,9 @@ def test_a_frame_alone_has_the_pixels_of_the_whole_job(case):
 
 @pytest.mark.parametrize("options", [{}, {"denoise": 3, "deinterlace": True}], ids=str)
 def test_only_the_frames_in_reach_are_read_and_held(options):
-    outputs_from, alive = chain_of(damaged(pan(400, 24, 24, speed=0.3), dust=1)[0], {"detect": "dust", **options})
+    outputs_from, alive = chain_of(
+        damaged(pan(400, 24, 24, speed=0.3), dust=1)[0], {"detect": "dust", **options}
+    )
     for t, _ in enumerate(outputs_from(200), 200):
         assert all(abs(marker.t - t) < 60 for marker in alive)
 

@@ -47,7 +47,11 @@ LOOKS = {
 @pytest.mark.parametrize("look", LOOKS.values(), ids=LOOKS)
 def test_only_the_cut_is_a_cut(look):
     survey = surveyed(look(CLEAN))
-    assert np.flatnonzero(survey["cut"]).tolist() == [20] and not survey.timeline.held.any() and survey.timeline.count == 40
+    assert (
+        np.flatnonzero(survey["cut"]).tolist() == [20]
+        and not survey.timeline.held.any()
+        and survey.timeline.count == 40
+    )
 
 
 @needs_data

@@ -1,11 +1,12 @@
 """What to subtract to remove a suspect: a share of each band of the residual, so that grain stays."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from quatinpaint.core.arrays import FROM_RGB, TO_RGB, Array, Floats, Mask, middle_of
-from quatinpaint.core.jit import compiled
+from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.noise import CELL
 from quatinpaint.detection.dirt.sampling import fine_residuals
@@ -15,61 +16,71 @@ from quatinpaint.fitted.perceptron import logits
 _HALOED = 8  # deviations
 _NOISE_SAMPLES = 400
 _COLOURLESS = 1.5  # levels: dirt this thin takes no colour away
-BANDS = 3
+BANDS, TRAITS = 3, 14
+
+
+@inlined
+def _compressed(value: Any) -> Any:
+    """Like arcsinh, and far quicker."""
+    return value / np.sqrt(np.float32(1) + abs(value) * np.sqrt(abs(value)) * np.float32(0.25))
 
 
 @compiled
 def _pixel_traits(
-    here: Floats,
-    expected: Floats,
-    soft: Floats,
-    doubt: Floats,
-    noise: Floats,
-    ys: Array,
-    xs: Array,
-    signs: Floats,
-) -> Floats:
-    """For each pixel: the residual's fine, middle and coarse bands; the noise; and five more traits."""
-    (height, width), found = here.shape, np.empty((9, len(ys)), np.float32)
-    for n in range(len(ys)):
-        y, x, row = ys[n], xs[n], found[:, n]
-        top, left = min(max(y - 2, 0), height - 5), min(max(x - 2, 0), width - 5)
-        coarse = fine = peak = np.float32(0)
-        for v in range(top, top + 5):
-            for u in range(left, left + 5):
-                value = soft[np.uint32(v), np.uint32(u)]
-                coarse, peak = coarse + value, max(peak, signs[n] * value)
-                fine += abs(here[np.uint32(v), np.uint32(u)] - expected[np.uint32(v), np.uint32(u)] - value)
-        sharp = here[y, x] - expected[y, x]
-        row[0], row[1], row[2] = sharp - soft[y, x], soft[y, x] - coarse / 25, coarse / 25
-        row[3] = noise[min(y // CELL, len(noise) - 1), min(x // CELL, noise.shape[1] - 1)]
-        row[4], row[5], row[6], row[7] = fine / 25, peak, np.sqrt(doubt[y, x]), signs[n] * soft[y, x]
-        row[8] = abs(sharp) / (abs(255 * (sharp > 0) - expected[y, x]) + 2)
-    return found
+    here: Floats, expected: Floats, soft: Floats, doubt: Floats, noise: Floats,
+    ys: Array, xs: Array, bounds: Array, sizes: Array, sketch: Floats, places: Array, bands: Floats, traits: Floats,
+) -> None:  # fmt: skip
+    """For each pixel: its (y, x); the residual's fine, middle and coarse bands; and `TRAITS` traits."""
+    (height, width), n, twenty_fifth = here.shape, 0, np.float32(1 / 25)
+    for owner in range(len(bounds)):
+        sign, height_of_peak = sketch[owner, SIGN], np.log(sketch[owner, PEAK])
+        for at in range(bounds[owner, 0], bounds[owner, 0] + sizes[owner]):
+            y, x, row = np.uint32(ys[at]), np.uint32(xs[at]), traits[n]
+            top, left = min(max(ys[at] - 2, 0), height - 5), min(max(xs[at] - 2, 0), width - 5)
+            coarse = fine = peak = np.float32(0)
+            for v in range(top, top + 5):
+                for u in range(left, left + 5):
+                    i, j = np.uint32(v), np.uint32(u)
+                    coarse, peak = coarse + soft[i, j], max(peak, sign * soft[i, j])
+                    fine += abs(here[i, j] - expected[i, j] - soft[i, j])
+            sharp, coarse = here[y, x] - expected[y, x], coarse * twenty_fifth
+            places[0, n], places[1, n] = y, x
+            bands[n, 0], bands[n, 1], bands[n, 2] = sharp - soft[y, x], soft[y, x] - coarse, coarse
+            level = noise[min(ys[at] // CELL, len(noise) - 1), min(xs[at] // CELL, noise.shape[1] - 1)]
+            row[0], row[1], row[2], row[3] = (
+                sign * bands[n, 0],
+                sign * bands[n, 1],
+                sign * coarse,
+                fine * twenty_fifth,
+            )
+            row[4], row[5], row[6] = peak, np.sqrt(doubt[y, x]), sign * soft[y, x]
+            for k in range(7):
+                row[k] = _compressed(row[k] / level)
+            row[7], row[8], row[9] = (
+                np.sqrt(level),
+                sketch[owner, SIZE],
+                sketch[owner, MASS] - sketch[owner, SIZE],
+            )
+            row[10], row[11], row[12] = height_of_peak, at >= bounds[owner, 1], at >= bounds[owner, 2]
+            row[13] = abs(sharp) / (abs(np.float32(255) * (sharp > 0) - expected[y, x]) + np.float32(2))
+            n += 1
 
 
 def pixels_of(own: Evidence, chosen: Mask) -> tuple[Array, Array, Array, Floats, Floats]:
     """How many pixels each chosen suspect has; their rows and columns; and their bands and traits."""
-    found, (first, rim, ring, stop), sketch = (
-        own.prediction,
-        own.suspects.bounds[chosen].T,
-        own.suspects.sketch[chosen],
-    )
+    found, suspects = own.prediction, own.suspects
+    bounds, sketch = suspects.bounds[chosen], suspects.sketch[chosen]
     # Around a strong mark, the ring holds the halo of a scanner's sharpening.
-    sizes = np.where(sketch[:, PEAK] > _HALOED, stop, ring) - first
-    owner = np.repeat(np.arange(len(first)), sizes)
-    listed = np.arange(len(owner)) + (first - np.cumsum(sizes) + sizes)[owner]
-    ys, xs, signs = own.suspects.ys[listed], own.suspects.xs[listed], sketch[owner, SIGN]
-    seen = _pixel_traits(
-        own.brightness, found.expected, found.residual, found.doubt, found.noise, ys, xs, signs
+    sizes = np.where(sketch[:, PEAK] > _HALOED, bounds[:, 3], bounds[:, 2]) - bounds[:, 0]
+    count = int(sizes.sum())
+    places, bands, traits = (
+        np.empty((2, count), np.int16),
+        np.empty((count, BANDS), "f4"),
+        np.empty((count, TRAITS), "f4"),
     )
-    traits = np.empty((14, len(ys)), np.float32)  # A trait to a row is the quicker way to fill it.
-    traits[:BANDS], traits[BANDS:7] = seen[:BANDS] * signs, seen[4:8]
-    np.arcsinh(traits[:7] / seen[3], out=traits[:7])
-    whole = [sketch[:, SIZE], sketch[:, MASS] - sketch[:, SIZE], np.log(sketch[:, PEAK])]
-    traits[7], traits[8:11] = np.log(seen[3]), np.repeat(whole, sizes, axis=1)
-    traits[11], traits[12], traits[13] = listed >= rim[owner], listed >= ring[owner], seen[8]
-    return sizes, ys, xs, seen[:BANDS].T, traits.T
+    images = own.brightness, found.expected, found.residual, found.doubt, found.noise
+    _pixel_traits(*images, suspects.ys, suspects.xs, bounds, sizes, sketch, places, bands, traits)
+    return sizes, places[0], places[1], bands, traits
 
 
 def _enlarged(

@@ -10,6 +10,7 @@ from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.prediction import Prediction
 
 _SEED, _EDGE = 2.7, 1.5  # in deviations of the residual
+_LOUDEST = 14  # levels: the most noise that can hide a suspect
 _FAINTEST = 3.5  # levels of 255
 X, Y, SIGN, SIZE, MASS, SHADE, PEAK = range(7)  # the columns of a sketch; the size and mass are logarithms
 
@@ -106,7 +107,10 @@ def _score(residual: Array, wide: Array, streaks: Array, doubt: Array, noise: Ar
             a = own / np.sqrt(variance + np.float32(0.15) * doubt[y, x])
             b = wide[y, x] if abs(wide[y, x]) > abs(streaks[y, x]) else streaks[y, x]
             b /= np.sqrt(np.float32(0.3) * variance + np.float32(0.1) * doubt[y, x] + np.float32(0.3))
-            score[y, x] = b if abs(b) > abs(a) and a * b > 0 else a
+            a = b if abs(b) > abs(a) and a * b > 0 else a
+            # A large blot is most of its own surroundings, and so passes for their noise.
+            plain = own / np.sqrt(np.float32(_LOUDEST**2) + np.float32(0.3) * doubt[y, x])
+            score[y, x] = plain if abs(plain) > abs(a) else a
 
 
 @compiled

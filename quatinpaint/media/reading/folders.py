@@ -1,5 +1,6 @@
-"""Telling a folder of unrelated pictures from the frames of a film."""
+"""Telling a folder of videos or unrelated pictures from the frames of a film."""
 
+import re
 from pathlib import Path
 
 import cv2
@@ -12,6 +13,11 @@ from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.sequence import images_in, numbered_sets
 
 _PAIRS = 5
+_VIDEO_SUFFIXES = (
+    ".3gp .asf .avi .dif .dv .flv .gif .m2t .m2ts .m2v .m4v .mkv .mod .mov .mp4 .mpeg .mpg .mts .mxf .nut .ogv .pva "
+    ".tod .ts .vob .vro .webm .wmv .y4m"
+).split()
+_OURS = re.compile(r"\.(restored|access|mask)(-\d+)?$")
 
 
 def _glimpse(file: Path) -> tuple[tuple[int, int], Array]:
@@ -43,3 +49,12 @@ def unrelated_pictures(folder: Path) -> list[Path]:
     starts = range(0, len(frames) - 1, (len(frames) - 2) // _PAIRS + 1)
     followed = sum(_follows(frames[n], frames[n + 1]) for n in starts)
     return [] if sets and 3 * followed >= len(starts) else images
+
+
+def videos_in(folder: Path) -> list[Path]:
+    """A folder's videos, without our own outputs. Nothing, if it is mainly a folder of images."""
+    if not folder.is_dir():
+        return []
+    files = (f for f in sorted(folder.iterdir()) if f.is_file() and not f.name.startswith("."))
+    videos = [f for f in files if f.suffix.lower() in _VIDEO_SUFFIXES and not _OURS.search(f.stem)]
+    return videos if len(images_in(folder)) <= 2 * len(videos) else []

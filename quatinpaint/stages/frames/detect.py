@@ -26,18 +26,23 @@ class _Cleaner:
         pictures = Examined(self._frames, self._survey, self._work, rows)
         return pictures, Examiner(pictures, replace(self._work.search, sensitivity=sensitivity), 1 + blended)
 
-    @remembered(4)
-    def _treatment(self, number: int) -> Treatment | None:
-        """Of a picture of the timeline."""
-        survey, rows = self._survey, rows_of(self._survey, number)
-        first = int(survey.timeline.first_frames[number])
-        request = self._work.request_at(first)
+    def _source(self, number: int) -> tuple[Examined, Examiner, int] | None:
+        """Where a picture of the timeline is examined."""
+        first = int(self._survey.timeline.first_frames[number])
+        request, blended = self._work.request_at(first), bool(self._survey["blended"][first])
         pictures, examiner = self._examiner(
-            rows, bool(survey["blended"][first]), request.settings.sensitivity
+            rows_of(self._survey, number), blended, request.settings.sensitivity
         )
-        n = int(np.searchsorted(pictures.numbers, number))
-        if number not in pictures.numbers[n : n + 1] or not request.finding.detect:
-            return None
+        n = pictures.place_of(number)
+        return None if n is None or not request.finding.detect else (pictures, examiner, n)
+
+    @remembered(4)
+    def _treatment(self, pictures: Examined, examiner: Examiner, n: int) -> Treatment:
+        survey, first, rows = (
+            self._survey,
+            int(pictures.positions[n]),
+            rows_of(self._survey, int(pictures.numbers[n])),
+        )
         marks, holes = examiner.damage(n, *dirt_rate(survey, first))
         by_solver = not self._work.recipe.settings.is_tuned or pictures.impulses(n) == NOISY
         if by_solver:  # A fill replaces what is there, so a doubtful mark is no longer free to take.
@@ -56,14 +61,18 @@ class _Cleaner:
                 protected = np.zeros_like(frame.mask) if frame.protected is None else frame.protected.copy()
                 protected[LINES[rows]] |= np.bitwise_or.reduce(kept)[LINES[rows]]
                 frame = replace(frame, protected=protected)
-            if treatment := self._treatment(number):
+            if source := self._source(number):
+                treatment, examined = (
+                    self._treatment(*source),
+                    timeline.copies(int(source[0].numbers[source[2]])),
+                )
                 if treatment.rows != rows:  # one field of a whole picture
                     marks, holes = (
                         in_field(treatment.marks, rows, treatment.width),
                         treatment.holes[LINES[rows]],
                     )
                     treatment = replace(treatment, marks=marks, holes=holes, rows=rows)
-                models = [self._frames((own or other)[0]) for own, other in (copies, copies[::-1])]
+                models = [self._frames((own or other)[0]) for own, other in (examined, examined[::-1])]
                 frame = mend(frame, treatment, models, frame.index + max(copies[0] + copies[1]) - t)
         return frame
 

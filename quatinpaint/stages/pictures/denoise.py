@@ -36,10 +36,22 @@ def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Pla
         own, is_streaky = pictures(n).planes[p], p > 0 and grain.has_streaks
         if not grain.is_visible_in(p):
             return own
-        others = [s for step in (_STREAK_STEPS if is_streaky else usual) for s in (n - step, n + step) if s in shot]
+        others = [
+            s for step in (_STREAK_STEPS if is_streaky else usual) for s in (n - step, n + step) if s in shot
+        ]
         moved = [warped(pictures(s).planes[p], context.motion.flow(n, s)) for s in others]
-        clean = denoised(own, moved, grain.spectra[p] * (_STREAK_MARGIN if is_streaky else 1), grain.at_each_level(p))
-        return without_streaks(clean, subsampled(pictures(n).planes[0], context.work.footage.cell), float(grain.spectra[p, :, 0].mean())) if is_streaky else clean
+        clean = denoised(
+            own, moved, grain.spectra[p] * (_STREAK_MARGIN if is_streaky else 1), grain.at_each_level(p)
+        )
+        return (
+            without_streaks(
+                clean,
+                subsampled(pictures(n).planes[0], context.work.footage.cell),
+                float(grain.spectra[p, :, 0].mean()),
+            )
+            if is_streaky
+            else clean
+        )
 
     return tuple(map(plane, range(len(pictures(n).planes))))
 

@@ -1,0 +1,207 @@
+"""The settings file: TOML, with the options under their own names. Imports nothing heavy."""
+
+import difflib
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from quatinpaint.core.declaring import Option, checked, flag_of, said
+from quatinpaint.core.errors import InputError, OptionError
+from quatinpaint.planning.options import BOXES, DECLARED, RANGE_OPTIONS, RECIPES, make_request
+from quatinpaint.planning.parsing import is_rectangle
+
+FORMAT_VERSION = 1
+HEADING = "# Settings for quatinpaint"
+_LARGEST = 2**24  # bytes
+_NAMES = {flag_of(name, each): name for name, each in DECLARED.items() if name != "settings"}
+_NO_FILE = {"overlay": "auto", "report": "json|csv|html?", "access_copy": "mp4", "output": "-"}
+# Options that cannot stand together. One on the command line takes the place of the file's others.
+_RIVALS = (tuple(RECIPES), ("output", "output_dir"), ("crf", "lossless"), ("chapters", "split_scenes"))
+
+
+def is_file(name: str, value: Any) -> bool:
+    """Whether this value of an option names a file."""
+    if name not in DECLARED or DECLARED[name].kind is not Path:
+        return False
+    text = os.fspath(value)
+    return not (re.fullmatch(_NO_FILE.get(name, ""), text.lower()) or (name in BOXES and is_rectangle(text)))
+
+
+def with_paths(options: Mapping[str, Any], change: Any) -> dict[str, Any]:
+    """With each name of a file changed. A folder keeps its closing slash."""
+
+    def changed(name: str, value: Any) -> Any:
+        if isinstance(value, list | tuple) and name in DECLARED and DECLARED[name].repeatable:
+            return [changed(name, each) for each in value]
+        if not is_file(name, value):
+            return value
+        return str(change(os.fspath(value))).rstrip("/" + os.sep) + "/" * os.fspath(value).endswith(
+            ("/", os.sep)
+        )
+
+    return {name: changed(name, value) for name, value in options.items()}
+
+
+def _line_of(text: str, key: str, table: int) -> int:
+    """`table` counts the [[range]] tables, from 1."""
+    seen, spelled = 0, re.sub("[-_]", "[-_]", re.escape(key).replace("\\-", "-"))
+    for number, line in enumerate(text.split("\n"), 1):
+        seen += bool(re.match(r"\s*\[\[", line))
+        if seen == table and re.match(rf"""\s*(\[+\s*)?["']?{spelled}["']?\s*[=\].]""", line):
+            return number
+    return 1
+
+
+def _nearest(word: Any, among: list[str]) -> str:
+    close = difflib.get_close_matches(str(word).lower().replace("_", "-"), among, 1, 0.4)
+    return f"; did you mean {close[0]}?" if close else ""
+
+
+def _value(name: str, declared: Option, value: Any) -> Any:
+    flag = flag_of(name, declared)
+    if declared.repeatable and isinstance(value, list):
+        return [_value(name, declared, each) for each in value]
+    if isinstance(value, list):  # as in crop = [40, 20, 640, 480]
+        value = ",".join(map(str, value))
+    if isinstance(value, bool) != (declared.kind is bool) or not isinstance(value, bool | int | float | str):
+        wanted = "true or false" if declared.kind is bool else declared.metavar or "a word in quotes"
+        raise OptionError(f"{flag} takes {wanted}, not {json.dumps(value, default=str)}")
+    if isinstance(declared.kind, tuple) and str(value).lower() not in declared.kind:
+        try:
+            checked(name, declared, value)
+        except OptionError as error:
+            raise OptionError(f"{error}{_nearest(value, list(declared.kind))}") from None
+    try:
+        if callable(declared.kind) and declared.kind is not bool:
+            value = str(value) if declared.kind in (str, Path) else declared.kind(str(value))
+    except ValueError:
+        raise OptionError(
+            f"{flag} takes {'a whole number' if declared.kind is int else 'a number'}, not {value!r}"
+        ) from None
+    checked(name, declared, value)
+    return value
+
+
+def _option(key: str, value: Any, in_range: bool) -> tuple[str, Any]:
+    name = _NAMES.get(key.replace("_", "-"), key if key in _NAMES.values() else None)
+    if in_range and key == "blank":
+        return key, _value(key, Option(bool, None, ""), value)
+    if name is None:
+        raise OptionError(f"there is no option {key!r}{_nearest(key, [*_NAMES, 'range'])}")
+    if in_range and name not in (*RANGE_OPTIONS, "frames"):
+        raise OptionError(f"{key} is for the whole video: move it above the first [[range]]")
+    if (
+        in_range
+        and name in BOXES
+        and not all(is_rectangle(str(each)) for each in (value if isinstance(value, list) else [value]))
+    ):
+        raise OptionError(f"{key} takes X,Y,W,H within a [[range]]")
+    return name, _value(name, DECLARED[name], value)
+
+
+def parse_settings(text: str, source: object) -> dict[str, Any]:
+    """The options as `make_request` takes them. `source` names the file in messages."""
+    try:
+        stored = tomllib.loads(text := text.removeprefix("\ufeff"))
+    except tomllib.TOMLDecodeError as error:
+        advice = (
+            "write a Windows path with / or in 'single quotes'"
+            if "\\" in text
+            else 'write each line as name = value, with words in "quotes"'
+        )
+        raise OptionError(f"{source} is not TOML: {error}; {advice}") from None
+    if (version := stored.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+        raise OptionError(
+            f"{source} is of version {version}, and this release reads version {FORMAT_VERSION}: upgrade quatinpaint"
+        )
+    ranges = stored.pop("range", [])
+    if not (isinstance(ranges, list) and all(isinstance(each, dict) and "frames" in each for each in ranges)):
+        raise OptionError(f'{source}: start each range with [[range]], and give it frames = "A:B"')
+    tables: list[dict[str, Any]] = []
+    for table in (stored, *ranges):
+        tables.append({})
+        for key, value in table.items():
+            try:
+                tables[-1].update([_option(key, value, len(tables) > 1)])
+            except OptionError as error:
+                raise OptionError(f"{source}, line {_line_of(text, key, len(tables) - 1)}: {error}") from None
+    _check_limits(tables, text, source)
+    return tables[0] | ({"ranges": tables[1:]} if ranges else {})
+
+
+def _check_limits(tables: list[dict[str, Any]], text: str, source: object) -> None:
+    """What an option needs besides may yet come from the command line, so only its own limits count here."""
+    for number, table in enumerate(tables):
+        for name, value in table.items():
+            try:
+                make_request({"film": True, "tape": True, name: value})
+            except OptionError as error:
+                if name in DECLARED and str(error).startswith(
+                    f"--{(flag := flag_of(name, DECLARED[name]))} must"
+                ):
+                    raise OptionError(f"{source}, line {_line_of(text, flag, number)}: {error}") from None
+
+
+def read_settings(path: Path) -> dict[str, Any]:
+    """Names of files in it are taken from its own folder."""
+    try:
+        with path.open("rb") as file:
+            raw = file.read(_LARGEST)
+        # Notepad has saved text as UTF-16, and in Windows' own code page.
+        text = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else raw.decode()
+    except OSError as error:
+        raise InputError(f"cannot read the settings file {path} ({error.strerror}): check the name") from None
+    except UnicodeDecodeError:
+        raise OptionError(f"{path} is not UTF-8 text: save the settings file as UTF-8") from None
+    return with_paths(parse_settings(text, path), lambda name: path.parent / os.path.expanduser(name))
+
+
+def with_settings(given: Mapping[str, Any]) -> dict[str, Any]:
+    """These options over those of their settings file. Boxes and cuts add to the file's."""
+    if not given.get("settings"):
+        return dict(given)
+    stored, own = read_settings(Path(given["settings"])), said(given)
+    beaten = {other for rivals in _RIVALS for other in rivals if set(rivals) & set(own)}
+    beaten |= (
+        {"frames"}
+        if {"start_time", "end_time"} & set(own)
+        else {"start_time", "end_time"}
+        if "frames" in own
+        else set()
+    )
+    beaten |= {"denoise_strength"} if str(own.get("denoise")).lower() in ("none", "0") else set()
+    for name in (name for name in (*BOXES, "add_cut", "remove_cut") if name in own and name in stored):
+        own[name] = [
+            each
+            for part in (stored[name], own[name])
+            for each in (part if isinstance(part, list | tuple) else [part])
+        ]
+    return dict(given) | {name: value for name, value in stored.items() if name not in beaten} | own
+
+
+def _toml(value: Any) -> str:
+    if isinstance(value, list | tuple):
+        return f"[{', '.join(map(_toml, value))}]"
+    return json.dumps(value if isinstance(value, bool | int | float) else str(value), ensure_ascii=False)
+
+
+def settings_text(options: Mapping[str, Any], folder: Path) -> str:
+    """For a file in that folder."""
+
+    def near(name: str) -> str:
+        path, base = Path(os.path.abspath(name)), os.path.abspath(folder)
+        return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
+
+    def lines(table: Mapping[str, Any]) -> list[str]:
+        own = with_paths({n: v for n, v in said(table).items() if n in _NAMES.values() or n == "blank"}, near)
+        return [
+            f"{flag_of(name, DECLARED[name]) if name in DECLARED else name} = {_toml(value)}"
+            for name, value in own.items()
+        ]
+
+    tables = [line for table in options.get("ranges", ()) for line in ("", "[[range]]", *lines(table))]
+    return "\n".join([HEADING, f"version = {FORMAT_VERSION}", *lines(options), *tables, ""])
