@@ -26,11 +26,13 @@ from quatinpaint.detection.kinds import DIRT, KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined
 from quatinpaint.detection.samples.specks import NOISY, SOME, find_impulses
 from quatinpaint.detection.scratches.lines import BAND, Lines, banded
+from quatinpaint.detection.scratches.rain import fine_scratches
 from quatinpaint.detection.scratches.removal import Scratches, lift
 from quatinpaint.detection.search import Search
 from quatinpaint.motion.pairs import DirtyMotion
 
 REACH = 20  # pictures each way that can bear on one, at most
+_COARSE_SIDE = 190  # pixels, of the copy on which large blots are as small as specks
 _SMALLEST_FOR_MOTION = 16
 
 
@@ -60,9 +62,12 @@ class Examiner:
             self._scratches = Scratches(
                 Lines(lambda n: own._reduced(n)[1], self.motion, search.scale), search.sensitivity
             )
-        self.reel = Reel(
-            lambda n: own._lifted(n)[0], self.motion, lambda n: own._unseen(n), search.scale, search.reduction
+        reels = (
+            Reel(lambda n: own._lifted(n)[0], self.motion, lambda n: own._unseen(n), search.scale, by)
+            for by in (search.reduction, max(round(min(height, self._width) / _COARSE_SIDE), 1))
         )
+        self.reel, coarse = reels
+        self._coarse = coarse if coarse.by >= 2 * self.reel.by else None
 
     def _plain(self, n: int) -> tuple[Array, Array]:
         """`WIDE` RGB without what is known to be damage, and the packed mask of that."""
@@ -125,8 +130,12 @@ class Examiner:
         stuck = pictures.listed("stuck", n)
         marks = [*marks, hole_marks(pictures.listed("gate", n), width, "scratches")]
         if set(DIRT) & set(search.kinds) and self._moves:
-            dirt = find_dirt(self.reel, n, search, rate, counted)
+            dirt, in_doubt = find_dirt(self.reel, n, search, rate, counted)
+            if in_doubt and self._coarse:
+                dirt = joined([dirt, find_dirt(self._coarse, n, search, rate, counted, only_large=True)[0]])
             marks.append(dirt.where(np.isin(dirt.kinds, [KINDS.index(kind) for kind in search.kinds])))
+        if self._scratches and (own := self.reel.evidence(n)):
+            marks.append(fine_scratches(own.brightness, own.prediction.expected, self.reel.by, width, search.sensitivity))
         impulses = np.zeros_like(known)
         if pictures.impulses(n) == SOME:
             # A tiny speck of dirt also passes for an impulse.

@@ -24,8 +24,8 @@ def plan_search(
     if not kinds or min(height, width) < SMALLEST:
         return None
     hasty = settings.preset == "fast" and max(height, width) >= 640  # Small pictures are quick enough.
-    # Dust is seldom smaller than a thousandth of the picture's width, and haste lets the finest go.
-    usual = max(max(height, width) // (1900 if settings.preset == "best" else 950), 1)
+    # Dust is seldom smaller than a thousandth of the picture's height, and haste lets the finest go.
+    usual = max(round(min(height, width) / (1200 if settings.preset == "best" else 600)), 1)
     reduction = min(usual * (2 if hasty else 1), max(min(height, width) // 128, 1))
     # The same speck covers more pixels in a finer scan.
     return Search(

@@ -120,11 +120,6 @@ class Retouch:
         """How many of each suspect's pixels change by more."""
         return np.add.reduceat(np.abs(self.brightness) > level, np.cumsum(self.sizes) - self.sizes)
 
-    def where(self, kept: Mask) -> "Retouch":
-        pixels = np.repeat(kept, self.sizes)
-        columns = self.ys, self.xs, self.brightness, self.colour, self.opacity
-        return Retouch(self.sizes[kept], *(column[pixels] for column in columns))
-
 
 def retouch_of(own: Evidence, chosen: Mask) -> Retouch:
     sizes, ys, xs, bands, traits = pixels_of(own, chosen)

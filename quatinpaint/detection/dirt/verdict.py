@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.looks import CONTRAST
 from quatinpaint.detection.dirt.retouch import corrections, retouch_of
-from quatinpaint.detection.dirt.suspects import Suspects, X, Y
+from quatinpaint.detection.dirt.suspects import SIZE, Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, joined
@@ -19,10 +19,10 @@ SCENE, GRAIN, DIRT_CLASS = range(3)
 # Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
 _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.2
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
-# Log odds of dirt that will do: against grain, and against the scene for a repair that nobody could see.
-_OVER_GRAIN, _OVER_SCENE = -2.6, -5.0
-# Changed pixels from which the surroundings count, and from which size alone asks for ever better evidence.
-_LARGE, _BLOTCH = 20, 700
+# Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see and
+# for one that anybody would. The fit weighs each error by how visible it is, so that even odds are the fair price.
+_OVER_GRAIN, _OVER_SCENE, _EVEN = -2.6, -5.0, 0.2
+_LARGE = 40  # pixels of standard definition, from which a mark is also looked for on the smaller copy
 _CERTAIN = 3.7  # log odds
 
 
@@ -71,49 +71,28 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
     )
 
 
-def _odds_needed(traits: Traits, chosen: Mask, seen: Floats, plain: Floats) -> Floats:
-    """Over the scene, by how many pixels change visibly, and plainly. The more shows, the surer it must be.
-
-    On footage unlike its own, the network is too sure where things move, crowd or have a colour, and not sure
-    enough where all is calm.
-    """
-
-    def above(name: str, usual: float) -> Floats:
-        return np.asarray(np.maximum(traits[name][chosen] - usual, 0))
-
-    unrest, shown = above("most_wide_unrest", 0) - 1, seen + plain
-    moving = np.clip(unrest + 0.4, 0, 1) * (1.5 + 0.6 * above("most_stir", 0))
-    return np.asarray(
-        np.minimum(_OVER_SCENE + np.log1p(shown), 0.2)
-        + 2 * np.log(np.maximum(shown / _BLOTCH, 1))
-        + above("rivals_next", 0.5) * (seen > 0)
-        + (unrest + np.maximum(unrest, 0)) * shown / (shown + _LARGE)
-        + (moving + 2.5 * above("own_hue", 2)) * plain / (plain + _LARGE)
-    )
-
-
-def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int) -> Marks:
-    """`rate` is the shot's, from so many pictures."""
+def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int, only_large: bool = False) -> tuple[Marks, bool]:
+    """The marks, and whether a large suspect is left in doubt. `rate` is the shot's, from so many pictures."""
     if not (judged := opinion_of(reel, t)):
-        return joined([])
+        return joined([]), False
     own, opinion = judged
     # The network was fitted on dirty footage. In a cleaner shot the odds fall.
     rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
     scene, grain, dirt = opinion.logits.T
     dirt = dirt + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) + 3 * np.log(search.sensitivity)
     rows, columns = (extent * reel.by for extent in _extents(own.suspects))
-    chosen = (dirt - scene > _OVER_SCENE) & (dirt - grain > _OVER_GRAIN - np.log1p(_LARGE))
-    chosen &= np.maximum(rows, columns) <= search.max_size
+    area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(opinion.traits["looks"][:, CONTRAST])
+    shown, odds = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2, dirt - scene  # about the pixels that show
+    chosen = (odds > np.minimum(_OVER_SCENE + np.log1p(shown), _EVEN)) & (np.maximum(rows, columns) <= search.max_size)
+    chosen &= dirt - grain > _OVER_GRAIN - np.log1p(np.minimum(shown, _LARGE / 2))  # A grain that shows may as well go.
+    is_large = (area > _LARGE) & (contrast > 2 * VISIBLE)
+    in_doubt = bool((is_large & ~chosen & (odds > _OVER_SCENE)).any() or (chosen & (area > 20 * _LARGE) & is_large).any())
+    chosen &= is_large if only_large else True
     if not chosen.any():
-        return joined([])
-    retouch, odds = retouch_of(own, chosen), (dirt - scene)[chosen]
-    visible = retouch.changed_by(VISIBLE)
-    seen, plain = visible * reel.pixel_area, retouch.changed_by(3 * VISIBLE) * reel.pixel_area
-    sure = odds > _odds_needed(opinion.traits, chosen, seen, plain)
-    sure &= (dirt - grain)[chosen] > _OVER_GRAIN - np.log1p(seen)  # A grain that shows may as well go.
-    if not sure.any():
-        return joined([])
-    sizes, pixels, found = corrections(reel, t, own, retouch.where(sure))
+        return joined([]), in_doubt
+    retouch = retouch_of(own, chosen)
+    sizes, pixels, found = corrections(reel, t, own, retouch)
     # A dropout is a streak along a few lines.
     kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
-    return joined([Marks(kinds[chosen][sure], odds[sure], visible[sure] * reel.by**2, sizes, pixels, -found)])
+    stakes = retouch.changed_by(VISIBLE) * reel.by**2
+    return joined([Marks(kinds[chosen], odds[chosen], stakes, sizes, pixels, -found)]), in_doubt

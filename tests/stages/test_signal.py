@@ -1,0 +1,70 @@
+"""A tape's own faults: each is measured, named, taken out, and left alone where it is absent."""
+
+import cv2
+import numpy as np
+import pytest
+
+import quatinpaint
+from benchmarks.clips import decibels, read_video, write_video
+from benchmarks.footage import grainy, woven
+from benchmarks.tape_faults import FAULTS, as_on_tape
+from tests.support import DATA, needs_data, pan
+
+PICTURES = as_on_tape(pan(24, 144, 256, "astronaut", speed=1.7))
+# The fault, its size, what the summary says, and the least gain in dB.
+CASES = [
+    ("streaks", 6, "streaks", 1.5),
+    ("lag", (3, 0), "lags by 3 pixels across and 0 down", 2),
+    ("lag", (5, 2), "lags by 5 pixels across and 2 down", 4),
+    ("fields", 5, "one field brighter", 1),
+    ("fields", -8, "one field brighter", 3),
+    ("wobble", 0.7, "wobble", 3),
+    ("wobble", 1.8, "wobble", 6),
+]
+
+
+def restored(tape, folder, **options):
+    source = write_video(folder / "a.mkv", grainy(tape, 2, np.random.default_rng(0)))
+    report = quatinpaint.restore_file(source, tape=True, crop="none", detect="none", overwrite=True, workers=1, **options)
+    return decibels(read_video(report.output), PICTURES), report
+
+
+def said(report):
+    return next(each["text"] for each in report.decisions if each["topic"] == "tape")
+
+
+@pytest.mark.parametrize(("fault", "size", "words", "gain"), CASES)
+def test_a_fault_is_named_and_goes_unless_it_is_turned_off(fault, size, words, gain, tmp_path):
+    tape = FAULTS[fault](woven(PICTURES), size, np.random.default_rng(1))
+    fixed, report = restored(tape, tmp_path)
+    assert words in said(report) and ";" not in said(report)
+    assert fixed > restored(tape, tmp_path, tape_fixes="none")[0] + gain
+
+
+def test_the_blocks_of_a_dv_dropout_go(tmp_path):
+    fixed, report = restored(FAULTS["blocks"](woven(PICTURES), 6, np.random.default_rng(1)), tmp_path)
+    assert report.repairs["blocks"] >= 15 and fixed > restored(woven(PICTURES), tmp_path)[0] - 2
+
+
+def test_a_sound_tape_is_left_alone(tmp_path):
+    score, report = restored(woven(PICTURES), tmp_path)
+    assert said(report).startswith("No fault") and not report.repairs
+    assert score == pytest.approx(restored(woven(PICTURES), tmp_path, tape_fixes="none")[0], abs=0.15)
+
+
+@needs_data
+@pytest.mark.parametrize("name", ["tapes/interview.pva", "tapes/sunset.vob", "hard/tennis.mp4", "hard/fountain.mp4", "hard/cartoon.mp4", "clips/news_cif.mkv"])  # fmt: skip
+def test_real_footage_without_a_fault_is_unharmed(name, tmp_path):
+    report = quatinpaint.restore_file(DATA / name, tmp_path / "a.mkv", tape_fixes="auto", detect="none", frames="4:14", workers=1)
+    assert said(report).startswith("No fault") and not report.repairs
+
+
+def test_a_date_stays_still_while_the_picture_behind_it_is_steadied():
+    still, rng = pan(1, 200, 280, "astronaut")[0], np.random.default_rng(0)
+    video = np.array([still[y : y + 160, x : x + 240] for y, x in rng.integers(14, 27, (20, 2))])
+    for frame in video:
+        for shade, width in ((0, 3), (240, 1)):
+            cv2.putText(frame, "JUL 14 1994", (110, 145), cv2.FONT_HERSHEY_DUPLEX, 0.55, (shade,) * 3, width)
+    steady, letters = quatinpaint.restore(video, stabilize=True, detect="none", workers=1), (video == 240).all(axis=(0, 3))
+    assert letters.sum() > 100 and (steady[:, letters] == 240).all()
+    assert decibels(steady[1:, 20:110], steady[:-1, 20:110]) > 30

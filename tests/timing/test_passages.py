@@ -1,0 +1,76 @@
+"""Scan types by passage, and the frames that follow from them."""
+
+from fractions import Fraction
+
+import numpy as np
+import pytest
+
+import quatinpaint
+from benchmarks.clips import decibels
+from benchmarks.footage import grainy, repeated, woven
+from quatinpaint.timing.passages import Passages
+from quatinpaint.timing.scans import PULLDOWN, REPEATS
+from quatinpaint.timing.schedule import Stored, by_picture
+from quatinpaint.timing.timeline import Timeline
+from tests.support import pan
+
+FIRST, SECOND = pan(32, 96, 128, speed=2.5), pan(32, 96, 128, "coffee", speed=2)
+BOTH = np.concatenate([FIRST, SECOND])
+# The true pictures, the tape, and how many frames come out.
+TAPES = {
+    "film, then video": (BOTH, np.concatenate([woven(repeated(FIRST, 24, 60)), woven(SECOND)]), 112),
+    "the order changes": (BOTH, np.concatenate([woven(FIRST), woven(SECOND[:, ::-1])[:, ::-1]]), 64),
+    "fields out of step": (FIRST, woven(FIRST.repeat(2, axis=0)[1:-1]), 32),
+    "progressive": (FIRST, FIRST, 32),
+    "on twos, under pulldown": (FIRST[:16], woven(repeated(FIRST[:16].repeat(2, axis=0), 24, 60)), 32),
+    "18 a second on tape": (FIRST[:18], woven(repeated(FIRST[:18], 18, 60)), 18),
+}
+
+
+def restore(tape, **options):
+    return quatinpaint.restore(grainy(tape, 1.5, np.random.default_rng(0)), tape=True, detect="none", workers=1, **options)
+
+
+@pytest.mark.parametrize(("pictures", "tape", "count"), TAPES.values(), ids=TAPES)
+def test_every_picture_is_shown_whole_and_in_order(pictures, tape, count):
+    restored = restore(tape)
+    scores = np.array([[decibels(frame[::3], each[::3]) for each in pictures] for frame in restored])
+    shown = scores.argmax(axis=1)
+    assert len(restored) == count and set(shown) == set(range(len(pictures))) and (np.diff(shown) >= 0).all()
+    assert scores.max(axis=1).min() > 32
+
+
+def test_the_scan_type_can_be_forced():
+    assert len(restore(FIRST[:8], scan="interlaced")) == 16
+    assert len(restore(woven(FIRST[:16]), scan="progressive")) == 8
+
+
+def scheduled(lengths, scan):
+    """From the fields that each picture lasts, at 30 frames a second."""
+    count, new = sum(lengths) // 2, np.zeros(sum(lengths), bool)
+    new[np.cumsum(lengths) - lengths] = True
+    timeline = Timeline.of(Passages(np.full(count, scan), np.ones(count, bool), new[: 2 * count].reshape(-1, 2)), [])
+    schedule = by_picture(timeline, Stored(Fraction(30), 30, np.arange(count), np.arange(count) + 1))
+    pictures, firsts = np.unique(schedule.pictures[:, 0], return_index=True)
+    return timeline, schedule, pictures, schedule.times[firsts] / schedule.timescale - timeline.starts[pictures] / 60
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_no_picture_is_dropped_and_none_is_out_of_step(seed):
+    rng = np.random.default_rng(seed)
+    rhythms = [[4], [2, 4, 4], [2], [2, 2, 2, 4], [4, 6]]
+    lengths = np.concatenate([np.resize(rhythms[n], rng.integers(10, 200)) for n in rng.integers(5, size=3)])
+    timeline, schedule, pictures, delays = scheduled(lengths, REPEATS)
+    assert len(pictures) == timeline.count and np.abs(delays).max() <= 1.25 / schedule.rate
+    assert schedule.rate in (12, 15, 18, 20, 24, 30) and np.ptp(schedule.durations) == 0
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_many_edits_in_a_pulldown_do_not_add_up(seed):
+    rng, shots = np.random.default_rng(seed), []
+    for _ in range(60):
+        fields = np.repeat(np.arange(90), np.resize([2, 3], 90))[2 * rng.integers(5) :][: 2 * rng.integers(20, 90)]
+        shots += np.unique(fields, return_counts=True)[1].tolist()
+    timeline, schedule, pictures, delays = scheduled(np.array(shots), PULLDOWN)
+    assert schedule.rate == 24 and np.abs(delays).max() <= 1.25 / 24
+    assert timeline.is_field[np.setdiff1d(np.arange(timeline.count), pictures)].all()
