@@ -34,14 +34,15 @@ smoke:
 	env/bin/quatinpaint restore dusty_cat.mp4 -o scan/%04d.tif; env/bin/quatinpaint info scan
 
 bench: .venv/.develops .venv-peers/.ready
-	$(BENCH) real_film dirt clean_footage other_damage noise dirt_speed shake fading fields patterns \
+	$(BENCH) recipes real_film real_scratches dirt clean_footage other_damage grain noise dirt_speed shake fading fields patterns \
 		peers pipeline scaling preview kernels
 
 reproduce: .venv/.develops .venv-peers/.ready
 	$(BENCH)
 
 fit: .venv/.develops
-	$(BIN)/python -m benchmarks.fit "$(DATA)"
+	$(BIN)/python -m pip install --quiet --editable ".[fit]"
+	$(BIN)/python -m benchmarks.fitting "$(DATA)" $(MODELS)
 
 samples: .venv/.develops
 	$(BIN)/python sample_videos/make_samples.py

@@ -16,6 +16,7 @@ from benchmarks import (
     patterns,
     picture,
     preview,
+    recipes,
     scaling,
     speed,
 )
@@ -26,10 +27,13 @@ ROOT = Path(__file__).parent.parent
 SECTIONS = {
     section.__name__: section
     for section in (
+        recipes.recipes,
         film.real_film,
+        film.real_scratches,
         film.dirt,
         film.clean_footage,
         film.other_damage,
+        film.grain,
         film.noise,
         film.noise_weights,
         film.dirt_speed,

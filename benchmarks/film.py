@@ -24,7 +24,7 @@ from benchmarks.footage import (
     woven,
 )
 from benchmarks.harness import centre, pinned_to, seconds, start, table
-from benchmarks.measures import left_and_harm, left_on_still_film
+from benchmarks.measures import left_and_harm, left_on_still_film, scratch_depth
 from benchmarks.speed import coding_for, dusty_clip, dusty_scan
 from quatinpaint import quaternion
 from quatinpaint.media.reading.probe import probe
@@ -73,6 +73,24 @@ def real_film(bench):
         ["Film", "SpotLess leaves", "quatinpaint leaves"],
         [[n, *(f"{v:.0f}%" for v in row)] for (n,), row in found.items()],
     )
+
+
+def scratches_left(bench, name):
+    """The per cent of the depth that is left, in lines that are 3 levels deep or more."""
+    film = read_video(bench.path(name), limit=6 if bench.quick else 24)
+    before = scratch_depth(film)
+    lines = np.abs(before) >= 3
+    results = peer(bench, "descratch", film)[0], peer(bench, "spotless", film)[0], restore(film)
+    depths = ((scratch_depth(each) * np.sign(before))[lines].sum() for each in results)
+    return [f"{depth / np.abs(before)[lines].sum():.0%}" for depth in depths]
+
+
+def real_scratches(bench):
+    found = bench.each(
+        scratches_left, [(f"damaged/{name}",) for name in ("scratched.mkv", "quake.mkv", "old_film.mp4")]
+    )
+    rows = [[Path(name).stem, *row] for (name,), row in found.items()]
+    return table(["Film", "DeScratch leaves", "SpotLess", "quatinpaint"], rows)
 
 
 def dirt_scores(bench, name, cadence):
@@ -145,6 +163,20 @@ def other_damage(bench):
         ["Damage", "Clip", "Damaged", "Peer", "quatinpaint"],
         [[*case, *row] for case, row in bench.each(other_scores, cases).items()],
     )
+
+
+def grain_scores(bench, name):
+    video = grainy(clean := _clip(bench, name), 4, np.random.default_rng(0))
+    ours = [
+        restore(video, denoise="auto", detect="none", preset=each) for each in ("fast", "balanced", "best")
+    ]
+    return [quatinpaint.psnr(each, clean) for each in (video, peer(bench, "degrain", video)[0], *ours)]
+
+
+def grain(bench):
+    found = bench.each(grain_scores, [(name,) for name in ("foreman", "news", "tennis", "bmx")])
+    header = ["Clip", "Grainy", "MDegrain2", "`fast`", "`balanced`", "`best`"]
+    return table(header, [[*name, *row] for name, row in found.items()])
 
 
 def noise_scores(bench, name, sigma):

@@ -4,6 +4,7 @@ import itertools
 
 import cv2
 import numpy as np
+import scipy
 from skimage.color import rgb2lab
 
 from benchmarks.footage import as_bytes, brightness
@@ -113,3 +114,10 @@ def rim_psnr(video, scene):
 def colour_error(video, truth):
     """The mean distance in CIELAB, without the lightness."""
     return float(np.hypot(*(rgb2lab(video) - rgb2lab(truth)).T[1:]).mean())
+
+
+def scratch_depth(video):
+    """For each frame, band of rows and column: the median of how far it lies from the columns beside it."""
+    grey = brightness(video[:, : video.shape[1] // 3 * 3])
+    ridges = grey - scipy.ndimage.median_filter(grey, (1, 1, 9))
+    return np.median(ridges.reshape(len(video), 3, -1, video.shape[2]), axis=2)

@@ -17,6 +17,8 @@ _JOBS = {
     "The same, 800 frames": ("352x288", 800, _FAST),
     "The flower clip, 50% missing, `balanced`": (None, 150, _HALF),
     "1080p, 150 frames, default options": ("1920x1080", 150, ()),
+    "1080p, 150 frames, `--film`": ("1920x1080", 150, ("--film",)),
+    "1080i, 150 frames, `--tape`": ("1920x1080", 150, ("--tape", "--scan", "interlaced")),
     "2K DPX, 64 dusty frames, default options": ("scan", 64, ()),
     "The same with `--max-memory 3G`": ("scan", 64, ("--max-memory", "3G")),
     "1080p, 60 frames, 50% missing, 2 iterations": ("1920x1080", 60, (*_HALF, "--iterations", 2)),

@@ -22,7 +22,7 @@ _PRESETS, _QTGMC = ("fast", "balanced"), ("default", "exact")
 def field_scores(bench, name):
     tape = woven(clean := bench.load(_CLIPS[name])[:20])
     theirs = [filtered(tape, graph, "yuv444p") for graph in ("yadif=1:parity=tff", "bwdif=parity=tff")]
-    ours = [restore(tape, deinterlace=True, detect="none", preset=preset) for preset in _PRESETS]
+    ours = [restore(tape, deinterlace=True, detect="none", preset=preset) for preset in (*_PRESETS, "best")]
     theirs += [peer(bench, "qtgmc", tape, setting)[0] for setting in _QTGMC]
     return [quatinpaint.psnr(each, clean) for each in (*theirs, *ours)]
 
@@ -41,8 +41,10 @@ def field_rates(bench):
 
 def fields(bench):
     rows = [[*name, *row] for name, row in bench.each(field_scores, [(name,) for name in _CLIPS]).items()]
-    rows.append(["Fields a second", "", "", *bench.timed(field_rates)])
-    return table(["PSNR", "`yadif`", "`bwdif`", "QTGMC", "QTGMC, exact", "`fast`", "`balanced`"], rows)
+    rows.append(["Fields a second", "", "", *bench.timed(field_rates), ""])
+    return table(
+        ["PSNR", "`yadif`", "`bwdif`", "QTGMC", "QTGMC, exact", "`fast`", "`balanced`", "`best`"], rows
+    )
 
 
 def _along(frame, mask, axis):

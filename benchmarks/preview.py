@@ -38,7 +38,7 @@ def preview_costs(bench):
         def wait_for(t):
             began, body = time.perf_counter(), json.dumps({"options": {}, "frame": int(t)}).encode()
             request = Request(address + "repair", body, {"Content-Type": "application/json"})
-            assert json.load(build_opener(ProxyHandler({})).open(request))["picture"]
+            assert json.load(build_opener(ProxyHandler({})).open(request))["pictures"]
             return time.perf_counter() - began
 
         survey, waits, memory = wait_for(0), [], []

@@ -9,11 +9,13 @@ import psutil
 import quatinpaint
 from benchmarks.clips import ffmpeg
 from benchmarks.harness import seconds, start, table
+from benchmarks.recipes import footage
 from benchmarks.speed import dusty_clip
 
 
-def gain_of_two(bench, frames, *options):
-    launch = partial(start, dusty_clip(bench, frames=frames), bench.out / "timed.mp4", *options, "--workers")
+def gain_of_two(bench, recipe):
+    clip = footage(bench, recipe, 720)[1] if recipe else dusty_clip(bench, frames=720)
+    launch = partial(start, clip, bench.out / "timed.mp4", *[f"--{recipe}"] * bool(recipe), "--workers")
     return f"{seconds(partial(launch, 1, core=0)) / seconds(partial(launch, 2)):.2f}×"
 
 
@@ -47,15 +49,9 @@ def workers_fed(bench):
 
 def scaling(bench):
     measures = {
-        "Speed of two workers against one, on 240 frames": (gain_of_two, 240),
-        "The same on 720 frames": (gain_of_two, 720),
-        "On 240 frames with `--deflicker --denoise auto`": (
-            gain_of_two,
-            240,
-            "--deflicker",
-            "--denoise",
-            "auto",
-        ),
+        "Speed of two workers against one, on 720 frames": (gain_of_two, ""),
+        "The same with `--film`": (gain_of_two, "film"),
+        "The same with `--tape`": (gain_of_two, "tape"),
         "Time to finish after `kill -9` at 75% of 400 frames, as a share of the whole": (after_a_crash,),
         "Workers that one coordinator can feed, from 1250 frames on a Dask cluster": (workers_fed,),
     }

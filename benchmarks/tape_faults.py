@@ -14,7 +14,9 @@ def _in_chroma(video, change):
 
 def as_on_tape(video):
     """Soft, with softer colour, between strips of blanking."""
-    soft = _in_chroma([cv2.GaussianBlur(frame, (0, 0), 0.9) for frame in video], lambda c: cv2.GaussianBlur(c, (0, 1), 1.6))
+    soft = _in_chroma(
+        [cv2.GaussianBlur(frame, (0, 0), 0.9) for frame in video], lambda c: cv2.GaussianBlur(c, (0, 1), 1.6)
+    )
     soft[:, :, :8] = soft[:, :, -8:] = 0
     return soft
 
@@ -29,7 +31,9 @@ def streaks(tape, level, rng):
 
 def lag(tape, by, _):
     move = np.float32([[1, 0, by[0]], [0, 1, by[1]]])
-    return _in_chroma(tape, lambda c: cv2.warpAffine(c, move, c.shape[1::-1], borderMode=cv2.BORDER_REPLICATE))
+    return _in_chroma(
+        tape, lambda c: cv2.warpAffine(c, move, c.shape[1::-1], borderMode=cv2.BORDER_REPLICATE)
+    )
 
 
 def fields(tape, levels, _):
@@ -42,7 +46,12 @@ def wobble(tape, pixels, rng):
     for y in range(2, tape.shape[1]):
         shifts[:, y] += 0.8 * shifts[:, y - 2]
     rows, columns = np.float32(np.indices(tape.shape[1:3]))
-    return np.array([cv2.remap(f, columns + np.float32(s[:, None]), rows, cv2.INTER_CUBIC) for f, s in zip(tape, shifts, strict=True)])
+    return np.array(
+        [
+            cv2.remap(f, columns + np.float32(s[:, None]), rows, cv2.INTER_CUBIC)
+            for f, s in zip(tape, shifts, strict=True)
+        ]
+    )
 
 
 def blocks(tape, count, rng):

@@ -6,6 +6,7 @@ It prints the seconds that a frame took.
 
 import sys
 import time
+from functools import partial
 
 import numpy as np
 import vapoursynth as vs
@@ -29,13 +30,13 @@ def as_clip(video):
 
 def in_yuv(recipe):
     def run(clip):
-        yuv = core.resize.Point(clip, format=vs.YUV444P8, matrix_s="170m", range_s="full")
+        layout = vs.YUV420P8 if sys.argv[4:] == ["420"] else vs.YUV444P8
+        yuv = core.resize.Point(clip, format=layout, matrix_s="170m", range_s="full")
         return core.resize.Point(recipe(yuv), format=vs.RGB24, matrix_in_s="170m", range_in_s="full")
 
     return run
 
 
-@in_yuv
 def spotless(clip):
     """Two frames each way are moved to match, and each pixel takes the median of the five."""
     levels = core.mv.Super(clip, pel=2)
@@ -48,12 +49,17 @@ def spotless(clip):
     return core.zsmooth.TemporalMedian(five, radius=2)[2::5]
 
 
-@in_yuv
+def degrain(clip):
+    levels = core.mv.Super(clip, pel=2)
+    search = partial(core.mv.Analyse, levels, blksize=16, overlap=8)
+    near = (search(isb=back, delta=step) for step in (1, 2) for back in (True, False))
+    return core.mv.Degrain2(clip, levels, *near, thsad=600)
+
+
 def descratch(clip):
     return core.descratch.DeScratch(clip, mindif=3, minlen=clip.height // 4, maxgap=8, modey=3)
 
 
-@in_yuv
 def qtgmc(clip):
     """With its defaults, which smooth and sharpen; or, given `exact`, set to keep closest to its source."""
     from vsdeinterlace import QTempGaussMC
@@ -79,7 +85,8 @@ if __name__ == "__main__":
     core.num_threads = 1
     video = np.load(sys.argv[2])
     began = time.perf_counter()
-    recipes = {"spotless": spotless, "descratch": descratch, "qtgmc": qtgmc, "vbm3d": vbm3d}
+    recipes = {each.__name__: in_yuv(each) for each in (spotless, degrain, descratch, qtgmc)}
+    recipes |= {"vbm3d": vbm3d, "cleaned": in_yuv(lambda clip: degrain(spotless(clip)))}
     clip = recipes[sys.argv[1]](as_clip(video))
     result = [np.dstack([np.asarray(plane) for plane in frame]) for frame in clip.frames(close=True)]
     print((time.perf_counter() - began) / len(video))

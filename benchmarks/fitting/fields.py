@@ -7,7 +7,7 @@ import cv2
 import numpy as np
 
 from benchmarks.fitting.perceptron import save, train
-from benchmarks.fitting.scenes import lettered, noise_like, scene, spread
+from benchmarks.fitting.scenes import drawn, lettered, noise_like, rained_on, scene, spread
 from benchmarks.footage import as_bytes, brightness
 from quatinpaint.simulation.dirt import soil
 from quatinpaint.timing.evidence import ANSWERS, answer, compare, field_thumbnails, with_context
@@ -39,6 +39,10 @@ def _pictures(clips, rng, count, size):
         still = np.repeat(video[:1], count, axis=0)
         still[:, y : y + side, x : x + side] = video[:, y : y + side, x : x + side]
         video = still
+    elif style < 0.24:
+        video = drawn(video, rng)
+    if rng.random() < 0.08:
+        video = rained_on(np.repeat(video[:1], count, axis=0) if rng.random() < 0.6 else video, rng)
     if rng.random() < 0.4:
         softness = spread(rng, 0.5, 2.5)
         video = np.stack([cv2.GaussianBlur(frame, (0, 0), softness) for frame in video])
@@ -61,7 +65,7 @@ def _coded(video, rng):
     name = rng.choice(["libx264", "mpeg2video"])
     quantiser = str(rng.integers(2, 9))
     options = (
-        {"crf": str(rng.integers(12, 29)), "preset": "veryfast"}
+        {"crf": str(rng.integers(12, 32)), "preset": "veryfast"}
         if name == "libx264"
         else {"qmin": quantiser, "qmax": quantiser, "bf": "2"}
     )
@@ -117,7 +121,8 @@ def fit(clips):
         # Backwards, and upside down, it is a tape of the other field order.
         backwards = np.append(True, new[:0:-1])
         for frames, order, starts in (
-            (video, top_first, new), (video[::-1], not top_first, backwards), (video[:, ::-1], not top_first, new)
+            (video, top_first, new), (video[::-1], not top_first, backwards), (video[:, ::-1],
+            not top_first, new)
         ):  # fmt: skip
             small = [field_thumbnails(np.ascontiguousarray(frame)) for frame in frames]
             traits.append(with_context(np.array(list(map(compare, small, small[1:])))))

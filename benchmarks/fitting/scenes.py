@@ -6,6 +6,7 @@ import av
 import cv2
 import numpy as np
 
+from benchmarks.footage import as_bytes
 from quatinpaint.motion.flow import dis_flow, pixel_grid
 
 
@@ -94,3 +95,40 @@ def through_x264(video, crf):
         output.mux(stream.encode())
     with av.open(io.BytesIO(file.getvalue()), format="h264") as coded:
         return np.stack([frame.to_ndarray(format="rgb24") for frame in coded.decode(video=0)])
+
+
+def drawn(video, rng):
+    """A cartoon, from grey frames: a still, plain ground, and outlined figures that move slowly over it."""
+    size = video.shape[:0:-1]
+    ground = cv2.GaussianBlur(video[0], (0, 0), spread(rng, 1, 30))
+    ground = cv2.resize(np.round(ground / (step := rng.choice([1, 40]))) * step, None, fx=3, fy=3)
+    frames, points = np.repeat(as_bytes(ground)[None], len(video), axis=0), np.linspace(0, 2 * np.pi, 40)
+    for _ in range(rng.integers(2, 12)):
+        centre, radius = 3 * rng.random(2) * size, spread(rng, 8, 90)
+        turns = sum(rng.normal(0, 0.25) * np.cos(k * points + rng.uniform(0, 6)) for k in (2, 3, 5))
+        outline, shade = radius * (1 + turns) * np.exp(1j * points), int(rng.integers(40, 250))
+        pace = spread(rng, 0.1, 6) * (rng.random() < 0.6)
+        move, spin, width = (
+            complex(*rng.normal(0, pace, 2)),
+            rng.normal(0, pace / 100),
+            int(rng.integers(1, 5)),
+        )
+        for t, frame in enumerate(frames):
+            placed = 16 * (outline * np.exp(1j * spin * t) + complex(*centre) + move * t)
+            corners = [np.int32(np.column_stack([placed.real, placed.imag]))]
+            cv2.fillPoly(frame, corners, shade, cv2.LINE_AA, 4)
+            cv2.polylines(frame, corners, True, 15, width, cv2.LINE_AA, 4)
+    return np.float32([cv2.resize(frame, size, interpolation=cv2.INTER_AREA) for frame in frames])
+
+
+def rained_on(video, rng):
+    """Thin streaks at one angle, new in each grey frame: rain, snow or sparks."""
+    way = np.exp(1j * rng.choice([0, np.pi / 2, rng.uniform(0, np.pi)])) * spread(rng, 2, 30)
+    video, drops, softness = video.copy(), video[0].size * spread(rng, 1e-4, 3e-3), rng.uniform(0.3, 0.9)
+    for frame in video:
+        layer = np.zeros(frame.shape, np.uint8)
+        for start in rng.random((rng.poisson(drops), 2)) * frame.shape[::-1]:
+            ends = np.int32([start, start + rng.uniform(0.3, 1) * np.array([way.real, way.imag])]).tolist()
+            cv2.line(layer, *ends, int(spread(rng, 20, 255)))
+        frame += (255 - frame) * cv2.GaussianBlur(np.float32(layer / 255), (0, 0), softness)
+    return video

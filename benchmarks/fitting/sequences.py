@@ -21,8 +21,9 @@ def _blur(video, sigma, down=None):
 
 def _framed(clip, rng, frames):
     """Any part of the clip, at any size and pace, with the weave of a gate."""
-    step, zoom = rng.choice([1, 1, 1, -1, 2, -2, 3]), max(spread(rng, 0.38, 1.3), 0.47)
+    step, zoom = rng.choice([1, 1, 1, -1, 2, -2, 3, 4]), max(spread(rng, 0.38, 1.3), 0.47)
     zoom = spread(rng, 1.3, 2.4) if rng.random() < 0.15 else zoom  # as soft as a small gauge in a large scan
+    step = np.sign(step) * min(abs(step), (len(clip) - 1) // frames)
     taken = clip[::step][(first := rng.integers(len(clip[::step]) - frames)) : first + frames]
     calm = rng.random() < 0.3
     if calm:  # a still camera, with motion in one part
@@ -54,8 +55,8 @@ def _lay(frame, ends, width, softness, opacity, colour):
 def _add_movers(video, rng):
     """Balls, rackets and limbs, blurred by their speed."""
     for _ in range(rng.integers(1, 6)):
-        radius, shutter = spread(rng, 1.5, 9), rng.uniform(0.05, 0.5)
-        step, turn = spread(rng, 6, 75) * np.exp(2j * np.pi * rng.random()), np.exp(1j * rng.normal(0, 0.2))
+        radius, shutter = spread(rng, 1.5, 13), rng.uniform(0.05, 0.5)
+        step, turn = spread(rng, 6, 110) * np.exp(2j * np.pi * rng.random()), np.exp(1j * rng.normal(0, 0.2))
         limb = rng.choice([0, 0, 3, 6]) * radius * np.exp(2j * np.pi * rng.random())
         colour = np.clip(rng.choice([25, 120, 230, 230]) + rng.normal(0, rng.choice([5, 50]), 3), 0, 255)
         place = complex(*rng.uniform(0, SIZE)) - step * len(video) / 2
@@ -76,8 +77,8 @@ def _add_fleeting(video, rng):
     """Coloured things that one frame alone shows. Only their colour tells them from dirt."""
     for frame in video:
         for place in rng.uniform(0, SIZE, (rng.poisson(1.5), 2)):
-            colour = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), *rng.uniform((0.45, 0.7), 1)))
-            ends, width = [place, place + rng.normal(0, rng.choice([1, 10]), 2)], spread(rng, 4, 16)
+            colour = 255 * np.array(colorsys.hsv_to_rgb(rng.random(), *rng.uniform((0.3, 0.7), 1)))
+            ends, width = [place, place + rng.normal(0, rng.choice([1, 10]), 2)], spread(rng, 4, 24)
             _lay(frame, ends, width, rng.uniform(0.6, 2), rng.uniform(0.6, 1), colour)
 
 
@@ -195,7 +196,7 @@ def _blot(rng, softness):
 
 
 def _add_blots(video, rng, softness, sign):
-    """What a viewer sees first: black, brown, red or white blots and fibres, some with a halo; stains; a splice."""
+    """The plainest damage: black, brown, red or white blots and fibres, halos, stains and splices."""
     count, is_coloured = spread(rng, 0.4, 3), rng.random() < 0.5
     for frame in video:
         for _ in range(rng.poisson(count)):
@@ -344,13 +345,13 @@ def sequence(clip, seed, kind):
         (0.35, _add_movers),
         (0 if grey else 0.25, _add_fleeting),
         (0.15, _add_shimmer),
-        (0.15, _add_weather),
+        (0.2, _add_weather),
         (0.1, _add_flashes),
         (0.03 if kind == "dirt" else 0.3, _add_stalks),
     ):
         if rng.random() < chance:
             add(scene, rng)
-    spoiled = scene if rng.random() < 0.15 else (_soiled if kind == "dirt" else _scratched)(scene, rng)
+    spoiled = scene if rng.random() < 0.2 else (_soiled if kind == "dirt" else _scratched)(scene, rng)
     scan, gap = _scanner(rng, scene.shape, grey)
     clean, smooth, video = scan(scene, False), scan(spoiled, False), scan(spoiled, True)
     video = through_x264(video, rng.integers(12, 29)) if rng.random() < 0.5 else video

@@ -155,14 +155,16 @@ def restore(
 
     def in_own_type(shown: Shown) -> Array:
         """Pixels that did not change keep every bit of their own type."""
-        rgb, (top, bottom) = shown.rgb(work).copy(), shown.rows
+        rgb, top = shown.rgb(work).copy(), shown.rows[0]
         data = max(top.data_rows - work.area[0].start, 0)
         rgb[:data] = top.rgb(work.area)[:data]
         if native:
             return rgb
         same, before, lost = (
-            woven((pick(top),), (pick(bottom),))[0][work.area]
-            for pick in (lambda f: frames[f.index], lambda f: f.original(None), lambda f: masks[f.index])
+            np.asarray(woven((even,), (odd,))[0][work.area], even.dtype)
+            for even, odd in zip(
+                *((frames[f.index], f.original(None), masks[f.index]) for f in shown.rows), strict=True
+            )
         )
         return np.where(
             (np.abs(rgb - before) < _ROUNDING) & ~lost[..., None], same, in_type(rgb, video.dtype)
@@ -269,7 +271,8 @@ def restore_file(
 
     Each argument is the option of the same name, but `lam` is `--lambda`, and `start_time` and `end_time`
     are `--start` and `--end`. Failures raise `QuatinpaintError`, and warnings are issued as
-    `QuatinpaintWarning`. A folder of videos or unrelated pictures is restored one by one, and gives the last report.
+    `QuatinpaintWarning`. A folder of videos or unrelated pictures is restored one by one, and gives the last
+    report.
     """
     typed = {name: value for name, value in locals().items() if name != "input"}
     request = make_request(with_settings(typed), typed=typed)

@@ -40,7 +40,7 @@ def switch(help: str, negatable: bool = False) -> Any:
 
 
 class _Unsaid:
-    """Marks a keyword's default, so that --film or a settings file can tell it from the same value given on purpose."""
+    """Marks a default, so that --film or a settings file can tell it from the same value given on purpose."""
 
 
 class _UnsaidOff(_Unsaid, int):

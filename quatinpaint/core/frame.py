@@ -32,7 +32,7 @@ class Mend:
 
 
 class Native(Protocol):
-    """The samples of a frame that is stored as planes, which most steps can read without a detour through RGB."""
+    """The samples of a frame that is stored as planes, which most steps read without going through RGB."""
 
     def grey(self) -> Array:
         """Its 8-bit brightness, before any repair."""

@@ -1,5 +1,6 @@
 """A picture as planes: luma, and two of chroma at their own size. Float32, in levels of 255."""
 
+import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -31,7 +32,7 @@ class PlaneFormat:
     @property
     def noise_gains(self) -> Floats:
         """Each plane's deviation under white noise of deviation 1 in each of R, G and B."""
-        gains = np.linalg.norm(self._maps[0][:, :3], axis=1) / np.sqrt([1, *[np.prod(self.cell)] * 2])
+        gains = np.linalg.norm(self._maps[0][:, :3], axis=1) / math.prod(self.cell) ** np.array([0, 0.5, 0.5])
         return np.ones(1) if self.is_grey else np.asarray(gains)
 
     def planes(self, rgb: Array, white: float | None = None) -> Planes:
@@ -39,7 +40,11 @@ class PlaneFormat:
         scale = 255 / (white or white_of(rgb.dtype))
         yuv = cv2.transform(rgb.astype(np.float32, copy=False), self._maps[0] * [scale, scale, scale, 1])
         luma, *chroma = cv2.split(yuv)
-        return (luma,) if self.is_grey else (luma, *(subsampled(plane, self.cell) for plane in chroma))
+        return (
+            (np.asarray(luma),)
+            if self.is_grey
+            else (np.asarray(luma), *(subsampled(plane, self.cell) for plane in chroma))
+        )
 
     def rgb(self, planes: Planes, white: float = 255) -> Floats:
         """Float32 and unclipped. Chroma is repeated over its cell, so that `planes` is the exact inverse."""
@@ -65,7 +70,7 @@ def in_cells(area: Area, cell: tuple[int, int]) -> Area:
     return rows, columns
 
 
-def subsampled(plane: Floats, cell: tuple[int, int]) -> Floats:
+def subsampled(plane: Array, cell: tuple[int, int]) -> Floats:
     """The mean of each cell of `(width, height)` pixels."""
     if cell == (1, 1):
         return plane

@@ -17,9 +17,9 @@ def is_blank(small: Array, grey: Array, pixels: Pixels) -> bool:
         :, : small.shape[1] * 7 // 8 + 1
     ]
     level, y = float(np.median(inner)), len(grey) // 2
-    if y > 2 and np.mean(cv2.absdiff(grey[y - 2], grey[y + 2])) > _SNOW:
+    if y > 2 and (step := np.mean(cv2.absdiff(grey[y - 2], grey[y + 2]))) > _SNOW:
         coarse = cv2.resize(inner, (8, 6), interpolation=cv2.INTER_AREA)
-        return bool(np.ptp(coarse) < 3 * _FLAT)
+        return bool(coarse.std() < step / 4)
     if (uneven := np.mean(np.abs(inner - np.float32(level)) > _FLAT)) > _DISPLAY:
         return False
     red, green, blue = np.median(to_unit(pixels((slice(y, y + 1), slice(0, grey.shape[1]))))[0], axis=0)

@@ -23,7 +23,7 @@ from quatinpaint.core.morphology import grow, packed_at, unpack
 from quatinpaint.detection.dirt.evidence import Reel
 from quatinpaint.detection.dirt.verdict import certain_dirt, find_dirt
 from quatinpaint.detection.kinds import DIRT, KINDS
-from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined
+from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined, one_mark
 from quatinpaint.detection.samples.specks import NOISY, SOME, find_impulses
 from quatinpaint.detection.scratches.lines import BAND, Lines, banded
 from quatinpaint.detection.scratches.rain import fine_scratches
@@ -94,14 +94,8 @@ class Examiner:
             pixels, change, lost = lift(wide, line, self._search.scale)
             samples[pixels] = from_unit(to_unit(samples[pixels]) + change @ TO_RGB.T / 255, WIDE)
             dense |= packed_at(pixels[lost], len(wide), self._width)
-            each = (
-                KINDS.index("scratches"),
-                odds,
-                np.count_nonzero(np.abs(change[:, 0]) > VISIBLE),
-                len(pixels),
-            )
-            if len(pixels):
-                marks.append(Marks(*(np.array([value]) for value in each), pixels, change @ TO_RGB.T))  # type: ignore[call-arg]
+            stake = int(np.count_nonzero(np.abs(change[:, 0]) > VISIBLE))
+            marks.append(one_mark("scratches", odds, stake, pixels, change @ TO_RGB.T))
         return wide, known, marks, dense
 
     def _unseen(self, n: int) -> Mask | None:
@@ -135,7 +129,11 @@ class Examiner:
                 dirt = joined([dirt, find_dirt(self._coarse, n, search, rate, counted, only_large=True)[0]])
             marks.append(dirt.where(np.isin(dirt.kinds, [KINDS.index(kind) for kind in search.kinds])))
         if self._scratches and (own := self.reel.evidence(n)):
-            marks.append(fine_scratches(own.brightness, own.prediction.expected, self.reel.by, width, search.sensitivity))
+            marks.append(
+                fine_scratches(
+                    own.brightness, own.prediction.expected, self.reel.by, width, search.sensitivity
+                )
+            )
         impulses = np.zeros_like(known)
         if pictures.impulses(n) == SOME:
             # A tiny speck of dirt also passes for an impulse.

@@ -50,6 +50,14 @@ def joined(parts: list[Marks]) -> Marks:
     )
 
 
+def one_mark(kind: str, odds: float, stake: int, pixels: Array, deltas: Array) -> Marks:
+    """Or none, if it has no pixels."""
+    kinds, odds_of, stakes, sizes = (
+        np.array([each]) for each in (KINDS.index(kind), odds, stake, len(pixels))
+    )
+    return Marks(kinds, odds_of, stakes, sizes, pixels, deltas) if len(pixels) else joined([])
+
+
 def in_field(marks: Marks, parity: int, width: int) -> Marks:
     """The part of a whole picture's marks that lies in one field, with that field's indices."""
     ys, xs = np.divmod(marks.pixels, width)

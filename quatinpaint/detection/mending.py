@@ -70,7 +70,7 @@ def _summed(places: Array, deltas: Floats, stacks: Array, free: Array, area: int
 
 
 def mend(frame: Frame[Payload], treatment: Treatment, models: list[Frame[Any]], last: int) -> Frame[Payload]:
-    """`models` are the frames whose even and odd rows were examined, and `last` is the last that shows the picture."""
+    """`models` are the frames whose even and odd rows were examined; `last` is the last to show them."""
     marks, width, places = treatment.marks, treatment.width, treatment.places
     mask = frame.mask.copy()
     mask[LINES[treatment.rows]] |= treatment.holes

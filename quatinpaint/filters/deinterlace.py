@@ -80,7 +80,7 @@ def _features(sources: Sources, rows: Array, out: Floats) -> None:
     height, width = own.shape
     sizes = np.empty((24, width + 1), np.float32)
     for n in range(len(rows)):
-        y = np.int64(rows[n])
+        y = int(rows[n])
         up, down = _beside(y, height)
         sizes[:] = 0
         for k in range(8):
@@ -112,7 +112,7 @@ def row_phases(flows: Sequence[Floats | None], height: int) -> list[Floats]:
     ]
 
 
-def features_of(sources: Sources, phases: Sequence[Floats], rows: Array) -> Floats:
+def features_of(sources: Sources, phases: Array, rows: Array) -> Floats:
     """`(FEATURES, rows, pairs of columns)`. `phases` have a row for each of `rows`."""
     found = np.empty((FEATURES, len(rows), (sources[0].shape[1] + 1) // 2), np.float32)
     _features(sources, rows, found)
@@ -127,7 +127,7 @@ def _mix(sources: Sources, weights: Floats, rows: Array, lines: Array, across: i
     height, width = own.shape
     candidates, spread = np.empty((CANDIDATES, width), np.float32), np.empty(width + 1, np.float32)
     for n in range(len(rows)):
-        y = np.int64(rows[n])
+        y = int(rows[n])
         row_candidates(sources, y, candidates)
         total = out[y]
         for k in range(CANDIDATES):
@@ -143,9 +143,10 @@ def _mix(sources: Sources, weights: Floats, rows: Array, lines: Array, across: i
         up, down = _beside(y, height)
         a, b, c, d, e, f = own[up], own[down], sources[1][y], sources[2][y], sources[5][y], sources[6][y]
         for x in range(width):
-            least = min(min(min(a[x], b[x]), min(c[x], d[x])), min(e[x], f[x])) - np.float32(_OVERSHOOT)
-            most = max(max(max(a[x], b[x]), max(c[x], d[x])), max(e[x], f[x])) + np.float32(_OVERSHOOT)
-            total[x] = min(max(total[x], least), most)
+            least = min(min(min(a[x], b[x]), min(c[x], d[x])), min(e[x], f[x]))
+            most = max(max(max(a[x], b[x]), max(c[x], d[x])), max(e[x], f[x]))
+            slack = min(np.float32(_OVERSHOOT), most - least + np.float32(1))
+            total[x] = min(max(total[x], least - slack), most + slack)
 
 
 def sources_of(own: Floats, others: Sequence[Floats], flows: Sequence[Floats | None]) -> Sources:

@@ -11,7 +11,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Floats
+from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.core.simd import lane_sum, load_eight, store
 from quatinpaint.fitted.weights import stored
@@ -176,7 +176,7 @@ _STREAK_LENGTH, _STREAK_LEFT = 13, 0.02  # samples; the share of a streak's vari
 _FAINTEST = 0.08  # the variance of rounding to whole levels
 
 
-def _filtered(planes: list[Floats], variances: Floats, by_level: Floats, fit: Floats) -> Floats:
+def _filtered(planes: list[Array], variances: Floats, by_level: Floats, fit: Floats) -> Floats:
     """Planes whose sides are multiples of `_STEP`."""
     (height, width), flat = planes[0].shape, [plane.reshape(-1) for plane in planes]
     kept = np.empty(128 * (height // _STEP - 1) * (width // _STEP - 1), np.float32)
@@ -218,7 +218,8 @@ def denoised(
 def without_streaks(chroma: Floats, luma: Floats, variance: float) -> Floats:
     """Take off the streaks that are left: the long, thin part of the colour that the luma does not explain.
 
-    `luma` has the chroma's size, and `variance` is that of the noise's flattest DCT coefficients before denoising.
+    `luma` has the chroma's size, and `variance` is that of the noise's flattest DCT coefficients before
+    denoising.
     """
 
     def around(image: Floats) -> Floats:

@@ -65,12 +65,13 @@ def faded_share(pixels: Floats) -> float:
     """From 0 for sound colour to 1, by evidence that a scene's own colour cannot give.
 
     Cyan and yellow fade first. A print then cannot reach black in red or in blue, though it still can in
-    another colour, which haze would not allow; and its whites stay white, as they do not under water or at sunset.
+    another colour, which haze would not allow; and its whites stay white, as they do not under water or at
+    sunset.
     """
     if len(pixels) < 100 or _is_monochrome(pixels):
         return 0.0
-    # One dark thing may be purple, so the next darkest must agree.
-    brightness, (blacks, whites) = pixels.mean(axis=1), _ends(pixels) + _TOE
+    # A deep red is not black, so the lightest channel counts most; and the next darkest things must agree.
+    brightness, (blacks, whites) = 2 * pixels.max(axis=1) + pixels.mean(axis=1), _ends(pixels) + _TOE
     darks = [np.median(pixels[brightness <= level], axis=0) for level in np.percentile(brightness, [1, 5])]
     lift = 255 * min(max(red, blue) - min(red, green, blue) for red, green, blue in darks)
     densities = np.log(whites / blacks)

@@ -159,9 +159,8 @@ def _without_jumps(steps: Floats, at: int, jitter: float) -> tuple[Floats, int]:
     """The steps between the nearest lasting changes of light on each side of picture `at`, and its place."""
     level = np.append(0, np.cumsum(steps[:, 0] - np.median(steps[:, 0])))
     fives = np.sort(sliding_window_view(np.pad(level, 4, "reflect"), 5), axis=1)[:, 2]
-    lasting = (
-        fives[5:] - fives[: len(steps)]
-    )  # the median of the five after each step, less that of the five before
+    # The median of the five after each step, less that of the five before.
+    lasting = fives[5:] - fives[: len(steps)]
     least = max(4.5 * jitter, min(10 * jitter, 0.35)) + 0.01
     jumps = np.flatnonzero(np.minimum(np.abs(lasting), 1.3 * np.abs(np.diff(level))) > least)
     first, stop = max(jumps[jumps < at] + 1, default=0), min(jumps[jumps >= at], default=len(steps))

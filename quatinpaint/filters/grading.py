@@ -11,7 +11,7 @@ from quatinpaint.filters.fading import corrected
 
 _KNOTS, _TOP = 2048, 2.0  # of a curve, and the value at which it ends
 _MOST_LIFT, _MOST_GAIN = 0.25, 1.7  # that automatic levels take off the blacks, and put on the whites
-_NIGHT, _DAY = 0.1, 0.25  # median brightness: a shot below the first is meant to be dark
+_NIGHT, _DAY = 0.15, 0.3  # median brightness: a shot below the first is meant to be dark
 _MID_GREY, _MOST_GAMMA = 0.42, 1.2
 
 

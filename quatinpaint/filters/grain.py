@@ -30,9 +30,9 @@ class Grain:
     @classmethod
     def white(cls, deviations: Floats) -> "Grain":
         return cls(
-            np.float32(np.resize(deviations, 3)[:, None, None] ** 2 * np.ones((SIDE, SIDE))),
+            np.tile(np.resize(deviations, (3, 1, 1)) ** 2, (SIDE, SIDE)).astype(np.float32),
             np.ones(LEVELS, np.float32),
-        )  # type: ignore[arg-type]
+        )
 
     @property
     def deviations(self) -> Floats:
@@ -166,9 +166,8 @@ def _sample(now: Floats, before: Floats, unknown: list[Mask | None], flow: Float
         spectra = np.broadcast_to(energy[chosen].mean(axis=0)[:, None, None], (now.shape[2], SIDE, SIDE))
     else:
         coefficients = scipy.fft.dctn(change[whole], axes=(1, 2), norm="ortho")
-        coefficients[:, 0, 0] = SIDE * (
-            offset[whole] - np.median(offset[whole], axis=0)
-        )  # Flicker is no noise.
+        # Flicker is no noise.
+        coefficients[:, 0, 0] = SIDE * (offset[whole] - np.median(offset[whole], axis=0))
         spectra = (np.median(np.abs(coefficients), axis=0).transpose(2, 0, 1) / 0.6745) ** 2
     return Sample(spectra, by_level / energy[chosen, 0].mean(), np.bincount(level[chosen], minlength=LEVELS))
 
@@ -188,9 +187,9 @@ def sample_grain(now: Picture, before: Picture | None, planar: PlaneFormat) -> S
 
     def at_size(cell: tuple[int, int], count: int) -> Sample | None:
         """Chroma is measured at its own size, in the blocks whose luma is plain."""
-        images = (np.dstack([subsampled(planes[0], cell), *planes[1:count]]) for planes, _ in pair)
+        first, second = (np.dstack([subsampled(planes[0], cell), *planes[1:count]]) for planes, _ in pair)
         masks = [mask if mask is None else subsampled(mask.astype(np.float32), cell) > 0 for _, mask in pair]
-        return _sample(*images, masks, flow)  # type: ignore[call-arg]
+        return _sample(first, second, masks, flow)
 
     if (luma := at_size((1, 1), 3 if planar.cell == (1, 1) else 1)) is None:
         return None

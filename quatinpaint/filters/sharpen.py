@@ -19,4 +19,5 @@ def sharpened(luma: Floats, amount: float, noise: float) -> Floats:
         power + np.float32((_CORING * noise + 0.3) ** 4)
     )
     around = np.ones((2 * round(radius) + 1,) * 2, np.uint8)
-    return np.asarray(cv2.min(cv2.max(sharp, cv2.erode(luma, around)), cv2.dilate(luma, around)))
+    low, high = cv2.min(luma, cv2.erode(calm, around)), cv2.max(luma, cv2.dilate(calm, around))
+    return np.asarray(cv2.min(cv2.max(sharp, low), high))

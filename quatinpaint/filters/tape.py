@@ -1,4 +1,4 @@
-"""A tape's own faults: measuring each in one frame, and taking it out. Planes are full-size, in levels of 255."""
+"""Measuring a tape's own faults in a frame, and taking them out. Planes are full-size, in levels of 255."""
 
 import cv2
 import numpy as np
@@ -15,7 +15,7 @@ _GARBAGE = 16  # levels by which a block differs from the frames on both sides
 
 
 def field_imbalance(luma: Floats) -> Floats:
-    """How much lighter the top field is than the bottom one: at mid grey, and more for each level above that."""
+    """How much lighter the top field is than the bottom one: at mid grey, and for each level above."""
     rows = len(luma) // 2 * 2
     top, bottom = (cv2.blur(luma[parity:rows:2], (9, 1))[:, ::4] for parity in (0, 1))
     # Each field against the mean of the other's rows around it, so that a slope down the picture cancels.
@@ -36,16 +36,16 @@ def field_imbalance(luma: Floats) -> Floats:
 
 def with_fields_balanced(luma: Floats, imbalance: Floats) -> Floats:
     """Each field goes half the way."""
-    signs = np.resize(np.float32([-0.5, 0.5]), len(luma))[:, None]
+    signs = np.resize(np.array([-0.5, 0.5], np.float32), len(luma))[:, None]
     return np.asarray(luma + signs * (np.float32(imbalance[0]) + np.float32(imbalance[1]) * (luma - 128)))
 
 
-def _agreement(luma: Floats, chroma: list[Floats], axis: int, lags: Array) -> Floats:
+def _agreement(luma: Array, chroma: list[Array], axis: int, lags: Array) -> Floats:
     """For each lag along an axis: how much of the colour's edges the luma's explain, block by block."""
     order, size = (axis, 1 - axis), (max(luma.shape[1] // 16, 1), max(len(luma) // 8, 1))
     own, *others = (cv2.Sobel(plane, cv2.CV_32F, *order, ksize=1) for plane in (luma, *chroma))
 
-    def means(image: Floats) -> Floats:
+    def means(image: Array) -> Array:
         return np.asarray(
             cv2.resize(image[: 8 * size[1], : 16 * size[0]], size, interpolation=cv2.INTER_AREA)
         )[:, 1:-1]
@@ -96,7 +96,7 @@ def without_lag(chroma: Floats, across: float, down: float) -> Floats:
 
 
 def _sharp_joints(luma: Floats) -> Floats:
-    """1 where two cells side by side differ far more across their joint than beside it; also at the picture's edge."""
+    """1 where two cells side by side differ far more across their joint than beside it; 0.8 at the edge."""
     side = _DV_BLOCK
 
     def steps(offset: int) -> Floats:
@@ -110,7 +110,7 @@ def _sharp_joints(luma: Floats) -> Floats:
 
 
 def garbled_blocks(luma: Floats, before: Floats, after: Floats) -> Mask | None:
-    """Where a DV dropout has left blocks that one frame alone shows, and that end exactly on the codec's grid."""
+    """The blocks of a DV dropout: one frame alone shows them, and they end exactly on the codec's grid."""
     side = _DV_BLOCK
     size = luma.shape[1] // side, len(luma) // side
     if min(size) < 6:

@@ -17,7 +17,7 @@ _SHARED = 0.3  # the correlation between the halves of the lines, from which the
 
 
 def blanking_edges(luma: Floats) -> Floats:
-    """`(2, 2, rows)`: for the left and the right end, where each line's picture starts, and the variance of that."""
+    """`(2, 2, rows)`: at the left and the right end, where each line's picture starts, and its variance."""
     found, rows = np.zeros((2, 2, len(luma))), np.arange(len(luma))
     for side, strip in zip(found, (luma, luma[:, ::-1]), strict=True):
         strip = strip[:, : max(luma.shape[1] // 16, 16)]
@@ -46,7 +46,7 @@ def _bends(luma: Floats, apart: int) -> tuple[Floats, Floats]:
 
 
 def wobble_evidence(luma: Floats) -> Floats:
-    """The covariance of the bends of the left and right halves, their variance, and the covariance further apart."""
+    """Of the left and right halves' bends: their covariance, variance, and covariance further apart."""
     half, found = luma.shape[1] // 2, []
     for apart in (2, 4):
         left, right = (

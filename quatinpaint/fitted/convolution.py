@@ -14,7 +14,8 @@ _RUN = 3 * LANES  # samples of four channels fill twelve of the sixteen vector r
 
 @compiled
 def _convolve(
-    image: Floats, taps: Array, weights: Floats, biases: Floats, least: float, span: tuple[int, int], out: Floats
+    image: Floats, taps: Array, weights: Floats, biases: Floats, least: float, span: tuple[int,
+    int], out: Floats
 ) -> None:  # fmt: skip
     """`taps` are flat offsets into `image`, and `weights` is `(channels / 4, taps, 4)`."""
     floor, length, count = splat(least), out.shape[1], len(taps)

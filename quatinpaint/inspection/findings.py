@@ -81,7 +81,7 @@ def findings(source: Source, whole: bool) -> dict[str, Any]:
         {name: shot[name] for name in ("first_frame", "last_frame")}
         | {
             "noise": round(shot["sigma"], 1),
-            "dirt": round(dirt_rate(survey, (shot["first_frame"] + shot["last_frame"] + 1) // 2)[0], 1),
+            "dirt": round(dirt_rate(survey, int(shot["first_frame"] + shot["last_frame"] + 1) // 2)[0], 1),
         }
         for shot in noise_by_shot(survey, work)
     ]

@@ -62,7 +62,7 @@ def _own_mask(path: Path, masks: list[Path]) -> Path | None:
 
 
 def list_jobs(inputs: Sequence[Path], request: Request) -> list[Job]:
-    """Folders of videos or unrelated pictures are opened, and a folder of masks is paired with the inputs by name."""
+    """Folders of videos or unrelated pictures are opened; a folder of masks is paired with them by name."""
     jobs = [
         job
         for path in inputs

@@ -47,9 +47,8 @@ def mended_picture(frame: Frame[Original], described: Source) -> Picture:
     if frame.altered:
         changed = np.ones_like(damage)
         changed[: frame.data_rows] = damage[: frame.data_rows]
-    elif (
-        simulated is not None
-    ):  # Noise that the solver missed must reach the file too, or the file would flatter it.
+    # Noise that the solver missed must reach the file too, or the file would flatter it.
+    elif simulated is not None:
         changed = damage | unpack(simulated, picture.source.width)
     if not changed.any():
         return picture

@@ -23,7 +23,7 @@ from quatinpaint.timing.schedule import Schedule
 
 
 def written_picture(shown: Shown, tagged: Frame[Original], described: Source, work: Work) -> Picture:
-    """Every sample that nothing has changed keeps its bits. Its captions and the like are those of `tagged`."""
+    """Every unchanged sample keeps its bits. Captions and the like are those of `tagged`."""
     top, bottom = shown.rows
     picture = mended_picture(top, described)
     if top is not bottom or top is not tagged:

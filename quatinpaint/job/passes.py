@@ -82,7 +82,7 @@ class Passes:
         return replace(self._surveyor.source, plan=self._plan, fingerprints=survey["hash"])
 
     def _needs_all(self, opening: Survey) -> bool:
-        """Whether a pipe's rate or its scenes depend on what is yet to come. No rate is higher than video's."""
+        """Whether a pipe's rate or scenes depend on what is yet to come. No rate is higher than video's."""
         request, polishing = self._plan.request, self._plan.request.polishing
         finds_rate = polishing.drop_repeats or polishing.pulldown_only or request.writing.access_copy
         is_fastest = (
@@ -144,9 +144,7 @@ class Passes:
                 self._add(parts)
                 self._progress()
                 for n in parts if plan.main.path == PIPE else ():
-                    send_out(
-                        part_file(self._store.folder, n, next(iter(plan.targets))),
-                        is_first=n == min(numbered),
-                    )
+                    part = part_file(self._store.folder, n, next(iter(plan.targets)))
+                    send_out(plan.main, part, is_first=n == min(numbered))
             if (number := stop) == total and self._surveyor.has_ended:
                 return survey, [*map(asdict, self._reader.problems), *problems_in(survey)]

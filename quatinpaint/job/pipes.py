@@ -11,6 +11,7 @@ from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.source import Source
 from quatinpaint.media.writing.assemble import append_y4m
+from quatinpaint.media.writing.target import Target
 
 
 class Spool:
@@ -49,10 +50,10 @@ def spooled(folder: Path, source: Source, start: int) -> Iterator[Picture]:
         yield picture
 
 
-def send_out(part: Path, is_first: bool) -> None:
+def send_out(target: Target, part: Path, is_first: bool) -> None:
     try:
         with open(1, "wb", closefd=False) as output:
-            append_y4m(part, output, with_header=is_first)
+            append_y4m(target, part, output, with_header=is_first)
     except OSError as error:
         raise QuatinpaintError(f"cannot write standard output: {error.strerror}") from None
     part.unlink()

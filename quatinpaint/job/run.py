@@ -55,7 +55,7 @@ def _notes(plan: Plan, store: Checkpoints, crew: Crew, passes: Passes, resumed: 
         done = sum(part.frames for part in passes.parts.values())
         yield f"resuming from a checkpoint: {done} frames are written"
     if not crew.shares_disk:
-        yield "sending pixels to the workers, for the solver alone; on a shared disk they would do all the work"
+        yield "sending pixels to the workers, for the solver alone; on a shared disk they would do it all"
     settings, light = plan.work.recipe.settings, plan.work.recipe.is_light
     solves = settings.is_tuned and not light
     if (solves and not is_compiled(settings.weights == "quaternion")) or (

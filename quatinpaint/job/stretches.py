@@ -67,7 +67,7 @@ def write_stretches(
 ) -> Iterator[dict[int, PartRecord]]:
     """`progress` gets the frames done since the last result."""
     count, readers, plan = len(parts), crew.readers, job.source.plan
-    # Where a few parts would leave workers idle, this process takes them all and shares out the solver's blocks.
+    # Where a few parts would leave workers idle, this process takes them and shares out the solver's blocks.
     here = not readers or (
         count < 2 * readers and count % readers > 0 and (count == 1 or plan.work.is_solver_bound)
     )

@@ -21,7 +21,7 @@ _MOST_PROBLEMS = 20  # of those that can come with every frame
 
 
 def observe_stored(segment: Segment) -> Tables:
-    """Each frame's times and hash; also the hash of the frame before, by which the seam between two tasks is checked."""
+    """Each frame's times and hash, and the hash of the frame before, which checks the seam of two tasks."""
     pictures = [segment[t].payload.picture for t in (max(segment.own.start - 1, 0), *segment.own)]
     prints = np.array([picture.fingerprint for picture in pictures], np.uint32)
     return {

@@ -2,12 +2,15 @@
 
 import cv2
 import numpy as np
+from numpy.typing import ArrayLike
 
 from quatinpaint.core.arrays import Array, Floats, Mask, shrunk
 from quatinpaint.core.morphology import grow
+from quatinpaint.motion.flow import best_shift
 
 _WIDTH = 480  # at which features are followed
 _CORNERS, _FEWEST = 300, 12
+_LOST = 0.3  # of the picture's contrast: a median error at which the tracks are in doubt
 _CLEARLY = 1.3  # times the support of the commonest motion, for another to take its place
 
 
@@ -24,6 +27,15 @@ def trackable(grey: Array, holes: Mask | None) -> tuple[Array, Array]:
     return np.clip(128.5 + 1.5 * detail * weight, 0, 255).astype(np.uint8), (~grow(~known, 10)).view(np.uint8)
 
 
+def _tracked(now: Array, before: Array, corners: Array, guess: ArrayLike) -> tuple[Array, Mask, float]:
+    """By pyramidal Lucas-Kanade: the corners' places, which were found, and their median error in levels."""
+    start = np.add(corners, guess, dtype=np.float32)
+    moved, found, errors = cv2.calcOpticalFlowPyrLK(
+        now, before, corners, start, winSize=(17, 17), maxLevel=4, flags=cv2.OPTFLOW_USE_INITIAL_FLOW
+    )
+    return moved, found.ravel() > 0, float(np.median(np.where(found, errors, np.inf)))
+
+
 def follow(
     before: tuple[Array, Array], now: tuple[Array, Array], width: int
 ) -> tuple[Array, Array, float] | None:
@@ -32,8 +44,12 @@ def follow(
     corners = cv2.goodFeaturesToTrack(now[0], _CORNERS, 0.003, max(max(now[0].shape) // 32, 4), mask=allowed)
     if corners is None or len(corners) < _FEWEST:
         return None
-    moved, found, _ = cv2.calcOpticalFlowPyrLK(now[0], before[0], corners, None, winSize=(17, 17), maxLevel=4)
-    kept = found.ravel() > 0
+    moved, kept, misfit = _tracked(now[0], before[0], corners, (0, 0))
+    # Film can jump further than a pyramid sees.
+    if misfit > _LOST * now[0].std() and min(now[0].shape) >= 32:
+        coarse = (cv2.pyrDown(cv2.pyrDown(each[0])).astype(np.float32) - 128 for each in (now, before))
+        again = _tracked(now[0], before[0], corners, np.multiply(best_shift(*coarse), 4))
+        moved, kept = again[:2] if again[2] < misfit else (moved, kept)
     ours, theirs = ((points.reshape(-1, 2)[kept] + 0.5) * zoom - 0.5 for points in (corners, moved))
     return (ours, theirs, zoom) if kept.sum() >= _FEWEST else None
 

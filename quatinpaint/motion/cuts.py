@@ -6,7 +6,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask, shrunk
-from quatinpaint.motion.flow import dis_flow, warp
+from quatinpaint.motion.flow import best_shift, dis_flow, warp
 
 OTHER_SCENE = 0.7  # of a picture's detail, left unexplained after warping
 LONGEST_FLASH = 3  # frames
@@ -20,7 +20,7 @@ _BLANK = 0.6  # levels of detail that a flat picture may have
 
 
 def miniature(grey: Array, unknown: Mask | None) -> Array:
-    """The small 8-bit copy on which cuts are judged. It is of the top field alone, since a cut may fall between two."""
+    """The small 8-bit copy on which cuts are judged: of the top field, since a cut may fall between two."""
     shrink = max((grey.size / _PIXELS) ** 0.5, 1)
     size = max(round(grey.shape[1] / shrink), 1), max(round(len(grey) / shrink), 1)
     if len(grey) >= 2 * size[1]:
@@ -60,11 +60,8 @@ def _after_flow(here: Array, there: Array) -> float:
 
 
 def _overlap(here: Array, there: Array) -> tuple[Array, Array]:
-    """The parts of two pictures that correlate best under a shift of up to a third of their size."""
-    y, x = (side // 3 for side in here.shape)
-    own, other = _detail(here), _detail(there)
-    scores = cv2.matchTemplate(np.pad(other, [(y, y), (x, x)]), own, cv2.TM_CCORR)
-    dx, dy = np.subtract(cv2.minMaxLoc(scores)[3], (x, y)).tolist()
+    """The parts of two pictures that correlate best."""
+    dx, dy = best_shift(_detail(here), _detail(there))
 
     def part(image: Array, down: int, across: int) -> Array:
         return np.ascontiguousarray(

@@ -83,3 +83,10 @@ def camera_path(video: Floats) -> Array:
         if clarity > _CLEAR and np.abs(step).max() > _SLOW:
             steps[t] = np.rint(step)
     return np.cumsum(steps, axis=0)
+
+
+def best_shift(here: Array, there: Array) -> tuple[int, int]:
+    """The (x, y) step, of up to a third of their size, at which two high-passed pictures correlate best."""
+    y, x = (side // 3 for side in here.shape)
+    across, down = cv2.minMaxLoc(cv2.matchTemplate(np.pad(there, [(y, y), (x, x)]), here, cv2.TM_CCORR))[3]
+    return across - x, down - y

@@ -38,9 +38,8 @@ class Motion:
         self.small, self._shots, self._effort = small, shots, effort
         self.height, self.width = shape
         shrink = max(effort.least_shrink, (self.height * self.width / effort.pixels) ** 0.5)
-        shrink = (
-            round(shrink) if abs(shrink / round(shrink) - 1) < 0.1 else shrink
-        )  # Whole factors are quicker.
+        # Whole factors are quicker.
+        shrink = round(shrink) if abs(shrink / round(shrink) - 1) < 0.1 else shrink
         self.size = max(round(self.width / shrink), 1), max(round(self.height / shrink), 1)
         self.step = np.array([self.width / self.size[0], self.height / self.size[1]], np.float32)
 
@@ -59,7 +58,7 @@ class Motion:
 
     @remembered(100)
     def flow(self, t: int, s: int) -> Floats:
-        """`(rows, columns, 2)`: the (x, y) step from picture t to picture s, in units of the flow's own grid."""
+        """`(rows, columns, 2)`: the (x, y) step from picture t to picture s, in units of its own grid."""
         if s == t - 1:
             return reversed_flow(self.flow(s, t))
         if s == t + 1:

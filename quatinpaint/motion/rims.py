@@ -80,7 +80,7 @@ def _flow_along(here: Array, there: Array) -> Floats:
 def _aligned(
     own: Floats, known: Mask, donor: Donor, shown: Mask, area: Area, planar: PlaneFormat
 ) -> tuple[Planes, Floats]:
-    """A donor's planes in an area, after the flow and the change of light that the known luma shows; and its misfit."""
+    """A donor's planes in an area, moved and relit to match the known luma; and its misfit."""
     size, planes = known.shape[::-1], moved(donor.planes(), planar, donor.move, area)
     ours, theirs = (cv2.convertScaleAbs(luma[::2, ::2]) for luma in (own, planes[0]))
     known, shown = known[::2, ::2], shown[::2, ::2]
@@ -95,7 +95,9 @@ def _aligned(
         flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3
 
     def along_flow(plane: Floats, cell: tuple[int, int]) -> Floats:
-        places = pixel_grid(*plane.shape) + cv2.resize(flow / np.float32(cell), plane.shape[::-1])
+        places = pixel_grid(*plane.shape) + cv2.resize(
+            np.divide(flow, cell, dtype=np.float32), plane.shape[::-1]
+        )
         return np.asarray(cv2.remap(plane, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
 
     luma, *chroma = map(along_flow, planes, planar.cells()) if flow.any() else planes
@@ -103,7 +105,7 @@ def _aligned(
     light, misfit = cv2.split(
         cv2.resize(_spread(np.dstack([error, np.abs(error)]), known & shown, 2 * _DEPTH), size)
     )
-    return (luma + light, *chroma), misfit
+    return (luma + light, *chroma), np.asarray(misfit)
 
 
 def _fill(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat) -> None:
@@ -120,7 +122,8 @@ def _fill(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], plan
             weight = shown / (misfit + 1) ** 2 / np.float32(2 + turn // 2)
             for total, plane, (across, down) in zip(totals, theirs, planar.cells(), strict=True):
                 total += plane * weight[::down, ::across]
-            weights, counts = weights + weight, counts + shown
+            weights += weight
+            counts += shown
             if counts.min() >= _WITNESSES:
                 break
     for plane, total, (across, down) in zip(planes, totals, planar.cells(), strict=True):
@@ -139,7 +142,7 @@ def _fill(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], plan
 
 
 def _gaps(known: Mask) -> Iterator[Area]:
-    """A strip along each side that lacks pixels, and then a box around each gap within. `known` may change."""
+    """A strip along each side that lacks pixels, then a box around each gap within. `known` may change."""
     height, width = known.shape
 
     def box(top: int, bottom: int, left: int, right: int) -> Area:
@@ -175,7 +178,7 @@ def steadied(
     own: Donor,
     donors: Sequence[Callable[[], Donor]],
 ) -> Planes:
-    """A copy in which `own` is moved into the area, but for the `fixed` pixels. `donors` come nearest first."""
+    """A copy with `own` moved into the area, but for the `fixed` pixels. `donors` come nearest first."""
     inner, known = moved(own.planes(), planar, own.move, area), _shown(own, area)
     made = itertools.tee((make() for make in donors), 1)[0]
     for gap in _gaps(known):

@@ -18,7 +18,7 @@ def quoted(word: str, shell: str) -> str:
         if re.fullmatch(r"[\w./\\:=-]+", word):
             return word
         if shell == "powershell":
-            # Windows PowerShell passes a word with a space on in double quotes, which a closing backslash would undo.
+            # Windows PowerShell puts a word with a space in double quotes, which a last backslash undoes.
             return "'{}'".format(re.sub("(['\u2018-\u201b])", r"\1\1", re.sub(r"\\$", "/", word)))
         # A program takes backslashes before a quote in pairs. A percent sign is safe only outside the quotes.
         pieces = (re.sub(r'(\\*)("|$)', lambda found: 2 * found[0], piece) for piece in word.split("%"))

@@ -288,7 +288,8 @@ class Writing:
             and self.access_copy.lower() != "mp4"
         ):
             raise OptionError(f"an access copy is an MP4 file: end {self.access_copy} in .mp4")
-        if self.container and self.output and Path(self.output).suffix.lower() != f".{self.container}":
+        named = Path(self.output or "").suffix.lower()[1:]
+        if self.container and named in CONTAINER_NAMES and named != self.container:
             raise OptionError(
                 f"-o {self.output} and --container {self.container} contradict each other: drop one"
             )
@@ -368,9 +369,9 @@ DECLARED = {name: each for group in GROUPS for name, each in options_of(group).i
 BOXES = ("protect", "overlay", "region")
 # What a range of frames may have its own value of.
 RANGE_OPTIONS = (
-    *BOXES, "detect", "sensitivity", "denoise", "denoise_strength", "deflicker", "stabilize", "stabilize_strength",
-    "fix_color", "color_strength", "assume_faded", "scan", "tape_fixes", "levels", "gamma", "saturation",
-    "white_balance", "sharpen",
+    *BOXES, "detect", "sensitivity", "denoise", "denoise_strength", "deflicker", "stabilize",
+    "stabilize_strength", "fix_color", "color_strength", "assume_faded", "scan", "tape_fixes", "levels",
+    "gamma", "saturation", "white_balance", "sharpen",
 )  # fmt: skip
 
 

@@ -172,14 +172,15 @@ def footage_of(source: Source, count: int | None, request: Request, share: float
     pixels, simulated, marked = source.pixels, bool(request.simulation), bool(request.marking)
     samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
     stored = (samples + 3 * simulated) * (1 if pixels.bits == 8 else 2) + 0.3
-    held = (
-        stored + 6 * (simulated / 2 + share) + 0.5
-    )  # Repairs wait in 16-bit RGB until their frame is blended.
+    # Repairs wait in 16-bit RGB until their frame is blended.
+    held = stored + 6 * (simulated / 2 + share) + 0.5
     luma = tuple(luma_weights(source.colour.matrix).tolist())
     missing = share + (request.simulation.missing if request.simulation else 0)
     flag, size = source.top_first if source.interlaced else None, (source.height, source.width, count)
-    facts = source.interlaced, flag, missing > SCATTERED, float(source.rate), source.orientation
-    return Footage(*size, stored, held, marked, plane_format(source), luma, *facts)
+    return Footage(
+        *size, stored, held, marked, plane_format(source), luma,
+        source.interlaced, flag, missing > SCATTERED, float(source.rate), source.orientation,
+    )  # fmt: skip
 
 
 def _files_of(file: Source | Path | None) -> list[Path]:
@@ -198,12 +199,13 @@ def loss_warnings(main: Target) -> list[str]:
 
 
 def checked_targets(targets: dict[str, Target], before: dict[str, Target]) -> None:
-    """Refuse now what would fail, or come out wrong, at the end. Those `before` a change were tried already."""
+    """Refuse now what would fail or come out wrong at the end. Those `before` a change were tried."""
     for role, target in targets.items():
         earlier = before.get(role)
         if earlier and "the field order" in set(target.encoding.losses) - set(earlier.encoding.losses):
             raise OptionError(
-                f"{target.encoding.codec} cannot hold interlaced video of {target.source.width}x{target.source.height}: "
+                f"{target.encoding.codec} cannot hold interlaced video of "
+                f"{target.source.width}x{target.source.height}: "
                 "add --deinterlace, or choose another --codec"
             )
         if target is not earlier:

@@ -116,7 +116,8 @@ def parse_settings(text: str, source: object) -> dict[str, Any]:
         raise OptionError(f"{source} is not TOML: {error}; {advice}") from None
     if (version := stored.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
         raise OptionError(
-            f"{source} is of version {version}, and this release reads version {FORMAT_VERSION}: upgrade quatinpaint"
+            f"{source} is of version {version}, and this release reads version {FORMAT_VERSION}: "
+            "upgrade quatinpaint"
         )
     ranges = stored.pop("range", [])
     if not (isinstance(ranges, list) and all(isinstance(each, dict) and "frames" in each for each in ranges)):

@@ -9,6 +9,7 @@ import numpy as np
 from quatinpaint.core.arrays import Area, Array, Mask
 from quatinpaint.core.planes import BT601, PlaneFormat
 from quatinpaint.detection.framing.gate import Gate
+from quatinpaint.detection.framing.hairs import Hairs
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.overlays.places import Place
 from quatinpaint.detection.search import Search, plan_search
@@ -63,7 +64,7 @@ class Footage:
 
 
 def on_whole_cells(area: Area, cell: tuple[int, int]) -> Area:
-    """The largest part of an area that is made of whole cells of `(width, height)` pixels, and at least one."""
+    """The largest part of an area that is whole cells of `(width, height)` pixels, and at least one."""
     spans = []
     for span, side in zip(area, cell[::-1], strict=True):
         stop = max(span.stop // side * side, side)
@@ -83,6 +84,7 @@ class Work:
     crop: Area | None = None  # the part that is written
     gate: Gate | None = None  # the picture inside a scan, once that has been looked for
     fixed: Mask | None = None  # what keeps its place in the frame throughout
+    hairs: Hairs | None = None
 
     def request_at(self, t: int) -> Request:
         """The options for a frame of the job."""
@@ -156,9 +158,8 @@ def plan_work(
     places: Sequence[Place] = (),
     crop: Area | None = None,
 ) -> Work:
-    if (
-        request.polishing.tape_fixes and footage.format == PlaneFormat()
-    ):  # A tape's noise lies in its own planes.
+    # A tape's noise lies in its own planes.
+    if request.polishing.tape_fixes and footage.format == PlaneFormat():
         footage = replace(footage, format=PlaneFormat(BT601))
     simulation, kinds, max_memory = (
         request.simulation,

@@ -23,8 +23,19 @@ from quatinpaint.solvers.settings import Settings
 
 _PLACE = re.compile(r"auto|\d{1,6}(,\d{1,6}){3}(@\d{0,9}:\d{0,9})?")
 _LISTS = (*BOXES, "add_cut", "remove_cut")
-_DELIVERY = ("output", "overwrite", "lossless", "container", "access_copy", "access_height", "chapters", "split_scenes", "skip_blank", "fps")  # fmt: skip
-# All that changes the picture, but for what names a file to read. An output's name only goes into the command.
+_DELIVERY = (
+    "output",
+    "overwrite",
+    "lossless",
+    "container",
+    "access_copy",
+    "access_height",
+    "chapters",
+    "split_scenes",
+    "skip_blank",
+    "fps",
+)
+# All that changes the picture, but for files to read. An output's name only goes into the command.
 _CONTROLS = {
     name: each
     for group in (Polishing, Finding, Settings, Marking)
@@ -32,7 +43,12 @@ _CONTROLS = {
     if each.kind is not Path and name not in _LISTS
 } | {name: DECLARED[name] for name in ("field_order", *_DELIVERY)}
 # Each strength, and the repair that it belongs to.
-_STRENGTHS = {"denoise_strength": "denoise", "stabilize_strength": "stabilize", "color_strength": "fix_color", "deinterlace_rate": "deinterlace"}  # fmt: skip
+_STRENGTHS = {
+    "denoise_strength": "denoise",
+    "stabilize_strength": "stabilize",
+    "color_strength": "fix_color",
+    "deinterlace_rate": "deinterlace",
+}
 
 
 def controls() -> dict[str, Any]:
@@ -134,7 +150,8 @@ def _range(table: Any) -> dict[str, Any]:
 def with_choices(given: Mapping[str, Any], chosen: Any) -> dict[str, Any]:
     """The command line's options, with the page's in the place of all that it can change.
 
-    The page remembers the strength of a repair that is off. That is left out here, as is all that changes nothing.
+    The page remembers the strength of a repair that is off. That is left out here, as is all that changes
+    nothing.
     """
     if not isinstance(chosen, dict) or not isinstance(chosen.get("ranges", []), list) or "blank" in chosen:
         raise OptionError("the page sent no options")

@@ -117,7 +117,9 @@ class Renderer:
             "warnings": plan.warnings + overlay_warnings(plan.request.finding.overlay, overlays),
             "decisions": list(map(asdict, decided(plan, survey))),
             "shots": np.unique(survey.shots).tolist(),
-            "passages": [[run.start, run.stop, scan_words(*scan)] for run, *scan in survey.timeline.runs()],
+            "passages": [
+                [run.start, run.stop, scan_words(scan, order)] for run, scan, order in survey.timeline.runs()
+            ],
             "blanks": [[run.start, run.stop] for run in blank_runs(survey, plan.work.footage.rate)],
             "drops": self._schedule.skips,
             "area": plan.work.footage.shown_box(plan.work.area),
@@ -145,9 +147,9 @@ class Renderer:
         return {"pictures": pictures, "repairs": repairs, "guess": plan.guess_warning * frame.guessed}
 
     def answer(self, t: int) -> dict[str, Any]:
-        """Every frame of the output that stored frame t gives. For a repeat that is dropped, the last before it."""
+        """The output's frames from stored frame t. For a repeat that is dropped, the last before it."""
         owners = self._schedule.owners
-        t = int(owners[max(np.searchsorted(owners, t, "right") - 1, 0)])
+        t = int(owners[max(int(np.searchsorted(owners, t, "right")) - 1, 0)])
         self._answers[t] = self._answers.get(t) or self._made(t)
         self._answers.move_to_end(t)
         while (

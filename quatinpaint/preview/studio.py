@@ -1,4 +1,4 @@
-"""What lies behind the page: the original frames, the settings file, and one thread that surveys and repairs."""
+"""Behind the page: the original frames, the settings file, and one thread that surveys and repairs."""
 
 import itertools
 import math
@@ -132,7 +132,8 @@ class Studio:
             and not file.read_bytes().startswith(HEADING.encode())
         ):
             raise InputError(
-                f"{file} was not saved from here, and is left alone: start with --settings {file} to replace it"
+                f"{file} was not saved from here, and is left alone: "
+                f"start with --settings {file} to replace it"
             )
         own = {name: value for name, value in options.items() if name not in ("output", "overwrite")}
         write_whole(file, settings_text(own, file.parent).encode(errors="replace"))
@@ -148,7 +149,7 @@ class Studio:
         return {"chosen": for_the_page(options), "note": note}
 
     def repair(self, chosen: Any, frame: Any, tab: Any) -> dict[str, Any]:
-        """Waits for the answer. Of each tab's requests only the latest is worked on, and the tabs take turns."""
+        """Waits for the answer. Only each tab's latest request is worked on, and the tabs take turns."""
         if type(frame) is not int or not 0 <= frame < self.state["frames"]:
             raise InputError(f"there is no frame {frame}")
         request = _Request(str(tab), with_choices(self._given, chosen), frame)

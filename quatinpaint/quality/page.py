@@ -130,7 +130,8 @@ def _closeup(closeup: Closeup, protecting: Callable[[str], str]) -> str:
         else "<div></div>"
         for name, url in strip.items()
     )
-    return f"""<figure><label><input type="checkbox" name="keep" value="{escape(protecting(closeup.protect))}">
+    return f"""<figure><label>
+<input type="checkbox" name="keep" value="{escape(protecting(closeup.protect))}">
 Frame {closeup.frame}, taken for {closeup.kind} ({min(closeup.probability, 0.99):.0%} sure)</label>
 <div class="strip">{cells}</div></figure>"""
 
@@ -160,6 +161,7 @@ def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeu
 <title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}
 {_gallery(closeups, rerun) if closeups else ""}{sections}
-<h2>Settings</h2><p><code>{"<br>".join(map(escape, rerun.options)) or "The defaults."}</code></p><p>Made by quatinpaint {VERSION}.</p>
+<h2>Settings</h2><p><code>{"<br>".join(map(escape, rerun.options)) or "The defaults."}</code></p>
+<p>Made by quatinpaint {VERSION}.</p>
 <script>{_SCRIPT}</script></body></html>
 """

@@ -170,9 +170,8 @@ def _forgetting(stage: Stage[Whole], before: Window[Whole], context: Context) ->
     def in_turn(n: int) -> Whole:
         needed = stage.reach(range(n, n + 1), context)
         before.forget_before(needed.start)
-        before[
-            min(needed.stop, context.survey.timeline.count) - 1
-        ]  # Motion is known only of those that are made.
+        # Motion is known only of those that are made.
+        before[min(needed.stop, context.survey.timeline.count) - 1]
         return make(n)
 
     return in_turn

@@ -1,10 +1,11 @@
-"""The camera's path, and the film's in the gate. A similarity is a row (a, b): z → az + b, about the centre."""
+"""The camera's path, and the film's in the gate. A similarity (a, b) is z → az + b, about the centre."""
 
 import functools
 
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.detection.framing.gate import Gate
 from quatinpaint.motion.camera import follow, homography, similarity, trackable
 from quatinpaint.motion.shake import LOCK_FRAMES, correction, locked, reach_of
 from quatinpaint.planning.work import Work
@@ -13,11 +14,14 @@ from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.tables import Survey, Tables, listing
 
 
-def observe_slip(segment: Segment) -> Tables:
+def slips_in(segment: Segment, gate: Gate | None) -> Array:
     """Where the film lies in the gate, as x + iy."""
-    gate = segment.work.gate
     slips = [gate.slip(segment.sight.grey(t)) if gate and gate.outlines else (0, 0) for t in segment.own]
-    return {"slip": np.array(slips) @ [1, 1j]}
+    return np.asarray(np.array(slips) @ [1, 1j])
+
+
+def observe_slip(segment: Segment) -> Tables:
+    return {"slip": slips_in(segment, segment.work.gate)}
 
 
 def observe_camera(segment: Segment) -> Tables:
@@ -30,7 +34,10 @@ def observe_camera(segment: Segment) -> Tables:
         len(segment.own),
         any(r.polishing.stabilize for r in segment.work.request.each),
     )
-    steps, shakes = np.full((count, 3, 3), np.nan, np.float32), np.tile(np.complex64([1, 0]), (count, 2, 1))
+    steps, shakes = (
+        np.full((count, 3, 3), np.nan, np.float32),
+        np.tile(np.array([1, 0], np.complex64), (count, 2, 1)),
+    )
     rows, columns = area = work.picture_area
     size, corner = (columns.stop - columns.start, rows.stop - rows.start), (columns.start, rows.start)
     fixed = fixed_in_shots(segment) if stabilizes else []
@@ -63,9 +70,9 @@ def shake_steps(survey: Survey, pictures: range) -> Array:
     """Each picture's similarity to the one before, once the film is locked in the gate."""
     starts = survey.timeline.starts[pictures.start : pictures.stop]
     fields = survey["shake"].reshape(-1, 2)[starts[0] + 1 : starts[-1] + 1].astype(complex)
-    # The segments that measured the steps may have started a picture at another field. Steps are small, and add.
+    # The segments that measured the steps may have started a picture at another field. Small steps add.
     sums = np.add.reduceat(fields - (1, 0), starts[:-1] - starts[0]) if len(starts) > 1 else fields
-    steps, slips = np.vstack([(0, 0), sums]) + (1, 0), survey["slip"][starts // 2]
+    steps, slips = np.add(np.vstack([(0, 0), sums]), (1, 0)), survey["slip"][starts // 2]
     steps[1:, 1] += steps[1:, 0] * slips[1:] - slips[:-1]
     return np.where(np.isfinite(steps), steps, (1, 0))
 
@@ -90,7 +97,7 @@ def steadying_move(survey: Survey, work: Work, n: int) -> Array:
 
 
 def as_matrix(move: Array, work: Work, slip: complex) -> Floats:
-    """A similarity about the picture's centre as an affine map, on to a frame in which the film has slipped."""
+    """A similarity about the picture's centre as an affine map, on to a frame whose film has slipped."""
     rows, columns = work.picture_area
     centre = complex(columns.start + columns.stop - 1, rows.start + rows.stop - 1) / 2
     a, b = complex(move[0]), move[1] + centre * (1 - move[0]) + slip

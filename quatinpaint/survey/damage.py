@@ -6,10 +6,11 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, bridged, to_bytes, to_grey
 from quatinpaint.detection.examine import Examiner
+from quatinpaint.detection.framing.hairs import FEWEST_FRAMES, hairs_in_shot
 from quatinpaint.detection.kinds import DIRT
 from quatinpaint.detection.samples.specks import NONE, find_stuck, impulse_level
-from quatinpaint.detection.scratches.gate import FEWEST_FRAMES, find_in_gate
 from quatinpaint.detection.search import Search
+from quatinpaint.survey.camera import slips_in
 from quatinpaint.survey.examined import Examined, rows_of
 from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey, Tables, listing, samples
@@ -48,7 +49,9 @@ def _samples_and_gate(segment: Segment, search: Search) -> Tables:
             greys = [
                 to_grey(taken[t] if t in taken else _bytes(segment, t)) for t in _spread(shot_span, _SAMPLES)
             ]
-            rows.append((shot, find_in_gate(greys, segment.sight.grey, shot_span, search)))
+            rows.append((shot, hairs_in_shot(greys, segment.sight.grey, shot_span, search)))
+    if hairs := segment.work.hairs:
+        tables["hair_slip"] = slips_in(segment, hairs.gate)
     return tables | listing("gate", rows)
 
 

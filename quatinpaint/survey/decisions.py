@@ -31,6 +31,14 @@ class Decision:
     by: str = "survey"  # or "user"
 
 
+_HAIRS = {
+    True: Decision("hairs", "Dirt in the gate stays put while the scene moves; filled in", "--protect"),
+    False: Decision(
+        "hairs", "A mark at the edge may be a hair, but the camera stands still; left alone", "--region"
+    ),
+}
+
+
 def scan_words(scan: int, top_first: bool) -> str:
     return _SCANS[scan] + f", {'top' if top_first else 'bottom'} field first" * (scan == INTERLACED)
 
@@ -122,6 +130,7 @@ def decisions_of(survey: Survey, work: Work, schedule: Schedule) -> list[Decisio
     found += [_crop(work)] if polishing.crop else []
     found += [_colour(survey, work)] if polishing.fix_color else []
     found += [_tape_faults(survey, work)] if polishing.tape_fixes else []
+    found += [_HAIRS[work.hairs.are_certain]] if work.hairs else []
     if polishing.stabilize and (work.fixed is not None or "fixed.frame" in survey.tables):
         found.append(
             Decision(

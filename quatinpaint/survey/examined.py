@@ -11,6 +11,7 @@ from quatinpaint.core.frame import LINES, WHOLE, Frame, own_copy
 from quatinpaint.core.morphology import packed_at
 from quatinpaint.motion.cuts import FOREIGN
 from quatinpaint.planning.work import Work
+from quatinpaint.survey.framing import hairs_at
 from quatinpaint.survey.tables import Survey
 from quatinpaint.timing.scans import INTERLACED
 
@@ -38,7 +39,7 @@ class Examined:
 
     def __init__(self, frames: Callable[[int], Frame[Any]], survey: Survey, work: Work, rows: int) -> None:
         self._frames, self._survey, self._lines, timeline = frames, survey, LINES[rows], survey.timeline
-        self._size = work.footage.height, work.footage.width
+        self._work, self._size = work, (work.footage.height, work.footage.width)
         is_ours = ~timeline.is_field if rows == WHOLE else timeline.is_field & (timeline.parities == rows)
         is_ours &= survey["odd"][timeline.first_frames] != FOREIGN
         echoes = (
@@ -61,7 +62,8 @@ class Examined:
 
     def listed(self, kind: str, n: int) -> Array:
         """The packed mask of the stuck pixels, or of what is in the gate."""
-        places = self._survey.listed(kind, self.positions[n])
+        t = self.positions[n]
+        places = hairs_at(self._survey, self._work, t) if kind == "gate" else self._survey.listed(kind, t)
         if not len(places):
             return np.zeros((self.shape[0], -(-self.shape[1] // 8)), np.uint8)
         return packed_at(places, *self._size)[self._lines]

@@ -24,11 +24,11 @@ _LASTING = 5  # frames for which something must show in a bar, as dirt never doe
 _LETTERING, _PICTURE = 0.02, 0.35  # the shares of a line that are lit by each
 
 
-def framing_of(frames: Iterable[Frame[Any]], footage: Footage) -> tuple[Gate | None, Mask | None]:
-    """The picture's area, and what is fixed within it, from samples of the whole reel."""
+def framing_of(frames: Iterable[Frame[Any]], footage: Footage) -> tuple[Gate | None, list[Array]]:
+    """The picture's area, from samples of the whole reel; and their brightness."""
     taken = [(f.grey(), count_data_rows(f.rgb, footage.height, footage.width)) for f in frames]
     if not taken:
-        return None, None
+        return None, []
     # A dropout can pass for data in one frame.
     greys, data = [grey for grey, _ in taken], sorted(rows for _, rows in taken)[len(taken) * 2 // 3]
     gate = find_gate(greys) or (Gate((slice(0, footage.height), slice(0, footage.width))) if data else None)
@@ -37,10 +37,10 @@ def framing_of(frames: Iterable[Frame[Any]], footage: Footage) -> tuple[Gate | N
         # Even sizes suit every codec, and whole chroma cells keep the samples exact.
         cell = max(footage.cell[0], 2), 2 * max(footage.cell[1] * footage.fields, 1)
         gate = replace(gate, area=on_whole_cells((rows, gate.area[1]), cell), data_rows=data)
-    return gate, _fixed_within(greys, gate.area if gate else np.s_[:, :])
+    return gate, greys
 
 
-def _fixed_within(greys: list[Array], area: Area) -> Mask | None:
+def fixed_within(greys: list[Array], area: Area) -> Mask | None:
     if (inner := find_fixed([grey[area] for grey in greys])) is None:
         return None
     fixed = np.zeros(greys[0].shape, np.bool_)
@@ -63,11 +63,21 @@ def fixed_in_shots(segment: Segment) -> list[tuple[range, Mask]]:
         ).tolist()
         if (
             len(taken) >= FEWEST_SAMPLES
-            and (fixed := _fixed_within(list(map(segment.sight.grey, taken)), segment.work.picture_area))
+            and (fixed := fixed_within(list(map(segment.sight.grey, taken)), segment.work.picture_area))
             is not None
         ):
             found.append((shot, fixed))
     return found
+
+
+def hairs_at(survey: Survey, work: Work, t: int) -> Array:
+    """The flat indices of what is in the gate, and is to be filled."""
+    own, hairs = survey.listed("gate", t), work.hairs
+    if not (hairs and hairs.are_certain):
+        return own
+    return np.append(
+        own, hairs.at(complex(survey["hair_slip"][t]), (work.footage.height, work.footage.width))
+    )
 
 
 def fixed_at(survey: Survey, work: Work, t: int) -> Mask | None:
@@ -77,7 +87,7 @@ def fixed_at(survey: Survey, work: Work, t: int) -> Mask | None:
     fixed, repaired = np.zeros((2, work.footage.height, work.footage.width), np.bool_)
     fixed.flat[survey.listed("fixed", t)] = True
     fixed |= False if work.fixed is None else work.fixed
-    if len(hairs := survey.listed("gate", t)):
+    if len(hairs := hairs_at(survey, work, t)):
         repaired.flat[hairs] = True
         fixed &= ~grow(repaired, 6)
     return fixed

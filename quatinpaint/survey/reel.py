@@ -11,10 +11,11 @@ from quatinpaint.core.arrays import Floats, to_unit
 from quatinpaint.core.clip import Decoded, Read
 from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.core.frame import Frame
+from quatinpaint.detection.framing.hairs import FEWEST_FRAMES, hairs_in_reel
 from quatinpaint.planning.parsing import grey_point
 from quatinpaint.planning.work import Work, on_whole_cells
 from quatinpaint.survey.colour import reel_fading
-from quatinpaint.survey.framing import automatic_crop, framing_of
+from quatinpaint.survey.framing import automatic_crop, fixed_within, framing_of
 from quatinpaint.survey.overlays import learn_overlays
 from quatinpaint.survey.segments import Observer, observe
 from quatinpaint.survey.tables import Survey, Tables, merged
@@ -33,11 +34,16 @@ def sampled_frames(read: Read[Any], count: int, most: int) -> Iterator[Frame[Any
 
 
 def with_gate(work: Work, read: Read[Any], count: int) -> Work:
-    """Before the survey, whose observers must not take a border or a date for the scene."""
-    if not any(each.polishing.needs_gate for each in work.request.each):
+    """Before the survey, whose observers must not take a border, a date or a hair for the scene."""
+    search = work.search if work.search and "scratches" in work.search.kinds else None
+    if not ((needs_gate := any(each.polishing.needs_gate for each in work.request.each)) or search):
         return work
-    most = int(np.clip(_GATE_PIXELS / work.footage.height / work.footage.width, 5, _GATE_SAMPLES))
-    gate, fixed = framing_of(sampled_frames(read, count, most), work.footage)
+    most = int(np.clip(_GATE_PIXELS / work.footage.height / work.footage.width, FEWEST_FRAMES, _GATE_SAMPLES))
+    gate, greys = framing_of(sampled_frames(read, count, most), work.footage)
+    work = replace(work, hairs=hairs_in_reel(greys, gate, search) if search else None)
+    if not (needs_gate and greys):
+        return work
+    fixed = fixed_within(greys, gate.area if gate else np.s_[:, :])
     return replace(work, gate=None if work.crop else gate, fixed=fixed)
 
 
@@ -70,9 +76,8 @@ def with_reel_facts(survey: Survey, read: Read[Any], work: Work) -> tuple[Survey
     polishing = work.request.polishing
     crop = automatic_crop(survey, work) if polishing.crop == "auto" else work.crop
     if crop and not polishing.deinterlace and (survey.timeline.scans >= INTERLACED).any():
-        crop = on_whole_cells(
-            crop, (work.footage.cell[0], 2 * work.footage.cell[1])
-        )  # whatever the file's flag says
+        # Whatever the file's flag says.
+        crop = on_whole_cells(crop, (work.footage.cell[0], 2 * work.footage.cell[1]))
     return survey, replace(work, crop=crop)
 
 

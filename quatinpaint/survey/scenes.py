@@ -28,20 +28,21 @@ def recorded_runs(survey: Survey, rate: float) -> list[range]:
 
 def scenes_of(survey: Survey, rate: float) -> list[range]:
     """Shots that last. A brief one joins the one before, and so does a return from it to the same picture."""
-    scenes, shortest = [], _SHORTEST_SCENE * rate
+    scenes: list[range] = []
+    shortest = _SHORTEST_SCENE * rate
     for run in recorded_runs(survey, rate):
         cuts = [
             t
             for t in (run.start + np.flatnonzero(survey["cut"][run.start : run.stop])).tolist()
             if t > run.start
         ]
-        starts, last_seen = [run.start], None
+        starts, last_seen = [run.start], run.start
         for shot in itertools.starmap(range, itertools.pairwise([run.start, *cuts, run.stop])):
             if len(shot) >= shortest:
-                returns = last_seen is None or (
-                    last_seen + 1 < shot.start and are_alike(*survey["signature"][[last_seen, shot.start]])
+                returns = last_seen + 1 < shot.start and are_alike(
+                    *survey["signature"][[last_seen, shot.start]]
                 )
-                starts += [shot.start] * (not returns)
+                starts += [shot.start] * (shot.start - starts[-1] >= shortest and not returns)
                 last_seen = shot[-1]
         scenes += itertools.starmap(range, itertools.pairwise([*starts, run.stop]))
     return scenes

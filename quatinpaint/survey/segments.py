@@ -111,7 +111,7 @@ class Segment:
         return t in self._starting and bool(self.tables["odd"][t - self.own.start] != FOREIGN)
 
     def steps(self) -> Iterator[tuple[tuple[int, int], int, bool]]:
-        """For each picture that starts in an own frame: its place in a table with a row for each own frame and
+        """For each picture that starts in an own frame: its place in a table with a row for each frame and
         a column for each field; its number; and whether it follows one of the same shot."""
         timeline, lead = self.timeline, self.own.start - self.seen.start
         for n in range(*np.searchsorted(timeline.first_frames, [lead, lead + len(self.own)])):

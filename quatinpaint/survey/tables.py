@@ -86,6 +86,6 @@ def listing(kind: str, masks: Sequence[tuple[range, Array]]) -> Tables:
         return {}
     frames, stops = np.repeat([(run.start, run.stop) for run, _ in masks], counts, axis=0).T
     return {
-        f"{kind}.{name}": np.int32(column)
+        f"{kind}.{name}": np.asarray(column, np.int32)
         for name, column in (("frame", frames), ("stop", stops), ("place", np.concatenate(places)))
-    }  # type: ignore[misc]
+    }

@@ -40,7 +40,8 @@ def _mean_edges(found: list[Floats]) -> list[float]:
 
 
 def observe_tape(segment: Segment) -> Tables:
-    footage, rows = segment.work.footage, []
+    footage = segment.work.footage
+    rows: list[dict[str, object]] = []
     frames = [t for t in segment.own if not segment.tables["blank"][t - segment.own.start]]
     if min(footage.height, footage.width) < _SMALLEST:
         return {}

@@ -7,12 +7,12 @@ turns the statistics of those distances, and of the frames around, into a log li
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.fitted.perceptron import logits
 
 FEWEST_ROWS = 8
 ANSWERS = 16
-# Columns of `compare`: the log mean square change of the top and the bottom field, and of each one's worst block.
+# Columns of `compare`: the log mean square change of each field, and of each one's worst block.
 CHANGES = [0, 1, 10, 15]
 
 _COLUMNS = 180  # of a field's thumbnail, at least
@@ -21,8 +21,10 @@ _AROUND = 4  # frames each way whose amount of change is known to the perceptron
 # Among the earlier top and bottom and the later top and bottom.
 _PAIRS = (0, 2), (1, 3), (2, 3), (0, 1), (2, 1), (0, 3)
 _WHOLE_FRAMES = [0, 2]  # the answers in which no frame is split
+_FILM = [1, 3, 4, 5, 6, 9, 11, 12, 13, 14]  # those in which a picture straddles two frames
+_FAINT = 3.0  # log odds for those that a codec's patchy updates of a still scene can give
 _VISIBLE = 4, 25  # mean square levels in the worst block: a change that no eye sees, and one that any does
-_RATIOS = np.float32([0.04, 0.15, 0.5, 1.2])
+_RATIOS = np.array([0.04, 0.15, 0.5, 1.2], np.float32)
 
 
 def answer(top_first: bool, within_earlier: bool, between: bool, within_later: bool) -> int:
@@ -31,7 +33,7 @@ def answer(top_first: bool, within_earlier: bool, between: bool, within_later: b
     return 8 * (has_order and not top_first) + 4 * within_earlier + 2 * between + within_later
 
 
-def field_thumbnails(luma: Array) -> Floats:
+def field_thumbnails(luma: Array) -> Array:
     """`(2, rows, columns)`: both fields of a frame in levels of 255, narrowed, at the top field's rows."""
     height, width = luma.shape
     by = max(width // _COLUMNS, min(2, width))
@@ -40,7 +42,7 @@ def field_thumbnails(luma: Array) -> Floats:
         (width // by, height // 2 * 2),
         interpolation=cv2.INTER_AREA,
     )
-    # The two halves of a binomial filter, so that the fields' difference is the frame's finest vertical detail.
+    # The halves of a binomial filter, so that the fields' difference is the frame's finest vertical detail.
     taps = np.array([1, 15, 15, 1, 0]) / 32, np.array([6, 20, 6, 0, 0]) / 32
     return np.array(
         [
@@ -54,6 +56,19 @@ def field_thumbnails(luma: Array) -> Floats:
             for parity in (0, 1)
         ]
     )[:, 1:-1]
+
+
+def _projections(distances: Floats, moving: Mask) -> Floats:
+    """How the difference between a frame's fields follows the change between the frames.
+
+    Inner products, by the polarisation identity. Fine detail that stands still cancels out of each.
+    """
+    top, bottom, later, earlier, near, far = distances
+    change = top + bottom
+    shares = np.array([far - near, top - bottom, change + later + earlier - near - far]) / change
+    shares, weights = np.clip(shares, -3, 3), np.array([change, np.sqrt(change) * moving, moving]) + 1e-6
+    consistency = shares[0] @ weights[1] / np.sqrt(shares[0] ** 2 @ weights[1] ** 2 + 1e-9)
+    return np.append(shares @ (weights / weights.sum(axis=1, keepdims=True)).T, np.arcsinh(consistency))
 
 
 def compare(earlier: Floats, later: Floats) -> Floats:
@@ -84,7 +99,8 @@ def compare(earlier: Floats, later: Floats) -> Floats:
             np.log(distances / motion).mean(axis=1),
             np.log(np.abs(offsets) + 0.1),
             ((ratios[..., None] < _RATIOS).sum(axis=1) / (count + 2)).ravel(),
-            np.log1p([count, len(motion), *(restless[:, None] > _RATIOS[:2]).sum(axis=0)]),
+            _projections(distances, moving),
+            np.log1p(np.append([count, len(motion)], (restless[:, None] > _RATIOS[:2]).sum(axis=0))),
         ],
         dtype=np.float32,
     )
@@ -111,4 +127,5 @@ def log_likelihoods(traits: Floats) -> Floats:
         traits[:, CHANGES[2:]].max(axis=1, keepdims=True),
     )
     found -= np.maximum(found - whole, 0) * np.interp(visible, np.log(_VISIBLE), (0.85, 0)).astype(np.float32)
+    found[:, _FILM] -= _FAINT
     return np.asarray(found - found.max(axis=1, keepdims=True))

@@ -18,6 +18,7 @@ from quatinpaint.timing.scans import FREE, INTERLACED, IRREGULAR, PROGRESSIVE, P
 _TRUST = 0.5  # in each pair's evidence, since its neighbours have seen it too
 _MOST_EVIDENCE = 7.0  # from one pair, so that a dropout or a flash cannot change the scan type
 _CHANGE, _NEW_RHYTHM = 16.0, 8.0  # of the scan type or the field order; of the place in a pulldown
+_ON_TWOS = 4.0  # for starting a run in which every picture is stored twice
 _AT_A_CUT = 0.5  # the share of those that is paid where a shot starts
 _AGAINST_FLAG, _FLAG_FRAMES = 3.0, 100  # for gainsaying the file's flag: once, and again in so many frames
 # For a picture that is due, but is the same as the one before. Drawn film often holds its pictures.
@@ -29,7 +30,7 @@ _UNFORESEEN = {REPEATS: 0.7, IRREGULAR: 1.3}  # for each frame of a type with no
 class _State:
     scan: int
     top_first: bool
-    phase: int  # in 3:2 pulldown, the place of the frame's first field among five
+    phase: int  # in 3:2 pulldown, its first field's place among five; on twos, which copy it is, from 1
     split: bool
 
     @property
@@ -57,6 +58,10 @@ def _step_costs(before: _State, state: _State, new: bool) -> tuple[float, float]
     lone_field = state.scan == IRREGULAR and new and (state.split or (follows and before.split))
     if (in_rhythm and new and not state.due[0]) or lone_field:
         return np.inf, 0
+    if state.scan == REPEATS and state.phase:
+        keeps_time = before.scan == REPEATS and before.phase == 3 - state.phase
+        own = _UNFORESEEN[REPEATS] / 2 if new == (state.phase == 1) else np.inf
+        return own, change + _ON_TWOS * (not keeps_time)
     if state.scan in _UNFORESEEN:
         return _UNFORESEEN[state.scan], change
     return _HOLD[state.scan] * ((state.due[0] and not new) + (state.due[1] and not state.split)), change
@@ -64,10 +69,10 @@ def _step_costs(before: _State, state: _State, new: bool) -> tuple[float, float]
 
 @functools.cache
 def _model() -> tuple[list[_State], Array, Floats]:
-    """The states; and for each step: from, to, whether a picture starts, and its answer; and its two costs."""
-    states = [_State(scan, True, 0, False) for scan in (PROGRESSIVE, REPEATS)]
+    """The states; each step's from, to, whether a picture starts, and answer; and its two costs."""
+    states = [_State(PROGRESSIVE, True, 0, False), *(_State(REPEATS, True, copy, False) for copy in range(3))]
     for scan, order, split in itertools.product(
-        (INTERLACED, PULLDOWN, SHIFTED, IRREGULAR), *[(True, False)] * 2
+        (INTERLACED, PULLDOWN, SHIFTED, IRREGULAR), (True, False), (True, False)
     ):
         phases = (_State(scan, order, phase, split) for phase in range(5 if scan == PULLDOWN else 1))
         states += [state for state in phases if state.due[1] or not split]
@@ -118,7 +123,8 @@ def find_passages(
     """From each frame's `log_likelihoods` with the frame before.
 
     `flag` is whether the file says top field first, or None if it says progressive. `forced` is the user's
-    scan type for each frame, or `FREE`; and `orders` are the values of "top field first" that the user allows.
+    scan type for each frame, or `FREE`; and `orders` are the values of "top field first" that the user
+    allows.
     """
     states, steps, costs = _model()
     scans, top_first, split = (
@@ -142,13 +148,14 @@ def find_passages(
         visited, new = np.array([totals.argmin()]), np.ones(1, np.bool_)
     else:
         evidence = np.minimum(-_TRUST * likelihoods.astype(np.float64), _MOST_EVIDENCE)
-        near_cut = cuts | np.roll(cuts, 1)
+        # A cut is placed by the top field, so the change may come a frame later.
+        prices = np.where(cuts, _AT_A_CUT, np.where(np.roll(cuts, 1), 1.2 * _AT_A_CUT, 1))
         path = steps[
             _viterbi(
                 steps,
                 costs,
                 evidence,
-                np.where(near_cut, _AT_A_CUT, 1.0),
+                prices,
                 priors,
                 forced.astype(np.int64),
                 totals,

@@ -11,9 +11,14 @@ from quatinpaint.timing.scans import INTERLACED, PULLDOWN, SHIFTED
 from quatinpaint.timing.timeline import Timeline
 
 _STANDARD_RATES = (6, 8, 10, 12, 15, 16, 18, 20, 24, 25, 30, 48, 50, 60)
-_USUAL_RATIOS = tuple(map(Fraction, "1/6 1/5 1/4 3/10 1/3 2/5 1/2 3/5 2/3 3/4 4/5 1 2".split()))
-# Frames of the output by which a picture may be shown before its time, and after it.
-_EARLIEST, _LATEST = 0.9, 1.25
+_USUAL_RATIOS = {Fraction(n, d) for d in (1, 2, 3, 4, 5) for n in range(1, d + 1)} | {
+    Fraction(1, 6),
+    Fraction(3, 10),
+    Fraction(2),
+}
+_GAP = 0.9  # frames of the output until a picture is due, from which on the one before is repeated
+_LATEST = 1.25  # frames by which a picture may be out of step with the sound
+_AT_EDITS = 3  # the same where edits crowd a pulldown's pictures, which would otherwise judder throughout
 
 
 @dataclass(frozen=True)
@@ -99,19 +104,23 @@ def by_field(timeline: Timeline, stored: Stored) -> Schedule:
     )
 
 
-def _slots(due: Floats, spare: Mask, end: float) -> tuple[list[int], float]:
-    """The picture in each frame of a steady rate, and the worst delay. Times are counted in those frames."""
+def _slots(due: Floats, spare: Mask, end: float, limit: float) -> tuple[list[int], float]:
+    """The picture in each frame of a steady rate, and the worst offset. Times are counted in those frames."""
+    times, needed = np.append(due, end), np.append(0, np.cumsum(~spare))
+    # The last frame for each picture that leaves room for all those to come.
+    latest = np.minimum.accumulate((times + _LATEST - needed)[::-1])[::-1] + needed
     shown: list[int] = []
     worst = 0.0
-    for n, (time, is_spare) in enumerate(zip([*due.tolist(), end], [*spare.tolist(), True], strict=True)):
-        if time - len(shown) > _EARLIEST:
-            shown += shown[-1:] * (round(time) - len(shown))
+    for n, time in enumerate(times.tolist()):
+        if time - len(shown) > _GAP:
+            shown += shown[-1:] * (min(round(time), math.floor(latest[n])) - len(shown))
         late = len(shown) - time
-        if n < len(due) and not (is_spare and shown and late > 0.5):
-            shown.append(n)
-            worst = max(worst, abs(late))
-            if late > _LATEST:
-                return shown, math.inf
+        if n == len(due) or (spare[n] and shown and (late > 0.5 or len(shown) + 1 > latest[n + 1])):
+            continue
+        shown.append(n)
+        worst = max(worst, abs(late))
+        if worst > limit:
+            return shown, math.inf
     return shown, worst
 
 
@@ -121,6 +130,10 @@ def _candidate_rates(rate: Fraction) -> dict[Fraction, bool]:
     usual = (Fraction(1000 * each, 1001 if is_ntsc and each % 25 else 1000) for each in _STANDARD_RATES)
     standard = {each for each in usual if each <= 2 * rate} | {rate}
     return {each: each in standard for each in sorted(standard | {rate * ratio for ratio in _USUAL_RATIOS})}
+
+
+def _timescale_for(rate: Fraction) -> int:
+    return rate.numerator * -(-10_000 // rate.numerator)
 
 
 def by_picture(timeline: Timeline, stored: Stored) -> Schedule | None:
@@ -143,18 +156,22 @@ def by_picture(timeline: Timeline, stored: Stored) -> Schedule | None:
     best: tuple[tuple[int, float], Fraction, list[int]] | None = None
     for rate, is_standard in _candidate_rates(stored.rate).items():
         if rate >= least and not (best and edges[-1] * rate > len(best[2]) + 2):
-            shown, worst = _slots(seconds * float(rate), spare, edges[-1] * float(rate))
-            rank = len(shown) * (rate != least), worst + 0.2 * (not is_standard)
+            shown, worst = _slots(
+                seconds * float(rate), spare, edges[-1] * float(rate), _AT_EDITS if rate == least else _LATEST
+            )
+            rank = (
+                len(shown) * (rate != least),
+                worst + 0.2 * (not is_standard) + abs(len(shown) - edges[-1] * float(rate)),
+            )
             if math.isfinite(worst) and not (best and best[0] <= rank):
                 best = rank, rate, shown
     if best is None:
         return None
     _, rate, shown = best
     scale = math.lcm(stored.timescale, rate.numerator)
-    scale = scale if scale < 2**24 else stored.timescale
-    times = stored.times[0] * (scale // stored.timescale) + np.rint(
-        np.arange(len(shown) + 1) * float(scale / rate)
-    ).astype(np.int64)
+    scale = scale if scale < 2**24 else _timescale_for(rate)
+    start = round(Fraction(int(stored.times[0]) * scale, stored.timescale))
+    times = start + np.arange(len(shown) + 1) * int(scale / rate)
     chosen = pictures[shown]
     # A frame that repeats a picture belongs to a later stored frame, so that parts of the output stay even.
     in_time = np.searchsorted(edges, (np.arange(len(shown)) + 0.01) / float(rate)) - 1
@@ -171,7 +188,7 @@ def at_speed(schedule: Schedule, speed: Fraction) -> Schedule:
     if speed == 1:
         return schedule
     rate = schedule.rate * speed
-    timescale = rate.numerator * -(-10_000 // rate.numerator)
+    timescale = _timescale_for(rate)
     factor = float(timescale / speed / schedule.timescale)
     times, ends = (
         np.rint(each * factor).astype(np.int64)

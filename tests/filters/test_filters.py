@@ -12,6 +12,7 @@ from quatinpaint.core.planes import BT601, PlaneFormat
 from quatinpaint.filters.denoise import denoised
 from quatinpaint.filters.sharpen import sharpened
 from quatinpaint.fitted.convolution import convolved
+from quatinpaint.detection.marks import VISIBLE
 from tests.support import UNTOUCHED, pan
 
 LEVEL = np.ones(256, np.float32)
@@ -20,12 +21,21 @@ LEVEL = np.ones(256, np.float32)
 def test_the_convolution_agrees_with_scipys():
     rng = np.random.default_rng(0)
     image = rng.standard_normal((3, 17, 29), np.float32)
-    layers = [(rng.standard_normal(s, np.float32), rng.standard_normal(s[0], np.float32)) for s in ((8, 3, 3, 3), (4, 8, 3, 3))]
+    layers = [
+        (rng.standard_normal(s, np.float32), rng.standard_normal(s[0], np.float32))
+        for s in ((8, 3, 3, 3), (4, 8, 3, 3))
+    ]
     expected = image
     for (weights, biases), step, least in zip(layers, (1, 2), (0, -np.inf), strict=True):
         spread = np.zeros((*weights.shape[:2], 2 * step + 1, 2 * step + 1))
         spread[..., ::step, ::step] = weights
-        expected = np.maximum([scipy.signal.correlate(expected, w, "valid")[0] + b for w, b in zip(spread, biases, strict=True)], least)
+        expected = np.maximum(
+            [
+                scipy.signal.correlate(expected, w, "valid")[0] + b
+                for w, b in zip(spread, biases, strict=True)
+            ],
+            least,
+        )
     assert_allclose(convolved(layers, (1, 2), image), expected, atol=1e-3)
 
 
@@ -39,7 +49,9 @@ def test_neighbours_that_agree_are_averaged():
     rng = np.random.default_rng(0)
     clean = rng.uniform(0, 255, (64, 64))  # No spatial filter can help with this.
     own, *others = np.float32(clean + rng.normal(0, 4, (7, 64, 64)))
-    assert (denoised(own, others, np.full((8, 8), 16), LEVEL) - clean).std() == pytest.approx(4 / 7**0.5, rel=0.15)
+    assert (denoised(own, others, np.full((8, 8), 16), LEVEL) - clean).std() == pytest.approx(
+        4 / 7**0.5, rel=0.15
+    )
 
 
 @pytest.mark.parametrize("planar", [PlaneFormat(), PlaneFormat(BT601)], ids=["opponent", "BT.601"])
@@ -54,8 +66,12 @@ def test_the_deinterlacer_invents_nothing(preset):
     pictures = pan(12, 96, 160, "rocket", speed=9).copy()
     pictures[:, :40], pictures[:, :, :8] = 220, 0
     restored = brightness(quatinpaint.restore(woven(pictures), deinterlace=True, preset=preset, **UNTOUCHED))
-    least, most = (f(brightness(pictures), (3, 5, 7)) for f in (scipy.ndimage.minimum_filter, scipy.ndimage.maximum_filter))
-    assert (restored > least - 25).all() and (restored < most + 25).all() and np.abs(restored[:, :36, 12:] - 220).max() < 3
+    least, most = (
+        f(brightness(pictures), (3, 5, 7))
+        for f in (scipy.ndimage.minimum_filter, scipy.ndimage.maximum_filter)
+    )
+    assert (restored > least - 25).all() and (restored < most + 25).all()
+    assert np.abs(restored[:, :36, 12:] - 220).max() < VISIBLE
 
 
 def test_a_thin_still_line_over_moving_ground_does_not_blink():

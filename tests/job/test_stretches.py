@@ -41,7 +41,7 @@ FILM = damaged(
 
 
 def chain_of(video, options, mask=None):
-    """A function that gives the output's frames from a stored frame on, and the frames that have been read."""
+    """A function that gives the output from a stored frame on, and the frames that have been read."""
     mask = np.zeros(video.shape[1:3], bool) if mask is None else mask
     footage = Footage(*video.shape[1:3], len(video), 0, 5, bool(mask.any()))
     work, alive = plan_work(footage, make_request({"preset": "fast", **options})), weakref.WeakSet()

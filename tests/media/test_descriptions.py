@@ -42,12 +42,12 @@ def described(path):
     with av.open(f"file:{path}") as container:
         stream = container.streams.video[0]
         frames = list(container.decode(stream))
-        line = next(line for line in listing(path).splitlines() if "Video:" in line)
-        order = re.search(r"(top|bottom) (?:coded )?first", line)
+        flagged = ffmpeg("-i", path, "-vf", "select='eq(interlace_type,TOPFIRST)'", "-f", "framecrc", "-")
+        order = "top" if b"\n0, " in flagged else "bottom"
         return {
             "size": (frames[0].width, frames[0].height),
             "aspect": Fraction(stream.sample_aspect_ratio or 1),
-            "order": order and order[1],
+            "order": order if frames[0].interlaced_frame else None,
             "frames": len(frames),
             "rate": Fraction(stream.guessed_rate),
         }
@@ -97,7 +97,9 @@ def tape(path, *options, rate=25):
     return write_video(path, TAPE, "-vf", "setfield=tff,scale=interl=1,format=yuv420p", *options, rate=rate)
 
 
-@pytest.mark.parametrize(("box", "snapped"), [("0,2,64,40", "64×36, from 0,4"), ("1,0,63,41", "62×40, from 2,0")])
+@pytest.mark.parametrize(
+    ("box", "snapped"), [("0,2,64,40", "64×36, from 0,4"), ("1,0,63,41", "62×40, from 2,0")]
+)
 def test_a_crop_snaps_to_the_chroma_and_says_so(box, snapped, call, tmp_path):
     source = tape(tmp_path / "a.mp4", "-flags", "+ildct")
     assert f"{snapped}: {box} was snapped" in call("restore", source, "--crop", box, "--detect", "none").out
@@ -134,14 +136,16 @@ def test_soft_pulldown_gives_the_films_own_frames(call, tmp_path):
     plain = tmp_path / "a.m2v"
     write_video(plain, pan(48, 64, 96, speed=1.5), "-q:v", 2, "-flags", "+ildct", "-bf", 0, rate="30000/1001")
     stream = bytearray(plain.read_bytes())
-    # In each picture coding extension (ISO 13818-2, 6.2.3.1): top_field_first, repeat_first_field, progressive_frame.
+    # The picture coding extension (ISO 13818-2, 6.2.3.1): top first, repeat first field, progressive frame.
     for n, found in enumerate(re.finditer(rb"\x00\x00\x01\xb5[\x80-\x8f]", stream)):
         stream[found.start() + 7] = stream[found.start() + 7] & 0x7D | (0x82, 0x00, 0x02, 0x80)[n % 4]
         stream[found.start() + 8] |= 0x80
     plain.write_bytes(stream)
     ffmpeg("-fflags", "+genpts", "-i", plain, "-c", "copy", "a.vob", cwd=tmp_path)
     call("restore", "a.vob", "-o", "b.mkv", "--tape")
-    assert times(tmp_path / "b.mkv") - times(tmp_path / "b.mkv")[0] == pytest.approx(np.arange(48) * 1.001 / 24, abs=1e-3)
+    assert times(tmp_path / "b.mkv") - times(tmp_path / "b.mkv")[0] == pytest.approx(
+        np.arange(48) * 1.001 / 24, abs=1e-3
+    )
 
 
 @pytest.mark.parametrize("suffix", ["dpx", "exr"])
@@ -154,18 +158,25 @@ def test_a_scans_time_code_goes_on_at_the_new_rate(suffix, call, tmp_path):
         image.specmod()["dpx:FrameRate"] = 12.0
         image.write(str(tmp_path / f"a/{t}.{suffix}"), "uint16" if suffix == "dpx" else "half")
     call("restore", "a", "-o", f"b/%d.{suffix}", "--deinterlace", "--detect", "none")
-    codes = [OpenImageIO.ImageBuf(str(tmp_path / f"b/{n}.{suffix}")).spec()["smpte:TimeCode"][0] for n in range(8)]
+    codes = [
+        OpenImageIO.ImageBuf(str(tmp_path / f"b/{n}.{suffix}")).spec()["smpte:TimeCode"][0] for n in range(8)
+    ]
     assert [f"{code:08x}" for code in codes] == [f"010000{frame}" for frame in range(16, 24)]
 
 
-@pytest.mark.parametrize(("code", "rate"), [("10:59:58:24", 25), ("01:02:03;29", 29.97), ("01:02:03:49", 50), ("23:00:01;57", 59.94)])
+@pytest.mark.parametrize(
+    ("code", "rate"),
+    [("10:59:58:24", 25), ("01:02:03;29", 29.97), ("01:02:03:49", 50), ("23:00:01;57", 59.94)],
+)
 def test_a_packed_time_code_is_read_back(code, rate):
     assert unpacked_timecode(packed_timecode(code, Fraction(rate)), Fraction(rate)) == code
 
 
 def test_pulldown_on_a_pipe_is_undone_as_in_the_file(tmp_path):
     film = np.tile(pan(40, 32, 48, speed=2.5), (7, 1, 1, 1))
-    source = write_video(tmp_path / "a.y4m", woven(repeated(film, 24, 60)), "-pix_fmt", "yuv422p", rate="30000/1001")
+    source = write_video(
+        tmp_path / "a.y4m", woven(repeated(film, 24, 60)), "-pix_fmt", "yuv422p", rate="30000/1001"
+    )
     options = "--tape", "--denoise", "none", "--detect", "none", "--workers", 1, "--frames", "0:340"
     piped = run("restore", "-", "-o", tmp_path / "b.y4m", *options, input=source.read_bytes(), text=False)
     whole = quatinpaint.restore_file(source, tape=True, denoise="none", frames="0:340", **UNTOUCHED)
@@ -182,7 +193,17 @@ def captions(path):
 
 @needs_data
 def test_captions_are_sent_once_at_their_own_times(call, tmp_path):
-    call("restore", source := DATA / "faults/captions.ts", "-o", "b.ts", "--deinterlace", "--detect", "none", "--preset", "fast")
+    call(
+        "restore",
+        source := DATA / "faults/captions.ts",
+        "-o",
+        "b.ts",
+        "--deinterlace",
+        "--detect",
+        "none",
+        "--preset",
+        "fast",
+    )
     assert captions(tmp_path / "b.ts") == captions(source) != []
 
 
@@ -193,4 +214,6 @@ def test_a_clean_aperture_describes_the_output(call, tmp_path):
     assert "4/4/4/4" in listing(tmp_path / "b.mov") and described(tmp_path / "b.mov")["order"] is None
     assert "crop" not in call("restore", source, "-o", "c.mov", "--crop", "8,4,48,40", "--detect", "none").err
     assert "Cropping" not in listing(tmp_path / "c.mov")
-    assert_array_equal(read_video(tmp_path / "c.mov", "yuv444p")[:, 0], read_video(source, "yuv444p")[:, 0, 4:44, 8:56])
+    assert_array_equal(
+        read_video(tmp_path / "c.mov", "yuv444p")[:, 0], read_video(source, "yuv444p")[:, 0, 4:44, 8:56]
+    )

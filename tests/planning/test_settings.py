@@ -20,30 +20,57 @@ STORED = Path(__file__).parent.parent / "released" / "settings-1.toml"
 def test_a_file_of_version_1_still_opens_whole():
     request = make_request(read_settings(STORED))
     polishing, own = request.polishing, request.at(150).polishing
-    assert (polishing.film, polishing.denoise_strength, polishing.crop, polishing.add_cut) == (True, 0.7, "8,4,64,48", (120,))
+    assert (polishing.film, polishing.denoise_strength, polishing.crop, polishing.add_cut) == (
+        True,
+        0.7,
+        "8,4,64,48",
+        (120,),
+    )
     assert request.finding.protect == ("1,2,3,4@5:6", str(STORED.with_name("keep.png")), "10,10,8,8@100:199")
-    assert (own.stabilize, own.scan, own.saturation, request.at(150).settings.sensitivity) == (False, "interlaced", 1.2, 0.5)
-    assert request.at(190).polishing.blank and request.at(200).polishing == polishing and request.writing.chapters
+    assert (own.stabilize, own.scan, own.saturation, request.at(150).settings.sensitivity) == (
+        False,
+        "interlaced",
+        1.2,
+        0.5,
+    )
+    assert (
+        request.at(190).polishing.blank
+        and request.at(200).polishing == polishing
+        and request.writing.chapters
+    )
 
 
 def test_what_is_saved_reads_back_the_same():
     options = read_settings(STORED)
-    assert make_request(parse_settings(settings_text(options, Path("/elsewhere")), "")) == make_request(options)
+    assert make_request(parse_settings(settings_text(options, Path("/elsewhere")), "")) == make_request(
+        options
+    )
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
 def test_any_editors_file_works_and_its_paths_are_its_own(encoding, call, clip, tmp_path):
     (folder := tmp_path / "réglages").mkdir()
-    write_video(folder / "trou é.png", np.pad(np.ones((1, 4, 4), bool), [(0, 0), (30, 30), (38, 38)]), "-c:v", "png")
-    (folder / "a.toml").write_bytes('mask = "trou é.png"\r\noutput = "b.mkv"\r\npreset = "best"\r\n'.encode(encoding))
-    line = json.loads(call("restore", clip, "--settings", folder / "a.toml", "--preset", "fast", "--json").out)
+    write_video(
+        folder / "trou é.png", np.pad(np.ones((1, 4, 4), bool), [(0, 0), (30, 30), (38, 38)]), "-c:v", "png"
+    )
+    (folder / "a.toml").write_bytes(
+        'mask = "trou é.png"\r\noutput = "b.mkv"\r\npreset = "best"\r\n'.encode(encoding)
+    )
+    line = json.loads(
+        call("restore", clip, "--settings", folder / "a.toml", "--preset", "fast", "--json").out
+    )
     assert (line["output"], line["settings"]["preset"]) == (str(folder / "b.mkv"), "fast")
     assert line["summary"]["repaired_share"] == pytest.approx(16 / 64 / 80)
 
 
 def test_an_argument_overrules_the_file_even_where_it_is_the_default(clip, tmp_path):
-    (file := tmp_path / "a.toml").write_text('preset = "fast"\nlossless = true\ndetect = "none"\noverwrite = true\n')
-    assert quatinpaint.restore_file(clip, settings=file).settings.items() >= {"preset": "fast", "lossless": True}.items()
+    (file := tmp_path / "a.toml").write_text(
+        'preset = "fast"\nlossless = true\ndetect = "none"\noverwrite = true\n'
+    )
+    assert (
+        quatinpaint.restore_file(clip, settings=file).settings.items()
+        >= {"preset": "fast", "lossless": True}.items()
+    )
     own = {"preset": "balanced", "lossless": False}
     assert quatinpaint.restore_file(clip, settings=file, **own).settings.items() >= own.items()
 
@@ -52,7 +79,10 @@ def test_an_argument_overrules_the_file_even_where_it_is_the_default(clip, tmp_p
     ("text", "words"),
     [
         ("film = true\nstabilise = true", "line 2: there is no option 'stabilise'; did you mean stabilize?"),
-        ('\n\npreset = "fats"', "line 3: --preset takes fast, balanced, best, paper, not 'fats'; did you mean fast?"),
+        (
+            '\n\npreset = "fats"',
+            "line 3: --preset takes fast, balanced, best, paper, not 'fats'; did you mean fast?",
+        ),
         ('gamma = 1\n[[range]]\nframes = "0:4"\ngamma = 70', "line 4: --gamma must lie between"),
         ('[[range]]\nframes = "0:4"\ncodec = "ffv1"', "line 3: codec is for the whole video"),
         ('film = "yes"', "line 1: film takes true or false"),

@@ -55,14 +55,32 @@ def test_deflicker_evens_out_a_white_balance_that_hunts():
 
 
 def test_a_protected_box_follows_the_exposure_and_the_grain():
-    video, box = grainy(flickering(SCENE, np.random.default_rng(0)), 4, np.random.default_rng(1)), np.zeros((120, 160), bool)
+    video, box = (
+        grainy(flickering(SCENE, np.random.default_rng(0)), 4, np.random.default_rng(1)),
+        np.zeros((120, 160), bool),
+    )
     box[30:80, 40:100] = True
     assert_array_equal(restore(video, film=True, protect=box), restore(video, film=True))
 
 
 def test_a_video_runs_at_the_films_true_speed_and_its_sound_with_it(call, tmp_path):
-    source = write_video(tmp_path / "a.mkv", SCENE, "-f", "lavfi", "-i", "sine=1000:d=0.4", "-c:v", "ffv1", "-c:a", "flac", rate=30)
-    assert "60% of its stored speed, and so does its sound" in call("restore", source, "-o", "b.mkv", "--fps", 18, "--detect", "none").out
+    source = write_video(
+        tmp_path / "a.mkv",
+        SCENE,
+        "-f",
+        "lavfi",
+        "-i",
+        "sine=1000:d=0.4",
+        "-c:v",
+        "ffv1",
+        "-c:a",
+        "flac",
+        rate=30,
+    )
+    assert (
+        "60% of its stored speed, and so does its sound"
+        in call("restore", source, "-o", "b.mkv", "--fps", 18, "--detect", "none").out
+    )
     assert times(tmp_path / "b.mkv") == pytest.approx(np.arange(12) / 18, abs=1e-3)
     sound = np.frombuffer(ffmpeg("-i", tmp_path / "b.mkv", "-ar", 48000, "-f", "s16le", "-"), np.int16)
     assert len(sound) / 48000 == pytest.approx(12 / 18, abs=0.005)
@@ -71,8 +89,10 @@ def test_a_video_runs_at_the_films_true_speed_and_its_sound_with_it(call, tmp_pa
 
 @pytest.mark.parametrize(
     "words",
-    ["--levels 200,20", "--gamma 0", "--saturation -1", "--sharpen 9", "--white-balance left", "--tape-fixes rust",
-     "--access-copy a.avi", "--access-height 720", "--chapters -o b.avi", "--split-scenes -o b/", "--scan woven"],
+    ["--levels 200,20", "--gamma 0", "--saturation -1", "--sharpen 9", "--white-balance left",
+     "--tape-fixes rust",
+     "--access-copy a.avi", "--access-height 720", "--chapters -o b.avi", "--split-scenes -o b/",
+     "--scan woven"],
 )  # fmt: skip
 def test_a_wrong_value_gets_one_line_before_any_work(words, call, clip):
     assert call("restore", clip, *words.split(), status=2).err.count("\n") == 1

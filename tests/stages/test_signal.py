@@ -25,7 +25,9 @@ CASES = [
 
 def restored(tape, folder, **options):
     source = write_video(folder / "a.mkv", grainy(tape, 2, np.random.default_rng(0)))
-    report = quatinpaint.restore_file(source, tape=True, crop="none", detect="none", overwrite=True, workers=1, **options)
+    report = quatinpaint.restore_file(
+        source, tape=True, crop="none", detect="none", overwrite=True, workers=1, **options
+    )
     return decibels(read_video(report.output), PICTURES), report
 
 
@@ -53,9 +55,21 @@ def test_a_sound_tape_is_left_alone(tmp_path):
 
 
 @needs_data
-@pytest.mark.parametrize("name", ["tapes/interview.pva", "tapes/sunset.vob", "hard/tennis.mp4", "hard/fountain.mp4", "hard/cartoon.mp4", "clips/news_cif.mkv"])  # fmt: skip
+@pytest.mark.parametrize(
+    "name",
+    [
+        "tapes/interview.pva",
+        "tapes/sunset.vob",
+        "hard/tennis.mp4",
+        "hard/fountain.mp4",
+        "hard/cartoon.mp4",
+        "clips/news_cif.mkv",
+    ],
+)
 def test_real_footage_without_a_fault_is_unharmed(name, tmp_path):
-    report = quatinpaint.restore_file(DATA / name, tmp_path / "a.mkv", tape_fixes="auto", detect="none", frames="4:14", workers=1)
+    report = quatinpaint.restore_file(
+        DATA / name, tmp_path / "a.mkv", tape_fixes="auto", detect="none", frames="4:14", workers=1
+    )
     assert said(report).startswith("No fault") and not report.repairs
 
 
@@ -65,6 +79,9 @@ def test_a_date_stays_still_while_the_picture_behind_it_is_steadied():
     for frame in video:
         for shade, width in ((0, 3), (240, 1)):
             cv2.putText(frame, "JUL 14 1994", (110, 145), cv2.FONT_HERSHEY_DUPLEX, 0.55, (shade,) * 3, width)
-    steady, letters = quatinpaint.restore(video, stabilize=True, detect="none", workers=1), (video == 240).all(axis=(0, 3))
+    steady, letters = (
+        quatinpaint.restore(video, stabilize=True, detect="none", workers=1),
+        (video == 240).all(axis=(0, 3)),
+    )
     assert letters.sum() > 100 and (steady[:, letters] == 240).all()
     assert decibels(steady[1:, 20:110], steady[:-1, 20:110]) > 30

@@ -4,10 +4,10 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.jit import compiled, inlined
-from quatinpaint.detection.dirt.suspects import PEAK, SIGN, SIZE, X, Y
+from quatinpaint.detection.dirt.suspects import CORE, PEAK, SIGN, SIZE, X, Y
 
 CONTRAST, BEHIND = 0, 6  # the columns of the contrast, and of the brightness that was expected
-COUNT = 29
+COUNT = 34
 
 
 @inlined
@@ -39,6 +39,30 @@ def _misalignment(
     bb, bc, br = bb - ab * ab / aa, bc - ab * ac / aa, br - ab * ar / aa
     cc, cr = cc - ac * ac / aa - bc * bc / bb, cr - ac * ar / aa - bc * br / bb
     return ar * ar / aa + br * br / bb + cr * cr / cc, slopes
+
+
+@inlined
+def _outline(
+    here: Floats, ys: Array, xs: Array, first: int, stop: int, core: float, contrast: float
+) -> tuple[float, float, float, float]:
+    """A solid suspect's shade and roughness, and the mean and the unevenness of the slope around its core."""
+    (height, width), edge = here.shape, first + round(core * (stop - first))
+    if not first < edge < stop:
+        return 0.5, 0.0, 0.0, 0.0
+    shade = rough = slope = squares = 0.0
+    ends = min(stop, edge + max((stop - edge) // 3, 8))
+    for at in range(first, ends):
+        y, x = ys[at], xs[at]
+        across = here[y, min(x + 1, width - 1)] - here[y, max(x - 1, 0)]
+        down = here[min(y + 1, height - 1), x] - here[max(y - 1, 0), x]
+        step = np.sqrt(across * across + down * down) / contrast
+        if at < edge:
+            shade, rough = shade + here[y, x], rough + min(step, 0.15)
+        else:
+            slope, squares = slope + step, squares + step * step
+    slope, squares = slope / (ends - edge), squares / (ends - edge)
+    uneven = np.sqrt(max(squares - slope * slope, 0)) / (slope + 0.01)
+    return shade / (edge - first) / 255, rough / (edge - first), slope, uneven
 
 
 @compiled
@@ -128,7 +152,9 @@ def looks(
         # A part of a thing joins on to the rest. Through thin dirt, the scene's texture still shows.
         row[24], row[25], under = joined / count, np.tanh(closest / 2), under / heart
         row[26] = (shows / heart - under * shade) / (max(texture / heart - under**2, 0) + 10)
-        row[27], row[28] = (xx - yy) / (xx + yy + 0.5), 2 * xy / (xx + yy + 0.5)
+        row[27] = sketch[n, CORE]
+        row[28], row[29], row[30], row[31] = _outline(here, ys, xs, first, rim, sketch[n, CORE], contrast)
+        row[32], row[33] = (xx - yy) / (xx + yy + 0.5), 2 * xy / (xx + yy + 0.5)
     return found
 
 

@@ -10,13 +10,13 @@ from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
 from quatinpaint.detection.dirt.noise import CELL
 from quatinpaint.detection.dirt.sampling import fine_residuals
-from quatinpaint.detection.dirt.suspects import MASS, PEAK, SIGN, SIZE
+from quatinpaint.detection.dirt.suspects import CORE, MASS, PEAK, SHADE, SIGN, SIZE
 from quatinpaint.fitted.perceptron import logits
 
 _HALOED = 8  # deviations
 _NOISE_SAMPLES = 400
 _COLOURLESS = 1.5  # levels: dirt this thin takes no colour away
-BANDS, TRAITS = 3, 14
+BANDS, TRAITS = 3, 16
 
 
 @inlined
@@ -28,7 +28,8 @@ def _compressed(value: Any) -> Any:
 @compiled
 def _pixel_traits(
     here: Floats, expected: Floats, soft: Floats, doubt: Floats, noise: Floats,
-    ys: Array, xs: Array, bounds: Array, sizes: Array, sketch: Floats, places: Array, bands: Floats, traits: Floats,
+    ys: Array, xs: Array, bounds: Array, sizes: Array, sketch: Floats, places: Array,
+    bands: Floats, traits: Floats,
 ) -> None:  # fmt: skip
     """For each pixel: its (y, x); the residual's fine, middle and coarse bands; and `TRAITS` traits."""
     (height, width), n, twenty_fifth = here.shape, 0, np.float32(1 / 25)
@@ -62,7 +63,8 @@ def _pixel_traits(
                 sketch[owner, MASS] - sketch[owner, SIZE],
             )
             row[10], row[11], row[12] = height_of_peak, at >= bounds[owner, 1], at >= bounds[owner, 2]
-            row[13] = abs(sharp) / (abs(np.float32(255) * (sharp > 0) - expected[y, x]) + np.float32(2))
+            row[13], row[14] = sketch[owner, CORE], np.tanh(sign * (here[y, x] - sketch[owner, SHADE]) / 60)
+            row[15] = abs(sharp) / (abs(np.float32(255) * (sharp > 0) - expected[y, x]) + np.float32(2))
             n += 1
 
 

@@ -9,10 +9,13 @@ from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.prediction import Prediction
 
-_SEED, _EDGE = 2.7, 1.5  # in deviations of the residual
+_SEED, _EDGE = 2.45, 1.5  # in deviations of the residual
 _LOUDEST = 14  # levels: the most noise that can hide a suspect
 _FAINTEST = 3.5  # levels of 255
-X, Y, SIGN, SIZE, MASS, SHADE, PEAK = range(7)  # the columns of a sketch; the size and mass are logarithms
+_DENSE, _FEWEST = 40, 20  # levels at its seed, and pixels of its even core, from which a suspect is solid
+_SKIRT = 6  # pixels: the widest soft edge of a solid suspect
+# The columns of a sketch. The size and mass are logarithms; the core is the share that is even, or 0.
+X, Y, SIGN, SIZE, MASS, SHADE, PEAK, CORE = range(8)
 
 
 @dataclass(frozen=True)
@@ -42,17 +45,46 @@ def _surround(marks: Array, stamp: int, ys: Array, xs: Array, first: int, stop: 
     return end
 
 
+@inlined
+def _take(taken: Array, ys: Array, xs: Array, end: int, y: int, x: int) -> int:
+    taken[y, x], ys[end], xs[end] = True, y, x
+    return end + 1
+
+
+@compiled
+def _solid(residual: Array, here: Array, taken: Array, ys: Array, xs: Array, first: int) -> tuple[int, int]:
+    """List an area of the seed's own shade, and then its soft edge. Returns where each ends.
+
+    That keeps a blot apart from whatever moves beside it.
+    """
+    (height, width), y, x = here.shape, np.int64(ys[first]), np.int64(xs[first])
+    sign, depth = np.sign(residual[y, x]), abs(residual[y, x])
+    least, start, end, core = sign * here[y, x] - 0.2 * depth - 4, first, first + 1, first
+    for layer in range(1 + _SKIRT):
+        at, stop = start, end
+        while at < (stop if layer else end):
+            y, x = np.int64(ys[at]), np.int64(xs[at])
+            at += 1
+            for v, u in ((y - 1, x), (y, x - 1), (y, x + 1), (y + 1, x)):
+                if not (0 <= v < height and 0 <= u < width) or taken[v, u]:
+                    continue
+                size = sign * residual[v, u]
+                falls = 0.04 * depth < size < (0.85 if layer > 1 else 9) * sign * residual[y, x]
+                if falls if layer else sign * here[v, u] > least and size > 0.12 * depth:
+                    end = _take(taken, ys, xs, end, v, u)
+        start, core = (stop, core) if layer else (first, end)
+        if core - first < _FEWEST:
+            for n in range(first + 1, end):
+                taken[ys[n], xs[n]] = False
+            return first, first + 1
+    return core, end
+
+
 @compiled
 def _flood(
-    score: Array,
-    residual: Array,
-    here: Array,
-    seeds: Array,
-    ys: Array,
-    xs: Array,
-    bounds: Array,
-    sketch: Array,
-) -> int:
+    score: Array, residual: Array, here: Array, seeds: Array,
+    ys: Array, xs: Array, bounds: Array, sketch: Array,
+) -> int:  # fmt: skip
     """From each seed, the strongest first, down to a share of its height."""
     height, width = score.shape
     marks, taken = np.full(score.shape, -1, np.int32), np.zeros(score.shape, np.bool_)
@@ -62,33 +94,23 @@ def _flood(
         if taken[y, x] or end > 2 * score.size:
             continue
         sign, lowest = np.sign(score[y, x]), 0.1 * abs(residual[y, x]) - 1.5
-        row, first, at = sketch[count], end, end
-        row[SIGN], row[PEAK], marks[y, x], taken[y, x], ys[end], xs[end] = (
-            sign,
-            abs(score[y, x]),
-            count,
-            True,
-            y,
-            x,
-        )
-        end += 1
+        row, first, core = sketch[count], end, end
+        row[SIGN], row[PEAK], end = sign, abs(score[y, x]), _take(taken, ys, xs, end, y, x)
+        if sign * residual[y, x] > _DENSE:
+            core, end = _solid(residual, here, taken, ys, xs, first)
+        at = first
         while at < end:
             y, x = np.int64(ys[at]), np.int64(xs[at])
-            row[X], row[Y], row[MASS], row[SHADE] = (
-                row[X] + x,
-                row[Y] + y,
-                row[MASS] + abs(residual[y, x]),
-                row[SHADE] + here[y, x],
-            )
-            at += 1
+            marks[y, x], at = count, at + 1
+            row[X], row[Y] = row[X] + x, row[Y] + y
+            row[MASS], row[SHADE] = row[MASS] + abs(residual[y, x]), row[SHADE] + here[y, x]
             for v, u in ((y - 1, x), (y, x - 1), (y, x + 1), (y + 1, x)):
-                free = 0 <= v < height and 0 <= u < width and not taken[v, u]
+                free = core == first and 0 <= v < height and 0 <= u < width and not taken[v, u]
                 if free and sign * score[v, u] > _EDGE and sign * residual[v, u] > lowest:
-                    marks[v, u], taken[v, u], ys[end], xs[end] = count, True, v, u
-                    end += 1
+                    end = _take(taken, ys, xs, end, v, u)
         size = end - first
         row[X], row[Y], row[SHADE] = row[X] / size, row[Y] / size, row[SHADE] / size
-        row[SIZE], row[MASS] = np.log(size), np.log(row[MASS] + 1e-3)
+        row[SIZE], row[MASS], row[CORE] = np.log(size), np.log(row[MASS] + 1e-3), (core - first) / size
         rim = _surround(marks, count, ys, xs, first, end, True)
         for n in range(end, rim):
             taken[ys[n], xs[n]] |= sign * score[ys[n], xs[n]] > 0
@@ -137,9 +159,11 @@ def find_suspects(here: Array, found: Prediction, skip: Array | None, scale: flo
     if skip is not None:
         score[skip] = 0
     seeds = _seeds(score, found.residual)
-    seeds = seeds[np.argsort(-np.abs(score.take(seeds)), kind="stable")]
+    # The densest first, so that a blot is outlined before a fainter suspect can run into it.
+    depths = np.abs(found.residual.take(seeds))
+    seeds = seeds[np.argsort(-np.abs(score.take(seeds)) - 10 * depths * (depths > _DENSE), kind="stable")]
     ys, xs = np.empty((2, 3 * score.size + 1), np.int16)
-    bounds, sketch = np.empty((len(seeds), 4), np.int64), np.zeros((len(seeds), 7), np.float32)
+    bounds, sketch = np.empty((len(seeds), 4), np.int64), np.zeros((len(seeds), 8), np.float32)
     count = _flood(score, found.residual, here, seeds, ys, xs, bounds, sketch)
     # From the top down, so that neighbours in the list share the processor's cache.
     order, end = np.argsort(sketch[:count, Y], kind="stable"), bounds[count - 1, 3] if count else 0

@@ -72,7 +72,9 @@ def _colour(reel: Reel, t: int, own: Evidence, contrast: Floats, behind: Floats)
         "new_hue": novel,
         "own_hue": beyond_cast,
     }
-    return {name: _log(np.hypot(*colour), 0.5) for name, colour in each.items()}
+    # Dirt that has a colour is brown or red.
+    hues = {"hue": np.arcsinh(np.vstack([seen - cast, beyond_cast]).T / 6)}
+    return {name: _log(np.hypot(*colour), 0.5) for name, colour in each.items()} | hues
 
 
 def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
@@ -97,7 +99,7 @@ def _motion(reel: Reel, t: int, own: Evidence, contrast: Floats) -> Traits:
         )
         sketches.append(other.suspects.sketch[other.suspects.sketch[:, PEAK] > 4])
         wide.append(_at(cv2.blur(other.prediction.unrest, (11, 11)), (centres + steps[-1]) / CELL))
-        # What moves against the camera is a thing, and things have limbs.
+        # Near an object that moves against the camera, a suspect is more likely a part of it.
         own_motion = np.abs(flow - np.median(flow[::8, ::8], axis=(0, 1))) @ np.ones(2, np.float32)
         stir.append(_at(cv2.dilate(own_motion, np.ones((9, 9))), centres / reel.step) * reel.step[0] / scale)
     first, second = (s - t for s in found.others[:2])

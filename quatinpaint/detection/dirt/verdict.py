@@ -20,7 +20,7 @@ SCENE, GRAIN, DIRT_CLASS = range(3)
 _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.2
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see and
-# for one that anybody would. The fit weighs each error by how visible it is, so that even odds are the fair price.
+# for one that anybody would. The fit weighs each error by its visibility, so even odds are the fair price.
 _OVER_GRAIN, _OVER_SCENE, _EVEN = -2.6, -5.0, 0.2
 _LARGE = 40  # pixels of standard definition, from which a mark is also looked for on the smaller copy
 _CERTAIN = 3.7  # log odds
@@ -71,8 +71,10 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
     )
 
 
-def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int, only_large: bool = False) -> tuple[Marks, bool]:
-    """The marks, and whether a large suspect is left in doubt. `rate` is the shot's, from so many pictures."""
+def find_dirt(
+    reel: Reel, t: int, search: Search, rate: float, counted: int, only_large: bool = False
+) -> tuple[Marks, bool]:
+    """The marks, and whether a large suspect is in doubt. `rate` is the shot's, from `counted` pictures."""
     if not (judged := opinion_of(reel, t)):
         return joined([]), False
     own, opinion = judged
@@ -81,12 +83,24 @@ def find_dirt(reel: Reel, t: int, search: Search, rate: float, counted: int, onl
     scene, grain, dirt = opinion.logits.T
     dirt = dirt + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) + 3 * np.log(search.sensitivity)
     rows, columns = (extent * reel.by for extent in _extents(own.suspects))
-    area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(opinion.traits["looks"][:, CONTRAST])
-    shown, odds = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2, dirt - scene  # about the pixels that show
-    chosen = (odds > np.minimum(_OVER_SCENE + np.log1p(shown), _EVEN)) & (np.maximum(rows, columns) <= search.max_size)
-    chosen &= dirt - grain > _OVER_GRAIN - np.log1p(np.minimum(shown, _LARGE / 2))  # A grain that shows may as well go.
+    area, contrast = (
+        np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area,
+        np.exp(opinion.traits["looks"][:, CONTRAST]),
+    )
+    # About the pixels that show.
+    shown, odds = (
+        area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2,
+        dirt - scene,
+    )
+    chosen = (odds > np.minimum(_OVER_SCENE + np.log1p(shown), _EVEN)) & (
+        np.maximum(rows, columns) <= search.max_size
+    )
+    # A grain that shows may as well go.
+    chosen &= dirt - grain > _OVER_GRAIN - np.log1p(np.minimum(shown, _LARGE / 2))
     is_large = (area > _LARGE) & (contrast > 2 * VISIBLE)
-    in_doubt = bool((is_large & ~chosen & (odds > _OVER_SCENE)).any() or (chosen & (area > 20 * _LARGE) & is_large).any())
+    in_doubt = bool(
+        (is_large & ~chosen & (odds > _OVER_SCENE)).any() or (chosen & (area > 20 * _LARGE) & is_large).any()
+    )
     chosen &= is_large if only_large else True
     if not chosen.any():
         return joined([]), in_doubt

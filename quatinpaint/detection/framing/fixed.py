@@ -20,17 +20,13 @@ _BLACK = 40  # levels
 
 
 def _turns(slopes: Floats) -> bool:
-    """Whether these gradients point in more than one direction. A pan keeps the edges that lie along its way."""
+    """Whether these gradients point more than one way. A pan keeps the edges that lie along it."""
     least, most = np.linalg.eigvalsh(slopes.T @ slopes)
     return bool(least > 0.12 * most)
 
 
-def find_fixed(greys: Sequence[Array]) -> Mask | None:
-    """From 8-bit samples. None if there is nothing, or if the scene stands too still to tell."""
-    (height, width), by = greys[0].shape, max(round(len(greys[0]) / _HEIGHT), 1)
-    if len(greys) < FEWEST_SAMPLES or min(height, width) < 48:
-        return None
-    smalls = [reduced(grey, by) for grey in greys]
+def _slopes(smalls: Sequence[Array]) -> tuple[Floats, Floats, Floats]:
+    """Over the samples: each pixel's mean gradient, its mean square, and its variance against the mean."""
     mean, power = np.zeros((2, *smalls[0].shape), np.float32), np.zeros(smalls[0].shape, np.float32)
     for small in smalls:
         for total, order in zip(mean, ((1, 0), (0, 1)), strict=True):
@@ -38,16 +34,37 @@ def find_fixed(greys: Sequence[Array]) -> Mask | None:
             total += slope / len(smalls)
             power += slope * slope / len(smalls)
     lasting = np.square(mean).sum(axis=0)
-    unrest = (power - lasting) / (lasting + 1e-3)
-    steady = (lasting > _EDGE**2) & (unrest < _STEADY**2)
-    # Each part of the picture has one vote on whether the scene moves, however sharp its edges are.
+    return mean, power, (power - lasting) / (lasting + 1e-3)
+
+
+def _is_moving(power: Floats, unrest: Floats) -> bool:
+    """Each part of the picture has one vote, however sharp its edges are."""
     edges = power > (_EDGE / 2) ** 2
     resting, all_edges = (
         cv2.resize(each.astype(np.float32), (12, 9), interpolation=cv2.INTER_AREA)
         for each in (edges & (unrest < _MOVING**2), edges)
     )
     votes = (resting > 0.25 * all_edges)[all_edges > 0.01]
-    if not steady.any() or not len(votes) or votes.mean() > _MOST_CELLS:
+    return bool(len(votes) and votes.mean() <= _MOST_CELLS)
+
+
+def _reduced(greys: Sequence[Array]) -> list[Array]:
+    return [reduced(grey, max(round(len(grey) / _HEIGHT), 1)) for grey in greys]
+
+
+def scene_moves(greys: Sequence[Array]) -> bool:
+    """Whether nearly all of it differs among these 8-bit samples."""
+    return _is_moving(*_slopes(_reduced(greys))[1:])
+
+
+def find_fixed(greys: Sequence[Array]) -> Mask | None:
+    """From 8-bit samples. None if there is nothing, or if the scene stands too still to tell."""
+    height, width = greys[0].shape
+    if len(greys) < FEWEST_SAMPLES or min(height, width) < 48:
+        return None
+    mean, power, unrest = _slopes(smalls := _reduced(greys))
+    steady = (np.square(mean).sum(axis=0) > _EDGE**2) & (unrest < _STEADY**2)
+    if not steady.any() or not _is_moving(power, unrest):
         return None
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(closed(steady, 3).view(np.uint8))
     found, rim = np.zeros_like(steady), np.ones_like(steady)

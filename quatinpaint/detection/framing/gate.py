@@ -45,6 +45,9 @@ class Gate:
         down, across = map(_shift, _outlines(grey, self.black, self.clear), self.outlines)
         return across, down
 
+    def locked(self, grey: Array) -> Array:
+        return grey if self.outlines is None else _moved(grey, *self.slip(grey))
+
 
 def _lit(grey: Array, black: float) -> Array:
     return cv2.LUT(grey, np.clip((np.arange(256) - black - _LIT) / _SOFT, 0, 1).astype(np.float32))
@@ -60,8 +63,10 @@ def _hole_reach(grey: Array) -> tuple[int, int]:
     for label, (left, top, across, down, area) in enumerate(boxes.tolist()[1:], 1):
         side = int(left > width / 2)
         inner = width - left if side else left + across
-        boxy = area > 0.8 * across * down and 0.04 * height < down < 0.4 * height
-        if boxy and 0.03 * width < inner < 0.3 * width and inner - across < 0.12 * width:
+        # In every gauge a hole is a tenth of the frame high or more, unless the frame's edge cuts it.
+        lowest = 0.04 if top == 0 or top + down == height else 0.08
+        boxy = area > 0.8 * across * down and lowest * height < down < 0.4 * height
+        if boxy and across > 0.03 * width and inner < 0.3 * width and inner - across < 0.12 * width:
             near = np.s_[max(top - 8, 0) : top + down + 8, max(left - 8, 0) : left + across + 8]
             own = labels[near] == label
             around = grey[near][grow(own, 7) & ~grow(own, 3)]
@@ -111,7 +116,7 @@ def _peak(own: Floats, model: Floats, reach: int) -> float | None:
 
 
 def _shift(own: Floats, model: Floats) -> float:
-    """The picture follows its frame line, unless that stands still while the holes move: then it is the scanner's gate."""
+    """The picture follows its frame line, unless only the holes move: then that is the scanner's gate."""
     reach = max(round(_SLIP * own.shape[1]), 2)
     line, holes = (_peak(*pair, reach) for pair in zip(own, model, strict=True))
     if line is None or holes is None:
@@ -173,7 +178,7 @@ def _edge(level: Floats, in_scan: bool, moves: bool) -> _Edge | None:
         if lit.mean() < 0.3:
             continue
         is_flat = np.ptp(np.percentile(level[min(at + 2, len(level) - 1) :], [10, 80])) < _SOFT
-        # A scanner's gate is out of focus, and so takes twice as long. A dark tree or door is not plain black.
+        # A scanner's gate is out of focus, so its edge is twice as wide. A dark door is not plain black.
         abrupt = (near > 0.55 * far) | (is_flat & (middle > 0.72 * further))
         if in_scan or np.mean(abrupt & lit) > max(0.75 * lit.mean(), 0.4 if is_flat else 0.65):
             # A bar that an editor drew ends exactly.

@@ -13,10 +13,11 @@ from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.sequence import images_in, numbered_sets
 
 _PAIRS = 5
-_VIDEO_SUFFIXES = (
-    ".3gp .asf .avi .dif .dv .flv .gif .m2t .m2ts .m2v .m4v .mkv .mod .mov .mp4 .mpeg .mpg .mts .mxf .nut .ogv .pva "
-    ".tod .ts .vob .vro .webm .wmv .y4m"
-).split()
+_VIDEO_SUFFIXES = [
+    ".3gp", ".asf", ".avi", ".dif", ".dv", ".flv", ".gif", ".m2t", ".m2ts", ".m2v", ".m4v", ".mkv", ".mod",
+    ".mov", ".mp4", ".mpeg", ".mpg", ".mts", ".mxf", ".nut", ".ogv", ".pva", ".tod", ".ts", ".vob", ".vro",
+    ".webm", ".wmv", ".y4m",
+]  # fmt: skip
 _OURS = re.compile(r"\.(restored|access|mask)(-\d+)?$")
 
 

@@ -21,6 +21,7 @@ from quatinpaint.media.reading.stills import describe_still
 from quatinpaint.media.sequence import sequence_files
 from quatinpaint.media.source import (
     BOTTOM_FIRST,
+    FIELD_ORDERS,
     PIPE,
     PROGRESSIVE,
     TOP_FIRST,
@@ -72,11 +73,13 @@ def _choose(container: InputContainer, name: Path, number: int | None) -> av.Vid
 
 def _field_order(stream: av.VideoStream, first: av.VideoFrame | None) -> int:
     declared = int(stream.codec_context.field_order)
-    if declared > PROGRESSIVE or first is None or not first.interlaced_frame:
+    if first is None or not first.interlaced_frame:
         return max(declared, PROGRESSIVE)
-    # DV says it only in its frames, and PyAV does not expose that flag.
-    top_first = make_filter(first, [("select", "eq(interlace_type,TOPFIRST)")])
-    return TOP_FIRST if top_first(first) else BOTTOM_FIRST
+    # Players follow the frames, which may gainsay the header. PyAV does not expose their flag.
+    is_top_first = make_filter(first, [("select", "eq(interlace_type,TOPFIRST)")])(first) is not None
+    if declared > PROGRESSIVE and FIELD_ORDERS[declared].startswith("t") == is_top_first:
+        return declared
+    return TOP_FIRST if is_top_first else BOTTOM_FIRST
 
 
 def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> Source:
@@ -84,9 +87,8 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
     rate = exact(stream.guessed_rate) or average or Fraction(25)
     if average and rate > 4 * average:  # the finest step of a variable rate
         rate = average
-    if (
-        abs(rate / (ntsc := Fraction(max(round(rate), 1) * 1000, 1001)) - 1) < 2e-5
-    ):  # as 2997/100 stands for it
+    ntsc = Fraction(max(round(rate), 1) * 1000, 1001)
+    if abs(rate / ntsc - 1) < 2e-5:  # 2997/100 stands for it
         rate = ntsc
     with complaints():
         scan = Scan() if path == PIPE else scan_packets(container, stream)

@@ -1,4 +1,4 @@
-"""The copy that plays everywhere: progressive 8-bit 4:2:0 H.264 in MP4, with square pixels and BT.709 colour."""
+"""The copy that plays everywhere: progressive 8-bit 4:2:0 H.264 in MP4, square pixels, BT.709."""
 
 from dataclasses import replace
 from fractions import Fraction
@@ -30,7 +30,7 @@ def plan_access_copy(path: Path, source: Source, height: int | None) -> Target:
         raise OptionError(f"{source.name} has a colour matrix that cannot be converted: drop --access-copy")
     left, right, top, bottom = source.aperture
     across, down = (
-        (source.width - left - right) * (source.aspect or 1),
+        Fraction(source.width - left - right) * (source.aspect or 1),
         Fraction(source.height - top - bottom),
     )
     across, down = (down, across) if source.orientation.transpose else (across, down)
@@ -55,5 +55,6 @@ def scaling_of(target: Target) -> str:
     if colour.primaries > 7 or colour.transfer not in (*_LIKE_BT709, 4, 5):
         primaries = BT709 if colour.primaries == UNSPECIFIED else colour.primaries
         transfer = BT709 if colour.transfer == UNSPECIFIED else colour.transfer
-        options += f":in_primaries={primaries}:in_transfer={transfer}:out_primaries={BT709}:out_transfer={BT709}:intent=perceptual"
+        options += f":in_primaries={primaries}:in_transfer={transfer}"
+        options += f":out_primaries={BT709}:out_transfer={BT709}:intent=perceptual"
     return options

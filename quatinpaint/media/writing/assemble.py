@@ -147,6 +147,7 @@ def _described_as_input(part: Path, target: Target) -> Path:
     ):
         stream = output.add_stream_from_template(original.streams[target.source.track], opaque=True)
         stream.time_base = ours.streams[0].time_base
+        assert isinstance(stream, av.VideoStream)
         stream.codec_context.field_order = target.source.field_order
         for packet in (packet for packet in ours.demux() if packet.size):
             packet.stream = stream
@@ -169,6 +170,7 @@ def _mux(
         arguments += ["-mastering_display", source.colour.mastering_display]
     if source.colour.content_light and not target.scaled:
         arguments += ["-content_light", source.colour.content_light]
+    # The list's address would be cut at a # or ?.
     arguments += [
         "-f",
         "concat",
@@ -176,7 +178,7 @@ def _mux(
         "0",
         "-i",
         playlist.name,
-    ]  # The list's address would be cut at a # or ?.
+    ]
     covers = [track for track, _ in companions.tracks if track.kind == "cover" and muxer == "matroska"]
     streams = [(track, codec) for track, codec in companions.tracks if track not in covers]
     from_file = source.tracks and not (source.files or source.is_still or source.path == PIPE)
@@ -218,10 +220,12 @@ def _mux(
     run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path, file.parent)
 
 
-def append_y4m(part: Path, whole: BinaryIO, with_header: bool) -> None:
+def append_y4m(target: Target, part: Path, whole: BinaryIO, with_header: bool) -> None:
     with part.open("rb") as piece:
-        if not with_header:
-            piece.readline()
+        header = piece.readline()
+        if target.aspect:  # The muxer asks the stream for it, where PyAV cannot set it.
+            header = header.replace(b" A0:0", b" A%d:%d" % target.aspect.as_integer_ratio())
+        whole.write(header * with_header)
         shutil.copyfileobj(piece, whole)
 
 
@@ -246,7 +250,7 @@ def assemble(
     if target.container.muxer == "yuv4mpegpipe":
         with file.open("wb") as whole:
             for part in parts:
-                append_y4m(part.file, whole, with_header=part is parts[0])
+                append_y4m(target, part.file, whole, with_header=part is parts[0])
     else:
         _mux(target, parts, companions, trimmed, file, speed)
     return file

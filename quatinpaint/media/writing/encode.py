@@ -152,8 +152,6 @@ class PartWriter:
         assert isinstance(stream, av.VideoStream)
         _configure(stream.codec_context, target, self._options)
         stream.time_base = target.tick
-        if target.aspect and muxer == "yuv4mpegpipe":  # Its muxer asks the stream, and not the encoder.
-            stream.sample_aspect_ratio = target.aspect
         if target.source.display_matrix and not target.upright:
             stream.set_display_matrix(target.source.display_matrix)
         self._stream = stream

@@ -102,7 +102,7 @@ def _in_one_form(
 
 
 def _unbroken(source: Source, track: Track, start: float) -> Iterator[tuple[av.AudioFrame, Array]]:
-    """Runs of `(samples, channels)` from the time `start` on, with silence in the gaps; and a frame of their form."""
+    """Runs of `(samples, channels)` from `start` on, with silence in the gaps; and a frame of their form."""
     written = 0
     for time, piece in _in_one_form(_decoded(source, track), _clock_shifts(source)):
         rate, channels = piece.sample_rate, len(piece.layout.channels)
@@ -141,9 +141,8 @@ def rebuild_sound(
                 written += len(kept)
             if read > (spans[-1][1] - spans[0][0]) * form.sample_rate:
                 break
-        if (
-            stream and not written
-        ):  # The track ends before these spans. A file with no sample could not be read.
+        # The track ends before these spans. A file with no sample could not be read.
+        if stream and not written:
             frame = av.AudioFrame.from_ndarray(
                 np.zeros((1, len(form.layout.channels)), np.int32), "s32", form.layout
             )

@@ -1,5 +1,7 @@
 """Completing the pictures that have a single field, and any part of the others that is still combed."""
 
+import functools
+from collections.abc import Callable
 from dataclasses import replace
 
 import cv2
@@ -9,6 +11,7 @@ from quatinpaint.core.frame import COMPLETED, Whole
 from quatinpaint.core.planes import Planes
 from quatinpaint.filters.combs import combed_pixels
 from quatinpaint.filters.deinterlace import STEPS, bobbed, deinterlaced
+from quatinpaint.motion.warping import warped
 from quatinpaint.solvers.deinterlace import with_fields_completed
 from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
 from quatinpaint.stages.stage import Context, Pictures, Stage, around
@@ -38,7 +41,8 @@ def _filtered(pictures: Pictures, context: Context, n: int, parity: int) -> Plan
 def _without_combs(pictures: Pictures, context: Context, n: int) -> Whole:
     """There, only its first field is kept."""
     picture, timeline = pictures(n), context.survey.timeline
-    others = [pictures(s).planes[0] for s in timeline.near(n, 1) if s != n]
+    near = {s: pictures(s).planes[0] for s in timeline.near(n, 1) if s != n}
+    others = (each for s, luma in near.items() for each in (luma, warped(luma, context.motion.flow(n, s))))
     if (combed := combed_pixels(picture.planes[0], others)) is None:
         return picture
     parity = int(timeline.parities[n])
@@ -51,13 +55,10 @@ def _without_combs(pictures: Pictures, context: Context, n: int) -> Whole:
 def _start(pictures: Pictures, context: Context) -> Pictures:
     work = context.work
 
-    def task(seen: range, cut: list[Planes], _: object) -> tuple[object, ...]:
-        return (
-            with_fields_completed,
-            cut,
-            [pictures(n).parity for n in seen],
-            work.footage.format,
-            work.request.settings,
+    def task(seen: range, cut: list[Planes], _: object) -> Callable[[], list[Planes]]:
+        parities = [pictures(n).parity for n in seen]
+        return functools.partial(
+            with_fields_completed, cut, parities, work.footage.format, work.request.settings
         )
 
     solved = solved_in_windows(pictures, context, task, _WINDOW) if _by_solver(context) else None

@@ -1,6 +1,8 @@
 """Removing grain and noise: by a motion-compensated filter, or by the solver where time is no object."""
 
 import functools
+from collections.abc import Callable
+from typing import Any
 
 import cv2
 import numpy as np
@@ -20,8 +22,8 @@ from quatinpaint.survey.noise import noise_to_remove, observe_noise
 from quatinpaint.survey.segments import Observer, observe_shots
 
 _REACH = 3  # pictures each way
-# A streak looks like picture to any spatial filter, so it needs more pictures. Adjacent fields share their rows'
-# noise, and a field's noise lies at lower vertical frequencies than it was measured in the frame.
+# A streak looks like picture to a spatial filter, so it needs more pictures. Adjacent fields share their
+# rows' noise, and a field's noise lies at lower vertical frequencies than it was measured in the frame.
 _STREAK_STEPS, _STREAK_MARGIN = (1, 2, 4, 6), 2
 _HEAVY = 8  # levels of noise in each of R, G and B, from which its clipping shows
 _WINDOW = 30  # pictures that the solver takes together, at most
@@ -31,9 +33,10 @@ def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Pla
     # What a further neighbour gains is lost under the grain that is kept.
     is_brief = context.work.request.settings.preset == "fast" or context.polishing(n).denoise_strength <= 0.5
     usual, shot = range(1, _REACH + 1 - is_brief), context.survey.timeline.shot_at(n)
+    has_streaks = "streaks" in context.polishing(n).tape_fixes and grain.has_streaks
 
     def plane(p: int) -> Floats:
-        own, is_streaky = pictures(n).planes[p], p > 0 and grain.has_streaks
+        own, is_streaky = pictures(n).planes[p], p > 0 and has_streaks
         if not grain.is_visible_in(p):
             return own
         others = [
@@ -73,10 +76,10 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
     work, width, planar = context.work, context.work.footage.width, context.work.footage.format
     grain_at = functools.lru_cache(maxsize=2)(functools.partial(noise_to_remove, context.survey, work))
 
-    def task(seen: range, cut: list[Planes], area: tuple[slice, slice]) -> tuple[object, ...]:
+    def task(seen: range, cut: list[Planes], area: tuple[slice, slice]) -> Callable[[], list[Planes]]:
         filled = np.array([_filled(pictures(n), width)[area] for n in seen]) & (not work.recipe.brief)
         grain = grain_at(context.frame_of(seen[len(seen) // 2]))
-        return denoised_by_groups, cut, filled, grain, work.footage.format, work.request.settings.preset
+        return functools.partial(denoised_by_groups, cut, filled, grain, planar, work.request.settings.preset)
 
     solved = solved_in_windows(pictures, context, task, _WINDOW) if work.denoises_by_solver else None
 
@@ -88,14 +91,14 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
             and (grain := grain_at(context.frame_of(n))).is_visible
         ):
             return picture
-        shares = [np.float32(polishing.denoise_strength)] * 3
+        shares: list[Any] = [np.float32(polishing.denoise_strength)] * 3
         # A box that keeps its grain would show as a patch where it cannot stay exact anyway.
         if (protected := picture.rows[0].protected) is not None and not polishing.changes_every_pixel:
             free = ~unpack(protected, width) * shares[0]
             shares = [
                 cv2.resize(free, plane.shape[::-1], interpolation=cv2.INTER_NEAREST)
                 for plane in picture.planes
-            ]  # type: ignore[misc]
+            ]
         clean = solved(n) if solved else _filtered(pictures, context, n, grain)
         if (deviation := grain.deviations[0] / planar.noise_gains[0]) > _HEAVY and _is_clipped(
             picture, planar

@@ -2,7 +2,6 @@
 
 import functools
 
-import cv2
 import numpy as np
 
 from quatinpaint.core.frame import Whole
@@ -28,14 +27,8 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
         if not own.is_neutral:
             planes = planar.planes(graded(planar.rgb(planes, white=1), own))
         if polishing.saturation != 1:
-            scale = polishing.saturation
-            planes = (
-                planes[0],
-                *(
-                    np.asarray(cv2.addWeighted(each, scale, each, 0, 128 * (1 - scale)))
-                    for each in planes[1:]
-                ),
-            )
+            scale = np.float32(polishing.saturation)
+            planes = (planes[0], *(scale * (each - 128) + 128 for each in planes[1:]))
         return picture if planes is picture.planes else picture.changed(planes)
 
     return make

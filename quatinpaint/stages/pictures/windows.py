@@ -2,7 +2,6 @@
 
 import functools
 from collections.abc import Callable
-from functools import partial
 from typing import Any
 
 import numpy as np
@@ -30,10 +29,10 @@ def window_reach(wanted: range, context: Context, longest: int) -> range:
 def solved_in_windows(
     pictures: Pictures,
     context: Context,
-    task: Callable[[range, list[Planes], Area], tuple[Any, ...]],
+    task: Callable[[range, list[Planes], Area], Callable[[], list[Planes]]],
     longest: int,
 ) -> Callable[[int], Planes]:
-    """`task` takes a block's pictures, planes and area, and gives a function and its arguments that return new planes."""
+    """`task` takes a block's pictures, planes and area, and gives the call that makes its new planes."""
     layout, planar = context.work.layout, context.work.footage.format
 
     @functools.lru_cache(maxsize=1)
@@ -41,7 +40,7 @@ def solved_in_windows(
         def block(tile: Any) -> tuple[Any, Callable[[], Any]]:
             area = tile[0].extent, tile[1].extent
             cut = [tuple(map(np.ascontiguousarray, planar.cropped(pictures(n).planes, area))) for n in seen]
-            return tile, partial(*task(seen, cut, area))
+            return tile, task(seen, cut, area)
 
         solved.cache_clear()  # The window before is large.
         sums = [tuple(map(np.zeros_like, pictures(n).planes)) for n in (*own, own.start)]

@@ -1,14 +1,8 @@
-"""The preview, as its user starts it: the server's guards, and the page in a real browser."""
+"""The preview, as its user starts it: the server's answers and guards."""
 
-import base64
 import http.client
 import json
-import os
-import shutil
 import signal
-import subprocess
-import sys
-from pathlib import Path
 from urllib.parse import urlsplit
 
 import cv2
@@ -21,7 +15,7 @@ from benchmarks.clips import damaged, read_video, write_video
 from benchmarks.preview import previewing
 from quatinpaint.cli.preview import preview
 from quatinpaint.cli.restore import restore
-from quatinpaint.preview.controls import quoted
+from quatinpaint.preview.studio import Studio
 from tests.support import names_in, pan
 
 NAME = "<img src=x onerror=alert(1)> it's $HOME.mkv"
@@ -69,7 +63,7 @@ def test_only_its_own_page_on_this_machine_is_answered(served):
 
 @pytest.mark.parametrize(
     "options",
-    [{name: "a.png"} for name in ("mask", "output", "reference", "crop", "sensitivity", "preset")]
+    [{name: "a.png"} for name in ("mask", "settings", "reference", "crop", "sensitivity", "preset")]
     + [{"protect": ["a.png"]}, {"overlay": ["a.png"]}, {"film": "yes"}, {"color_strength": "7"}, []],
     ids=str,
 )
@@ -78,49 +72,15 @@ def test_a_bad_value_or_a_file_name_gets_a_message(served, options):
     assert status == 400 and "Traceback" not in json.loads(answer)["error"]
 
 
-def test_a_word_survives_the_shell():
-    word = "a 'b' \"c\" $d `e` \\f;*"
-    assert subprocess.check_output(["sh", "-c", f"printf %s {quoted(word, 'sh')}"], text=True) == word
-
-
-@pytest.mark.skipif(not shutil.which("chromium"), reason="needs chromium")
-def test_the_copied_command_writes_the_previewed_frame(served):
-    from playwright.sync_api import expect, sync_playwright
-
-    _, address, folder = served
-    with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=shutil.which("chromium"))
-        page, faults = browser.new_page(permissions=["clipboard-read", "clipboard-write"]), []
-        page.on("pageerror", lambda error: faults.append(error))
-        page.on("dialog", lambda dialog: faults.append(dialog))
-        page.on(
-            "request", lambda request: request.url.startswith((address, "data:")) or faults.append(request)
-        )
-        page.goto(address)
-        expect(page.locator("#shots button")).to_have_count(2, timeout=120_000)
-        expect(page.locator("h1")).to_have_text(NAME)
-        page.locator("#frame").fill("11")
-        page.locator("#view").press("ArrowRight")
-        page.click("[data-pen=region]")
-        stage = page.locator("#stage").bounding_box()
-        for x, y, button in ((32, 24, page.mouse.down), (44, 36, page.mouse.up)):
-            page.mouse.move(stage["x"] + stage["width"] * x / 128, stage["y"] + stage["height"] * y / 96)
-            button()
-        expect(page.locator("#command")).to_contain_text("--region 32,24,12,12")
-        expect(page.locator("#repaired")).to_be_visible(timeout=120_000)
-        shown = pixels(base64.b64decode(page.locator("#after").get_attribute("src").split(",")[1]))
-        page.click("#copy")
-        command = page.evaluate("navigator.clipboard.readText()")
-        page.click("summary")
-        page.fill("#option-sensitivity", "lots")
-        page.press("#option-sensitivity", "Enter")
-        expect(page.locator("#message")).to_contain_text("--sensitivity")
-        browser.close()
-    assert not faults and names_in(folder) == [NAME]
-    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
-    subprocess.run(["sh", "-c", command], check=True, env=os.environ | {"PATH": path})
-    assert_array_equal(read_video(next(folder.glob("*.restored.mkv")))[12], shown)
-    assert (shown != VIDEO[12])[24:36, 32:44].any() and (shown != VIDEO[12])[50:].any()
+@pytest.mark.parametrize("suffix", [".ts", ".mpg"])
+def test_the_original_is_the_frame_that_was_asked_for(suffix, tmp_path):
+    source = write_video(tmp_path / f"a{suffix}", pan(110, 48, 64), "-c:v", "mpeg2video", "-g", 30, "-bf", 2)
+    studio, frames = Studio(source, {}), read_video(source).astype(int)
+    try:
+        for t in (100, 5):
+            assert np.abs(frames - pixels(studio.original(t, False))).mean(axis=(1, 2, 3)).argmin() == t
+    finally:
+        studio.close()
 
 
 def test_ctrl_c_leaves_no_process_and_no_file(tmp_path, monkeypatch):

@@ -1,0 +1,207 @@
+"""The preview's page, step by step in a real browser."""
+
+import base64
+import os
+import re
+import subprocess
+import sys
+import tomllib
+from pathlib import Path
+
+import cv2
+import numpy as np
+import pytest
+from numpy.testing import assert_array_equal
+from playwright.sync_api import expect
+
+import quatinpaint
+from benchmarks.clips import damaged, read_video, write_video
+from benchmarks.footage import shaken, woven
+from benchmarks.preview import previewing
+from tests.support import names_in, pan
+
+NAME = "<img src=x onerror=alert(1)> it's $HOME.mkv"
+REEL = np.concatenate(
+    [damaged(pan(9, 96, 128, photo), dust=8, dust_style="film")[0] for photo in ("chelsea", "coffee")]
+)
+TAPE = woven(shaken(pan(24, 112, 144, "astronaut", speed=2), np.random.default_rng(0), 2.5, 8))
+
+
+@pytest.fixture(scope="module")
+def reel(tmp_path_factory):
+    source = write_video(tmp_path_factory.mktemp("preview") / NAME, REEL)
+    with previewing(source, "--lossless", "--workers", 1) as (_, address):
+        yield address, source.parent
+
+
+@pytest.fixture
+def page(tab, reel):
+    page = tab(reel[0])
+    expect(page.locator("#shots button")).to_have_count(2)
+    yield page
+    for file in reel[1].iterdir():
+        if file.name != NAME:
+            file.unlink()
+
+
+def drag(page, start, end):
+    """Between two pixels of the picture."""
+    stage = page.locator("#stage").bounding_box()
+    for (x, y), button in ((start, page.mouse.down), (end, page.mouse.up)):
+        page.mouse.move(stage["x"] + stage["width"] * x / 128, stage["y"] + stage["height"] * y / 96)
+        button()
+
+
+def draw(page, pen, start, end):
+    page.click(f"[data-pen={pen}]")
+    drag(page, start, end)
+
+
+def command(page):
+    return expect(page.locator("#command"))
+
+
+def shown(page):
+    expect(page.locator("#repaired")).to_be_visible()
+    png = base64.b64decode(page.locator("#after").get_attribute("src").split(",")[1])
+    return cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_COLOR)[..., ::-1]
+
+
+def copied(page):
+    expect(page.locator("#copy")).to_have_text("Copy")
+    page.click("#copy")
+    expect(page.locator("#copy")).to_have_text("Copied")
+    return page.evaluate("navigator.clipboard.readText()")
+
+
+def run_in_a_shell(line):
+    path = os.pathsep.join([str(Path(sys.executable).parent), os.environ["PATH"]])
+    subprocess.run(["sh", "-c", line], check=True, env=os.environ | {"PATH": path})
+
+
+def test_the_copied_command_writes_the_previewed_frame(page, reel):
+    expect(page.locator("h1")).to_have_text(NAME)
+    page.locator("#frame").fill("11")
+    page.keyboard.press("ArrowRight")
+    draw(page, "region", (32, 24), (44, 36))
+    command(page).to_contain_text("--region 32,24,12,12")
+    frame, line = shown(page), copied(page)
+    assert names_in(reel[1]) == [NAME]
+    run_in_a_shell(line)
+    assert_array_equal(read_video(next(reel[1].glob("*.restored.mkv")))[12], frame)
+    assert (frame != REEL[12])[24:36, 32:44].any() and (frame != REEL[12])[50:].any()
+    assert ".restored-2.mkv" in copied(page)
+    page.fill("#option-output", "named.mkv")
+    assert "--output named.mkv" in copied(page)
+
+
+def test_a_reload_or_a_recipe_loses_nothing(page):
+    page.check("#repair-denoise")
+    page.locator("#strength-denoise_strength").fill("0.3")
+    draw(page, "protect", (8, 8), (40, 30))
+    page.check("[value=film]")
+    page.locator("#frame").fill("5")
+    page.reload()
+    for words in ("--film", "--denoise-strength 0.3", "--protect 8,8,32,22"):
+        command(page).to_contain_text(words)
+    expect(page.locator("#time")).to_contain_text("frame 5 of")
+    expect(page.locator("#box-protect-0")).to_be_visible()
+
+
+def test_a_typed_value_counts_at_the_next_click_and_a_bad_one_is_named(page):
+    page.click("text=More options")
+    page.fill("#option-gamma", "1.2")
+    page.click("#repair-deflicker")
+    command(page).to_contain_text("--gamma 1.2 --deflicker")
+    page.fill("#option-sensitivity", "lots")
+    page.press("#option-sensitivity", "Enter")
+    expect(page.locator("#message")).to_contain_text("--sensitivity")
+
+
+def test_keys_step_and_never_edit(page):
+    draw(page, "protect", (8, 8), (40, 30))
+    page.keyboard.press("ArrowRight")
+    page.focus("[name=kind][value='']")
+    page.keyboard.press("ArrowRight")
+    expect(page.locator("#time")).to_contain_text("frame 2 of")
+    assert "--protect 8,8,32,22" in (line := copied(page)) and "--film" not in line
+    assert (
+        page.locator("#label-before").bounding_box()["x"] < page.locator("#label-after").bounding_box()["x"]
+    )
+    page.keyboard.press("B")
+    expect(page.locator("#flip")).to_have_attribute("aria-pressed", "true")
+
+
+def test_a_drag_from_a_repair_pans_and_a_click_protects(page):
+    page.locator("#wipe").fill("0")
+    for key in "o++":
+        page.keyboard.press(key)
+    (outline := page.locator("#repairs div").first).hover()
+    box, top = outline.bounding_box(), page.evaluate("view.scrollTop")
+    page.mouse.down()
+    page.mouse.move(box["x"], box["y"] + (40 if top else -40))
+    page.mouse.up()
+    assert page.evaluate("view.scrollTop") != top and "--protect" not in copied(page)
+    outline.click()
+    command(page).to_contain_text(re.compile(r"--protect '?[\d,]+@0:0"))
+
+
+def test_a_box_under_the_crop_is_picked_resized_and_limited_to_its_shot(tab, reel):
+    page = tab(reel[0])
+    draw(page, "protect", (20, 20), (40, 40))
+    page.click("#list .protect >> text=Shot")
+    draw(page, "crop", (4, 4), (120, 90))
+    drag(page, (30, 30), (34, 32))
+    drag(page, (44, 42), (50, 50))
+    command(page).to_contain_text("24,22,26,28@0:8")
+
+
+def test_the_loop_goes_on_through_a_change_and_two_tabs_both_work(page, tab, reel):
+    page.keyboard.press("L")
+    page.check("#repair-deflicker")
+    other = tab(reel[0])
+    assert shown(other).shape == REEL[0].shape
+    page.bring_to_front()
+    expect(page.locator("#status")).to_have_text("")
+    page.wait_for_function("() => document.getElementById('time').textContent.includes('frame 7 ')")
+    expect(page.locator("#loop")).to_have_attribute("aria-pressed", "true")
+
+
+def test_corrections_on_the_timeline_are_saved_and_opened(page, reel):
+    page.locator("#frame").fill("4")
+    page.click("#cut")
+    expect(page.locator("#timeline .cut")).to_have_count(2)
+    page.select_option("#shot-scan", "interlaced")
+    expect(page.locator("#timeline")).to_contain_text("interlaced")
+    assert "--settings" in copied(page)
+    saved = tomllib.loads((file := next(reel[1].glob("*.toml"))).read_text())
+    assert saved["add-cut"] == [4] and saved["range"] == [{"frames": "4:9", "scan": "interlaced"}]
+    page.evaluate("sessionStorage.clear()")
+    page.reload()
+    expect(page.locator("#timeline .cut")).to_have_count(1)
+    page.set_input_files("#file", file)
+    expect(page.locator("#timeline")).to_contain_text("interlaced")
+
+
+def test_a_tape_shows_what_will_run_each_picture_and_the_warnings(tab, tmp_path):
+    options = "--tape", "--denoise", 0, "--stabilize", "--stabilize-strength", "lock", "--overlay", "auto"
+    with previewing(write_video(tmp_path / "a.mkv", TAPE), *options, "--workers", 1) as (_, address):
+        page = tab(address)
+        expect(page.locator("#decisions")).to_contain_text("Interlaced, top field first")
+        expect(page.locator("#warnings")).to_contain_text("no logo")
+        boxes = ("#repair-denoise", "#repair-deinterlace", "#lock")
+        assert [page.is_checked(each) for each in boxes] == [False, True, True]
+        first, place = shown(page), page.locator("#moving").bounding_box()
+        page.keyboard.press("ArrowRight")
+        expect(page.locator("#time")).to_contain_text("frame 0 of 12, picture 2 of 2")
+        assert (shown(page) != first).any() and page.locator("#moving").bounding_box() != place
+
+
+def test_the_access_copy_plays(browser, tmp_path):
+    source = write_video(tmp_path / "a.mkv", TAPE, "-vf", "setfield=tff,setsar=3/2", "-c:v", "ffv1")
+    quatinpaint.restore_file(source, access_copy=tmp_path / "b.mp4", detect="none", workers=1)
+    (html := tmp_path / "a.html").write_text("<video muted autoplay src=b.mp4></video>")
+    (page := browser.new_page()).goto(html.as_uri())
+    page.wait_for_function("() => document.querySelector('video').ended")
+    facts = page.eval_on_selector("video", "v => [v.videoWidth, v.videoHeight, v.duration]")
+    assert facts == [192, 96, pytest.approx(0.48)]
