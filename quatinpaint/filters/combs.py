@@ -30,7 +30,7 @@ def _crowded(teeth: Array) -> Array:
 
 def _stripes(luma: Floats) -> Array:
     """How far each row stands out from those beside it."""
-    return cv2.filter2D(luma, -1, np.array([-0.5, 1, -0.5]))
+    return cv2.filter2D(luma, -1, np.array([[-0.5], [1], [-0.5]]))
 
 
 def combed_pixels(luma: Floats, neighbours: Iterable[Floats]) -> Floats | None:

@@ -70,10 +70,10 @@ class Plan:
 
     @property
     def guess_warning(self) -> str:
-        boxed = self.marks.regions and not self.request.finding.overlay
-        return GUESS_WARNING + "; for a logo or text, --overlay with the same box removes only that" * bool(
-            boxed
-        )
+        if overlays := self.request.finding.overlay:
+            return f"the logo or text at {' or '.join(overlays)} cannot be lifted off, so {GUESS_WARNING}"
+        hint = "; for a logo or text, --overlay with the same box removes only that"
+        return GUESS_WARNING + hint * bool(self.marks.regions)
 
     @property
     def notes(self) -> list[str]:

@@ -78,7 +78,7 @@ def test_a_fine_scan_is_cleaned_too():
     clean = grainy(clean, 2, np.random.default_rng(0), 1.2)
     dirty = damaged(clean, dust=150, dust_style="film")[0]
     left, harm = left_and_harm(clean, dirty, restore(dirty))
-    assert left < 8 and harm < 0.05
+    assert left < 8 and harm < 0.02
 
 
 def test_a_search_at_half_size_leaves_no_sharp_rim_and_no_harm():
@@ -86,7 +86,7 @@ def test_a_search_at_half_size_leaves_no_sharp_rim_and_no_harm():
     dirty, _, touched = damaged(clean, dust=30)
     restored = restore(dirty, preset="fast")
     left, harm = left_and_harm(clean, dirty, restored)
-    assert left < 3 and harm < 0.02 and np.percentile(cv2.absdiff(restored, clean)[touched], 95) < 10
+    assert left < 3 and harm < 0.02 and np.percentile(cv2.absdiff(restored, clean)[touched], 95) < 8
 
 
 def test_the_grain_under_a_stain_stays():

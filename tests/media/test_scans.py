@@ -36,7 +36,7 @@ def test_unscaled_bits_are_cleaned_and_keep_their_scale(bits, call, tmp_path):
     restored = np.stack([tifffile.imread(tmp_path / f"scan.restored/{t}.tif") for t in range(8)])
     scaled = quatinpaint.restore(dirty / white, workers=1)
     assert decibels(restored / white * 255, clean) > decibels(scaled * 255, clean) - 0.5
-    assert decibels(restored / white * 255, clean) > decibels(dirty / white * 255, clean) + 12
+    assert decibels(restored / white * 255, clean) > decibels(dirty / white * 255, clean) + 15
     assert np.mean(restored == dirty) > 0.9
 
 

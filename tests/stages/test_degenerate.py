@@ -53,8 +53,14 @@ def test_a_shot_with_nothing_to_repair_comes_back_as_it_was(repair, kind, frames
     # Two shots can be told apart only if they are large enough to show something.
     noisy = damaged(pan(8, height, width), gaussian=10)[0][: 8 * bool(beside and min(height, width) >= 40)]
     restored = quatinpaint.restore(np.concatenate([noisy, shot][:: beside or 1]), **repair, **QUICK)
-    if not isinstance(repair.get("overlay"), tuple) or kind in ("black", "white", "grey"):
-        assert_array_equal(restored[:frames] if beside < 0 else restored[len(noisy) :], shot)
+    restored, kept = (
+        restored[:frames] if beside < 0 else restored[len(noisy) :],
+        np.ones((height, width), bool),
+    )
+    if isinstance(box := repair.get("overlay"), tuple) and kind in ("clipped", "title"):
+        kept[box[1] : box[1] + box[3], box[0] : box[0] + box[2]] = False  # The user calls that a logo.
+    assert restored.shape == shot.shape
+    assert_array_equal(restored[:, kept], shot[:, kept])
 
 
 def test_values_that_are_not_finite_are_never_stored():

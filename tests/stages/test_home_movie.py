@@ -53,7 +53,7 @@ def test_the_picture_is_found_and_locked_inside_a_scan(turn):
     scan = grainy(damaged(still, overscan=0.25)[0], 1.5, np.random.default_rng(0))[turn]
     cropped = restore(scan, crop="auto")
     assert 0.95 * 180 <= cropped.shape[1] <= 180 and 0.95 * 240 <= cropped.shape[2] <= 240
-    assert np.abs(steps_of(scan)).max() > 2 and steps_of(cropped).std() < 0.35
+    assert np.abs(steps_of(scan)).max() > 2 and np.abs(steps_of(cropped)).max() < 0.4
 
 
 def test_black_bars_go_and_a_night_scene_stays():

@@ -171,3 +171,11 @@ def test_frames_after_a_logo_has_left_stay_exact():
     restored, box = quatinpaint.restore(video, overlay=(241, 39, 97, 61), **QUICK), np.s_[39:100, 255:338]
     assert_array_equal(restored[28:], video[28:])
     assert decibels(restored[27][box], video[28][box]) > 34
+
+
+@needs_data
+def test_a_translucent_logo_that_leaves_is_not_taken_for_subtitles():
+    video = read_video(DATA / "faults/logo_over_shirt.mkv")
+    restored, box = quatinpaint.restore(video, overlay=(41, 39, 97, 61), **QUICK), np.s_[39:100, 41:138]
+    assert_array_equal(restored[32:], video[32:])
+    assert decibels(restored[31][box], video[32][box]) > decibels(video[31][box], video[32][box]) + 6

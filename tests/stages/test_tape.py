@@ -21,7 +21,7 @@ def restore(video, **options):
 @pytest.mark.parametrize("preset", ["fast", "balanced"])
 def test_fields_are_completed_better_than_bwdif_does_and_known_rows_stay(preset):
     restored = restore(tape := woven(FIELDS), deinterlace=True, preset=preset)
-    assert decibels(restored, FIELDS) > decibels(filtered(tape, "bwdif=parity=tff"), FIELDS) + 0.8
+    assert decibels(restored, FIELDS) > decibels(filtered(tape, "bwdif=parity=tff"), FIELDS) + 1
     assert_array_equal(woven(restored), tape)
 
 

@@ -123,10 +123,14 @@ def learn_overlay(
     lettering, changing = (
         learn_lettering(samples, others, allowed) if may_be_text else (None, np.zeros_like(allowed))
     )
+    logo = _logo(samples, others, allowed, is_drawn)
+    # The strokes that come and go may be just those of a translucent logo.
+    is_lifted = logo is not None and logo.is_translucent and changing.any()
+    if logo and is_lifted and min(logo.covered[changing].mean(), changing[logo.covered].mean()) > 0.5:
+        return logo
     # Only subtitles pause. Strokes of no one colour may be a logo that a bright scene sometimes swallows.
     if lettering and lettering.scene is not None and lettering.tolerance < LOOSEST and not is_drawn:
         return lettering
-    logo = _logo(samples, others, allowed, is_drawn)
     if logo and changing.any():
         stays = np.mean([logo.is_shown(each) for each in samples]) > 0.7
         if stays and np.mean(logo.covered[changing]) > (0.6 if logo.is_translucent else 0.9):
