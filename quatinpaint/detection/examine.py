@@ -21,6 +21,7 @@ from quatinpaint.core.arrays import (
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import grow, packed_at, unpack
 from quatinpaint.detection.dirt.evidence import Reel
+from quatinpaint.detection.dirt.prediction import NEIGHBOURS
 from quatinpaint.detection.dirt.verdict import certain_dirt, find_dirt
 from quatinpaint.detection.kinds import DIRT, KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined, one_mark
@@ -124,11 +125,13 @@ class Examiner:
         stuck = pictures.listed("stuck", n)
         marks = [*marks, hole_marks(pictures.listed("gate", n), width, "scratches")]
         if set(DIRT) & set(search.kinds) and self._moves:
-            dirt, in_doubt = find_dirt(self.reel, n, search, rate, counted)
-            if in_doubt and self._coarse:
-                dirt = joined([dirt, find_dirt(self._coarse, n, search, rate, counted, only_large=True)[0]])
+            dirt, may_be_huge = find_dirt(self.reel, n, search, rate, counted)
+            if may_be_huge and self._coarse:
+                dirt = joined([dirt, find_dirt(self._coarse, n, search, rate, counted, only_huge=True)[0]])
             marks.append(dirt.where(np.isin(dirt.kinds, [KINDS.index(kind) for kind in search.kinds])))
-        if self._scratches and (own := self.reel.evidence(n)):
+        # Beside a cut the prediction is too poor to show a rain of fine scratches, unless the film is dirty.
+        own = self.reel.evidence(n) if self._scratches else None
+        if own and (rate > 1 or len(set(own.prediction.others)) == NEIGHBOURS):
             marks.append(
                 fine_scratches(
                     own.brightness, own.prediction.expected, self.reel.by, width, search.sensitivity

@@ -6,7 +6,8 @@ from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.suspects import CORE, PEAK, SIGN, SIZE, X, Y
 
-CONTRAST, BEHIND = 0, 6  # the columns of the contrast, and of the brightness that was expected
+# The columns of the contrast; of the brightness that was expected; and of a solid core's, or else 0.5.
+CONTRAST, BEHIND, CORE_SHADE = 0, 6, 28
 COUNT = 34
 
 

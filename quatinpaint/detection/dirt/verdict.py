@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
-from quatinpaint.detection.dirt.looks import CONTRAST
+from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE
 from quatinpaint.detection.dirt.retouch import corrections, retouch_of
 from quatinpaint.detection.dirt.suspects import SIZE, Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
@@ -16,13 +16,18 @@ from quatinpaint.detection.search import Search
 from quatinpaint.fitted.perceptron import logits, probability
 
 SCENE, GRAIN, DIRT_CLASS = range(3)
-# Certain marks in 100,000 pixels: the most that clean footage seems to have, and a plainly dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.003, 0.2
+# Certain marks in 100,000 pixels: the most that clean footage seems to have; a dirty film; a filthy one.
+_CLEAN_RATE, _DIRTY_RATE, _FILTHY_RATE = 0.003, 0.5, 4
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
-# Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see and
-# for one that anybody would. The fit weighs each error by its visibility, so even odds are the fair price.
-_OVER_GRAIN, _OVER_SCENE, _EVEN = -2.6, -5.0, 0.2
-_LARGE = 40  # pixels of standard definition, from which a mark is also looked for on the smaller copy
+# Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
+# a speck, for a blot, and for a blot that is solid black, which no moving thing resembles.
+_OVER_GRAIN, _UNSEEN, _SPECK, _BLOT, _BLACK_BLOT = -2.6, -5.0, 0.2, 1.0, -0.8
+_FAINT_GAIN = 4  # log odds that a faint, small mark gains on a filthy film
+_BLOT_AREA, _HUGE_AREA = (
+    30,
+    1500,
+)  # pixels of standard definition. Huge marks are judged on a smaller copy too
+_HUGE = 2.0  # log odds that will do there
 _CERTAIN = 3.7  # log odds
 
 
@@ -71,42 +76,44 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
     )
 
 
+def _odds_needed(area: Floats, contrast: Floats, shown: Floats, is_black: Mask, rate: float) -> Floats:
+    """Against the scene. The more a repair would show, the surer it must be."""
+    blot = np.clip((contrast - 18) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2)
+    faint = np.clip((24 - contrast) / 8, 0, 1) / (1 + area / (5 * _BLOT_AREA))
+    return np.asarray(
+        (1 - blot) * np.minimum(_UNSEEN + np.log1p(shown), _SPECK)
+        + blot * np.where(is_black, _BLACK_BLOT, _BLOT)
+        - faint * _FAINT_GAIN * rate**2 / (rate**2 + _FILTHY_RATE**2)
+    )
+
+
 def find_dirt(
-    reel: Reel, t: int, search: Search, rate: float, counted: int, only_large: bool = False
+    reel: Reel, t: int, search: Search, rate: float, counted: int, only_huge: bool = False
 ) -> tuple[Marks, bool]:
-    """The marks, and whether a large suspect is in doubt. `rate` is the shot's, from `counted` pictures."""
+    """The marks, and whether one may be huge. `rate` is the shot's, from `counted` pictures."""
     if not (judged := opinion_of(reel, t)):
         return joined([]), False
     own, opinion = judged
     # The network was fitted on dirty footage. In a cleaner shot the odds fall.
     rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
-    scene, grain, dirt = opinion.logits.T
+    (scene, grain, dirt), looks = opinion.logits.T, opinion.traits["looks"]
     dirt = dirt + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) + 3 * np.log(search.sensitivity)
     rows, columns = (extent * reel.by for extent in _extents(own.suspects))
-    area, contrast = (
-        np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area,
-        np.exp(opinion.traits["looks"][:, CONTRAST]),
-    )
-    # About the pixels that show.
-    shown, odds = (
-        area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2,
-        dirt - scene,
-    )
-    chosen = (odds > np.minimum(_OVER_SCENE + np.log1p(shown), _EVEN)) & (
-        np.maximum(rows, columns) <= search.max_size
-    )
-    # A grain that shows may as well go.
-    chosen &= dirt - grain > _OVER_GRAIN - np.log1p(np.minimum(shown, _LARGE / 2))
-    is_large = (area > _LARGE) & (contrast > 2 * VISIBLE)
-    in_doubt = bool(
-        (is_large & ~chosen & (odds > _OVER_SCENE)).any() or (chosen & (area > 20 * _LARGE) & is_large).any()
-    )
-    chosen &= is_large if only_large else True
+    area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(looks[:, CONTRAST])
+    shown = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2  # about the pixels that show
+    odds, is_huge = dirt - scene, (area > _HUGE_AREA) & (contrast > 2 * VISIBLE)
+    chosen = odds > _odds_needed(area, contrast, shown, looks[:, CORE_SHADE] < 0.25, rate)
+    chosen &= dirt - grain > _OVER_GRAIN - np.log1p(
+        np.minimum(shown, 20)
+    )  # A grain that shows may as well go.
+    chosen &= np.maximum(rows, columns) <= search.max_size
+    chosen &= is_huge & (odds > _HUGE) if only_huge else True
+    may_be_huge = bool(((area > _HUGE_AREA / 2) & (contrast > 2 * VISIBLE) & (odds > _UNSEEN)).any())
     if not chosen.any():
-        return joined([]), in_doubt
+        return joined([]), may_be_huge
     retouch = retouch_of(own, chosen)
     sizes, pixels, found = corrections(reel, t, own, retouch)
     # A dropout is a streak along a few lines.
     kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
     stakes = retouch.changed_by(VISIBLE) * reel.by**2
-    return joined([Marks(kinds[chosen], odds[chosen], stakes, sizes, pixels, -found)]), in_doubt
+    return joined([Marks(kinds[chosen], odds[chosen], stakes, sizes, pixels, -found)]), may_be_huge

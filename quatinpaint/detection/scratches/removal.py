@@ -10,7 +10,7 @@ from quatinpaint.core.memo import remembered
 from quatinpaint.detection.scratches.lines import Line, Lines, band_size
 from quatinpaint.fitted.perceptron import logits
 
-_NEEDED = 0.5  # log odds
+_NEEDED = 0.7  # log odds
 _CERTAIN, _IN_COMPANY = 1.5, 2.0  # log odds: over those needed, and what the other lines then gain
 _REACH = 4  # pictures each way in which a line's other sightings count
 _WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
