@@ -21,13 +21,12 @@ from quatinpaint.core.arrays import (
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import grow, packed_at, unpack
 from quatinpaint.detection.dirt.evidence import Reel
-from quatinpaint.detection.dirt.prediction import NEIGHBOURS
 from quatinpaint.detection.dirt.verdict import certain_dirt, find_dirt
 from quatinpaint.detection.kinds import DIRT, KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined, one_mark
 from quatinpaint.detection.samples.specks import NOISY, SOME, find_impulses
 from quatinpaint.detection.scratches.lines import BAND, Lines, banded
-from quatinpaint.detection.scratches.rain import fine_scratches
+from quatinpaint.detection.scratches.rain import faint_scratches
 from quatinpaint.detection.scratches.removal import Scratches, lift
 from quatinpaint.detection.search import Search
 from quatinpaint.motion.pairs import DirtyMotion
@@ -35,6 +34,7 @@ from quatinpaint.motion.pairs import DirtyMotion
 REACH = 20  # pictures each way that can bear on one, at most
 _COARSE_SIDE = 190  # pixels, of the copy on which large blots are as small as specks
 _SMALLEST_FOR_MOTION = 16
+_WORN = 0.12  # certain marks of dirt in 100,000 pixels
 
 
 class Pictures(Protocol):
@@ -129,14 +129,10 @@ class Examiner:
             if may_be_huge and self._coarse:
                 dirt = joined([dirt, find_dirt(self._coarse, n, search, rate, counted, only_huge=True)[0]])
             marks.append(dirt.where(np.isin(dirt.kinds, [KINDS.index(kind) for kind in search.kinds])))
-        # Beside a cut the prediction is too poor to show a rain of fine scratches, unless the film is dirty.
-        own = self.reel.evidence(n) if self._scratches else None
-        if own and (rate > 1 or len(set(own.prediction.others)) == NEIGHBOURS):
-            marks.append(
-                fine_scratches(
-                    own.brightness, own.prediction.expected, self.reel.by, width, search.sensitivity
-                )
-            )
+        # Only on a film that has dirt, since a clean scene's faint lines are its own.
+        if self._scratches and rate * search.sensitivity > _WORN and (own := self.reel.evidence(n)):
+            seen = own.brightness, own.prediction.expected
+            marks.append(faint_scratches(self._scratches.lines, n, *seen, self.reel.by, search.sensitivity))
         impulses = np.zeros_like(known)
         if pictures.impulses(n) == SOME:
             # A tiny speck of dirt also passes for an impulse.

@@ -97,7 +97,11 @@ def find_dirt(
     # The network was fitted on dirty footage. In a cleaner shot the odds fall.
     rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
     (scene, grain, dirt), looks = opinion.logits.T, opinion.traits["looks"]
-    dirt = dirt + 2 * np.log((rate + _CLEAN_RATE) / (rate + _DIRTY_RATE)) + 3 * np.log(search.sensitivity)
+    dirt = (
+        dirt
+        + 2 * np.log(np.hypot(rate, _CLEAN_RATE) / np.hypot(rate, _DIRTY_RATE))
+        + 3 * np.log(search.sensitivity)
+    )
     rows, columns = (extent * reel.by for extent in _extents(own.suspects))
     area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(looks[:, CONTRAST])
     shown = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2  # about the pixels that show

@@ -33,9 +33,9 @@ def _beside(image: Array, distance: int) -> tuple[Array, Array]:
     return padded[:, : -2 * distance], padded[:, 2 * distance :]
 
 
-def _ridges(bands: Array, distance: int) -> Array:
+def ridges_of(bands: Array) -> Array:
     """How far each column lies above, or below, both its sides. An edge is no ridge."""
-    left, right = _beside(bands, distance)
+    left, right = _beside(bands, _SIDE)
     return np.asarray(bands - np.clip(bands, np.minimum(left, right), np.maximum(left, right)))
 
 
@@ -107,7 +107,7 @@ class Lines:
 
     @remembered(32)
     def ridges(self, t: int) -> Array:
-        return _ridges(self._bands(t)[..., 0], _SIDE)
+        return ridges_of(self._bands(t)[..., 0])
 
     @remembered(2)
     def _noise(self, t: int) -> Array:

@@ -1,19 +1,24 @@
-"""The "rain" of a worn print: countless faint, short scratches, which are new in every frame.
+"""Scratches that are too faint, or too many, to be traced one by one. All is in levels of 255.
 
-No one of them can be told from grain. Together they put far more of a picture's temporal residual into
-upright streaks than into level ones, and a Wiener filter takes that excess out. All is in levels of 255.
+A *tramline* runs down the whole picture, and stays while the scene moves on. The *rain* of a worn print is
+countless short ones. Those put far more of the temporal residual into upright streaks than into level ones,
+and a Wiener filter takes that excess out.
 """
 
 import cv2
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, middle_of
-from quatinpaint.detection.marks import Marks, joined, one_mark
+from quatinpaint.detection.marks import VISIBLE, Marks, joined, one_mark
+from quatinpaint.detection.scratches.lines import Lines, ridges_of
 
 _LENGTH, _BREADTH = 17, 11  # pixels along which a streak is averaged, and across which the rest is
-_EXCESS = 1.7  # times the level streaks, which the upright ones must be
+_EXCESS = 1.35, 1.65  # upright streaks over level ones: where the rain starts to count, and counts in full
 _FAINTEST = 0.35  # their deviation
 _SAMPLE = np.s_[::5, ::3]
+_ZONES, _BANDS = 7, 7  # down the picture, and in each zone
+_LEAST_LINE = 0.3  # the mean depth that a tramline has, over time, in most zones
+_STEPS, _TRAVEL = (-5, -3, 3, 5), 3  # the pictures that must show it too; pixels that the scene must move
 
 
 def _streaks(image: Array, upright: bool) -> Floats:
@@ -22,24 +27,64 @@ def _streaks(image: Array, upright: bool) -> Floats:
     return np.asarray(smooth - cv2.blur(smooth, across))
 
 
-def fine_scratches(here: Floats, expected: Floats, by: int, width: int, sensitivity: float) -> Marks:
-    """One mark for them all, from a picture that is `by` times smaller than the frame of that `width`."""
-    residual = cv2.subtract(here, expected)
-    middle = np.ascontiguousarray(residual[len(here) // 4 : len(here) * 3 // 4])
+def _by_zone(ridges: Floats) -> Floats:
+    """`(_ZONES, width)`: the median of each zone's bands."""
+    bands = cv2.resize(ridges, (ridges.shape[1], _ZONES * _BANDS), interpolation=cv2.INTER_AREA)
+    return np.asarray(np.sort(bands.reshape(_ZONES, _BANDS, -1), axis=1)[:, _BANDS // 2])
+
+
+def _tramlines(lines: Lines, t: int, own: Floats) -> Floats:
+    """The part of picture t's zones' ridges that keeps its place. Where the scene does too, none."""
+    motion, found = lines.motion, np.zeros_like(own)
+    if len(others := [t + step for step in _STEPS if motion.same_shot(t, t + step)]) < 2:
+        return found
+    size = own.shape[::-1]
+    theirs = np.array([cv2.resize(_by_zone(lines.ridges(s)), size) for s in others])
+    for sign in (1, -1):
+        near = [cv2.dilate(np.maximum(sign * each, 0), np.ones((1, 3))) for each in theirs]
+        lasting = np.median(np.sort(near, axis=0)[:-1].mean(axis=0), axis=0)
+        # A deep line is for the network to judge: it may be a pole.
+        faint = cv2.dilate(np.sort(sign * own, axis=0)[None, -2], np.ones((1, 5))) < VISIBLE
+        found += sign * np.clip(1.2 * sign * own, 0, 4 * lasting) * (lasting > _LEAST_LINE) * faint
+    if not found.any():
+        return found
+    across = np.max([np.abs(motion.flow(t, s)[..., 0]) for s in (others[0], others[-1])], axis=0)
+    travel = np.median(cv2.resize(across, size), axis=0) * motion.step[0] / lines.across
+    return np.asarray(found * (travel > _TRAVEL))
+
+
+def _rain(residual: Floats, expected: Floats, lasting: Floats, sensitivity: float) -> Floats | None:
+    """`lasting` is the zones' ridges, which the prediction shares."""
+    middle = np.ascontiguousarray(residual[len(residual) // 4 : len(residual) * 3 // 4])
     upright, level = (
         1.48 * middle_of(np.abs(_streaks(middle, way)[_SAMPLE]).ravel()) for way in (True, False)
     )
-    if upright < max(_EXCESS * level, _FAINTEST) / sensitivity**0.5:
-        return joined([])
-    # The prediction is a mean of other frames, and so has some of their scratches.
+    share = np.interp(upright * sensitivity**0.5 / max(level, _FAINTEST / _EXCESS[0]), _EXCESS, (0, 1))
+    if not share:
+        return None
     own, shared = _streaks(np.clip(residual, -6 * upright, 6 * upright), True), _streaks(expected, True)
     # An upright edge that the flow has missed by a little leaves the same streaks, so edges are spared.
-    edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32((2 * upright) ** 2)
-    found: Array = (
-        (own + np.clip(shared, -upright, upright) / (1 + edges))
-        * (1 - (level / upright) ** 2)
-        / (1 + edges**2 / 64)
+    edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32((4 * upright) ** 2)
+    old = np.where(shared * lasting > 0, 0.4, 0.2).astype(np.float32) * shared + 0.8 * lasting
+    found = (own * np.float32(1 - (level / upright) ** 2) + old) * np.float32(share) / (1 + edges * edges)
+    return np.asarray(np.clip(found, -6 * upright, 6 * upright))
+
+
+def faint_scratches(
+    lines: Lines, t: int, here: Floats, expected: Floats, by: int, sensitivity: float
+) -> Marks:
+    """One mark for them all, from picture t and its prediction at a size `by` times smaller."""
+    if len(here) < 2 * _ZONES * _BANDS:
+        return joined([])
+    size, width = here.shape[::-1], lines.motion.width
+    own, lasting = (
+        _by_zone(ridges_of(cv2.resize(each, (size[0], _ZONES * _BANDS), interpolation=cv2.INTER_AREA)))
+        for each in (here, expected)
     )
-    found = cv2.resize(np.clip(found, -4 * upright, 4 * upright), None, fx=by, fy=by)
-    ys, xs = np.nonzero(np.abs(found) > 0.4)
+    found: Array = cv2.resize(_tramlines(lines, t, own), size)
+    rain = _rain(here - expected, expected, np.asarray(cv2.resize(lasting, size)), sensitivity)
+    if rain is not None:
+        found = np.where(np.abs(rain) > np.abs(found), rain, found)
+    found = cv2.resize(found, None, fx=by, fy=by)
+    ys, xs = np.nonzero(np.abs(found) > 0.5)
     return one_mark("scratches", 0, 0, ys * width + xs, -found[ys, xs, None].repeat(3, axis=1))

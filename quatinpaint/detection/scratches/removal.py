@@ -37,18 +37,18 @@ def _odds(lines: Lines, t: int, found: list[Line]) -> Array:
 
 class Scratches:
     def __init__(self, lines: Lines, sensitivity: float) -> None:
-        self._lines, self._needed = lines, _NEEDED - 3 * np.log(sensitivity)
+        self.lines, self._needed = lines, _NEEDED - 3 * np.log(sensitivity)
 
     @remembered(4 * _REACH + 4)
     def _seen(self, t: int) -> tuple[list[Line], Array, Array]:
         """The lines, their log odds and their columns."""
-        found = self._lines.find(t)
-        odds = _odds(self._lines, t, found) if found else np.zeros(0)
+        found = self.lines.find(t)
+        odds = _odds(self.lines, t, found) if found else np.zeros(0)
         return found, odds, np.array([line.columns.mean() for line in found])
 
     def _sightings(self, t: int, line: Line) -> Iterator[float]:
         for s in range(t - _REACH, t + _REACH + 1):
-            if s != t and self._lines.motion.same_shot(t, s):
+            if s != t and self.lines.motion.same_shot(t, s):
                 found, odds, places = self._seen(s)
                 near = np.flatnonzero(np.abs(places - line.columns.mean()) < 10)
                 yield from (odds[m] for m in near if _is_same(line, found[m], abs(s - t)))
