@@ -16,18 +16,14 @@ from quatinpaint.detection.search import Search
 from quatinpaint.fitted.perceptron import logits, probability
 
 SCENE, GRAIN, DIRT_CLASS = range(3)
-# Certain marks in 100,000 pixels: the most that clean footage seems to have; a dirty film; a filthy one.
-_CLEAN_RATE, _DIRTY_RATE, _FILTHY_RATE = 0.003, 0.5, 4
+# Certain marks in 100,000 pixels: the most that clean footage seems to have, and a dirty film.
+_CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
 # a speck, for a blot, and for a blot that is solid black, which no moving thing resembles.
-_OVER_GRAIN, _UNSEEN, _SPECK, _BLOT, _BLACK_BLOT = -2.6, -5.0, 0.2, 1.0, -0.8
-_FAINT_GAIN = 4  # log odds that a faint, small mark gains on a filthy film
-_BLOT_AREA, _HUGE_AREA = (
-    30,
-    1500,
-)  # pixels of standard definition. Huge marks are judged on a smaller copy too
-_HUGE = 2.0  # log odds that will do there
+_OVER_GRAIN, _UNSEEN, _SPECK, _BLOT, _BLACK_BLOT = -2.25, -3.6, 1.0, 0.6, -0.1
+_BLOT_AREA, _HUGE_AREA = 50, 1500  # pixels of standard definition
+_HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
 _CERTAIN = 3.7  # log odds
 
 
@@ -76,15 +72,11 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
     )
 
 
-def _odds_needed(area: Floats, contrast: Floats, shown: Floats, is_black: Mask, rate: float) -> Floats:
+def _odds_needed(area: Floats, contrast: Floats, shown: Floats, is_black: Mask) -> Floats:
     """Against the scene. The more a repair would show, the surer it must be."""
-    blot = np.clip((contrast - 18) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2)
-    faint = np.clip((24 - contrast) / 8, 0, 1) / (1 + area / (5 * _BLOT_AREA))
-    return np.asarray(
-        (1 - blot) * np.minimum(_UNSEEN + np.log1p(shown), _SPECK)
-        + blot * np.where(is_black, _BLACK_BLOT, _BLOT)
-        - faint * _FAINT_GAIN * rate**2 / (rate**2 + _FILTHY_RATE**2)
-    )
+    blot = np.clip((contrast - 22) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2)
+    speck = np.minimum(_UNSEEN + 0.78 * np.log1p(shown), _SPECK)
+    return np.asarray((1 - blot) * speck + blot * np.where(is_black, _BLACK_BLOT, _BLOT))
 
 
 def find_dirt(
@@ -106,10 +98,9 @@ def find_dirt(
     area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(looks[:, CONTRAST])
     shown = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2  # about the pixels that show
     odds, is_huge = dirt - scene, (area > _HUGE_AREA) & (contrast > 2 * VISIBLE)
-    chosen = odds > _odds_needed(area, contrast, shown, looks[:, CORE_SHADE] < 0.25, rate)
-    chosen &= dirt - grain > _OVER_GRAIN - np.log1p(
-        np.minimum(shown, 20)
-    )  # A grain that shows may as well go.
+    chosen = odds > _odds_needed(area, contrast, shown, looks[:, CORE_SHADE] < 0.25)
+    # A grain that shows may as well go.
+    chosen &= dirt - grain > _OVER_GRAIN - 3 * np.log1p(np.minimum(shown, 20))
     chosen &= np.maximum(rows, columns) <= search.max_size
     chosen &= is_huge & (odds > _HUGE) if only_huge else True
     may_be_huge = bool(((area > _HUGE_AREA / 2) & (contrast > 2 * VISIBLE) & (odds > _UNSEEN)).any())
