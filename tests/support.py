@@ -43,12 +43,6 @@ def raw(path, *options):
     )
 
 
-def read_video(path, layout="rgb24"):
-    """Frames as stored, without rotation."""
-    with av.open(f"file:{path}") as container:
-        return np.stack([frame.to_ndarray(format=layout) for frame in container.decode(video=0)])
-
-
 def times(path, kind="video"):
     with av.open(f"file:{path}") as container:
         return np.array([frame.time for frame in container.decode(**{kind: 0})])

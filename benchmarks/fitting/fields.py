@@ -1,6 +1,9 @@
 """Fit the perceptron that tells which fields show the same moment, on tapes and scans of every scan type."""
 
 import io
+import os
+from concurrent.futures import ThreadPoolExecutor
+from functools import partial
 
 import av
 import cv2
@@ -12,7 +15,7 @@ from benchmarks.footage import as_bytes, brightness
 from quatinpaint.simulation.dirt import soil
 from quatinpaint.timing.evidence import ANSWERS, answer, compare, field_thumbnails, with_context
 
-FRAMES, TAPES = 10, 9000
+FRAMES, TAPES, _BATCHES = 10, 9000, 12
 SIZES = (64, 48), (128, 96), (176, 144), (256, 192), (320, 240), (400, 288)
 # How many fields each picture lasts, in turn; and whether the first may start within a frame.
 RHYTHMS = [
@@ -105,18 +108,19 @@ def tape(clips, rng):
         move = np.column_stack([np.eye(2), rng.normal(0, 0.12, 2)])
         frame[:] = cv2.warpAffine(frame, move, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     video[:, 1::2] += rng.normal(0, 4) * (rng.random() < 0.1)
-    for _ in range(rng.poisson(8) * (rng.random() < 0.12 and (anywhere or lengths == (1,)))):  # dropouts
+    has_dropouts = rng.random() < 0.15 and (anywhere or lengths in ((1,), (2,)))
+    for _ in range(rng.poisson(spread(rng, 5, 120)) * has_dropouts):
         t, y, x = (rng.integers(side) for side in video.shape)
-        video[t, y, x : x + rng.integers(5, 60)] = rng.choice([10, 240])
+        video[t, y : y + rng.choice([1, 1, 2, 3]), x : x + rng.integers(5, 120)] = rng.choice([5, 250])
     video += noise_like(video, rng, spread(rng, 0.4, 6) * (rng.random() < 0.6))
     if rng.random() < 0.2:
         video[:, : size[1] // 8] = video[:, -size[1] // 8 :] = video[:, :, : rng.integers(size[0] // 4)] = 0
     return _coded(as_bytes(video), rng) if rng.random() < 0.5 else as_bytes(video), top_first, new
 
 
-def fit(clips):
-    rng, traits, answers = np.random.default_rng(0), [], []
-    for _ in range(TAPES):
+def _samples(clips, seed):
+    rng, traits, answers = np.random.default_rng(seed), [], []
+    for _ in range(TAPES // _BATCHES):
         video, top_first, new = tape(clips, rng)
         # Backwards, and upside down, it is a tape of the other field order.
         backwards = np.append(True, new[:0:-1])
@@ -129,7 +133,13 @@ def fit(clips):
             answers += [
                 answer(order, *map(bool, starts[2 * t - 1 : 2 * t + 2])) for t in range(1, len(frames))
             ]
-    answers = np.array(answers)
+    return np.concatenate(traits), np.array(answers)
+
+
+def fit(clips):
+    with ThreadPoolExecutor(os.cpu_count()) as pool:
+        traits, answers = zip(*pool.map(partial(_samples, clips), range(_BATCHES)), strict=True)
+    answers = np.concatenate(answers)
     limits, layers = train(
         np.concatenate(traits), answers, np.ones(len(answers)), (128, 64, ANSWERS), 30, 0.05
     )

@@ -100,7 +100,7 @@ def through_x264(video, crf):
 def drawn(video, rng):
     """A cartoon, from grey frames: a still, plain ground, and outlined figures that move slowly over it."""
     size = video.shape[:0:-1]
-    ground = cv2.GaussianBlur(video[0], (0, 0), spread(rng, 1, 30))
+    ground = cv2.stackBlur(video[0], (int(spread(rng, 3, 45)) | 1,) * 2)
     ground = cv2.resize(np.round(ground / (step := rng.choice([1, 40]))) * step, None, fx=3, fy=3)
     frames, points = np.repeat(as_bytes(ground)[None], len(video), axis=0), np.linspace(0, 2 * np.pi, 40)
     for _ in range(rng.integers(2, 12)):

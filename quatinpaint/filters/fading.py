@@ -65,7 +65,7 @@ def faded_share(pixels: Floats) -> float:
     """From 0 for sound colour to 1, by evidence that a scene's own colour cannot give.
 
     Cyan and yellow fade first. A print then cannot reach black in red or in blue, though it still can in
-    another colour, which haze would not allow; and its whites stay white, as they do not under water or at
+    green, which haze and the sea would not allow; and its whites stay white, as they do not under water or at
     sunset.
     """
     if len(pixels) < 100 or _is_monochrome(pixels):
@@ -73,9 +73,9 @@ def faded_share(pixels: Floats) -> float:
     # A deep red is not black, so the lightest channel counts most; and the next darkest things must agree.
     brightness, (blacks, whites) = 2 * pixels.max(axis=1) + pixels.mean(axis=1), _ends(pixels) + _TOE
     darks = [np.median(pixels[brightness <= level], axis=0) for level in np.percentile(brightness, [1, 5])]
-    lift = 255 * min(max(red, blue) - min(red, green, blue) for red, green, blue in darks)
+    lift = 255 * min(max(red, blue) - green for red, green, blue in darks)
     densities = np.log(whites / blacks)
-    faded = min(_ramp(lift, 18, 26), _ramp(densities[[0, 2]].min() / densities.max(), 0.78, 0.7))
+    faded = min(_ramp(lift, 20, 28), _ramp(densities[[0, 2]].min() / densities.max(), 0.78, 0.7))
     return min(
         max(faded, _cast_share(pixels)),
         _ramp(densities.max(), 0.9, 1.2),

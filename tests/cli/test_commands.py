@@ -31,7 +31,8 @@ def test_the_main_job(tmp_path):
 
 def test_help_starts_with_the_everyday_options(call):
     text = call("restore", "--help").out
-    assert max(map(text.index, ("--deflicker", "--overlay", "--preset"))) < text.index("--codec")
+    assert max(map(text.index, ("--film", "--tape", "--access-copy", "--settings"))) < 1000
+    assert max(map(text.index, ("--deflicker", "--overlay"))) < text.index("--codec")
 
 
 def test_help_loads_nothing_heavy():

@@ -9,10 +9,10 @@ from numpy.testing import assert_allclose, assert_array_equal
 import quatinpaint
 from benchmarks.footage import brightness, woven
 from quatinpaint.core.planes import BT601, PlaneFormat
+from quatinpaint.detection.marks import VISIBLE
 from quatinpaint.filters.denoise import denoised
 from quatinpaint.filters.sharpen import sharpened
 from quatinpaint.fitted.convolution import convolved
-from quatinpaint.detection.marks import VISIBLE
 from tests.support import UNTOUCHED, pan
 
 LEVEL = np.ones(256, np.float32)

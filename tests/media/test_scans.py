@@ -10,8 +10,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import quatinpaint
-from benchmarks.clips import damaged, decibels, write_video
-from tests.support import UNTOUCHED, pan, picture_facts, raw, read_video, times
+from benchmarks.clips import damaged, decibels, read_video, write_video
+from tests.support import UNTOUCHED, pan, picture_facts, raw, times
 
 PHOTO = pan()[0]
 DEEP = PHOTO * np.uint16(251)  # not a multiple of 257, so 8 bits cannot hold it

@@ -2,6 +2,8 @@ import csv
 import json
 import os
 import re
+import shlex
+import shutil
 import shutil
 import subprocess
 from urllib.parse import unquote
@@ -144,7 +146,7 @@ TICKING = """<script>addEventListener("load", () => {
 
 
 @needs_browser
-def test_ticking_repairs_gives_options_that_undo_just_those(call, tmp_path):
+def test_ticking_repairs_gives_a_command_that_undoes_just_those(call, tmp_path):
     flat = write_video(tmp_path / "flat.mov", damaged(pan(8, 96, 128), dust=3)[0], "-c:v", "png")
     ffmpeg("-display_rotation", 90, "-i", flat, "-c", "copy", tmp_path / "film.mov")
     assert (
@@ -153,12 +155,15 @@ def test_ticking_repairs_gives_options_that_undo_just_those(call, tmp_path):
     )
     seen = seen_in_browser(tmp_path / "a.html", TICKING, tmp_path)
     assert (seen["broken"], seen["views"], seen["options"].count("--protect ")) == (0, 4, 2)
-    call("restore", "film.mov", "-o", "b.mkv", "--lossless", *seen["options"].split())
+    shutil.copy(tmp_path / "a.mkv", tmp_path / "first.mkv")
+    program, *arguments = shlex.split(seen["options"])
+    assert program == "quatinpaint"
+    call(*arguments)
     film, repaired, spared = (
         np.frombuffer(raw(tmp_path / name, "-pix_fmt", "rgb24"), np.uint8).reshape(8, 128, 96, 3)
-        for name in ("film.mov", "a.mkv", "b.mkv")
+        for name in ("film.mov", "first.mkv", "a.mkv")
     )
-    for place in seen["options"].split()[1::2]:
+    for place in re.findall(r"--protect (\S+)", seen["options"]):
         x, y, width, height, first, last = map(int, re.findall(r"\d+", place))
         box = np.s_[first : last + 1, y : y + height, x : x + width]
         assert (spared[box] == film[box]).all() and np.abs(repaired[box] - film[box].astype(int)).max() > 10

@@ -58,7 +58,6 @@ def test_a_sound_tape_is_left_alone(tmp_path):
 @pytest.mark.parametrize(
     "name",
     [
-        "tapes/interview.pva",
         "tapes/sunset.vob",
         "hard/tennis.mp4",
         "hard/fountain.mp4",
@@ -70,7 +69,15 @@ def test_real_footage_without_a_fault_is_unharmed(name, tmp_path):
     report = quatinpaint.restore_file(
         DATA / name, tmp_path / "a.mkv", tape_fixes="auto", detect="none", frames="4:14", workers=1
     )
-    assert said(report).startswith("No fault") and not report.repairs
+    assert said(report).startswith("No fault") and not report.repairs, said(report)
+
+
+@needs_data
+def test_real_colour_that_lags_is_found(tmp_path):
+    """The left side of the face has a grey rim, and its colour spills into the hair at the right."""
+    options = {"tape_fixes": "auto", "detect": "none", "frames": "4:14", "workers": 1}
+    report = quatinpaint.restore_file(DATA / "tapes/interview.pva", tmp_path / "a.mkv", **options)
+    assert said(report) == "Corrected colour that lags by 4 pixels across and 0 down"
 
 
 def test_a_date_stays_still_while_the_picture_behind_it_is_steadied():

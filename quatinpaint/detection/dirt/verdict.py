@@ -21,9 +21,11 @@ _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
 # a speck, for a blot, and for a blot that is solid black, which no moving thing resembles.
-_OVER_GRAIN, _UNSEEN, _SPECK, _BLOT, _BLACK_BLOT = -2.25, -3.6, 1.0, 0.6, -0.1
+_OVER_GRAIN, _UNSEEN, _SPECK, _BLOT, _BLACK_BLOT = -2.25, -3.6, 1.0, 0.0, -0.6
 _BLOT_AREA, _HUGE_AREA = 50, 1500  # pixels of standard definition
 _HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
+_ON_A_PATH, _AMONG_RIVALS = 7.0, 2.5  # log odds that a blot is a thing; the second, for each e-fold of rivals
+_ASTRAY = 3.8  # as `look_alikes` measures it
 _CERTAIN = 3.7  # log odds
 
 
@@ -42,6 +44,18 @@ class Opinion:
         return float(probability(3 * (odds - _CERTAIN)) @ np.minimum(contrast / VISIBLE, 1) ** 2)
 
 
+def _blot_share(area: Floats, contrast: Floats) -> Floats:
+    """From 0 for a speck or a faint mark to 1 for a plain blot."""
+    return np.asarray(np.clip((contrast - 22) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2))
+
+
+def _signs_of_a_thing(traits: Traits) -> Floats:
+    """Log odds. Blots are too few to meet by chance, so one with its like in the next pictures is a thing."""
+    off_path, is_followed = traits["pursuit"][:, 0], traits["pursuit"][:, -1] > 0
+    on_path = np.clip((_ASTRAY - off_path) / 1.5, 0, 1) * is_followed
+    return np.asarray(_ON_A_PATH * on_path + _AMONG_RIVALS * np.log(np.exp(traits["rivals_next"]) + 0.8))
+
+
 def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
     if not (own := reel.evidence(t)) or not len(own.suspects):
         return None
@@ -51,6 +65,8 @@ def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
     found[
         np.minimum(centres, (reel.width - 1, reel.height - 1) - centres).min(axis=1) < 0.6, DIRT_CLASS
     ] = -99
+    area = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area
+    found[:, SCENE] += _blot_share(area, np.exp(traits["looks"][:, CONTRAST])) * _signs_of_a_thing(traits)
     return own, Opinion(found, traits)
 
 
@@ -74,8 +90,7 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
 
 def _odds_needed(area: Floats, contrast: Floats, shown: Floats, is_black: Mask) -> Floats:
     """Against the scene. The more a repair would show, the surer it must be."""
-    blot = np.clip((contrast - 22) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2)
-    speck = np.minimum(_UNSEEN + 0.78 * np.log1p(shown), _SPECK)
+    blot, speck = _blot_share(area, contrast), np.minimum(_UNSEEN + 0.78 * np.log1p(shown), _SPECK)
     return np.asarray((1 - blot) * speck + blot * np.where(is_black, _BLACK_BLOT, _BLOT))
 
 

@@ -8,7 +8,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats, from_unit
+from quatinpaint.core.arrays import Array, from_unit, to_bytes
 from quatinpaint.core.frame import Frame, Mend, part_of
 from quatinpaint.core.morphology import pack
 from quatinpaint.filters.tape import garbled_blocks, shifted_lines, with_fields_balanced, without_lag
@@ -35,12 +35,12 @@ def _start(frames: Frames, context: Context) -> Frames:
     faults_in = functools.lru_cache(maxsize=2)(partial(faults_at, survey))
 
     @functools.lru_cache(maxsize=4)
-    def luma(t: int) -> Floats:
-        return frames(t).grey().astype(np.float32)
+    def stored(t: int) -> Array:
+        return to_bytes(frames(t).rgb(None))
 
     def with_blocks_marked(t: int, frame: Frame[Any]) -> Frame[Any]:
         others = [s for s in (t - 1, t + 1, t - 2, t + 2) if s in survey.shot_at(t)][:2]
-        if len(others) < 2 or (blocks := garbled_blocks(luma(t), *map(luma, others))) is None:
+        if len(others) < 2 or (blocks := garbled_blocks(stored(t), *map(stored, others))) is None:
             return frame
         boxes = cv2.connectedComponentsWithStats(blocks.view(np.uint8))[2][1:].tolist()
         mends = tuple(Mend("blocks", tuple(box), frame.index, frame.index, 1.0, area) for *box, area in boxes)
@@ -50,8 +50,8 @@ def _start(frames: Frames, context: Context) -> Frames:
         frame, wanted = frames(t), work.request_at(t).polishing.tape_fixes
         faults = faults_in(t // SEGMENT * SEGMENT, wanted)
         if faults.imbalance is not None or faults.wobble or any(faults.lag):
-            rgb = _corrected(stored := frame.rgb(None), faults)
-            rgb[: frame.data_rows] = stored[: frame.data_rows]
+            rgb = _corrected(before := frame.rgb(None), faults)
+            rgb[: frame.data_rows] = before[: frame.data_rows]
             # These follow the picture everywhere, as its exposure does, so protection starts from here.
             frame = replace(frame, edited=(even := partial(part_of, rgb)), unrepaired=even, altered=True)
         return with_blocks_marked(t, frame) if "blocks" in wanted else frame
