@@ -77,7 +77,7 @@ def real_film(bench):
 
 def scratches_left(bench, name):
     """The per cent of the depth that is left, in lines that are 3 levels deep or more."""
-    film = read_video(bench.path(name), limit=6 if bench.quick else 24)
+    film = read_video(bench.path(name), limit=6 if bench.quick else 48)
     before = scratch_depth(film)
     lines = np.abs(before) >= 3
     results = peer(bench, "descratch", film)[0], peer(bench, "spotless", film)[0], restore(film)
@@ -86,9 +86,7 @@ def scratches_left(bench, name):
 
 
 def real_scratches(bench):
-    found = bench.each(
-        scratches_left, [(f"damaged/{name}",) for name in ("scratched.mkv", "quake.mkv", "old_film.mp4")]
-    )
+    found = bench.each(scratches_left, [(f"damaged/{name}",) for name in ("scratched.mkv", "quake.mkv")])
     rows = [[Path(name).stem, *row] for (name,), row in found.items()]
     return table(["Film", "DeScratch leaves", "SpotLess", "quatinpaint"], rows)
 

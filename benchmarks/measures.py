@@ -117,7 +117,10 @@ def colour_error(video, truth):
 
 
 def scratch_depth(video):
-    """For each frame, band of rows and column: the median of how far it lies from the columns beside it."""
-    grey = brightness(video[:, : video.shape[1] // 3 * 3])
-    ridges = grey - scipy.ndimage.median_filter(grey, (1, 1, 9))
-    return np.median(ridges.reshape(len(video), 3, -1, video.shape[2]), axis=2)
+    """For each frame and column: the median, down it, of how far it lies from the columns beside it.
+
+    What stays there in most frames is taken off, since it may be the scene's, and so are the frame's edges.
+    """
+    grey = brightness(video)
+    depth = np.median(grey - scipy.ndimage.median_filter(grey, (1, 1, 9)), axis=1)[:, 8:-8]
+    return depth - np.median(depth, axis=0)

@@ -6,8 +6,9 @@ from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.suspects import CORE, PEAK, SIGN, SIZE, X, Y
 
-# The columns of the contrast; of the brightness that was expected; and of a solid core's, or else 0.5.
-CONTRAST, BEHIND, CORE_SHADE = 0, 6, 28
+# The columns of the contrast; of the brightness that was expected; of the share that is a solid core; and of
+# that core's brightness, or else 0.5.
+CONTRAST, BEHIND, CORE_SHARE, CORE_SHADE = 0, 6, 27, 28
 COUNT = 34
 
 
@@ -153,7 +154,7 @@ def looks(
         # A part of a thing joins on to the rest. Through thin dirt, the scene's texture still shows.
         row[24], row[25], under = joined / count, np.tanh(closest / 2), under / heart
         row[26] = (shows / heart - under * shade) / (max(texture / heart - under**2, 0) + 10)
-        row[27] = sketch[n, CORE]
+        row[CORE_SHARE] = sketch[n, CORE]
         row[28], row[29], row[30], row[31] = _outline(here, ys, xs, first, rim, sketch[n, CORE], contrast)
         row[32], row[33] = (xx - yy) / (xx + yy + 0.5), 2 * xy / (xx + yy + 0.5)
     return found

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
-from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE
+from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE, CORE_SHARE
 from quatinpaint.detection.dirt.retouch import corrections, retouch_of
 from quatinpaint.detection.dirt.suspects import SIZE, Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
@@ -20,9 +20,11 @@ SCENE, GRAIN, DIRT_CLASS = range(3)
 _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
-# a speck, for a blot, and for a blot that is solid black, which no moving thing resembles.
-_OVER_GRAIN, _UNSEEN, _SPECK, _BLOT, _BLACK_BLOT = -2.25, -3.6, 1.0, 0.0, -0.6
-_BLOT_AREA, _HUGE_AREA = 50, 1500  # pixels of standard definition
+# a speck; and for a blot that is solid black, which no moving thing resembles, or see-through, or else solid.
+_OVER_GRAIN, _UNSEEN, _SPECK = -0.25, -4.6, 1.0
+_BLACK_BLOT, _THIN_BLOT, _SOLID_BLOT = -2.1, -1.0, 1.0
+_COLOURED, _PLAIN_COLOUR = 2.0, 20  # more log odds for a blot with so many levels of its own colour
+_BLOT_AREA, _HUGE_AREA = 65, 1500  # pixels of standard definition
 _HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
 _ON_A_PATH, _AMONG_RIVALS = 7.0, 2.5  # log odds that a blot is a thing; the second, for each e-fold of rivals
 _ASTRAY = 3.8  # as `look_alikes` measures it
@@ -46,7 +48,7 @@ class Opinion:
 
 def _blot_share(area: Floats, contrast: Floats) -> Floats:
     """From 0 for a speck or a faint mark to 1 for a plain blot."""
-    return np.asarray(np.clip((contrast - 22) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2))
+    return np.asarray(np.clip((contrast - 28) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2))
 
 
 def _signs_of_a_thing(traits: Traits) -> Floats:
@@ -88,10 +90,13 @@ def _extents(suspects: Suspects) -> tuple[Array, ...]:
     )
 
 
-def _odds_needed(area: Floats, contrast: Floats, shown: Floats, is_black: Mask) -> Floats:
+def _odds_needed(area: Floats, contrast: Floats, shown: Floats, traits: Traits) -> Floats:
     """Against the scene. The more a repair would show, the surer it must be."""
-    blot, speck = _blot_share(area, contrast), np.minimum(_UNSEEN + 0.78 * np.log1p(shown), _SPECK)
-    return np.asarray((1 - blot) * speck + blot * np.where(is_black, _BLACK_BLOT, _BLOT))
+    looks, colour = traits["looks"], np.minimum(np.exp(traits["own_hue"]) / _PLAIN_COLOUR, 1)
+    blot = np.where(looks[:, CORE_SHARE] > 0, _SOLID_BLOT, _THIN_BLOT) + _COLOURED * colour
+    blot = np.where(looks[:, CORE_SHADE] < 0.25, _BLACK_BLOT, blot)
+    share, speck = _blot_share(area, contrast), np.minimum(_UNSEEN + 0.88 * np.log1p(shown), _SPECK)
+    return np.asarray((1 - share) * speck + share * blot)
 
 
 def find_dirt(
@@ -113,9 +118,9 @@ def find_dirt(
     area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(looks[:, CONTRAST])
     shown = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2  # about the pixels that show
     odds, is_huge = dirt - scene, (area > _HUGE_AREA) & (contrast > 2 * VISIBLE)
-    chosen = odds > _odds_needed(area, contrast, shown, looks[:, CORE_SHADE] < 0.25)
+    chosen = odds > _odds_needed(area, contrast, shown, opinion.traits)
     # A grain that shows may as well go.
-    chosen &= dirt - grain > _OVER_GRAIN - 3 * np.log1p(np.minimum(shown, 20))
+    chosen &= dirt - grain > _OVER_GRAIN - 5 * np.log1p(np.minimum(shown, 20))
     chosen &= np.maximum(rows, columns) <= search.max_size
     chosen &= is_huge & (odds > _HUGE) if only_huge else True
     may_be_huge = bool(((area > _HUGE_AREA / 2) & (contrast > 2 * VISIBLE) & (odds > _UNSEEN)).any())
