@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 BENCH := $(BIN)/python -m benchmarks "$(DATA)" --peers-python .venv-peers/bin/python $(if $(QUICK),--quick)
 
-.PHONY: demo test lint smoke bench reproduce fit samples
+.PHONY: demo test lint smoke windows bench reproduce fit samples
 
 demo: .venv/.runs
 	$(BIN)/quatinpaint restore sample_videos/home_movie.mp4 --film --output-dir demo --overwrite \
@@ -32,6 +32,15 @@ smoke:
 	cp sample_videos/*.mp4 "$$room"; cd "$$room"; \
 	env/bin/quatinpaint restore coffee.mp4 --missing 0.5 --method lrl --min-psnr 38; \
 	env/bin/quatinpaint restore dusty_cat.mp4 -o scan/%04d.tif; env/bin/quatinpaint info scan
+
+# Wine's own C runtime lacks functions that numpy needs, so Microsoft's is used, which comes with that Python.
+# That Python cannot write to a file that the shell has opened, hence the pipe.
+windows: export WINEPREFIX := $(CURDIR)/.venv-windows/wine
+windows: export WINEDLLOVERRIDES := ucrtbase=n,b
+windows: export WINEDEBUG := -all
+windows: .venv-windows/.ready
+	wine winecfg -v win10
+	bash -o pipefail -c 'PYTHONPATH=. wine .venv-windows/python.exe tests/windows/trial.py $(TRIALS) </dev/null 2>&1 | cat'
 
 bench: .venv/.develops .venv-peers/.ready
 	$(BENCH) recipes real_film real_scratches dirt clean_footage other_damage grain noise dirt_speed shake fading fields patterns \
@@ -64,4 +73,15 @@ $(BIN)/python:
 	.venv-peers/bin/python -m pip install --quiet opencv-contrib-python-headless vapoursynth \
 		vapoursynth-mvtools vapoursynth-zsmooth vapoursynth-descratch vapoursynth-bm3d \
 		vsjetpack==2.2.6 scipy vapoursynth-mvutensils==6 vapoursynth-znedi3 vapoursynth-resize2 vapoursynth-bwdif
+	touch $@
+
+# A Windows Python with the package's Windows wheels. It needs wine and micromamba.
+# Python 3.12 and later ask Windows for its version in a way that Wine 8 cannot answer.
+.venv-windows/.ready: pyproject.toml | $(BIN)/python
+	rm -rf .venv-windows
+	micromamba create --yes --quiet --prefix ./.venv-windows --platform win-64 --channel conda-forge python=3.11
+	$(BIN)/python -m pip wheel --quiet --no-deps --wheel-dir .venv-windows .
+	$(BIN)/python -m pip install --quiet --platform win_amd64 --python-version 3.11 --only-binary :all: \
+		--target .venv-windows/Lib/site-packages .venv-windows/*.whl colorama
+	rm -r .venv-windows/Lib/site-packages/quatinpaint
 	touch $@
