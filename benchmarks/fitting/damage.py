@@ -87,10 +87,10 @@ def line_samples(video, damage, _, gap):
 
 
 # What makes the samples, and from how many sequences of each clip.
-SAMPLERS = {"dirt": (dirt_samples, 320), "lines": (line_samples, 120)}
-WIDTHS = {"dirt": (128, 64, 32, 3), "retouch": (24, 12, 3), "lines": (48, 24, 2)}
+SAMPLERS = {"dirt": (dirt_samples, 320), "lines": (line_samples, 60)}
+WIDTHS = {"dirt": (128, 64, 32, 3), "retouch": (24, 12, 3), "lines": (32, 16, 2)}
 # The passes and the jitter of each network. The mean of two that differ does better on real film than either.
-MEMBERS = {"dirt": [(32, 0), (16, 0.15)], "retouch": [(32, 0)], "lines": [(24, 0), (16, 0.15)]}
+MEMBERS = {"dirt": [(32, 0), (16, 0.15)], "retouch": [(32, 0)], "lines": [(24, 0)]}
 
 
 def joined_rows(rows):

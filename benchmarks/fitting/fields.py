@@ -84,7 +84,7 @@ def _coded(video, rng):
         return np.stack([frame.to_ndarray(format="gray") for frame in coded.decode(video=0)])
 
 
-def tape(clips, rng):
+def tape(clips, rng, most_dropouts):
     """8-bit frames, whether the top field is first, and for each field whether it starts a picture."""
     size, (lengths, anywhere) = SIZES[rng.integers(len(SIZES))], RHYTHMS[rng.integers(len(RHYTHMS))]
     order = np.repeat(np.arange(60), np.resize(lengths, 60))[
@@ -109,7 +109,7 @@ def tape(clips, rng):
         frame[:] = cv2.warpAffine(frame, move, size, flags=cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE)
     video[:, 1::2] += rng.normal(0, 4) * (rng.random() < 0.1)
     has_dropouts = rng.random() < 0.15 and (anywhere or lengths in ((1,), (2,)))
-    for _ in range(rng.poisson(spread(rng, 5, 120)) * has_dropouts):
+    for _ in range(rng.poisson(spread(rng, 5, most_dropouts)) * has_dropouts):
         t, y, x = (rng.integers(side) for side in video.shape)
         video[t, y : y + rng.choice([1, 1, 2, 3]), x : x + rng.integers(5, 120)] = rng.choice([5, 250])
     video += noise_like(video, rng, spread(rng, 0.4, 6) * (rng.random() < 0.6))
@@ -118,10 +118,10 @@ def tape(clips, rng):
     return _coded(as_bytes(video), rng) if rng.random() < 0.5 else as_bytes(video), top_first, new
 
 
-def _samples(clips, seed):
-    rng, traits, answers = np.random.default_rng(seed), [], []
+def _samples(clips, most_dropouts, seed):
+    rng, traits, answers = np.random.default_rng([seed, most_dropouts]), [], []
     for _ in range(TAPES // _BATCHES):
-        video, top_first, new = tape(clips, rng)
+        video, top_first, new = tape(clips, rng, most_dropouts)
         # Backwards, and upside down, it is a tape of the other field order.
         backwards = np.append(True, new[:0:-1])
         for frames, order, starts in (
@@ -136,13 +136,20 @@ def _samples(clips, seed):
     return np.concatenate(traits), np.array(answers)
 
 
-def fit(clips):
+def _member(clips, most_dropouts):
     with ThreadPoolExecutor(os.cpu_count()) as pool:
-        traits, answers = zip(*pool.map(partial(_samples, clips), range(_BATCHES)), strict=True)
+        traits, answers = zip(
+            *pool.map(partial(_samples, clips, most_dropouts), range(_BATCHES)), strict=True
+        )
     answers = np.concatenate(answers)
     limits, layers = train(
         np.concatenate(traits), answers, np.ones(len(answers)), (128, 64, ANSWERS), 30, 0.05
     )
     # From odds among these tapes to likelihoods. No tape has the rarest answers, which edits make.
     shares = np.maximum(np.bincount(answers, minlength=ANSWERS) / len(answers), 0.01)
-    save("fields", [(limits, [*layers[:-1], (layers[-1][0], np.float32(layers[-1][1] - np.log(shares)))])])
+    return limits, [*layers[:-1], (layers[-1][0], np.float32(layers[-1][1] - np.log(shares)))]
+
+
+def fit(clips):
+    # Fitted on few dropouts, it takes many for fields; fitted on many, it takes drawn lines for fields.
+    save("fields", [_member(clips, most_dropouts) for most_dropouts in (120, 12)])

@@ -145,8 +145,8 @@ def _with_uprights(video, rng):
 
 def _add_stalks(video, rng):
     """Drawn lines, reeds and strings, of any colour, that stand or sway. Often on a plain ground."""
-    # The camera is still: a line that kept its place over a moving ground would be a scratch.
-    video[:] = cv2.GaussianBlur(video[0], (0, 0), rng.choice([0.3, 25]))
+    if rng.random() < 0.5:
+        video[:] = cv2.GaussianBlur(video[0], (0, 0), 25)
     rows, columns = (
         np.linspace(0, 1, SIZE[1], dtype=np.float32)[:, None],
         np.arange(SIZE[0], dtype=np.float32),
@@ -277,21 +277,12 @@ def _soiled(video, rng):
 
 
 def _scratched(video, rng):
-    """Real ones are many and faint, in one layer's colour or none, and some keep their place on the film."""
+    """Few and plain. A fit to many faint ones takes more of the scene's lines, and no more real scratches."""
     video, seed, life = video / 255, rng.integers(2**31), rng.choice([1, 2, 99, 99, 99])
-    count, solid = int(spread(rng, 2, 20)), rng.random() < 0.15
-    depths = (
-        spread(rng, 0.25, 2)
-        * rng.uniform(0.5, 1.3, (count, 1))
-        * np.exp(rng.normal(0, 0.4, (count, 3)) * (rng.random() < 0.3))
-    )
-    paces = rng.choice([0, 0.1, 1, 1, 1, 1], count)
+    count, solid = rng.integers(1, 8), rng.random() < 0.2
     for t, frame in enumerate(video):
-        for number, (depth, pace) in enumerate(zip(np.float32(depths.clip(0, 1)), paces, strict=True)):
-            scratch(
-                whole := frame.copy(), t * pace, np.random.default_rng([seed, number, (t + number) // life])
-            )
-            frame += depth * (whole - frame)
+        for number in range(count):
+            scratch(frame, t, np.random.default_rng([seed, number, (t + number) // life]))
     return np.float32(damaged(as_bytes(video * 255), scratches=2 * solid, seed=int(seed))[0])
 
 
@@ -347,7 +338,7 @@ def sequence(clip, seed, kind):
         (0.15, _add_shimmer),
         (0.2, _add_weather),
         (0.1, _add_flashes),
-        (0.03 if kind == "dirt" else 0.08, _add_stalks),
+        (0.03 if kind == "dirt" else 0.3, _add_stalks),
     ):
         if rng.random() < chance:
             add(scene, rng)

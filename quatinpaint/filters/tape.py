@@ -2,17 +2,13 @@
 
 import cv2
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
-from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.planes import Planes
 from quatinpaint.motion.flow import pixel_grid
 
 LAGS_ACROSS, LAGS_DOWN = np.arange(-6, 13), np.arange(-2, 4)  # pixels; rows of a field
 _PLAIN_LAG = 1.08  # times as well as in its place, the colour must fit where it is moved to
-_DV_BLOCK = 8  # pixels each way
-_MACROBLOCKS = (2, 2), (1, 4)  # blocks down and across: of 4:2:0, and of 4:1:1
-_GARBAGE = 16  # levels by which a block differs from the frames on both sides
 
 
 def field_imbalance(luma: Floats) -> Floats:
@@ -94,50 +90,6 @@ def without_lag(chroma: Floats, across: float, down: float) -> Floats:
         field = chroma[parity::2]
         moved[parity::2] = cv2.warpAffine(field, move, field.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
     return moved
-
-
-def _sharp_joints(rgb: Array, gap: int) -> Floats:
-    """1 where two cells side by side differ far more across their joint than beside it; 0.8 at the edge."""
-    side = _DV_BLOCK
-
-    def steps(offset: int) -> Floats:
-        right, left = (
-            np.ascontiguousarray(rgb[:, side + offset - n : -side // 2 - 1 : side]) for n in (0, gap)
-        )
-        return _largest_means(cv2.absdiff(right, left), (right.shape[1], len(rgb) // side))
-
-    sharp = steps(0) > _GARBAGE + 2 * np.minimum(steps(-gap), steps(gap))
-    return np.pad(sharp.astype(np.float32), [(0, 0), (1, 1)], constant_values=0.8)
-
-
-def _largest_means(rgb: Array, size: tuple[int, int]) -> Floats:
-    """For each cell of a grid of this size, the largest of its channels' means."""
-    return np.asarray(cv2.resize(rgb, size, interpolation=cv2.INTER_AREA).max(axis=2), np.float32)
-
-
-def garbled_blocks(rgb: Array, before: Array, after: Array) -> Mask | None:
-    """The blocks of a DV dropout, in 8-bit RGB: one frame alone shows them, exactly on the codec's grid."""
-    side = _DV_BLOCK
-    size = rgb.shape[1] // side, len(rgb) // side
-    if min(size) < 6:
-        return None
-    whole = np.s_[: size[1] * side, : size[0] * side]
-    change = cv2.min(cv2.absdiff(rgb, before), cv2.absdiff(rgb, after))[whole]
-    if not (changed := _largest_means(change, size) > _GARBAGE).any():
-        return None
-    # Rows are compared within a field, since motion combs them.
-    upright, level = _sharp_joints(rgb[whole], 1), _sharp_joints(cv2.transpose(rgb[whole]), 2).T
-    cells = np.zeros_like(changed)
-    for shape in _MACROBLOCKS:
-        down, across = shape
-        sides = sliding_window_view(upright[:, :-across] + upright[:, across:], down, axis=0).sum(axis=2)
-        ends = sliding_window_view(level[:-down] + level[down:], across, axis=1).sum(axis=2)
-        found = (sides + ends > 1.4 * (down + across)) & sliding_window_view(changed, shape).all(axis=(2, 3))
-        for y, x in np.argwhere(found).tolist():
-            cells[y : y + down, x : x + across] = True
-    mask = np.zeros(rgb.shape[:2], np.bool_)
-    mask[whole] = cells.repeat(side, 0).repeat(side, 1)
-    return mask if cells.any() else None
 
 
 def shifted_lines(plane: Floats, shifts: Floats) -> Floats:

@@ -4,7 +4,6 @@ import os
 import re
 import shlex
 import shutil
-import shutil
 import subprocess
 from urllib.parse import unquote
 

@@ -8,12 +8,15 @@ import numpy as np
 from quatinpaint.core.frame import LINES, WHOLE, Frame
 from quatinpaint.core.memo import remembered
 from quatinpaint.detection.examine import REACH, Examiner
+from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import in_field
 from quatinpaint.detection.mending import Treatment, mend
 from quatinpaint.detection.samples.specks import NOISY
+from quatinpaint.detection.search import Search
 from quatinpaint.stages.stage import Context, Frames, Stage
 from quatinpaint.survey.damage import dirt_rate, observe_damage
 from quatinpaint.survey.examined import Examined, rows_of
+from quatinpaint.timing.scans import INTERLACED
 
 
 class _Cleaner:
@@ -21,18 +24,24 @@ class _Cleaner:
         self._frames, self._survey, self._work = frames, context.survey, context.work
 
     @remembered(4)
-    def _examiner(self, rows: int, blended: bool, sensitivity: float) -> tuple[Examined, Examiner]:
-        assert self._work.search
+    def _examiner(self, rows: int, blended: bool, search: Search) -> tuple[Examined, Examiner]:
         pictures = Examined(self._frames, self._survey, self._work, rows)
-        return pictures, Examiner(pictures, replace(self._work.search, sensitivity=sensitivity), 1 + blended)
+        return pictures, Examiner(pictures, search, 1 + blended)
+
+    def _search_at(self, t: int) -> Search:
+        request, search = self._work.request_at(t), self._work.search
+        assert search
+        kinds = search.kinds
+        # A video camera has no film to scratch, so there any line is the scene's.
+        if request.polishing.tape and kinds == KINDS and self._survey.timeline.scans[t] == INTERLACED:
+            kinds = tuple(kind for kind in kinds if kind != "scratches")
+        return replace(search, kinds=kinds, sensitivity=request.settings.sensitivity)
 
     def _source(self, number: int) -> tuple[Examined, Examiner, int] | None:
         """Where a picture of the timeline is examined."""
         first = int(self._survey.timeline.first_frames[number])
         request, blended = self._work.request_at(first), bool(self._survey["blended"][first])
-        pictures, examiner = self._examiner(
-            rows_of(self._survey, number), blended, request.settings.sensitivity
-        )
+        pictures, examiner = self._examiner(rows_of(self._survey, number), blended, self._search_at(first))
         n = pictures.place_of(number)
         return None if n is None or not request.finding.detect else (pictures, examiner, n)
 

@@ -11,7 +11,8 @@ import numpy as np
 from quatinpaint.core.arrays import Array, from_unit, to_bytes
 from quatinpaint.core.frame import Frame, Mend, part_of
 from quatinpaint.core.morphology import pack
-from quatinpaint.filters.tape import garbled_blocks, shifted_lines, with_fields_balanced, without_lag
+from quatinpaint.filters.dv_blocks import garbled_blocks
+from quatinpaint.filters.tape import shifted_lines, with_fields_balanced, without_lag
 from quatinpaint.filters.time_base import line_shifts
 from quatinpaint.stages.stage import Context, Frames, Stage, around
 from quatinpaint.survey.tables import SEGMENT
