@@ -60,7 +60,7 @@ def dirt_samples(video, damage, grain, gap):
         )
         chance = np.clip(weights / np.where(classes == DIRT_CLASS, 1, 4), 0.03, 1)
         kept = rng.random(len(chance)) < chance
-        # A thing that is erased is worse than a blot that stays, and these films have more blots than real ones.
+        # An erased thing is worse than a blot that stays, and real films have fewer blots than these.
         weights *= np.clip(area * contrast / 600, 1, np.where(classes == SCENE, 6, 2.5))
         yield "dirt", np.float32(traits[kept]), classes[kept], (weights / chance)[kept]
         sizes, ys, xs, bands, traits = pixels_of(own, chosen := (classes == DIRT_CLASS) & (contrast > 5))

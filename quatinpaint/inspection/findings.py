@@ -26,9 +26,16 @@ from quatinpaint.survey.segments import observe_shots
 from quatinpaint.survey.tables import Survey
 from quatinpaint.survey.timing import schedule_of, stored_times
 from quatinpaint.timing.scans import INTERLACED, PROGRESSIVE, REPEATS
+from quatinpaint.timing.timeline import Timeline
 
 # The job whose decisions are shown.
 _EVERYTHING = {"detect": "dust", "tape": True, "tape_fixes": "none", "drop_repeats": True, "fix_color": True}
+
+
+def _mostly_repeats(timeline: Timeline) -> bool:
+    """Whether most pictures lie in shots that repeat some. One shot that stands still is no cadence."""
+    repeating = np.isin(timeline.shots, timeline.shots[np.diff(timeline.starts) > 2])
+    return timeline.moves and bool(np.average(repeating, weights=np.diff(timeline.starts)) > 0.4)
 
 
 def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
@@ -37,7 +44,7 @@ def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
     timeline = survey.timeline
     scan = int(np.bincount(timeline.scans).argmax())
     # One copy is no cadence.
-    distinct = np.count_nonzero(~timeline.held) if timeline.moves else survey.count
+    distinct = np.count_nonzero(~timeline.held) if _mostly_repeats(timeline) else survey.count
     share = 1 if scan == INTERLACED else min((distinct - 1) / (survey.count - 1), 1)
     if scan in (PROGRESSIVE, REPEATS):
         is_repeated = 1 - share > max(0.02, 1.5 / survey.count)

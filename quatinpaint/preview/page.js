@@ -74,6 +74,8 @@ async function repairOf(t, own, words) {
   change(() => (known.working = words));
   const answer = await ask("repair", { options: state.options, frame: t, tab: TAB });
   if (own !== latest) return null;
+  // An older request may reach the server later, and take this one's place.
+  if (answer.dropped) return repairOf(t, own, words);
   if (answer.error) $("message").textContent = answer.error;
   change(() => Object.assign(known, { working: "", repair: answer.pictures ? answer : known.repair }));
   return answer.pictures ? answer : null;

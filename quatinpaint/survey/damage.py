@@ -76,6 +76,7 @@ def observe_damage(segment: Segment) -> Tables:
         if len(members) > 1 and (
             local["cut"][pictures.positions[members[0]]] or own.start // SEGMENT % _EVERY == 0
         ):
+            members = members[1:-1] if len(members) > 3 else members
             count = min(_BURST if own.start else _FIRST_BURST, len(members))
             for n in members[(len(members) - count) // 2 :][:count].tolist():
                 rows.append({"frame": own.start + pictures.positions[n], "rate": examiner.dirt_rate(n)})

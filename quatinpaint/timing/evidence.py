@@ -22,6 +22,8 @@ _AROUND = 4  # frames each way whose amount of change is known to the perceptron
 _PAIRS = (0, 2), (1, 3), (2, 3), (0, 1), (2, 1), (0, 3)
 _WHOLE_FRAMES = [0, 2]  # the answers in which no frame is split
 _FILM = [1, 3, 4, 5, 6, 9, 11, 12, 13, 14]  # those in which a picture straddles two frames
+_TWO_NEW = [7, 15]  # those in which every field is a new picture
+_EXACT = np.log(0.5)  # of the worst block's mean square change
 _FAINT = 3.0  # log odds for those that a codec's patchy updates of a still scene can give
 _VISIBLE = 4, 25  # mean square levels in the worst block: a change that no eye sees, and one that any does
 _RATIOS = np.array([0.04, 0.15, 0.5, 1.2], np.float32)
@@ -127,5 +129,8 @@ def log_likelihoods(traits: Floats) -> Floats:
         traits[:, CHANGES[2:]].max(axis=1, keepdims=True),
     )
     found -= np.maximum(found - whole, 0) * np.interp(visible, np.log(_VISIBLE), (0.85, 0)).astype(np.float32)
+    # Least of all are they evidence of two new pictures rather than one.
+    excess = np.maximum(found[:, _TWO_NEW] - found[:, _WHOLE_FRAMES[1:]], 0)
+    found[:, _TWO_NEW] -= excess * (visible < _EXACT)
     found[:, _FILM] -= _FAINT
     return np.asarray(found - found.max(axis=1, keepdims=True))

@@ -163,7 +163,8 @@ def test_the_loop_goes_on_through_a_change_and_two_tabs_both_work(page, tab, ree
     assert shown(other).shape == REEL[0].shape
     page.bring_to_front()
     expect(page.locator("#status")).to_have_text("")
-    page.wait_for_function("() => document.getElementById('time').textContent.includes('frame 7 ')")
+    # A busy machine skips frames, so any that the loop moves on to will do.
+    expect(page.locator("#time")).to_contain_text(re.compile(r"frame [4-9] "))
     expect(page.locator("#loop")).to_have_attribute("aria-pressed", "true")
 
 

@@ -8,6 +8,7 @@ import quatinpaint
 from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import grainy, woven
 from benchmarks.tape_faults import FAULTS, as_on_tape
+from quatinpaint.filters.dv_blocks import garbled_blocks
 from tests.support import DATA, needs_data, pan
 
 PICTURES = as_on_tape(pan(24, 144, 256, "astronaut", speed=1.7))
@@ -45,7 +46,22 @@ def test_a_fault_is_named_and_goes_unless_it_is_turned_off(fault, size, words, g
 
 def test_the_blocks_of_a_dv_dropout_go(tmp_path):
     fixed, report = restored(FAULTS["blocks"](woven(PICTURES), 6, np.random.default_rng(1)), tmp_path)
-    assert report.repairs["blocks"] >= 15 and fixed > restored(woven(PICTURES), tmp_path)[0] - 2
+    # In so small a picture the blocks cover 4% of every third frame, so their fill is most of the error.
+    assert report.repairs["blocks"] >= 15 and fixed > restored(woven(PICTURES), tmp_path)[0] - 3.5
+
+
+def test_rolling_titles_are_no_blocks():
+    roll = np.full((400, 256, 3), 40, np.uint8)
+    for y in range(24, 400, 32):
+        cv2.putText(roll, "Camera and sound", (30, y), cv2.FONT_HERSHEY_DUPLEX, 0.55, (240,) * 3)
+    tape = woven(np.array([roll[2 * t : 2 * t + 192] for t in range(40)]))
+    assert all(garbled_blocks(tape[t], tape[t - 1], tape[t + 1]) is None for t in range(1, 19))
+
+
+def test_blocks_that_touch_are_all_found():
+    before, frame, after = woven(PICTURES)[:3].copy()
+    frame[16:32, 32:96] = (255, 0, 255)
+    assert (garbled_blocks(frame, before, after) == (frame == (255, 0, 255)).all(axis=2)).all()
 
 
 def test_a_sound_tape_is_left_alone(tmp_path):

@@ -1,4 +1,4 @@
-"""Run the main jobs as a user would, with spaces and accents in every name. `make windows` does so in Wine."""
+"""Run the main jobs as a user would, with spaces and accents in every name. `make windows` uses Wine."""
 
 import json
 import os

@@ -1,6 +1,7 @@
 """Suspects: connected areas that are lighter, or darker, than their prediction."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import cv2
 import numpy as np
@@ -46,7 +47,7 @@ def _surround(marks: Array, stamp: int, ys: Array, xs: Array, first: int, stop: 
 
 
 @inlined
-def _take(taken: Array, ys: Array, xs: Array, end: int, y: int, x: int) -> int:
+def _take(taken: Array, ys: Array, xs: Array, end: int, y: Any, x: Any) -> int:
     taken[y, x], ys[end], xs[end] = True, y, x
     return end + 1
 

@@ -21,7 +21,7 @@ _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
 # a speck; and for a blot that is solid black, which no moving thing resembles, or see-through, or else solid.
-_OVER_GRAIN, _UNSEEN, _SPECK = -0.25, -4.6, 1.0
+_OVER_GRAIN, _UNSEEN, _SPECK = -1.8, -4.6, 1.0
 _BLACK_BLOT, _THIN_BLOT, _SOLID_BLOT = -2.1, -1.0, 1.0
 _COLOURED, _PLAIN_COLOUR = 2.0, 20  # more log odds for a blot with so many levels of its own colour
 _BLOT_AREA, _HUGE_AREA = 65, 1500  # pixels of standard definition
@@ -106,8 +106,10 @@ def find_dirt(
     if not (judged := opinion_of(reel, t)):
         return joined([]), False
     own, opinion = judged
-    # The network was fitted on dirty footage. In a cleaner shot the odds fall.
-    rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
+    # The network was fitted on dirty footage. In a cleaner shot the odds fall. A shot's first and last
+    # pictures say little of that: a thing that leaves there is never seen again.
+    if not (counted and opinion.traits["one_sided"].any()):
+        rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
     (scene, grain, dirt), looks = opinion.logits.T, opinion.traits["looks"]
     dirt = (
         dirt
@@ -120,7 +122,7 @@ def find_dirt(
     odds, is_huge = dirt - scene, (area > _HUGE_AREA) & (contrast > 2 * VISIBLE)
     chosen = odds > _odds_needed(area, contrast, shown, opinion.traits)
     # A grain that shows may as well go.
-    chosen &= dirt - grain > _OVER_GRAIN - 5 * np.log1p(np.minimum(shown, 20))
+    chosen &= dirt - grain > _OVER_GRAIN - 3 * np.log1p(np.minimum(shown, 20))
     chosen &= np.maximum(rows, columns) <= search.max_size
     chosen &= is_huge & (odds > _HUGE) if only_huge else True
     may_be_huge = bool(((area > _HUGE_AREA / 2) & (contrast > 2 * VISIBLE) & (odds > _UNSEEN)).any())

@@ -8,6 +8,7 @@ from quatinpaint.core.frame import Pixels
 from quatinpaint.solvers.holes import lumps
 
 _FEWEST = 0.01  # of the pixels; fewer pass for impulses
+_FEWEST_PIXELS = 64  # fewer may be spread evenly by chance
 _SAMPLES, _STRIPS = 1500, 12  # pixels, from so many pairs of rows
 
 
@@ -42,6 +43,8 @@ def find_blanks(pixels: Pixels, height: int, width: int) -> Mask | None:
     if rate < _FEWEST:
         return None
     solid = lumps(found[None], rate)[0]
+    if np.count_nonzero(found & ~solid) < _FEWEST_PIXELS:
+        return None
     cells = max(min(int(np.sqrt(rate * (1 - rate) * found.size / 120)), 8), 2)
     lost, free = (
         cv2.resize(each.astype(np.float32), (cells, cells), interpolation=cv2.INTER_AREA)
