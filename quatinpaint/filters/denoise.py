@@ -11,7 +11,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.core.simd import lane_sum, load_eight, store
 from quatinpaint.fitted.weights import stored
@@ -93,8 +93,8 @@ def _add_block(block: Floats, weight: Any, tables: Floats, at: int, stride: int,
 
 @compiled
 def _temporal_pass(
-    planes: tuple[Floats, ...], count: int, stride: int, variances: Floats, by_level: Floats, fit: Floats,
-    tables: Floats, kept: Floats, sums: Floats,
+    planes: tuple[Floats, ...], count: int, stride: int, starts: Array, variances: Floats, by_level: Floats,
+    fit: Floats, tables: Floats, kept: Floats, sums: Floats,
 ) -> None:  # fmt: skip
     """From the first `count` flat planes. `kept` gets each block's mean coefficients and their variances."""
     own, other = np.empty(64, np.float32), np.empty(64, np.float32)
@@ -104,69 +104,69 @@ def _temporal_pass(
         np.float32(0.5) / variances,
     )
     one, zero, slot = np.float32(1), load_eight(tables, 0) * 0, 0
-    for y in range(0, len(planes[0]) // stride - _STEP, _STEP):
-        for at in range(y * stride, (y + 1) * stride - _STEP, _STEP):
-            _forward(planes[0], at, stride, tables, own)
-            level = by_level[np.uint64(min(max(own[0] / np.float32(SIDE), np.float32(0)), np.float32(255)))]
-            totals[:] = 0
-            for k in range(1, count):
-                _forward(planes[k], at, stride, tables, other)
-                total, quiet = zero, one / level
-                for n in range(0, 64, 8):
-                    change = load_eight(other, n) - load_eight(own, n)
-                    misfit = change * change * (load_eight(inverses, n) * quiet)
-                    store(other, n, change)
-                    store(misfits, n, misfit)
-                    total = total + misfit
-                excess = max(lane_sum(total) / np.float32(64) - fit[USUAL_MISFIT], np.float32(0))
-                base, slope = (
-                    one + fit[BY_BLOCK] * excess,
-                    fit[BY_COEFFICIENT] + fit[BY_BOTH] * excess / (one + excess),
-                )
-                for n in range(0, 64, 8):
-                    weight = 1 / (base + slope * load_eight(misfits, n))
-                    store(totals, n, load_eight(totals, n) + weight * load_eight(other, n))
-                    store(totals, 64 + n, load_eight(totals, 64 + n) + weight)
-                    store(totals, 128 + n, load_eight(totals, 128 + n) + weight * weight)
-            passed = zero
+    for at in starts:
+        _forward(planes[0], at, stride, tables, own)
+        level = by_level[np.uint64(min(max(own[0] / np.float32(SIDE), np.float32(0)), np.float32(255)))]
+        totals[:] = 0
+        for k in range(1, count):
+            _forward(planes[k], at, stride, tables, other)
+            total, quiet = zero, one / level
             for n in range(0, 64, 8):
-                weights, squares = load_eight(totals, 64 + n), load_eight(totals, 128 + n)
-                share = 1 / (1 + weights)
-                mean = load_eight(own, n) + load_eight(totals, n) * share
-                left = (1 + squares + fit[DOUBT] * (weights - squares)) * share * share
-                noise = left * load_eight(variances, n) * level
-                power = mean * mean
-                ratio = fit[FIRST_SHRINK] * noise / (power + 1e-4)
-                gain = 1 / (1 + ratio * ratio)
-                store(kept, slot + n, mean)
-                store(kept, slot + 64 + n, noise)
-                store(other, n, mean * gain)
-                passed = passed + gain * gain * noise
-            other[0] = kept[slot]
-            _add_block(other, one / (lane_sum(passed) + kept[slot + 64]), tables, at, stride, sums)
-            slot += 128
+                change = load_eight(other, n) - load_eight(own, n)
+                misfit = change * change * (load_eight(inverses, n) * quiet)
+                store(other, n, change)
+                store(misfits, n, misfit)
+                total = total + misfit
+            excess = max(lane_sum(total) / np.float32(64) - fit[USUAL_MISFIT], np.float32(0))
+            base, slope = (
+                one + fit[BY_BLOCK] * excess,
+                fit[BY_COEFFICIENT] + fit[BY_BOTH] * excess / (one + excess),
+            )
+            for n in range(0, 64, 8):
+                weight = 1 / (base + slope * load_eight(misfits, n))
+                store(totals, n, load_eight(totals, n) + weight * load_eight(other, n))
+                store(totals, 64 + n, load_eight(totals, 64 + n) + weight)
+                store(totals, 128 + n, load_eight(totals, 128 + n) + weight * weight)
+        passed = zero
+        for n in range(0, 64, 8):
+            weights, squares = load_eight(totals, 64 + n), load_eight(totals, 128 + n)
+            share = 1 / (1 + weights)
+            mean = load_eight(own, n) + load_eight(totals, n) * share
+            left = (1 + squares + fit[DOUBT] * (weights - squares)) * share * share
+            noise = left * load_eight(variances, n) * level
+            power = mean * mean
+            ratio = fit[FIRST_SHRINK] * noise / (power + 1e-4)
+            gain = 1 / (1 + ratio * ratio)
+            store(kept, slot + n, mean)
+            store(kept, slot + 64 + n, noise)
+            store(other, n, mean * gain)
+            passed = passed + gain * gain * noise
+        other[0] = kept[slot]
+        _add_block(other, one / (lane_sum(passed) + kept[slot + 64]), tables, at, stride, sums)
+        slot += 128
 
 
 @compiled
-def _wiener_pass(guide: Floats, stride: int, kept: Floats, fit: Floats, tables: Floats, sums: Floats) -> None:
+def _wiener_pass(
+    guide: Floats, stride: int, starts: Array, kept: Floats, fit: Floats, tables: Floats, sums: Floats
+) -> None:
     block, slot = np.empty(64, np.float32), 0
-    for y in range(0, len(guide) // stride - _STEP, _STEP):
-        for at in range(y * stride, (y + 1) * stride - _STEP, _STEP):
-            _forward(guide, at, stride, tables, block)
-            passed = load_eight(tables, 0) * 0
-            for n in range(0, 64, 8):
-                mean, noise, pilot = (
-                    load_eight(kept, slot + n),
-                    load_eight(kept, slot + 64 + n),
-                    load_eight(block, n),
-                )
-                power = pilot * pilot + fit[GUIDE_SHARE] * mean * mean
-                gain = power / (power + fit[SECOND_SHRINK] * noise)
-                store(block, n, mean * gain)
-                passed = passed + gain * gain * noise
-            block[0] = kept[slot]
-            _add_block(block, np.float32(1) / (lane_sum(passed) + kept[slot + 64]), tables, at, stride, sums)
-            slot += 128
+    for at in starts:
+        _forward(guide, at, stride, tables, block)
+        passed = load_eight(tables, 0) * 0
+        for n in range(0, 64, 8):
+            mean, noise, pilot = (
+                load_eight(kept, slot + n),
+                load_eight(kept, slot + 64 + n),
+                load_eight(block, n),
+            )
+            power = pilot * pilot + fit[GUIDE_SHARE] * mean * mean
+            gain = power / (power + fit[SECOND_SHRINK] * noise)
+            store(block, n, mean * gain)
+            passed = passed + gain * gain * noise
+        block[0] = kept[slot]
+        _add_block(block, np.float32(1) / (lane_sum(passed) + kept[slot + 64]), tables, at, stride, sums)
+        slot += 128
 
 
 MOST_NEIGHBOURS = 8
@@ -176,18 +176,19 @@ _STREAK_LENGTH, _STREAK_LEFT = 13, 0.02  # samples; the share of a streak's vari
 _FAINTEST = 0.08  # the variance of rounding to whole levels
 
 
-def _filtered(planes: list[Array], variances: Floats, by_level: Floats, fit: Floats) -> Floats:
-    """Planes whose sides are multiples of `_STEP`."""
+def _filtered(planes: list[Array], chosen: Mask, variances: Floats, by_level: Floats, fit: Floats) -> Floats:
+    """Planes whose sides are multiples of `_STEP`, in the `chosen` of the blocks that start at those."""
     (height, width), flat = planes[0].shape, [plane.reshape(-1) for plane in planes]
-    kept = np.empty(128 * (height // _STEP - 1) * (width // _STEP - 1), np.float32)
+    starts = np.argwhere(chosen) @ (_STEP * width, _STEP)
+    kept = np.empty(128 * len(starts), np.float32)
     sums, filler = np.zeros((2, height, width), np.float32), [flat[0]] * (1 + MOST_NEIGHBOURS - len(flat))
     _temporal_pass(
-        (*flat, *filler), len(flat), width, variances, by_level, fit, _TABLES, kept, sums.reshape(-1)
+        (*flat, *filler), len(flat), width, starts, variances, by_level, fit, _TABLES, kept, sums.reshape(-1)
     )
-    guide = sums[0] / sums[1]
+    guide = sums[0] / (sums[1] + np.float32(1e-20))
     sums[:] = 0
-    _wiener_pass(guide.reshape(-1), width, kept, fit, _TABLES, sums.reshape(-1))
-    return np.asarray(sums[0] / sums[1])
+    _wiener_pass(guide.reshape(-1), width, starts, kept, fit, _TABLES, sums.reshape(-1))
+    return np.asarray(sums[0] / (sums[1] + np.float32(1e-20)))
 
 
 def denoised(
@@ -196,21 +197,27 @@ def denoised(
     spectrum: Floats,
     by_level: Floats,
     fit: Floats | None = None,
+    staggered: bool = False,
 ) -> Floats:
     """One plane without its noise. `neighbours` are other pictures' planes, warped on to it.
 
     `spectrum` is the noise's variance at each of 8x8 DCT coefficients, and `by_level` a factor on it for each
-    of 256 levels. `fit` replaces the fitted constants.
+    of 256 levels. `fit` replaces the fitted constants. `staggered` takes every other block, like the black
+    squares of a chequerboard, which halves the work.
     """
     (height, width), fit = plane.shape, stored("denoise")["constants"] if fit is None else fit
     borders = _STEP, _STEP + -height % _STEP, _STEP, _STEP + -width % _STEP
     padded = [cv2.copyMakeBorder(each, *borders, cv2.BORDER_REFLECT) for each in (plane, *neighbours)]
     variances = np.maximum(spectrum, max(_FAINTEST, 0.02 * float(spectrum.mean())), dtype=np.float32).ravel()
-    clean = np.empty_like(plane)
+    clean, chosen = np.empty_like(plane), np.ones(np.array(padded[0].shape) // _STEP - 1, np.bool_)
+    if staggered:
+        chosen[:-1:2, 1:-1:2] = chosen[1:-1:2, 2:-1:2] = False
+        chosen[0] = True
     for top in range(0, height, _STRIP):
         first = max(top - _STEP, 0)
         strips = [each[first : top + _STRIP + 3 * _STEP] for each in padded]
-        rows = _filtered(strips, variances, by_level, fit)[top + _STEP - first :]
+        blocks = chosen[first // _STEP :][: len(strips[0]) // _STEP - 1]
+        rows = _filtered(strips, blocks, variances, by_level, fit)[top + _STEP - first :]
         clean[top : top + _STRIP] = rows[: min(_STRIP, height - top), _STEP : _STEP + width]
     return clean
 

@@ -4,7 +4,7 @@ import cv2
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.core.arrays import Array, Floats, Mask, strongest_channel
 
 _DV_BLOCK = 8  # pixels each way
 _MACROBLOCKS = (2, 2), (1, 4)  # blocks down and across: of 4:2:0, and of 4:1:1
@@ -13,22 +13,20 @@ _MOVE = 12  # pixels in a frame, for titles
 
 
 def _sharp_joints(rgb: Array, gap: int) -> Floats:
-    """1 where two cells side by side differ far more across their joint than beside it; 0.8 at the edge."""
+    """1 where a cell and the one below differ far more across their joint than beside it; 0.8 at the edge."""
     side = _DV_BLOCK
 
     def steps(offset: int) -> Floats:
-        right, left = (
-            np.ascontiguousarray(rgb[:, side + offset - n : -side // 2 - 1 : side]) for n in (0, gap)
-        )
-        return _largest_means(cv2.absdiff(right, left), (right.shape[1], len(rgb) // side))
+        below, above = (rgb[side + offset - n : -side // 2 - 1 : side] for n in (0, gap))
+        return _largest_means(cv2.absdiff(below, above), (rgb.shape[1] // side, len(below)))
 
     sharp = steps(0) > _GARBAGE + 2 * np.minimum(steps(-gap), steps(gap))
-    return np.pad(sharp.astype(np.float32), [(0, 0), (1, 1)], constant_values=0.8)
+    return np.pad(sharp.astype(np.float32), [(1, 1), (0, 0)], constant_values=0.8)
 
 
 def _largest_means(rgb: Array, size: tuple[int, int]) -> Floats:
     """For each cell of a grid of this size, the largest of its channels' means."""
-    return np.asarray(cv2.resize(rgb, size, interpolation=cv2.INTER_AREA).max(axis=2), np.float32)
+    return np.asarray(strongest_channel(cv2.resize(rgb, size, interpolation=cv2.INTER_AREA)), np.float32)
 
 
 def _has_only_moved(rgb: Array, others: tuple[Array, ...], rows: slice, columns: slice) -> bool:
@@ -70,10 +68,11 @@ def garbled_blocks(rgb: Array, before: Array, after: Array) -> Mask | None:
         return None
     whole = np.s_[: size[1] * side, : size[0] * side]
     change = cv2.min(cv2.absdiff(rgb, before), cv2.absdiff(rgb, after))[whole]
-    if not (changed := _largest_means(change, size) > _GARBAGE).any():
+    changed = _largest_means(change, size) > _GARBAGE
+    if not any(sliding_window_view(changed, shape).all(axis=(2, 3)).any() for shape in _MACROBLOCKS):
         return None
     # Rows are compared within a field, since motion combs them.
-    upright, level = _sharp_joints(rgb[whole], 1), _sharp_joints(cv2.transpose(rgb[whole]), 2).T
+    upright, level = _sharp_joints(cv2.transpose(rgb[whole]), 1).T, _sharp_joints(rgb[whole], 2)
     frames = rgb, before, after
     cells = max(
         (_garbled_cells(frames, changed, upright.copy(), level.copy(), shape) for shape in _MACROBLOCKS),

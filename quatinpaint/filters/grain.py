@@ -54,7 +54,9 @@ class Grain:
     def has_streaks(self) -> bool:
         """Whether the colour's noise lies in long streaks along the rows, as a tape's does."""
         chroma = self.spectra[1:].mean(axis=0)
-        return bool(chroma[:, 0].mean() > _STREAKY * max(chroma[0, 1:].mean(), 1))
+        # What moves also leaves low frequencies, but those fall off gently.
+        is_long = chroma[0, 0] > _STREAKY * chroma[0, 1]
+        return bool(is_long and chroma[:, 0].mean() > _STREAKY * max(chroma[0, 1:].mean(), 1))
 
     def without_streaks(self) -> "Grain":
         """What moves spoils the lowest frequencies, so they follow the next."""
@@ -73,7 +75,7 @@ class Sample:
 
 
 def _pairs(
-    now: Floats, before: Floats, unknown: list[Mask | None], flow: Floats | None
+    now: Floats, before: Floats, unknown: list[Mask | None], flow: Floats | None, fields: int
 ) -> tuple[Floats, Floats, Mask]:
     """Blocks of two `(rows, columns, channels)` images that show the same, and where both are known.
 
@@ -85,8 +87,9 @@ def _pairs(
     shifts = np.full((len(ys), 2), 2)
     if flow is not None:
         zoom = np.divide((width, height), flow.shape[1::-1])
-        # Whole pixels, because interpolation would smooth the noise.
-        shifts = np.rint(flow[np.int64((ys + 4) / zoom[1]), np.int64((xs + 4) / zoom[0])] * zoom).astype(int)
+        # Whole pixels, because interpolation would smooth the noise. Each field is compared with its like.
+        shifts = flow[np.int64((ys + 4) / zoom[1]), np.int64((xs + 4) / zoom[0])] * zoom
+        shifts = np.rint(shifts / (1, fields)).astype(int) * (1, fields)
     places = (
         (ys, xs),
         (np.clip(ys + shifts[:, 1], 0, height - SIDE), np.clip(xs + shifts[:, 0], 0, width - SIDE)),
@@ -124,14 +127,16 @@ def _is_live(change: Floats, known: Mask, brightness: Floats) -> Mask:
     return np.asarray(live & (usual > 2e-3) & (live.mean() > 0.05))
 
 
-def _sample(now: Floats, before: Floats, unknown: list[Mask | None], flow: Floats | None) -> Sample | None:
+def _sample(
+    now: Floats, before: Floats, unknown: list[Mask | None], flow: Floats | None, fields: int
+) -> Sample | None:
     """From the blocks that are plainest in the first channel. None if there are too few.
 
     Plainness is judged by the blocks' sum, whose noise is independent of their difference's.
     """
     if min(now.shape[:2]) < SIDE + 2:
         return None
-    a, b, known = _pairs(now, before, unknown, flow)
+    a, b, known = _pairs(now, before, unknown, flow, fields)
     enough = known.sum(axis=(1, 2)) >= 6
     a, b, known = a[enough], b[enough], known[enough]
     count = known.sum(axis=(1, 2))
@@ -172,8 +177,8 @@ def _sample(now: Floats, before: Floats, unknown: list[Mask | None], flow: Float
     return Sample(spectra, by_level / energy[chosen, 0].mean(), np.bincount(level[chosen], minlength=LEVELS))
 
 
-def sample_grain(now: Picture, before: Picture | None, planar: PlaneFormat) -> Sample | None:
-    """From two pictures in a row, or from one alone."""
+def sample_grain(now: Picture, before: Picture | None, planar: PlaneFormat, fields: int = 1) -> Sample | None:
+    """From two frames in a row, or from one alone. Each shows so many moments, as `fields`."""
     pair, flow = (now, before or now), None
     if before:
         height, width = now[0][0].shape
@@ -189,7 +194,7 @@ def sample_grain(now: Picture, before: Picture | None, planar: PlaneFormat) -> S
         """Chroma is measured at its own size, in the blocks whose luma is plain."""
         first, second = (np.dstack([subsampled(planes[0], cell), *planes[1:count]]) for planes, _ in pair)
         masks = [mask if mask is None else subsampled(mask.astype(np.float32), cell) > 0 for _, mask in pair]
-        return _sample(first, second, masks, flow)
+        return _sample(first, second, masks, flow, fields)
 
     if (luma := at_size((1, 1), 3 if planar.cell == (1, 1) else 1)) is None:
         return None

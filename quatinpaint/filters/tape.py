@@ -15,9 +15,10 @@ def field_imbalance(luma: Floats) -> Floats:
     """How much lighter the top field is than the bottom one: at mid grey, and for each level above."""
     rows = len(luma) // 2 * 2
     top, bottom = (cv2.blur(luma[parity:rows:2], (9, 1))[:, ::4] for parity in (0, 1))
-    # Each field against the mean of the other's rows around it, so that a slope down the picture cancels.
-    gaps = ((top[1:] + top[:-1]) / 2 - bottom[:-1] + top[1:] - (bottom[1:] + bottom[:-1]) / 2).ravel() / 2
-    levels = bottom[:-1].ravel()
+    # Both at the same height, so that a slope down the picture cancels.
+    upper, lower = (top[:-1] + 3 * top[1:]).ravel() / 4, (3 * bottom[:-1] + bottom[1:]).ravel() / 4
+    # Sorted by one field's level, whatever moves would seem to differ between them.
+    gaps, levels = upper - lower, (upper + lower) / 2
     lit = (levels > 12) & (levels < 243)
     if np.count_nonzero(lit) < 100:
         return np.zeros(2)

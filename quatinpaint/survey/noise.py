@@ -35,9 +35,11 @@ def observe_noise(segment: Segment) -> Tables:
         for before, t in pairs[:: -(-len(pairs) // (_FIRST_SAMPLES if opens else _SAMPLES)) or 1] or [
             (None, t) for t in new
         ]:
-            if sample := sample_grain(
-                picture(t), None if before is None else picture(before), work.footage.format
-            ):
+            earlier, fields = (
+                None if before is None else picture(before),
+                len({*shown[t - segment.seen.start]}),
+            )
+            if sample := sample_grain(picture(t), earlier, work.footage.format, fields):
                 rows.append({"frame": t, "paired": before is not None, **vars(sample)})
     return samples("noise", rows)
 

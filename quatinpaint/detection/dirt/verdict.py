@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
-from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE, CORE_SHARE
+from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE, CORE_SHARE, echoes
 from quatinpaint.detection.dirt.retouch import corrections, retouch_of
 from quatinpaint.detection.dirt.suspects import SIZE, Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
@@ -28,6 +28,7 @@ _BLOT_AREA, _HUGE_AREA = 65, 1500  # pixels of standard definition
 _HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
 _ON_A_PATH, _AMONG_RIVALS = 7.0, 2.5  # log odds that a blot is a thing; the second, for each e-fold of rivals
 _ASTRAY = 3.8  # as `look_alikes` measures it
+_UNCHANGED = 0.6  # of a suspect's residual
 _CERTAIN = 3.7  # log odds
 
 
@@ -58,6 +59,21 @@ def _signs_of_a_thing(traits: Traits) -> Floats:
     return np.asarray(_ON_A_PATH * on_path + _AMONG_RIVALS * np.log(np.exp(traits["rivals_next"]) + 0.8))
 
 
+def _is_fixed(reel: Reel, own: Evidence, among: Mask) -> Mask:
+    """Whether the nearest pictures show the same at the same place: a border, which the flow has passed over."""
+    suspects, fixed = own.suspects, among.copy()
+    places = (
+        suspects.ys,
+        suspects.xs,
+        suspects.bounds[among],
+        np.zeros((np.count_nonzero(among), 2), np.int64),
+    )
+    for s in own.prediction.others[:2] if among.any() else ():
+        change = echoes(own.brightness - reel.brightness(s), *places)
+        fixed[among] &= change < _UNCHANGED * echoes(own.prediction.residual, *places)
+    return fixed
+
+
 def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
     if not (own := reel.evidence(t)) or not len(own.suspects):
         return None
@@ -68,6 +84,7 @@ def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
         np.minimum(centres, (reel.width - 1, reel.height - 1) - centres).min(axis=1) < 0.6, DIRT_CLASS
     ] = -99
     area = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area
+    found[_is_fixed(reel, own, area > _BLOT_AREA), DIRT_CLASS] = -99
     found[:, SCENE] += _blot_share(area, np.exp(traits["looks"][:, CONTRAST])) * _signs_of_a_thing(traits)
     return own, Opinion(found, traits)
 

@@ -30,9 +30,10 @@ _WINDOW = 30  # pictures that the solver takes together, at most
 
 
 def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Planes:
-    # What a further neighbour gains is lost under the grain that is kept.
-    is_brief = context.work.request.settings.preset == "fast" or context.polishing(n).denoise_strength <= 0.5
-    usual, shot = range(1, _REACH + 1 - is_brief), context.survey.timeline.shot_at(n)
+    timeline, is_fast = context.survey.timeline, context.work.request.settings.preset == "fast"
+    # What more work gains is lost under the grain that is kept, or under a deinterlacer's own error.
+    is_brief = is_fast or context.polishing(n).denoise_strength <= 0.5 or bool(timeline.is_field[n])
+    usual, shot = range(1, _REACH + 1 - is_brief), timeline.shot_at(n)
     has_streaks = "streaks" in context.polishing(n).tape_fixes and grain.has_streaks
 
     def plane(p: int) -> Floats:
@@ -43,9 +44,8 @@ def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Pla
             s for step in (_STREAK_STEPS if is_streaky else usual) for s in (n - step, n + step) if s in shot
         ]
         moved = [warped(pictures(s).planes[p], context.motion.flow(n, s)) for s in others]
-        clean = denoised(
-            own, moved, grain.spectra[p] * (_STREAK_MARGIN if is_streaky else 1), grain.at_each_level(p)
-        )
+        spectrum = grain.spectra[p] * (_STREAK_MARGIN if is_streaky else 1)
+        clean = denoised(own, moved, spectrum, grain.at_each_level(p), staggered=is_brief and not is_streaky)
         return (
             without_streaks(
                 clean,
