@@ -10,7 +10,7 @@ from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.jit import compiled, inlined
 from quatinpaint.detection.dirt.prediction import Prediction
 
-_SEED, _EDGE = 2.45, 1.5  # in deviations of the residual
+_SEED, _EDGE = 3.2, 1.5  # in deviations of the residual
 _LOUDEST = 14  # levels: the most noise that can hide a suspect
 _FAINTEST = 3.5  # levels of 255
 _DENSE, _FEWEST = 40, 20  # levels at its seed, and pixels of its even core, from which a suspect is solid

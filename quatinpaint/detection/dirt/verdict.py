@@ -21,9 +21,10 @@ _CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
 # Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
 # a speck; and for a blot that is solid black, which no moving thing resembles, or see-through, or else solid.
-_OVER_GRAIN, _UNSEEN, _SPECK = -1.8, -4.6, 1.0
+_OVER_GRAIN, _UNSEEN, _SPECK = -2.3, -4.6, 1.0
 _BLACK_BLOT, _THIN_BLOT, _SOLID_BLOT = -2.1, -1.0, 1.0
 _COLOURED, _PLAIN_COLOUR = 2.0, 20  # more log odds for a blot with so many levels of its own colour
+_BESIDE_MOTION, _ONE_SIDED = 0.9, 0.8  # more log odds; the first, for each e-fold of speed over 3 pixels
 _BLOT_AREA, _HUGE_AREA = 65, 1500  # pixels of standard definition
 _HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
 _ON_A_PATH, _AMONG_RIVALS = 7.0, 2.5  # log odds that a blot is a thing; the second, for each e-fold of rivals
@@ -113,7 +114,9 @@ def _odds_needed(area: Floats, contrast: Floats, shown: Floats, traits: Traits) 
     blot = np.where(looks[:, CORE_SHARE] > 0, _SOLID_BLOT, _THIN_BLOT) + _COLOURED * colour
     blot = np.where(looks[:, CORE_SHADE] < 0.25, _BLACK_BLOT, blot)
     share, speck = _blot_share(area, contrast), np.minimum(_UNSEEN + 0.88 * np.log1p(shown), _SPECK)
-    return np.asarray((1 - share) * speck + share * blot)
+    # The prediction errs most beside what moves, and where it has pictures on one side only.
+    doubt = _BESIDE_MOTION * np.clip(traits["most_stir"] - 1, -1, 2) * np.minimum(shown / _BLOT_AREA, 1)
+    return np.asarray((1 - share) * (speck + doubt + _ONE_SIDED * traits["one_sided"]) + share * blot)
 
 
 def find_dirt(
