@@ -45,7 +45,9 @@ def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Pla
         ]
         moved = [warped(pictures(s).planes[p], context.motion.flow(n, s)) for s in others]
         spectrum = grain.spectra[p] * (_STREAK_MARGIN if is_streaky else 1)
-        clean = denoised(own, moved, spectrum, grain.at_each_level(p), staggered=is_brief and not is_streaky)
+        # With few neighbours the spatial filter does most of the work, and needs all its blocks.
+        staggered = is_brief and not is_streaky and len(others) > 2
+        clean = denoised(own, moved, spectrum, grain.at_each_level(p), staggered=staggered)
         return (
             without_streaks(
                 clean,
