@@ -13,11 +13,12 @@ import numpy as np
 from quatinpaint.core.arrays import Area, Array, Floats, Mask
 from quatinpaint.core.morphology import grow, shrink
 from quatinpaint.core.planes import PlaneFormat, Planes, in_cells
-from quatinpaint.motion.flow import dis_flow, pixel_grid
+from quatinpaint.motion.flow import dis_flow, pixel_grid, warp
 
 _DEPTH = 28  # pixels of the covered picture by which a donor is aligned and lit
 _MISFIT = 5  # levels, from which something has moved by itself
 _WITNESSES = 2  # donors for each pixel, where there are so many
+_BACK = cv2.WARP_INVERSE_MAP
 
 
 @dataclass(frozen=True)
@@ -41,7 +42,7 @@ def _read(plane: Array, move: Floats, area: Area, cell: tuple[int, int], how: in
         (columns.stop - columns.start, rows.stop - rows.start),
     )
     border = cv2.BORDER_CONSTANT if plane.dtype == np.uint8 else cv2.BORDER_REPLICATE
-    return cv2.warpAffine(plane, own, size, flags=how | cv2.WARP_INVERSE_MAP, borderMode=border)
+    return cv2.warpAffine(plane, own, size, flags=how | _BACK, borderMode=border)
 
 
 def _shown(donor: Donor, area: Area) -> Mask:
@@ -77,59 +78,82 @@ def _flow_along(here: Array, there: Array) -> Floats:
     return np.hstack(np.vsplit(dis_flow(here, there, 0, 6, 6, 0), folds))[2 : 2 + height, :width]
 
 
-def _aligned(
-    own: Floats, known: Mask, donor: Donor, shown: Mask, area: Area, planar: PlaneFormat
-) -> tuple[Planes, Floats]:
-    """A donor's planes in an area, moved and relit to match the known luma; and its misfit."""
-    size, planes = known.shape[::-1], moved(donor.planes(), planar, donor.move, area)
-    ours, theirs = (cv2.convertScaleAbs(luma[::2, ::2]) for luma in (own, planes[0]))
-    known, shown = known[::2, ::2], shown[::2, ::2]
+def _correction(own: Floats, known: Mask, donor: Donor, shown: Mask, area: Area) -> Floats:
+    """How a donor differs from the known luma, at a quarter of the size: flow (x, y), light and misfit."""
+    own, known, shown = own[::2, ::2], known[::2, ::2], shown[::2, ::2]
+    move = np.column_stack([2 * donor.move[:, :2], donor.move @ (area[1].start, area[0].start, 1)])
+    luma = cv2.warpAffine(
+        donor.planes()[0],
+        move,
+        own.shape[::-1],
+        flags=_BACK | cv2.INTER_CUBIC,
+        borderMode=cv2.BORDER_REPLICATE,
+    )
+    ours, theirs = cv2.convertScaleAbs(own), cv2.convertScaleAbs(luma)
     # Each borrows what it lacks from the other, so that the gaps have no edges for the flow to follow.
-    ours, theirs, flow = (
-        np.where(known, ours, theirs),
-        np.where(shown, theirs, ours),
-        np.zeros((1, 1, 2), np.float32),
-    )
+    ours, theirs, flow = np.where(known, ours, theirs), np.where(shown, theirs, ours), None
     if cv2.blur(cv2.absdiff(ours, theirs), (9, 9)).max() > _MISFIT:
-        flow = 2 * _spread(_flow_along(ours, theirs), shrink(known & shown, 1), _DEPTH)
-        flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.3
+        flow = _spread(_flow_along(ours, theirs), shrink(known & shown, 1), _DEPTH)
+        flow *= np.hypot(flow[..., :1], flow[..., 1:]) > 0.15
+        luma = warp(luma, cv2.resize(flow, own.shape[::-1]))
+    light = _spread(cv2.merge([error := own - luma, np.abs(error)]), known & shown, 2 * _DEPTH)
+    return np.dstack([np.zeros_like(light) if flow is None else 2 * flow, light])
 
-    def along_flow(plane: Floats, cell: tuple[int, int]) -> Floats:
-        places = pixel_grid(*plane.shape) + cv2.resize(
-            np.divide(flow, cell, dtype=np.float32), plane.shape[::-1]
-        )
-        return np.asarray(cv2.remap(plane, places, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
 
-    luma, *chroma = map(along_flow, planes, planar.cells()) if flow.any() else planes
-    error = (own - luma)[::2, ::2]
-    light, misfit = cv2.split(
-        cv2.resize(_spread(np.dstack([error, np.abs(error)]), known & shown, 2 * _DEPTH), size)
+def _corrected(donor: Donor, correction: Floats, area: Area, box: Area, planar: PlaneFormat) -> Planes:
+    """A donor's planes in a box within the area, resampled once; and last, its misfit."""
+    (top, height), (left, width) = ((side.start, side.stop - side.start) for side in box)
+    enlarge = np.array([[1, 0, left - 1], [0, 1, top - 1]]) / 4
+    full = cv2.warpAffine(
+        correction, enlarge, (width, height), flags=_BACK | cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
     )
-    return (luma + light, *chroma), np.asarray(misfit)
+    move = np.column_stack([donor.move[:, :2], donor.move @ (area[1].start + left, area[0].start + top, 1)])
+    places = cv2.transform(pixel_grid(height, width) + full[..., :2], move)
+
+    def read(plane: Floats, cell: tuple[int, int]) -> Floats:
+        at = places if cell == (1, 1) else places[:: cell[1], :: cell[0]] / np.float32(cell)
+        return np.asarray(cv2.remap(plane, at, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
+
+    luma, *chroma = map(read, donor.planes(), planar.cells())
+    return luma + full[..., 2], *chroma, full[..., 3]
+
+
+def _from_donors(
+    planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat
+) -> Mask:
+    """Fill views of an area in place, with a weighted mean of donors. Returns what is now known."""
+    left, top, across, down = cv2.boundingRect((~known).view(np.uint8))
+    box = slice(top // 4 * 4, top + down), slice(left // 4 * 4, left + across)
+    targets, counts = planar.cropped(planes, box), known[box] * np.uint8(_WITNESSES)
+    totals, weights = [np.zeros_like(plane) for plane in targets], np.zeros(counts.shape, np.float32)
+    for turn, donor in enumerate(donors):
+        shown = _shown(donor, area)
+        gives, lacking = shown[box] & ~known[box], counts < _WITNESSES
+        if (
+            np.count_nonzero(gives & lacking) > np.count_nonzero(lacking) / 3
+            or np.count_nonzero(gives & (counts == 0)) > max(known.shape) / 8
+        ):
+            correction = _correction(planes[0], known, donor, shown, area)
+            *theirs, misfit = _corrected(donor, correction, area, box, planar)
+            weight = gives / (misfit + 1) ** 2 / np.float32(2 + turn // 2)
+            for total, plane, (across, down) in zip(totals, theirs, planar.cells(), strict=True):
+                total += plane * weight[::down, ::across]
+            weights += weight
+            counts += gives
+            if counts.min() >= _WITNESSES:
+                break
+    for plane, total, (across, down) in zip(targets, totals, planar.cells(), strict=True):
+        np.divide(total, sums := weights[::down, ::across], out=plane, where=sums > 0)
+    seen = known.copy()
+    seen[box] |= weights > 0
+    return seen
 
 
 def _fill(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat) -> None:
     """In place, on views of an area."""
-    totals, weights = [np.zeros_like(plane) for plane in planes], np.zeros(known.shape, np.float32)
-    counts = known * np.uint8(_WITNESSES)
-    for turn, donor in enumerate(donors):
-        shown, lacking = _shown(donor, area), counts < _WITNESSES
-        if (
-            np.count_nonzero(shown & lacking) > np.count_nonzero(lacking) / 3
-            or np.count_nonzero(shown & (counts == 0)) > max(known.shape) / 8
-        ):
-            theirs, misfit = _aligned(planes[0], known, donor, shown, area, planar)
-            weight = shown / (misfit + 1) ** 2 / np.float32(2 + turn // 2)
-            for total, plane, (across, down) in zip(totals, theirs, planar.cells(), strict=True):
-                total += plane * weight[::down, ::across]
-            weights += weight
-            counts += shown
-            if counts.min() >= _WITNESSES:
-                break
-    for plane, total, (across, down) in zip(planes, totals, planar.cells(), strict=True):
-        filled = (~known & (weights > 0))[::down, ::across]
-        plane[filled] = total[filled] / weights[::down, ::across][filled]
-    unseen = ~known & (weights == 0)
+    if known.all():
+        return
+    unseen = ~_from_donors(planes, known, area, donors, planar)
     if known.any() and unseen.any():  # What no picture saw takes the nearest colour.
         ys, xs = np.nonzero(~unseen)
         labels = cv2.distanceTransformWithLabels(

@@ -73,7 +73,7 @@ class Scratches:
 
 def _blurred(values: Array, rows: float, border: int = cv2.BORDER_REFLECT) -> Array:
     taps = 2 * int(4 * rows + 0.5) + 1
-    return np.asarray(cv2.GaussianBlur(values[None], (taps, 1), rows, borderType=border)[0])
+    return cv2.GaussianBlur(np.atleast_2d(values), (taps, 1), rows, borderType=border).reshape(values.shape)
 
 
 def _smooth(values: Array, weights: Array, rows: float) -> Array:
@@ -85,13 +85,24 @@ def _smooth(values: Array, weights: Array, rows: float) -> Array:
     return np.asarray(mean)
 
 
-def _fit_rows(strip: Array, shape: Array, plain: Array) -> tuple[Array, Array]:
-    """Each row's amount of `shape`, and its precision. `plain` removes a smooth background."""
-    detail, shape = strip @ plain, shape @ plain
-    energy = (shape * shape).sum(axis=1) + 1e-6
-    amount = (detail * shape).sum(axis=1) / energy
-    left = ((detail - amount[:, None] * shape) ** 2).mean(axis=1)
-    return amount, energy / (_blurred(left, 1.5) + 0.5)
+def _profile(offsets: Array, breadth: Array | np.float32) -> Array:
+    # The floor keeps subnormal numbers, which are slow, out of the sums.
+    return np.asarray(np.exp(np.maximum(np.square(offsets / breadth) / -2, -20)))
+
+
+def _dot(a: Array, b: Array) -> Array:
+    return np.asarray(np.einsum("...x,...x->...", a, b))
+
+
+def _fit_rows(detail: Array, shape: Array) -> tuple[Array, Array, Array]:
+    """Each row's least-squares amount of `shape`, its precision, and the variance that is left.
+
+    Both lack their smooth background. Several shapes may be stacked.
+    """
+    energy, overlap = _dot(shape, shape) + 1e-6, _dot(detail, shape)
+    left = np.maximum(_dot(detail, detail) - overlap * overlap / energy, 0) / detail.shape[1]
+    variance = _blurred(left, 1.5) + 0.5
+    return overlap / energy, energy / variance, variance
 
 
 def lift(picture: Array, line: Line, scale: float) -> tuple[Array, Array, Array]:
@@ -105,26 +116,18 @@ def lift(picture: Array, line: Line, scale: float) -> tuple[Array, Array, Array]
     xs = np.clip(wanted, 0, width - 1)
     levels = to_levels(picture[ys[:, None], xs])
     strip, curves = levels[..., 0], np.vander(steps, 3)
-    plain = np.eye(len(steps)) - curves @ np.linalg.pinv(curves)
-
-    def profile(breadth: float) -> Array:
-        return np.asarray(np.exp(-0.5 * ((wanted - centre[:, None]) / (breadth * across)) ** 2))
-
-    def fit(shape: Array) -> float:
-        """The log likelihood of the rows, but for a constant."""
-        return float(np.log(_fit_rows(strip, shape, plain)[1] / ((shape @ plain) ** 2).sum(axis=1)).sum())
-
-    breadth = 0.8
+    plain = (np.eye(len(steps)) - curves @ np.linalg.pinv(curves)).astype(np.float32)  # takes off a parabola
+    detail, widths = strip @ plain, across * np.float32(_WIDTHS)[:, None, None]
+    offsets, breadth = (wanted - centre[:, None]).astype(np.float32), np.float32(0.8 * across)
+    shape = _profile(offsets, breadth)
     for _ in range(3):
-        shape = profile(breadth)
-        amount = _smooth(*_fit_rows(strip, shape, plain), down)
-        slope = amount[:, None] * shape * (wanted - centre[:, None]) / (breadth * across) ** 2
-        off, precision = _fit_rows(strip - amount[:, None] * shape, slope, plain)
-        centre = centre + np.clip(off, -across, across)
-        centre = _smooth(centre, precision + 1e-3, 1.5 * down)
-        breadth = max(_WIDTHS, key=lambda each: fit(profile(each)))
-    shape = profile(breadth)
-    amount, precision = _fit_rows(strip, shape, plain)
+        scratch = _smooth(*_fit_rows(detail, shape @ plain)[:2], down)[:, None] * shape
+        off, precision, _ = _fit_rows(detail - scratch @ plain, scratch * offsets / breadth**2 @ plain)
+        centre = _smooth(centre + np.clip(off, -across, across), precision + 1e-3, 1.5 * down)
+        shapes = _profile(offsets := (wanted - centre[:, None]).astype(np.float32), widths)
+        likeliest = np.log(_fit_rows(detail, shapes @ plain)[2]).sum(axis=1).argmin()
+        shape, breadth = shapes[likeliest], widths[likeliest]
+    amount, precision, _ = _fit_rows(detail, shape @ plain)
     shade = 127.5 * (1 + line.sign)
     sides = (strip[:, (_HALF - 3) * across] + strip[:, (_HALF + 3) * across]) / 2
     room = line.sign * np.maximum(np.abs(shade - sides), 8)
