@@ -9,12 +9,13 @@ from dataclasses import dataclass
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask, to_levels
+from quatinpaint.core.arrays import Array, Floats, Mask, to_levels
 from quatinpaint.core.jit import compiled
 from quatinpaint.core.memo import remembered
 from quatinpaint.motion.pairs import DirtyMotion
 
 BAND = 8  # rows
+ZONES, ZONE_BANDS = 7, 7  # down the picture, and in each zone
 _SIDE = 3  # columns from a line's middle to the picture beside it
 _MARGIN = 8  # columns at each side, where lines belong to the frame's border
 _SIDESTEP = 0.6  # what a step to the next column costs; a clear band gains 1
@@ -37,6 +38,12 @@ def ridges_of(bands: Array) -> Array:
     """How far each column lies above, or below, both its sides. An edge is no ridge."""
     left, right = _beside(bands, _SIDE)
     return np.asarray(bands - np.clip(bands, np.minimum(left, right), np.maximum(left, right)))
+
+
+def by_zone(ridges: Floats) -> Floats:
+    """`(ZONES, width)`: the median of each zone's bands."""
+    bands = cv2.resize(ridges, (ridges.shape[1], ZONES * ZONE_BANDS), interpolation=cv2.INTER_AREA)
+    return np.asarray(np.sort(bands.reshape(ZONES, ZONE_BANDS, -1), axis=1)[:, ZONE_BANDS // 2])
 
 
 @compiled
@@ -108,6 +115,10 @@ class Lines:
     @remembered(32)
     def ridges(self, t: int) -> Array:
         return ridges_of(self._bands(t)[..., 0])
+
+    @remembered(16)
+    def zones(self, t: int) -> Floats:
+        return by_zone(self.ridges(t))
 
     @remembered(2)
     def _noise(self, t: int) -> Array:

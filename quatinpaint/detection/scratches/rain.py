@@ -10,13 +10,12 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, middle_of
 from quatinpaint.detection.marks import VISIBLE, Marks, joined, one_mark
-from quatinpaint.detection.scratches.lines import Lines, ridges_of
+from quatinpaint.detection.scratches.lines import ZONE_BANDS, ZONES, Lines, by_zone, ridges_of
 
 _LENGTH, _BREADTH = 17, 11  # pixels along which a streak is averaged, and across which the rest is
 _EXCESS = 1.35, 1.65  # upright streaks over level ones: where the rain starts to count, and counts in full
 _FAINTEST = 0.35  # their deviation
 _SAMPLE = np.s_[::5, ::3]
-_ZONES, _BANDS = 7, 7  # down the picture, and in each zone
 _LEAST_LINE = 0.3  # the mean depth that a tramline has, over time, in most zones
 _STEPS, _TRAVEL = (-5, -3, 3, 5), 3  # the pictures that must show it too; pixels that the scene must move
 
@@ -27,19 +26,13 @@ def _streaks(image: Array, upright: bool) -> Floats:
     return np.asarray(smooth - cv2.blur(smooth, across))
 
 
-def _by_zone(ridges: Floats) -> Floats:
-    """`(_ZONES, width)`: the median of each zone's bands."""
-    bands = cv2.resize(ridges, (ridges.shape[1], _ZONES * _BANDS), interpolation=cv2.INTER_AREA)
-    return np.asarray(np.sort(bands.reshape(_ZONES, _BANDS, -1), axis=1)[:, _BANDS // 2])
-
-
 def _tramlines(lines: Lines, t: int, own: Floats) -> Floats:
     """The part of picture t's zones' ridges that keeps its place. Where the scene does too, none."""
     motion, found = lines.motion, np.zeros_like(own)
     if len(others := [t + step for step in _STEPS if motion.same_shot(t, t + step)]) < 2:
         return found
     size = own.shape[::-1]
-    theirs = np.array([cv2.resize(_by_zone(lines.ridges(s)), size) for s in others])
+    theirs = np.array([cv2.resize(lines.zones(s), size) for s in others])
     for sign in (1, -1):
         near = [cv2.dilate(np.maximum(sign * each, 0), np.ones((1, 3))) for each in theirs]
         lasting = np.median(np.sort(near, axis=0)[:-1].mean(axis=0), axis=0)
@@ -62,6 +55,7 @@ def _rain(residual: Floats, expected: Floats, lasting: Floats, sensitivity: floa
     share = np.interp(upright * sensitivity**0.5 / max(level, _FAINTEST / _EXCESS[0]), _EXCESS, (0, 1))
     if not share:
         return None
+    lasting = cv2.resize(lasting, residual.shape[::-1])
     own, shared = _streaks(np.clip(residual, -6 * upright, 6 * upright), True), _streaks(expected, True)
     # An upright edge that the flow has missed by a little leaves the same streaks, so edges are spared.
     edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32((4 * upright) ** 2)
@@ -74,15 +68,17 @@ def faint_scratches(
     lines: Lines, t: int, here: Floats, expected: Floats, by: int, sensitivity: float
 ) -> Marks:
     """One mark for them all, from picture t and its prediction at a size `by` times smaller."""
-    if len(here) < 2 * _ZONES * _BANDS:
+    if len(here) < 2 * ZONES * ZONE_BANDS:
         return joined([])
     size, width = here.shape[::-1], lines.motion.width
     own, lasting = (
-        _by_zone(ridges_of(cv2.resize(each, (size[0], _ZONES * _BANDS), interpolation=cv2.INTER_AREA)))
+        by_zone(ridges_of(cv2.resize(each, (size[0], ZONES * ZONE_BANDS), interpolation=cv2.INTER_AREA)))
         for each in (here, expected)
     )
-    found: Array = cv2.resize(_tramlines(lines, t, own), size)
-    rain = _rain(here - expected, expected, np.asarray(cv2.resize(lasting, size)), sensitivity)
+    tramlines, rain = _tramlines(lines, t, own), _rain(here - expected, expected, lasting, sensitivity)
+    if rain is None and not tramlines.any():
+        return joined([])
+    found: Array = cv2.resize(tramlines, size)
     if rain is not None:
         found = np.where(np.abs(rain) > np.abs(found), rain, found)
     found = cv2.resize(found, None, fx=by, fy=by)
