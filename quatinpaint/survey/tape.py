@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quatinpaint.core.arrays import Floats
-from quatinpaint.core.planes import BT601, PlaneFormat
+from quatinpaint.core.planes import BT601, PlaneFormat, woven
 from quatinpaint.filters.tape import field_imbalance, lag_evidence, lag_of
 from quatinpaint.filters.time_base import blanking_edges, wobble_evidence, wobble_of
 from quatinpaint.survey.segments import Segment
@@ -39,6 +39,14 @@ def _mean_edges(found: list[Floats]) -> list[float]:
     return means
 
 
+def _lasting_imbalance(segment: Segment, t: int, luma: Floats) -> Floats:
+    """None of a fade's or a pan's: there the field on the bottom one's other side differs the other way."""
+    own, greys = field_imbalance(luma), [segment.sight.grey(s) for s in (t - 1, t + 1) if s in segment.seen]
+    here = segment.sight.grey(t).astype(np.float32)
+    others = [field_imbalance(woven((grey.astype(np.float32),), (here,))[0])[0] for grey in greys]
+    return own * all(own[0] * other > 0 for other in others)
+
+
 def observe_tape(segment: Segment) -> Tables:
     footage = segment.work.footage
     rows: list[dict[str, object]] = []
@@ -51,7 +59,7 @@ def observe_tape(segment: Segment) -> Tables:
         rows.append(
             {
                 "frame": t,
-                "imbalance": field_imbalance(planes[0]),
+                "imbalance": _lasting_imbalance(segment, t, planes[0]),
                 "lag": lag_evidence(planes, len(rows) + segment.own.start // SEGMENT & 1),
                 "wobble": wobble_evidence(planes[0]),
                 "edges": edges,
@@ -67,7 +75,7 @@ def faults_at(survey: Survey, t: int, wanted: tuple[str, ...]) -> Faults:
     if rows.start == rows.stop:
         return Faults()
     imbalances, edges = survey["tape.imbalance"][rows], survey["tape.edges"][rows]
-    # A fade, or flicker, makes either field the lighter in turn.
+    # Flicker makes either field the lighter in turn.
     is_uneven = "fields" in wanted and abs(
         np.sign(imbalances[:, 0]) @ (np.abs(imbalances[:, 0]) > _LEAST_IMBALANCE)
     ) > 0.7 * len(imbalances)

@@ -152,6 +152,19 @@ def test_protected_places_never_change(layout, tmp_path):
     assert changed[[1, 6], 13:63, 11:71].any(axis=(1, 2)).all() and report.repairs["dust"] > 80
 
 
+def test_protecting_one_copy_protects_the_picture(tmp_path):
+    video = write_video(tmp_path / "a.mkv", np.repeat(DIRTY[:8], 3, axis=0))
+    report = quatinpaint.restore_file(video, protect="0,0,160,128@10:10", lossless=True, workers=1)
+    changed = (read_video(video) != read_video(report.output)).any(axis=(1, 2, 3))
+    assert np.flatnonzero(~changed).tolist() == [9, 10, 11]
+
+
+def test_a_bar_beside_a_fast_pan_is_no_dirt():
+    video = damaged(pan(8, 128, 160, speed=9), dust=12, dust_style="film")[0]
+    video[:, :, -6:] = 0
+    assert restore(video)[:, :, -5:].max() < 20
+
+
 def test_arrays_can_be_protected():
     kept = np.arange(160) < np.full((128, 1), 80)
     restored = restore(DIRTY[:6], protect=kept)

@@ -40,9 +40,11 @@ def test_the_convolution_agrees_with_scipys():
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (7, 13), (130, 50), (261, 9)])
-def test_without_noise_the_denoiser_gives_the_picture_back(shape):
+@pytest.mark.parametrize("staggered", [False, True])
+def test_without_noise_the_denoiser_gives_the_picture_back(shape, staggered):
     plane = np.random.default_rng(0).uniform(0, 255, shape).astype(np.float32)
-    assert_allclose(denoised(plane, [plane[::-1].copy()], np.zeros((8, 8)), LEVEL), plane, atol=0.6)
+    found = denoised(plane, [plane[::-1].copy()], np.zeros((8, 8)), LEVEL, staggered=staggered)
+    assert_allclose(found, plane, atol=0.6)
 
 
 def test_neighbours_that_agree_are_averaged():

@@ -56,6 +56,14 @@ def test_the_picture_is_found_and_locked_inside_a_scan(turn):
     assert np.abs(steps_of(scan)).max() > 2 and np.abs(steps_of(cropped)).max() < 0.4
 
 
+def test_the_films_black_is_a_border_though_the_scanners_mask_is_blacker():
+    scan = damaged(pan(12, 240, 320, "astronaut", speed=0), overscan=0.25)[0]
+    scan = np.pad(as_bytes(26 + 0.9 * scan), [(0, 0), (0, 0), (0, 24), (0, 0)])
+    cropped = restore(grainy(scan, 1.5, np.random.default_rng(0)), crop="auto")
+    assert 0.95 * 180 <= cropped.shape[1] <= 180 and 0.95 * 240 <= cropped.shape[2] <= 240
+    assert np.abs(steps_of(cropped)).max() < 0.4
+
+
 def test_black_bars_go_and_a_night_scene_stays():
     boxed = np.pad(SCENE[:8], [(0, 0), (20, 20), (0, 0), (0, 0)])
     assert 160 <= restore(boxed, crop="auto").shape[1] <= 168

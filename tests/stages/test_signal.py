@@ -6,7 +6,7 @@ import pytest
 
 import quatinpaint
 from benchmarks.clips import decibels, read_video, write_video
-from benchmarks.footage import grainy, woven
+from benchmarks.footage import as_bytes, grainy, woven
 from benchmarks.tape_faults import FAULTS, as_on_tape
 from quatinpaint.filters.dv_blocks import garbled_blocks
 from tests.support import DATA, needs_data, pan
@@ -68,6 +68,18 @@ def test_a_sound_tape_is_left_alone(tmp_path):
     score, report = restored(woven(PICTURES), tmp_path)
     assert said(report).startswith("No fault") and not report.repairs
     assert score == pytest.approx(restored(woven(PICTURES), tmp_path, tape_fixes="none")[0], abs=0.15)
+
+
+def test_a_fast_pan_down_a_slope_of_light_is_no_brighter_field(tmp_path):
+    slope = np.linspace(0.3, 1, 288)[:, None, None] * pan(1, 288, 256, "astronaut")[0]
+    tape = woven(as_bytes(np.array([slope[6 * t : 6 * t + 144] for t in range(24)])))
+    assert "field" not in said(restored(tape, tmp_path)[1])
+
+
+def test_frames_of_pure_noise_pass_without_an_overflow(tmp_path):
+    snow = np.random.default_rng(0).integers(0, 256, (12, 144, 256, 3), np.uint8)
+    report = quatinpaint.restore_file(write_video(tmp_path / "a.mkv", snow), tape=True, workers=1)
+    assert read_video(report.output).shape[1:] == snow.shape[1:]
 
 
 @needs_data

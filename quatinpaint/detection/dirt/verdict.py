@@ -6,7 +6,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
-from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE, CORE_SHARE, echoes
+from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE, CORE_SHARE
 from quatinpaint.detection.dirt.retouch import corrections, retouch_of
 from quatinpaint.detection.dirt.suspects import SIZE, Suspects, X, Y
 from quatinpaint.detection.dirt.traits import Traits, describe
@@ -29,7 +29,7 @@ _BLOT_AREA, _HUGE_AREA = 65, 1500  # pixels of standard definition
 _HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
 _ON_A_PATH, _AMONG_RIVALS = 7.0, 2.5  # log odds that a blot is a thing; the second, for each e-fold of rivals
 _ASTRAY = 3.8  # as `look_alikes` measures it
-_UNCHANGED = 0.6  # of a suspect's residual
+_UNCHANGED = 0.3  # of a suspect's residual
 _CERTAIN = 3.7  # log odds
 
 
@@ -61,17 +61,15 @@ def _signs_of_a_thing(traits: Traits) -> Floats:
 
 
 def _is_fixed(reel: Reel, own: Evidence, among: Mask) -> Mask:
-    """Whether the nearest pictures show the same at the same place: a border, which the flow has passed over."""
-    suspects, fixed = own.suspects, among.copy()
-    places = (
-        suspects.ys,
-        suspects.xs,
-        suspects.bounds[among],
-        np.zeros((np.count_nonzero(among), 2), np.int64),
-    )
-    for s in own.prediction.others[:2] if among.any() else ():
-        change = echoes(own.brightness - reel.brightness(s), *places)
-        fixed[among] &= change < _UNCHANGED * echoes(own.prediction.residual, *places)
+    """Whether the nearest pictures show the same in the same place: a border, which flow passes over."""
+    suspects, fixed = own.suspects, np.zeros_like(among)
+    others = [reel.brightness(s) for s in own.prediction.others[:2]]
+    for n in np.flatnonzero(among):
+        inside = tuple(along[slice(*suspects.bounds[n, :2])] for along in (suspects.ys, suspects.xs))
+        depth = np.abs(own.prediction.residual[inside])
+        change = np.maximum(*(np.abs(own.brightness[inside] - other[inside]) for other in others))
+        # By most of its mass, since a real blot may touch the border.
+        fixed[n] = depth @ (change < _UNCHANGED * depth) > depth.sum() / 2
     return fixed
 
 

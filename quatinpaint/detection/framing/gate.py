@@ -215,6 +215,17 @@ def _above_head_switch(greys: Sequence[Array], rows: slice, columns: slice) -> s
     return slice(rows.start, rows.stop - most + int(torn[0])) if len(torn) else rows
 
 
+def _black_of(grey: Array, clear: Area) -> float:
+    """The level of the darkest line. A scanner's mask is darker than the film, whose own black then counts."""
+    lines = [np.percentile(grey[clear][::step], 60, axis=axis).min() for axis, step in ((1, 1), (0, 4))]
+    for axis, free in enumerate(clear):
+        if free != slice(None):
+            beside_holes = np.percentile(np.delete(grey, free, axis), 60)
+            if abs(beside_holes - (frame_line := lines[1 - axis])) < _SOFT:
+                return float(frame_line)
+    return float(min(lines))
+
+
 def find_gate(greys: Sequence[Array]) -> Gate | None:
     """From 8-bit samples of the whole reel. None if the picture fills the frame."""
     height, width = greys[0].shape
@@ -222,11 +233,7 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
         return None
     greys = [cv2.medianBlur(grey, 3) for grey in greys]
     clear = _clear_of_holes(greys)
-    darkest = [
-        min(np.percentile(grey[clear][::step], 60, axis=axis).min() for axis, step in ((1, 1), (0, 4)))
-        for grey in greys
-    ]
-    black = min(float(np.median(darkest)), _BLACKEST)
+    black = min(float(np.median([_black_of(grey, clear) for grey in greys])), _BLACKEST)
     each = [_outlines(grey, black, clear) for grey in greys]
     models = each[len(each) // 2]
     for _ in range(2):
@@ -243,7 +250,7 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
     in_scan = clear != (slice(None), slice(None))
     locked = [_moved(grey, x, y) for grey, (y, x) in zip(greys, slips, strict=True)] if is_slipping else greys
     ranked = np.sort(locked, axis=0)
-    level = ranked[len(locked) * 3 // 4].astype(np.float32)
+    level = np.maximum(ranked[len(locked) * 3 // 4], black * in_scan, dtype=np.float32)
     moves = bool(np.mean(level - ranked[len(locked) // 4] > _SOFT) > 0.3)
     rows, _ = _span(level[:, clear[1]], clear[0], in_scan, moves)
     columns, plain_sides = _span(level[rows].T, clear[1], in_scan, moves)

@@ -103,8 +103,9 @@ def find_stuck(frames: Array, sensitivity: float) -> Mask:
         cv2.accumulate(strongest_channel(cv2.absdiff(frame, cv2.medianBlur(frame, 3))), gap)
     gap /= len(frames)
     _, labels, boxes, _ = cv2.connectedComponentsWithStats((gap > _STUCK / sensitivity / 2).view(np.uint8))
-    for label in np.flatnonzero((boxes[:, 2:4] <= 2).all(axis=1)):
-        left, top, across, down, _ = boxes[label]
+    # Label 0 is the background, whose box is nonsense where there is none.
+    for label in np.flatnonzero((boxes[1:, 2:4] <= 2).all(axis=1)) + 1:
+        left, top, across, down, _ = boxes[label].tolist()
         box = np.s_[max(top - 1, 0) : top + down + 1, max(left - 1, 0) : left + across + 1]
         inside, values = labels[box] == label, frames[:, box[0], box[1]].astype(np.float32)
         own, around = values[:, inside], values[:, ~inside]
