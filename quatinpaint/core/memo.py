@@ -7,8 +7,11 @@ from typing import Any, TypeVar, cast
 Method = TypeVar("Method", bound=Callable[..., Any])
 
 
-def remembered(count: int) -> Callable[[Method], Method]:
-    """Unlike `functools.lru_cache`, this lets an object's large arrays go as soon as the object does."""
+def remembered(count: int | Callable[[Any], int]) -> Callable[[Method], Method]:
+    """Unlike `functools.lru_cache`, this lets an object's large arrays go as soon as the object does.
+
+    `count` may be a function of the object.
+    """
 
     def decorate(method: Method) -> Method:
         @functools.wraps(method)
@@ -16,7 +19,7 @@ def remembered(count: int) -> Callable[[Method], Method]:
             results = vars(self).setdefault(f"_{method.__name__}_results", {})
             result = results.pop(arguments) if arguments in results else method(self, *arguments)
             results[arguments] = result
-            if len(results) > count:
+            if len(results) > (count(self) if callable(count) else count):
                 del results[next(iter(results))]
             return result
 

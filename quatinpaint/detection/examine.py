@@ -82,11 +82,10 @@ class Examiner:
     def _reduced(self, n: int) -> tuple[Array, Array]:
         """What the flow and the search for lines need, which look much further than the rest."""
         frame = to_bytes(self._plain(n)[0])
-        return self.motion.shrink(to_grey(frame)), banded(
-            frame, self._search.scale
-        ) if self._scratches else frame[:0]
+        bands = banded(frame, self._search.scale) if self._scratches else np.zeros(0)
+        return self.motion.shrink(to_grey(frame)), bands
 
-    @remembered(9)
+    @remembered(7)
     def _lifted(self, n: int) -> tuple[Array, Array, list[Marks], Array]:
         """The picture without its scratches; what is known; their marks; and what is too dense to lift."""
         (wide, known), marks = self._plain(n), []

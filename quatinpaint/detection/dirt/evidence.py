@@ -32,16 +32,12 @@ class Reel:
         scale: float,
         by: int = 1,
     ) -> None:
-        """`picture(t)` is `WIDE` RGB of the motion's size. It is searched at a size `by` times smaller."""
+        """`picture(t)` is C-contiguous `WIDE` RGB of the motion's size, to be searched `by` times smaller."""
         self.motion, self.by, self.scale = motion, by, max(scale / by, 1)
         self.pixel_area = (by / scale) ** 2  # at standard definition
         self.height, self.width = motion.height // by, motion.width // by
         self.step = np.divide((self.width, self.height), motion.size, dtype=np.float32)  # of the flow's grid
-        self._picture, self._skip = picture, skip
-
-    @remembered(7)
-    def full_picture(self, t: int) -> Array:
-        return np.ascontiguousarray(self._picture(t))
+        self.full_picture, self._skip = picture, skip
 
     @remembered(8)
     def picture(self, t: int) -> Array:
@@ -51,7 +47,7 @@ class Reel:
     def brightness(self, t: int) -> Array:
         return brightness_of(self.picture(t))
 
-    @remembered(8)
+    @remembered(6)
     def _bordered(self, t: int) -> Array:
         return bordered(self.brightness(t))
 
@@ -59,7 +55,7 @@ class Reel:
         mask = self._skip(t)
         return None if mask is None else reduced(mask.view(np.uint8) * np.uint8(255), self.by) > 0
 
-    @remembered(5)
+    @remembered(lambda self: 2 * self.motion.gap + 1)
     def evidence(self, t: int) -> Evidence | None:
         blur = 0.8 if self.by == 1 else 0.5  # Reducing has blurred the picture already.
         found = predict(self.brightness(t), self._bordered, self.motion, t, self.scale, blur)

@@ -18,13 +18,15 @@ from quatinpaint.planning.work import Work
 from quatinpaint.solvers.denoise.remove import denoised_by_groups
 from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
 from quatinpaint.stages.stage import Context, Pictures, Stage, around
-from quatinpaint.survey.noise import noise_to_remove, observe_noise
+from quatinpaint.survey.noise import grain_at, noise_to_remove, observe_noise
 from quatinpaint.survey.segments import Observer, observe_shots
+from quatinpaint.survey.tables import SEGMENT
 
 _REACH = 3  # pictures each way
 # A streak looks like picture to a spatial filter, so it needs more pictures. Adjacent fields share their
 # rows' noise, and a field's noise lies at lower vertical frequencies than it was measured in the frame.
 _STREAK_STEPS, _STREAK_MARGIN = (1, 2, 4, 6), 2
+_HALF = 0.5  # the strength up to which less work will do
 _HEAVY = 8  # levels of noise in each of R, G and B, from which its clipping shows
 _WINDOW = 30  # pictures that the solver takes together, at most
 
@@ -32,7 +34,7 @@ _WINDOW = 30  # pictures that the solver takes together, at most
 def _filtered(pictures: Pictures, context: Context, n: int, grain: Grain) -> Planes:
     timeline, is_fast = context.survey.timeline, context.work.request.settings.preset == "fast"
     # What more work gains is lost under the grain that is kept, or under a deinterlacer's own error.
-    is_brief = is_fast or context.polishing(n).denoise_strength <= 0.5 or bool(timeline.is_field[n])
+    is_brief = is_fast or context.polishing(n).denoise_strength <= _HALF or bool(timeline.is_field[n])
     usual, shot = range(1, _REACH + 1 - is_brief), timeline.shot_at(n)
     has_streaks = "streaks" in context.polishing(n).tape_fixes and grain.has_streaks
 
@@ -76,11 +78,11 @@ def _is_clipped(picture: Whole, planar: PlaneFormat) -> bool:
 
 def _start(pictures: Pictures, context: Context) -> Pictures:
     work, width, planar = context.work, context.work.footage.width, context.work.footage.format
-    grain_at = functools.lru_cache(maxsize=2)(functools.partial(noise_to_remove, context.survey, work))
+    grain_of = functools.lru_cache(maxsize=2)(functools.partial(noise_to_remove, context.survey, work))
 
     def task(seen: range, cut: list[Planes], area: tuple[slice, slice]) -> Callable[[], list[Planes]]:
         filled = np.array([_filled(pictures(n), width)[area] for n in seen]) & (not work.recipe.brief)
-        grain = grain_at(context.frame_of(seen[len(seen) // 2]))
+        grain = grain_of(context.frame_of(seen[len(seen) // 2]))
         return functools.partial(denoised_by_groups, cut, filled, grain, planar, work.request.settings.preset)
 
     solved = solved_in_windows(pictures, context, task, _WINDOW) if work.denoises_by_solver else None
@@ -90,7 +92,7 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
         if not (
             polishing.denoise
             and polishing.denoise_strength
-            and (grain := grain_at(context.frame_of(n))).is_visible
+            and (grain := grain_of(context.frame_of(n))).is_visible
         ):
             return picture
         shares: list[Any] = [np.float32(polishing.denoise_strength)] * 3
@@ -116,8 +118,14 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
 def _reach(wanted: range, context: Context) -> range:
     if context.work.denoises_by_solver:
         return window_reach(wanted, context, _WINDOW)
-    may_streak = any("streaks" in each.polishing.tape_fixes for each in context.work.request.each)
-    return around(_STREAK_STEPS[-1] if may_streak else _REACH)(wanted, context)
+    survey, each = context.survey, [request.polishing for request in context.work.request.each]
+    if any("streaks" in polishing.tape_fixes for polishing in each):
+        # Pictures that are let go cannot come back, so those that follow have a say.
+        coming = range(wanted.start, min(wanted.stop + _STREAK_STEPS[-1], survey.timeline.count))
+        frames = {(t // SEGMENT, survey.shot_at(t)): t for t in map(context.frame_of, coming)}
+        if any(grain_at(survey, t).has_streaks for t in frames.values()):
+            return around(_STREAK_STEPS[-1])(wanted, context)
+    return around(_REACH - all(polishing.denoise_strength <= _HALF for polishing in each))(wanted, context)
 
 
 def _observers(work: Work) -> tuple[Observer, ...]:

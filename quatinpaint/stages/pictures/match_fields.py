@@ -38,7 +38,7 @@ class FieldMatcher:
             self._small.__getitem__, (footage.height, footage.width), self._timeline.shots, effort
         )
 
-    @remembered(3)
+    @remembered(2)
     def _planes(self, t: int) -> Planes:
         return self._frames(t).planes(self._format)
 
