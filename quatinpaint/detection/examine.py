@@ -85,7 +85,7 @@ class Examiner:
         bands = banded(frame, self._search.scale) if self._scratches else np.zeros(0)
         return self.motion.shrink(to_grey(frame)), bands
 
-    @remembered(7)
+    @remembered(lambda self: 6 * self.motion.gap + 1)
     def _lifted(self, n: int) -> tuple[Array, Array, list[Marks], Array]:
         """The picture without its scratches; what is known; their marks; and what is too dense to lift."""
         (wide, known), marks = self._plain(n), []

@@ -39,15 +39,15 @@ class Reel:
         self.step = np.divide((self.width, self.height), motion.size, dtype=np.float32)  # of the flow's grid
         self.full_picture, self._skip = picture, skip
 
-    @remembered(8)
+    @remembered(lambda self: 6 * self.motion.gap + 1)
     def picture(self, t: int) -> Array:
         return reduced(self.full_picture(t), self.by)
 
-    @remembered(8)
+    @remembered(lambda self: 6 * self.motion.gap + 1)
     def brightness(self, t: int) -> Array:
         return brightness_of(self.picture(t))
 
-    @remembered(6)
+    @remembered(lambda self: 6 * self.motion.gap + 1)
     def _bordered(self, t: int) -> Array:
         return bordered(self.brightness(t))
 
@@ -55,7 +55,7 @@ class Reel:
         mask = self._skip(t)
         return None if mask is None else reduced(mask.view(np.uint8) * np.uint8(255), self.by) > 0
 
-    @remembered(lambda self: 2 * self.motion.gap + 1)
+    @remembered(lambda self: 4 * self.motion.gap - 1)
     def evidence(self, t: int) -> Evidence | None:
         blur = 0.8 if self.by == 1 else 0.5  # Reducing has blurred the picture already.
         found = predict(self.brightness(t), self._bordered, self.motion, t, self.scale, blur)
