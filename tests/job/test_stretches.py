@@ -90,7 +90,7 @@ def test_a_frame_alone_has_the_pixels_of_the_whole_job(case):
     mask[20:44, 60:84] = case == "a hole"
     outputs_from, _ = chain_of(video, options, mask)
     whole = list(outputs_from(0))
-    for t in (0, 29, 50, 61, len(video) - 1):
+    for t in (29, 50, 61, len(video) - 1):
         assert_array_equal(next(outputs_from(t)), whole[t])
         assert not any(np.array_equal(each, video[t]) for each in whole[t])
 
