@@ -15,7 +15,7 @@ _CHECKED = 6  # rows below the data, which must be picture
 
 def _is_data(row: Floats) -> bool:
     """Two levels, of which one is black, that alternate from the start of the line."""
-    low, high = np.percentile(row, [5, 97])
+    low, high = np.sort(row)[[len(row) // 20, len(row) * 97 // 100]]
     if high - low < _SWING:
         return False
     heights = (row - low) / (high - low)

@@ -15,6 +15,7 @@ from quatinpaint.detection.scratches.lines import ZONE_BANDS, ZONES, Lines, by_z
 _LENGTH, _BREADTH = 17, 11  # pixels along which a streak is averaged, and across which the rest is
 _EXCESS = 1.35, 1.65  # upright streaks over level ones: where the rain starts to count, and counts in full
 _FAINTEST = 0.35  # their deviation
+_STRONGEST = 6  # deviations of the streaks; what is stronger belongs to the scene
 _SAMPLE = np.s_[::5, ::3]
 _LEAST_LINE = 0.3  # the mean depth that a tramline has, over time, in most zones
 _STEPS, _TRAVEL = (-5, -3, 3, 5), 3  # the pictures that must show it too; pixels that the scene must move
@@ -56,12 +57,15 @@ def _rain(residual: Floats, expected: Floats, lasting: Floats, sensitivity: floa
     if not share:
         return None
     lasting = cv2.resize(lasting, residual.shape[::-1])
-    own, shared = _streaks(np.clip(residual, -6 * upright, 6 * upright), True), _streaks(expected, True)
+    own, shared = (
+        _streaks(np.clip(residual, -_STRONGEST * upright, _STRONGEST * upright), True),
+        _streaks(expected, True),
+    )
     # An upright edge that the flow has missed by a little leaves the same streaks, so edges are spared.
-    edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32((4 * upright) ** 2)
+    edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32((_STRONGEST * upright) ** 2)
     old = np.where(shared * lasting > 0, 0.4, 0.2).astype(np.float32) * shared + 0.8 * lasting
     found = (own * np.float32(1 - (level / upright) ** 2) + old) * np.float32(share) / (1 + edges * edges)
-    return np.asarray(np.clip(found, -6 * upright, 6 * upright))
+    return np.asarray(np.clip(found, -_STRONGEST * upright, _STRONGEST * upright))
 
 
 def faint_scratches(
