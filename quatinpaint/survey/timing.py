@@ -12,6 +12,7 @@ from quatinpaint.timing.scans import FREE, INTERLACED, PROGRESSIVE, SCANS
 from quatinpaint.timing.schedule import Schedule, Stored, as_stored, by_field, by_frame, by_picture
 from quatinpaint.timing.timeline import Timeline
 
+_PLAIN = np.log(50)  # of the mean square change in a frame's worst block, in levels
 _ORDERS = {None: (True, False), "tff": (True,), "bff": (False,), "progressive": ()}
 
 
@@ -42,6 +43,8 @@ def timeline_of(tables: Tables, work: Work, frames: range) -> Timeline:
         forced[max(span.start - origin, 0) : max(span.stop - origin, 0)] = scan
     orders = _ORDERS[work.request.reading.field_order] if work.footage.height > 1 else ()
     passages = find_passages(tables["fields"], tables["cut"], work.footage.top_first, forced, orders)
+    # Outside a run of repeats, a frame with damage of its own is no copy, however still its scene.
+    passages.new[:, 0] |= (passages.scans == PROGRESSIVE) & (tables["change"][:, 2:].max(axis=1) > _PLAIN)
     return Timeline.of(passages, np.array(_cut_fields(tables, passages)))
 
 

@@ -63,6 +63,15 @@ def test_copies_get_the_same_repair_in_irregular_runs():
     assert decibels(restored, CLEAN[order]) > decibels(DIRTY, CLEAN) + 8
 
 
+@needs_data
+def test_each_frame_of_a_still_scene_loses_its_own_dropouts():
+    clean = read_video(DATA / "clips/news_cif.mkv")
+    dirty = damaged(clean, dropouts=10)[0]
+    assert all(
+        decibels(r, c) > decibels(d, c) + 5 for r, d, c in zip(restore(dirty), dirty, clean, strict=True)
+    )
+
+
 def test_the_field_order_can_be_overridden(clip):
     assert "bottom" in listing(quatinpaint.restore_file(clip, field_order="bff", detect="none").output)
 

@@ -10,7 +10,7 @@ from numpy.testing import assert_array_equal
 
 import quatinpaint
 from benchmarks.clips import read_video, write_video
-from benchmarks.footage import as_bytes, grainy
+from benchmarks.footage import as_bytes, grainy, shaken
 from benchmarks.measures import jolt
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.glance import foreseen
@@ -76,6 +76,13 @@ BOXED = np.pad(SCENE, [(0, 0), (20, 20), (0, 0), (0, 0)])
 
 def test_bars_that_one_shot_fills_are_no_border():
     video = np.concatenate([BOXED, BOXED[::-1], BOXED, pan(8, 160, 160, "coffee")])
+    assert quatinpaint.restore(video, crop="auto", **UNTOUCHED).shape == video.shape
+
+
+def test_a_dark_wall_above_a_screen_is_no_border():
+    studio = pan(1, 168, 208, "astronaut")[0].copy()
+    studio[:44], studio[:, :30], studio[:, -30:], studio[120:, 60:100] = 42, 42, 42, 14
+    video = shaken(np.array([studio] * 12), np.random.default_rng(0), 2)
     assert quatinpaint.restore(video, crop="auto", **UNTOUCHED).shape == video.shape
 
 

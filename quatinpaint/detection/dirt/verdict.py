@@ -66,7 +66,7 @@ def _is_fixed(reel: Reel, own: Evidence, among: Mask) -> Mask:
     others = [reel.brightness(s) for s in own.prediction.others[:2]]
     for n in np.flatnonzero(among):
         inside = tuple(along[slice(*suspects.bounds[n, :2])] for along in (suspects.ys, suspects.xs))
-        depth = np.abs(own.prediction.residual[inside])
+        depth = np.abs(own.brightness[inside] - own.prediction.expected[inside])
         change = np.maximum(*(np.abs(own.brightness[inside] - other[inside]) for other in others))
         # By most of its mass, since a real blot may touch the border.
         fixed[n] = depth @ (change < _UNCHANGED * depth) > depth.sum() / 2

@@ -136,6 +136,7 @@ def _moved(image: Array, x: float, y: float) -> Array:
 class _Edge:
     at: int  # the first line that is not all picture
     is_flat: bool  # whether the border beyond it is plain black, as a bar is
+    black: float  # the border's level
 
 
 def _clean_end(level: Floats, at: int, black: float, soft: int, moves: bool) -> int:
@@ -183,7 +184,7 @@ def _edge(level: Floats, in_scan: bool, moves: bool) -> _Edge | None:
         if in_scan or np.mean(abrupt & lit) > max(0.75 * lit.mean(), 0.4 if is_flat else 0.65):
             # A bar that an editor drew ends exactly.
             is_exact = is_flat and np.mean(level[at - 1, lit] - black > 0.8 * near[lit]) > 0.6
-            return _Edge(at if is_exact else _clean_end(level, at, black, soft, moves), bool(is_flat))
+            return _Edge(at if is_exact else _clean_end(level, at, black, soft, moves), bool(is_flat), black)
     return None
 
 
@@ -196,6 +197,10 @@ def _span(level: Floats, free: slice, in_scan: bool, moves: bool) -> tuple[slice
     middle = (first + stop) // 2
     ways = np.arange(middle, first - 1, -1), np.arange(middle, stop)
     edges, ends = [_edge(level[way], in_scan, moves) for way in ways], []
+    # Where the scene has things that are far darker, a plain dark area is a wall.
+    within = [way[: edge.at if edge else None] for way, edge in zip(ways, edges, strict=True)]
+    darkest = np.percentile(level[np.concatenate(within)[::2], ::4], 2)
+    edges = [edge if edge and (in_scan or edge.black < darkest + _SOFT) else None for edge in edges]
     has_twins = all(edge and len(way) - edge.at > _THIN for way, edge in zip(ways, edges, strict=True))
     edges = [edge if edge and (in_scan or moves or edge.is_flat or has_twins) else None for edge in edges]
     for way, edge in zip(ways, edges, strict=True):
