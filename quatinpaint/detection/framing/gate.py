@@ -198,8 +198,8 @@ def _span(level: Floats, free: slice, in_scan: bool, moves: bool) -> tuple[slice
     ways = np.arange(middle, first - 1, -1), np.arange(middle, stop)
     edges, ends = [_edge(level[way], in_scan, moves) for way in ways], []
     # Where the scene has things that are far darker, a plain dark area is a wall.
-    within = [way[: edge.at if edge else None] for way, edge in zip(ways, edges, strict=True)]
-    darkest = np.percentile(level[np.concatenate(within)[::2], ::4], 2)
+    within = [level[way[: edge.at + 3 if edge else None]] for way, edge in zip(ways, edges, strict=True)]
+    darkest = min(np.percentile(np.vstack(within)[::2, ::4], 2), *(np.median(each[-1]) for each in within))
     edges = [edge if edge and (in_scan or edge.black < darkest + _SOFT) else None for edge in edges]
     has_twins = all(edge and len(way) - edge.at > _THIN for way, edge in zip(ways, edges, strict=True))
     edges = [edge if edge and (in_scan or moves or edge.is_flat or has_twins) else None for edge in edges]
