@@ -1,5 +1,6 @@
 """A job's two passes: the survey, and then the stretches. With a pipe, the two take turns."""
 
+import math
 import sys
 from dataclasses import asdict, replace
 from typing import Any
@@ -45,7 +46,8 @@ class Passes:
             self._spool = Spool(store.folder, self._reader.pictures(*plan.request.reading.frames))
             self._spool.fill(_LOOK_AHEAD)
         count = self._spool.count if self._spool else plan.count or 0
-        self._plan = replace(plan, work=with_gate(plan.work, Input(plan, store.folder), count))
+        group = plan.source.group if plan.source.can_seek else math.inf
+        self._plan = replace(plan, work=with_gate(plan.work, Input(plan, store.folder), count, group))
         self._surveyor = Surveyor(
             Input(self._plan, store.folder), observers_for(self._plan.work), crew, store, self._surveying
         )

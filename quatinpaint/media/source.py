@@ -94,6 +94,7 @@ class Source:
     files: tuple[Path, ...] = ()  # of an image sequence
     cut_short: bool = False
     all_keyframes: bool = False
+    group: float = 1  # frames from one key frame to the next, on average
     profile: str | None = None
     captions: bool = False  # closed captions inside the picture's stream
     extras: tuple[str, ...] = ()  # what an image holds that only TIFF and EXR can keep

@@ -104,14 +104,14 @@ def _corrected(donor: Donor, correction: Floats, area: Area, box: Area, planar: 
     """A donor's planes in a box within the area, resampled once; and last, its misfit."""
     (top, height), (left, width) = ((side.start, side.stop - side.start) for side in box)
     enlarge = np.array([[1, 0, left - 1], [0, 1, top - 1]]) / 4
-    full = cv2.warpAffine(
+    full: Array = cv2.warpAffine(
         correction, enlarge, (width, height), flags=_BACK | cv2.INTER_LINEAR, borderMode=cv2.BORDER_REPLICATE
     )
     move = np.column_stack([donor.move[:, :2], donor.move @ (area[1].start + left, area[0].start + top, 1)])
-    places = cv2.transform(pixel_grid(height, width) + full[..., :2], move)
+    places: Array = cv2.transform(pixel_grid(height, width) + full[..., :2], move)
 
     def read(plane: Floats, cell: tuple[int, int]) -> Floats:
-        at = places if cell == (1, 1) else places[:: cell[1], :: cell[0]] / np.float32(cell)
+        at = places if cell == (1, 1) else places[:: cell[1], :: cell[0]] / np.array(cell, np.float32)
         return np.asarray(cv2.remap(plane, at, None, cv2.INTER_CUBIC, borderMode=cv2.BORDER_REPLICATE))
 
     luma, *chroma = map(read, donor.planes(), planar.cells())
@@ -156,7 +156,7 @@ def _fill(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], plan
     unseen = ~_from_donors(planes, known, area, donors, planar)
     if known.any() and unseen.any():  # What no picture saw takes the nearest colour.
         ys, xs = np.nonzero(~unseen)
-        labels = cv2.distanceTransformWithLabels(
+        labels: Array = cv2.distanceTransformWithLabels(
             unseen.view(np.uint8), cv2.DIST_L1, 3, labelType=cv2.DIST_LABEL_PIXEL
         )[1]
         for plane, (across, down) in zip(planes, planar.cells(), strict=True):

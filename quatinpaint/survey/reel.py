@@ -1,5 +1,7 @@
 """What belongs to the whole reel, learned from frames here and there."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -23,23 +25,27 @@ from quatinpaint.survey.timing import timeline_of
 from quatinpaint.timing.scans import INTERLACED
 
 _GATE_SAMPLES, _GATE_PIXELS = 16, 4e7
+_OPENING = 4  # frames that could be decoded while a file is opened again
 _GREY_REACH = 2  # pixels around a point that should be grey
 
 
-def sampled_frames(read: Read[Any], count: int, most: int) -> Iterator[Frame[Any]]:
-    """Evenly spaced, as far as they can be read."""
-    clip = Decoded(read)
+def sampled_frames(read: Read[Any], count: int, most: int, group: float = math.inf) -> Iterator[Frame[Any]]:
+    """Evenly spaced, as far as they can be read. `group` is the frames from one key frame to the next."""
+    clip, places = Decoded(read), range(0, count, -(-count // most) or 1)
     with suppress(InputError):  # The survey reports it.
-        yield from map(clip.alone, range(0, count, -(-count // most) or 1))
+        if places.step > group / 2 + _OPENING:
+            yield from (frame for t in places for frame in itertools.islice(read(t), 1))
+        else:
+            yield from map(clip.alone, places)
 
 
-def with_gate(work: Work, read: Read[Any], count: int) -> Work:
+def with_gate(work: Work, read: Read[Any], count: int, group: float = math.inf) -> Work:
     """Before the survey, whose observers must not take a border, a date or a hair for the scene."""
     search = work.search if work.search and "scratches" in work.search.kinds else None
     if not ((needs_gate := any(each.polishing.needs_gate for each in work.request.each)) or search):
         return work
     most = int(np.clip(_GATE_PIXELS / work.footage.height / work.footage.width, FEWEST_FRAMES, _GATE_SAMPLES))
-    gate, greys = framing_of(sampled_frames(read, count, most), work.footage)
+    gate, greys = framing_of(sampled_frames(read, count, most, group), work.footage)
     work = replace(work, hairs=hairs_in_reel(greys, gate, search) if search else None)
     if not (needs_gate and greys):
         return work

@@ -25,7 +25,7 @@ from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.stages.chain import Chain, observers_for
 from quatinpaint.stages.stage import Context
-from quatinpaint.survey.reel import survey_whole, with_gate, with_reel_facts
+from quatinpaint.survey.reel import sampled_frames, survey_whole, with_gate, with_reel_facts
 from quatinpaint.survey.timing import schedule_of
 from quatinpaint.timing.schedule import Stored
 from tests.support import pan, raw, run
@@ -120,6 +120,17 @@ def test_reading_from_the_middle_gives_the_same_frames(name, tmp_path):
     checked = replace(source, fingerprints=np.array(prints))
     for start in (1, 24, 49, 94):
         assert [picture.fingerprint for picture in checked.pictures(start)] == prints[start:]
+
+
+def test_samples_are_the_same_frames_whether_it_leaps_or_reads_on(tmp_path):
+    plan = make_plan(write_video(tmp_path / "a.mkv", FILM, "-g", 6, "-pix_fmt", "yuv420p"), make_request({}))
+    assert plan.source.group < 7
+    leaping, reading = (
+        [frame.rgb(None) for frame in sampled_frames(Input(plan, tmp_path), len(FILM), 8, group)]
+        for group in (plan.source.group, np.inf)
+    )
+    assert len(leaping) == 8
+    assert_array_equal(leaping, reading)
 
 
 def test_a_seek_that_lies_changes_nothing(tmp_path, monkeypatch):

@@ -221,7 +221,7 @@ def _above_head_switch(greys: Sequence[Array], rows: slice, columns: slice) -> s
 
 
 def _black_of(grey: Array, clear: Area) -> float:
-    """The level of the darkest line. A scanner's mask is darker than the film, whose own black then counts."""
+    """The level of the darkest line. Where a scanner's mask is darker than the film, the film's counts."""
     lines = [np.percentile(grey[clear][::step], 60, axis=axis).min() for axis, step in ((1, 1), (0, 4))]
     for axis, free in enumerate(clear):
         if free != slice(None):

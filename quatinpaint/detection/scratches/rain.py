@@ -56,7 +56,7 @@ def _rain(residual: Floats, expected: Floats, lasting: Floats, sensitivity: floa
     share = np.interp(upright * sensitivity**0.5 / max(level, _FAINTEST / _EXCESS[0]), _EXCESS, (0, 1))
     if not share:
         return None
-    lasting = cv2.resize(lasting, residual.shape[::-1])
+    lasting = np.asarray(cv2.resize(lasting, residual.shape[::-1]))
     own, shared = (
         _streaks(np.clip(residual, -_STRONGEST * upright, _STRONGEST * upright), True),
         _streaks(expected, True),

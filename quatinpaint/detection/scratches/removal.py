@@ -117,7 +117,7 @@ def lift(picture: Array, line: Line, scale: float) -> tuple[Array, Array, Array]
     levels = to_levels(picture[ys[:, None], xs])
     strip, curves = levels[..., 0], np.vander(steps, 3)
     plain = (np.eye(len(steps)) - curves @ np.linalg.pinv(curves)).astype(np.float32)  # takes off a parabola
-    detail, widths = strip @ plain, across * np.float32(_WIDTHS)[:, None, None]
+    detail, widths = strip @ plain, across * np.array(_WIDTHS, np.float32)[:, None, None]
     offsets, breadth = (wanted - centre[:, None]).astype(np.float32), np.float32(0.8 * across)
     shape = _profile(offsets, breadth)
     for _ in range(3):

@@ -131,6 +131,7 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         duration=max(scan.end - start, 0) or float(scan.frames / rate) or None,
         cut_short=is_cut_short(container, stream, scan, rate),
         all_keyframes=scan.keyframes == scan.frames == scan.packets and not scan.restarts,
+        group=scan.frames / max(scan.keyframes, 1),
         profile=stream.codec_context.profile,
         captions="A53_CC" in side,
         stamps=None if container.format.name in ("avi", "gif") else scan.sorted_stamps(),
