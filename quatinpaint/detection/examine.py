@@ -20,7 +20,7 @@ from quatinpaint.core.arrays import (
 )
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import grow, packed_at, unpack
-from quatinpaint.detection.dirt.evidence import Reel
+from quatinpaint.detection.dirt.evidence import Reel, pictures_in_use
 from quatinpaint.detection.dirt.verdict import certain_dirt, find_dirt
 from quatinpaint.detection.kinds import DIRT, KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, hole_marks, joined, one_mark
@@ -85,7 +85,7 @@ class Examiner:
         bands = banded(frame, self._search.scale) if self._scratches else np.zeros(0)
         return self.motion.shrink(to_grey(frame)), bands
 
-    @remembered(lambda self: 6 * self.motion.gap + 1)
+    @remembered(pictures_in_use)
     def _lifted(self, n: int) -> tuple[Array, Array, list[Marks], Array]:
         """The picture without its scratches; what is known; their marks; and what is too dense to lift."""
         (wide, known), marks = self._plain(n), []

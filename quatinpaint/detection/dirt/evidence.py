@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -19,6 +20,11 @@ class Evidence:
     brightness: Array
     prediction: Prediction
     suspects: Suspects
+
+
+def pictures_in_use(owner: Any) -> int:
+    """How many bear on one: its neighbours' evidence is needed too, and they have neighbours of their own."""
+    return int(6 * owner.motion.gap + 1)
 
 
 class Reel:
@@ -39,15 +45,15 @@ class Reel:
         self.step = np.divide((self.width, self.height), motion.size, dtype=np.float32)  # of the flow's grid
         self.full_picture, self._skip = picture, skip
 
-    @remembered(lambda self: 6 * self.motion.gap + 1)
+    @remembered(pictures_in_use)
     def picture(self, t: int) -> Array:
         return reduced(self.full_picture(t), self.by)
 
-    @remembered(lambda self: 6 * self.motion.gap + 1)
+    @remembered(pictures_in_use)
     def brightness(self, t: int) -> Array:
         return brightness_of(self.picture(t))
 
-    @remembered(lambda self: 6 * self.motion.gap + 1)
+    @remembered(pictures_in_use)
     def _bordered(self, t: int) -> Array:
         return bordered(self.brightness(t))
 

@@ -57,15 +57,13 @@ def _rain(residual: Floats, expected: Floats, lasting: Floats, sensitivity: floa
     if not share:
         return None
     lasting = np.asarray(cv2.resize(lasting, residual.shape[::-1]))
-    own, shared = (
-        _streaks(np.clip(residual, -_STRONGEST * upright, _STRONGEST * upright), True),
-        _streaks(expected, True),
-    )
+    limit = _STRONGEST * upright
+    own, shared = _streaks(np.clip(residual, -limit, limit), True), _streaks(expected, True)
     # An upright edge that the flow has missed by a little leaves the same streaks, so edges are spared.
-    edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32((_STRONGEST * upright) ** 2)
+    edges = cv2.blur(shared * shared, (5, _LENGTH)) / np.float32(limit**2)
     old = np.where(shared * lasting > 0, 0.4, 0.2).astype(np.float32) * shared + 0.8 * lasting
     found = (own * np.float32(1 - (level / upright) ** 2) + old) * np.float32(share) / (1 + edges * edges)
-    return np.asarray(np.clip(found, -_STRONGEST * upright, _STRONGEST * upright))
+    return np.asarray(np.clip(found, -limit, limit))
 
 
 def faint_scratches(
