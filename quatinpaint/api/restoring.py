@@ -20,7 +20,7 @@ from quatinpaint.detection.overlays.places import Place
 from quatinpaint.engines.executors import Engine
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.engines.ordered import in_order
-from quatinpaint.job.batch import list_jobs
+from quatinpaint.job.batch import check_clashes, list_jobs
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
@@ -266,6 +266,9 @@ def restore_file(
     max_memory: str | int | None = None,
     scheduler: str | None = None,
     settings: Name | None = None,
+    access_sound: str | None = None,
+    recursive: bool = OFF,
+    restart: bool = OFF,
 ) -> Report:
     """Do what `quatinpaint restore` does for one input, and return its report.
 
@@ -277,5 +280,7 @@ def restore_file(
     typed = {name: value for name, value in locals().items() if name != "input"}
     request = make_request(with_settings(typed), typed=typed)
     with closing(Engine(request.running.workers, request.running.scheduler)) as engine:
-        jobs = list_jobs([Path(input)], request)
+        jobs = list_jobs([Path(input)], request, Listener().warn)
+        if len(jobs) > 1:
+            check_clashes(jobs)
         return [run_job(make_plan(*job), RESTORE, engine, Listener()) for job in jobs][-1]

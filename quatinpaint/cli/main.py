@@ -1,5 +1,6 @@
 """The `quatinpaint` command: its exit statuses, signals and errors."""
 
+import _thread
 import gc
 import glob
 import os
@@ -7,7 +8,7 @@ import signal
 import sys
 from collections.abc import Sequence
 from types import FrameType
-from typing import NoReturn
+from typing import Any, NoReturn
 
 import click
 
@@ -23,6 +24,8 @@ from quatinpaint.cli.status import FAILED, INTERRUPTED, USAGE, status_of
 from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.version import VERSION
 
+_STOPPING = signal.SIGINT, signal.SIGTERM
+_RETRY_SECONDS = 0.001
 _EXAMPLES = """\b
 Examples:
   quatinpaint restore old_film.mp4
@@ -48,10 +51,24 @@ def command() -> None:
 
 
 def _stop(number: int, frame: FrameType | None) -> NoReturn:
-    """The first signal unwinds and cleans up; the second ends the process, and its workers follow."""
-    for stopping in (signal.SIGINT, signal.SIGTERM):
+    """Handle a signal: the first unwinds and cleans up, and the second ends the process at once."""
+    for stopping in _STOPPING:
         signal.signal(stopping, lambda *_: os._exit(INTERRUPTED))
+    sys.unraisablehook = _stop_again
     raise SystemExit(INTERRUPTED)
+
+
+def _stop_again(lost: Any) -> None:
+    """Send the signal again if Python swallowed its exception, as it does around a fork or in `__del__`."""
+    if not isinstance(lost.exc_value, SystemExit):  # a consequence of the interruption
+        return
+    for stopping in _STOPPING:
+        signal.signal(stopping, _stop)
+    if sys.platform == "win32":
+        _thread.start_new_thread(_thread.interrupt_main, ())
+    else:
+        signal.signal(signal.SIGALRM, _stop)
+        signal.setitimer(signal.ITIMER_REAL, _RETRY_SECONDS)
 
 
 def _with_dashed_files(arguments: Sequence[str]) -> list[str]:
@@ -100,7 +117,7 @@ def main() -> NoReturn:
     # Start-up makes a million objects and no garbage, and BLAS threads would only be switched off again.
     gc.set_threshold(30_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    for stopping in (signal.SIGINT, signal.SIGTERM):
+    for stopping in _STOPPING:
         signal.signal(stopping, _stop)
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.

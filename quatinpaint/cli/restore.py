@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 import click
 
 from quatinpaint.cli import options as shared
-from quatinpaint.cli.console import Progress
+from quatinpaint.cli.console import Progress, complain
 from quatinpaint.cli.results import Presenter, simulation_notice
 from quatinpaint.core.errors import OptionError
 from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
@@ -114,7 +114,7 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
             report = run_job(plan, RESTORE, engine, progress)
         return {"status": "done", **report.as_dict(with_frames=False), "outputs": plan.written}
 
-    jobs = list_jobs(inputs, request)
+    jobs = list_jobs(inputs, request, lambda message: complain(message, "warning"))
     presenter = Presenter(options, batch=len(jobs) > 1)
     with closing(Engine(options["workers"], options["scheduler"])) as engine:
         for outcome in run_batch(jobs, options["skip_existing"], run):

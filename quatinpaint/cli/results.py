@@ -62,7 +62,8 @@ def _batch_row(line: dict[str, Any]) -> tuple[str, ...]:
     if summary is None:
         return line["input"], line["status"], "", "", line.get("error", "")
     psnr = "" if summary["psnr"] is None else f"{summary['psnr']:.2f}"
-    return line["input"], line["status"], f"{summary['repaired_share']:.3%}", psnr, line["output"]
+    status = f"{line['status']}, with problems" if line["problems"] else line["status"]
+    return line["input"], status, f"{summary['repaired_share']:.3%}", psnr, line["output"]
 
 
 class Presenter:
@@ -95,6 +96,9 @@ class Presenter:
                 say(f"marks repaired: {counted(line['repairs'])}", self._stream)
             if line["noise"]:
                 say(f"noise: {noise_range(line['noise'])}", self._stream)
+            if line["problems"]:
+                kinds = dict.fromkeys(problem["kind"].replace("_", " ") for problem in line["problems"])
+                say(f"problems: {', '.join(kinds)}; see the warnings", self._stream)
             for name in line["outputs"]:
                 say(f"wrote {name}", self._stream)
 

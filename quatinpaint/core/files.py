@@ -5,10 +5,20 @@ import hashlib
 import os
 import shutil
 import uuid
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 
-from quatinpaint.core.errors import InputError
+from quatinpaint.core.errors import InputError, QuatinpaintError
+
+
+@contextmanager
+def naming_failures(output: object) -> Iterator[None]:
+    """Turn a failure of the disk into an error that names the output that was being written."""
+    try:
+        yield
+    except OSError as error:
+        raise QuatinpaintError(f"cannot write {output}: {error.strerror or error}") from error
 
 
 def digest(paths: Iterable[Path]) -> str:

@@ -1,14 +1,18 @@
-"""The one way this package compiles a loop."""
+"""The one way this package compiles a loop: with numba, and cached on the disk."""
 
 import contextlib
 import functools
 import hashlib
+import os
+import pickle
 import re
+import uuid
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import serialize
 from numba.core.caching import FunctionCache
 
 from quatinpaint.version import VERSION
@@ -25,37 +29,79 @@ _OPTIONS: dict[str, Any] = {
 _ROOT = Path(__file__).parents[2]
 
 
+def _checksum(text: str) -> str:
+    """A checksum of the text that is short enough for a file name."""
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
 @functools.cache
-def _stamp(module: str) -> str:
-    """Changes with the release, the module, and all that it imports from this package."""
+def _source_stamp(module: str) -> str:
+    """A checksum of the release, numba's version, a module, and all that it imports from this package."""
     file = _ROOT.joinpath(*module.split(".")).with_suffix(".py")
     source = file.read_text("utf-8") if file.is_file() else ""
     imported = re.findall(r"^from (quatinpaint\.[\w.]+) import", source, re.MULTILINE)
-    return hashlib.sha256("".join([VERSION, source, *map(_stamp, imported)]).encode()).hexdigest()
+    return _checksum("".join([VERSION, numba.__version__, source, *map(_source_stamp, imported)]))
+
+
+class _CodeFiles:
+    """One function's compiled code: a file for each signature, named after it.
+
+    This takes the place of numba's numbered files and their index, in which two processes that save at once
+    can store one's code under the other's key. With no index there is nothing to lock.
+    """
+
+    def __init__(self, folder: str, name: str, stamp: str) -> None:
+        self._folder = Path(folder)
+        self._name = name
+        self._stamp = stamp
+
+    def _file(self, key: object) -> Path:
+        """Where the code for one of numba's keys is kept."""
+        return self._folder / f"{self._name}.{self._stamp}.{_checksum(repr(key))}.nbc"
+
+    def current(self) -> list[Path]:
+        """The files that were compiled from today's source."""
+        return list(self._folder.glob(f"{self._name}.{self._stamp}.*.nbc"))
+
+    def load(self, key: object) -> Any:
+        """The code that was saved under exactly this key, or None."""
+        stored_key, code = pickle.loads(self._file(key).read_bytes())
+        return code if stored_key == key else None
+
+    def save(self, key: object, code: object) -> None:
+        """Store the code in one step, and remove what was compiled from older source."""
+        for outdated in self._folder.glob(f"{self._name}.*.nbc"):
+            if self._stamp not in outdated.name:
+                outdated.unlink(missing_ok=True)
+        draft = self._folder / f"{uuid.uuid4().hex}.tmp"
+        try:
+            draft.write_bytes(serialize.dumps((key, code)))
+            os.replace(draft, self._file(key))
+        finally:
+            draft.unlink(missing_ok=True)
 
 
 class _Cache(FunctionCache):
-    """numba's own trusts any file it finds, and notices edits only in a function's own module."""
+    """A cache that notices edits to inlined helpers, and for which a broken file is only a miss.
+
+    It replaces a private field of numba's, which is why pyproject.toml bounds numba's version.
+    """
 
     def __init__(self, function: Callable[..., Any]) -> None:
         super().__init__(function)
-        self._cache_file._source_stamp = _stamp(function.__module__)
+        stamp = _source_stamp(function.__module__)
+        self._cache_file = _CodeFiles(self.cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
-        try:
+        """The compiled function for a signature, or None if it must be compiled."""
+        with contextlib.suppress(Exception):  # Unpickling a cut file can raise nearly anything.
             return super().load_overload(signature, context)
-        except Exception:  # Unpickling a cut file can raise nearly anything.
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
+        return None
 
     def save_overload(self, signature: Any, result: Any) -> None:
-        try:
+        """Store a compiled function, if the disk allows."""
+        with contextlib.suppress(OSError):
             super().save_overload(signature, result)
-        except Exception:
-            # The index is written first, and must not vouch for code that an older release left.
-            with contextlib.suppress(OSError):
-                Path(self._cache_file._index_path).unlink()
 
 
 def compiled(function: Function) -> Function:
@@ -72,7 +118,6 @@ def inlined(function: Function) -> Function:
 
 
 def is_cached(function: Any) -> bool:
-    """Whether a compiled function can be loaded from the disk."""
-    with contextlib.suppress(Exception):
-        return bool(function._cache._cache_file._load_index())
-    return False
+    """Whether a `compiled` function can be loaded from the disk."""
+    cache = getattr(function, "_cache", None)
+    return isinstance(cache, _Cache) and bool(cache._cache_file.current())

@@ -94,7 +94,7 @@ def describe_file(path: Path, reading: Reading, whole: bool = False) -> dict[str
         "mastering_display": colour.mastering_display,
         "content_light": colour.content_light,
         "timecode": source.timecode,
-        "chapters": source.chapters,
+        "chapters": len(source.chapters),
         "truncated": source.cut_short,
         "tags": source.tags,
         "tracks": tracks,

@@ -7,15 +7,17 @@ from pathlib import Path
 from typing import Generic, TypeVar
 
 from quatinpaint.core.errors import OptionError, QuatinpaintError
-from quatinpaint.media.reading.folders import unrelated_pictures, videos_in
+from quatinpaint.media.reading.folders import subfolders_with_videos, unrelated_pictures, videos_in
 from quatinpaint.media.reading.probe import probe
+from quatinpaint.media.sequence import images_in
 from quatinpaint.media.source import PIPE
-from quatinpaint.planning.destinations import RESTORED, OutputExists
+from quatinpaint.planning.destinations import RESTORED, AlreadyDone
 from quatinpaint.planning.options import Request
 from quatinpaint.planning.plan import Plan, make_plan
 from quatinpaint.quality.formats import FORMATS
 
 Result = TypeVar("Result")
+_NAMED_FOLDERS = 8  # in one message
 
 
 @dataclass(frozen=True)
@@ -46,12 +48,27 @@ def _pictures(folder: Path, request: Request) -> list[Job]:
     return [(picture, own) for picture in pictures]
 
 
-def _videos(folder: Path, request: Request) -> list[Job]:
+def _videos(folder: Path, request: Request, warn: Callable[[str], None]) -> list[Job]:
     """A job for each of a folder's videos. `-o` may name the folder for their results."""
-    output = request.writing.output
-    if output and (output.endswith(("/", os.sep)) or os.path.isdir(output)):
-        request = replace(request, writing=replace(request.writing, output=None, output_dir=output))
-    return [(video, request) for video in videos_in(folder)]
+    writing = request.writing
+    if writing.output and (writing.output.endswith(("/", os.sep)) or os.path.isdir(writing.output)):
+        writing = replace(writing, output=None, output_dir=writing.output)
+    jobs = [(video, replace(request, writing=writing)) for video in videos_in(folder)]
+    subfolders = subfolders_with_videos(folder)
+    if subfolders and not writing.recursive:
+        names = ", ".join(str(each.relative_to(folder)) for each in subfolders[:_NAMED_FOLDERS])
+        if len(subfolders) > _NAMED_FOLDERS:
+            names += f" and {len(subfolders) - _NAMED_FOLDERS} more"
+        if not (jobs or images_in(folder)):
+            raise OptionError(f"{folder} has videos only in its subfolders ({names}): add --recursive")
+        warn(f"the videos in subfolders of {folder} are passed over ({names}): --recursive restores them too")
+        return jobs
+    for subfolder in subfolders:
+        own = writing
+        if writing.output_dir:
+            own = replace(writing, output_dir=str(writing.output_dir / subfolder.relative_to(folder)))
+        jobs += [(video, replace(request, writing=own)) for video in videos_in(subfolder)]
+    return jobs
 
 
 def _own_mask(path: Path, masks: list[Path]) -> Path | None:
@@ -61,12 +78,12 @@ def _own_mask(path: Path, masks: list[Path]) -> Path | None:
     return next((m for m in masks if m != path and (m.name if m.is_dir() else m.stem).lower() in names), None)
 
 
-def list_jobs(inputs: Sequence[Path], request: Request) -> list[Job]:
-    """Folders of videos or unrelated pictures are opened; a folder of masks is paired with them by name."""
+def list_jobs(inputs: Sequence[Path], request: Request, warn: Callable[[str], None]) -> list[Job]:
+    """A job for each input. Folders are opened, and a folder of masks is paired with them by name."""
     jobs = [
         job
         for path in inputs
-        for job in _videos(path, request) or _pictures(path, request) or [(path, request)]
+        for job in _videos(path, request, warn) or _pictures(path, request) or [(path, request)]
     ]
     folder = Path(request.marking.mask or "")
     if not (request.marking.mask and folder.is_dir()):
@@ -86,47 +103,53 @@ def list_jobs(inputs: Sequence[Path], request: Request) -> list[Job]:
     ]
 
 
-def _check_batch(jobs: Sequence[Job], skip_existing: bool) -> set[str]:
-    """Refuse clashing names. Returns the real paths of the outputs."""
-    inputs, writing = [path for path, _ in jobs], jobs[-1][1].writing
-    named = {
-        "-o": writing.output,
-        "--save-mask": writing.save_mask,
-        "--save-sparse": writing.save_sparse,
-        "--compare": writing.compare,
-        "--access-copy": None if (writing.access_copy or "").lower() == "mp4" else writing.access_copy,
-    }
-    named["--report"] = next(
-        (name for name in writing.report if f".{name.lower().lstrip('.')}" not in FORMATS), None
-    )
-    for option, name in named.items():
+def _refuse_single_names(jobs: Sequence[Job]) -> None:
+    """Refuse an option that names one file, since every job of a batch would write it."""
+    writing = jobs[-1][1].writing
+    reports = [name for name in writing.report if f".{name.lower().lstrip('.')}" not in FORMATS]
+    access = None if (writing.access_copy or "").lower() == "mp4" else writing.access_copy
+    for option, name, advice in (
+        ("-o", writing.output, "use --output-dir"),
+        ("--save-mask", writing.save_mask, "run them one by one"),
+        ("--save-sparse", writing.save_sparse, "run them one by one"),
+        ("--compare", writing.compare, "run them one by one"),
+        ("--access-copy", access, "give just mp4"),
+        ("--report", reports[0] if reports else None, "give a bare format, such as --report html"),
+    ):
         if name is not None:
-            advice = {
-                "-o": "use --output-dir",
-                "--report": "give a bare format, such as --report html",
-                "--access-copy": "give just mp4",
-            }
-            raise OptionError(
-                f"{option} {name} is one file for {len(inputs)} inputs: "
-                f"{advice.get(option, 'run them one by one')}"
-            )
-    if PIPE in inputs:
-        raise OptionError("standard input cannot be part of a batch: run it alone")
+            raise OptionError(f"{option} {name} is one file for {len(jobs)} inputs: {advice}")
+
+
+def check_clashes(jobs: Sequence[Job]) -> dict[str, Path]:
+    """Refuse two jobs that would write the same video. Returns each output's real path, and its input."""
     writers: dict[str, Path] = {}
     for path, request in jobs:
         try:
-            name = RESTORED.main_name(
-                probe(path, request.reading.stream, request.reading.fps), request.writing
-            )
-        except QuatinpaintError:  # reported in its turn
+            source = probe(path, request.reading.stream, request.reading.fps)
+            name = RESTORED.main_name(source, request.writing)
+            targets = RESTORED.targets(name, source, request.writing, source.frames)
+        except QuatinpaintError:  # It is reported in its turn.
             continue
-        if (output := os.path.realpath(name)) in writers:
-            raise OptionError(
-                f"{writers[output]} and {path} would both write {name}: rename one, or run them apart"
-            )
-        writers[output] = path
-    for path in inputs:
-        if not skip_existing and (writer := writers.get(os.path.realpath(path))):
+        for target in targets.values():
+            output = os.path.realpath(target.shown_path)
+            if output in writers:
+                raise OptionError(
+                    f"{writers[output]} and {path} would both write {target.shown_path}: "
+                    "rename one, or give each its own --output-dir"
+                )
+            writers[output] = path
+    return writers
+
+
+def _check_batch(jobs: Sequence[Job], skip_existing: bool) -> set[str]:
+    """Refuse clashing names before any work. Returns the real paths of the outputs."""
+    _refuse_single_names(jobs)
+    if any(path == PIPE for path, _ in jobs):
+        raise OptionError("standard input cannot be part of a batch: run it alone")
+    writers = check_clashes(jobs)
+    for path, _ in jobs:
+        writer = writers.get(os.path.realpath(path))
+        if writer and not skip_existing:
             raise OptionError(
                 f"{path} is both an input and the output of {writer}: add --skip-existing or --output-dir"
             )
@@ -139,14 +162,16 @@ def run_batch(
     """Plan and run each input in turn. One that fails does not stop the rest."""
     outputs = _check_batch(jobs, skip_existing) if len(jobs) > 1 else set()
     for path, request in jobs:
+        if os.path.realpath(path) in outputs:
+            yield Outcome(path)
+            continue
+        writing = replace(request.writing, skip_existing=skip_existing)
         try:
-            outcome = Outcome(
-                path, None if os.path.realpath(path) in outputs else run(make_plan(path, request))
-            )
+            outcome = Outcome(path, run(make_plan(path, replace(request, writing=writing))))
+        except AlreadyDone:
+            outcome = Outcome(path)
         except QuatinpaintError as error:
-            outcome = Outcome(
-                path, error=None if skip_existing and isinstance(error, OutputExists) else error
-            )
+            outcome = Outcome(path, error=error)
         except OSError as error:
             outcome = Outcome(path, error=QuatinpaintError(f"{error.filename or path}: {error.strerror}"))
         yield outcome

@@ -1,11 +1,11 @@
 """What a job writes, once the survey has told the size, the rate and the scenes."""
 
+import bisect
+import itertools
+from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
-import numpy as np
-
-from quatinpaint.core.errors import InputError
 from quatinpaint.planning.destinations import Outputs, check_destinations, scene_path
 from quatinpaint.planning.output import cropped, scheduled
 from quatinpaint.planning.plan import Plan, checked_targets, loss_warnings
@@ -43,30 +43,30 @@ def schedules_of(plan: Plan, survey: Survey) -> dict[str, Schedule]:
     return found
 
 
-def parts_of(plan: Plan, survey: Survey) -> dict[int, range]:
-    """The stored frames of each part that is written, by its number. Parts also end where scenes do."""
-    edges = {n * plan.part_frames for n in range(count_pieces(survey.count, plan.part_frames))} | {
-        survey.count
-    }
-    edges |= {edge for scene in plan.scenes for edge in (scene.start, scene.stop)}
-    parts = dict(enumerate(map(range, ordered := sorted(edges), ordered[1:])))
+def parts_of(plan: Plan, survey: Survey, finished: Iterable[range] = ()) -> list[range]:
+    """The stored frames of each part that is written, in order.
+
+    Parts have a usual length, and also end where scenes do. A `finished` part that an earlier run cut for
+    other scenes keeps its bounds, unless a scene now ends inside it.
+    """
+    edges = {n * plan.part_frames for n in range(count_pieces(survey.count, plan.part_frames))}
+    edges |= {survey.count, *(edge for scene in plan.scenes for edge in (scene.start, scene.stop))}
+    edges |= {edge for part in finished for edge in (part.start, part.stop) if edge < survey.count}
+    parts = list(itertools.starmap(range, itertools.pairwise(sorted(edges))))
     if not plan.request.writing.leaves_blanks_out:
         return parts
     starts = [scene.start for scene in plan.scenes]
-    return {
-        n: part
-        for n, part in parts.items()
-        if part.start in plan.scenes[np.searchsorted(starts, part.start, "right") - 1]
-    }
+    return [part for part in parts if part.start in plan.scenes[bisect.bisect(starts, part.start) - 1]]
 
 
 def _scenes(plan: Plan, survey: Survey) -> tuple[range, ...]:
+    """The stored frames of each chapter or file, or else of each run that is kept. A blank tape is one."""
     writing, rate = plan.request.writing, plan.work.footage.rate
     if writing.chapters or writing.split_scenes:
         return tuple(scenes_of(survey, rate)) or (range(survey.count),)
-    if writing.skip_blank and not recorded_runs(survey, rate):
-        raise InputError(f"all of {plan.source.name} is blank, so --skip-blank would leave nothing: drop it")
-    return tuple(recorded_runs(survey, rate)) if writing.skip_blank else ()
+    if writing.skip_blank:
+        return tuple(recorded_runs(survey, rate)) or (range(survey.count),)
+    return ()
 
 
 def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = True) -> Plan:

@@ -1,5 +1,6 @@
 """A job's two passes: the survey, and then the stretches. With a pipe, the two take turns."""
 
+import bisect
 import math
 import sys
 from dataclasses import asdict, replace
@@ -51,10 +52,8 @@ class Passes:
         self._surveyor = Surveyor(
             Input(self._plan, store.folder), observers_for(self._plan.work), crew, store, self._surveying
         )
-        self.parts: dict[int, PartRecord] = {}
+        self.parts: dict[int, PartRecord] = {}  # the finished ones, by their first frame
         self._done = 0
-        for number, part in store.load_parts(plan.targets):
-            self._add({number: part})
 
     def _surveying(self, done: float) -> None:
         if not self._spool:
@@ -116,24 +115,37 @@ class Passes:
             raise InputError(f"{problems[0]['message']}: drop --strict to restore what can be read")
         survey, work = with_reel_facts(survey, self._input(survey), plan.work)
         self._plan = with_outputs(replace(plan, work=work), self._command.outputs, survey)
+        self._resume(survey)
         return self._plan, survey
+
+    def _resume(self, survey: Survey) -> None:
+        """Take over the parts of an earlier run that fit this one's scenes."""
+        usual = parts_of(self._plan, survey)
+        starts = [part.start for part in usual]
+        done_until = 0
+        for first, part in self._store.load_parts(self._plan.targets):
+            around = usual[bisect.bisect(starts, first) - 1]
+            if first >= done_until and first in around and first + part.frames <= around.stop:
+                self._add({first: part})
+                done_until = first + part.frames
 
     def write(self, first: Survey) -> tuple[Survey, list[dict[str, Any]]]:
         """Every part that is still missing. Returns the whole survey, and the input's problems."""
-        plan, length, survey, number = self._plan, self._plan.part_frames, first, 0
-        turn = max(_TURN // length, 1) * max(self._crew.readers, 1)
+        plan, survey = self._plan, first
+        turn = max(_TURN // plan.part_frames, 1) * max(self._crew.readers, 1) * plan.part_frames
+        position = 0
         self._progress()
         while True:
             if self._spool:
-                self._spool.forget_before(0 if plan.scenes else number * length - _LOOK_BACK)
-                more = self._survey_until((number + turn) * length + _LOOK_AHEAD)
+                self._spool.forget_before(0 if plan.scenes else position - _LOOK_BACK)
+                more = self._survey_until(position + turn + _LOOK_AHEAD)
                 survey = replace(first, tables=more.tables, timeline=more.timeline)
-            numbered = parts_of(plan, survey)
-            total = max(numbered) + 1
-            stop = min(number + turn, total) if PIPE in (plan.source.path, plan.main.path) else total
-            missing = {
-                n: frames for n, frames in numbered.items() if number <= n < stop and n not in self.parts
-            }
+            finished = [range(start, start + part.frames) for start, part in self.parts.items()]
+            parts = parts_of(plan, survey, finished)
+            stop = position + turn if PIPE in (plan.source.path, plan.main.path) else survey.count
+            missing = [
+                part for part in parts if position <= part.start < stop and part.start not in self.parts
+            ]
             job = Surveyed(
                 self._input(survey),
                 survey,
@@ -142,11 +154,12 @@ class Passes:
                 self._store.folder,
                 self._crew.room,
             )
-            for parts in write_stretches(job, missing, self._crew, self._progress):
-                self._add(parts)
+            for written in write_stretches(job, missing, self._crew, self._progress):
+                self._add(written)
                 self._progress()
-                for n in parts if plan.main.path == PIPE else ():
-                    part = part_file(self._store.folder, n, next(iter(plan.targets)))
-                    send_out(plan.main, part, is_first=n == min(numbered))
-            if (number := stop) == total and self._surveyor.has_ended:
+                for start in written if plan.main.path == PIPE else ():
+                    file = part_file(self._store.folder, start, next(iter(plan.targets)))
+                    send_out(plan.main, file, is_first=start == parts[0].start)
+            position = stop
+            if position >= survey.count and self._surveyor.has_ended:
                 return survey, [*map(asdict, self._reader.problems), *problems_in(survey)]

@@ -6,13 +6,13 @@ from fractions import Fraction
 from pathlib import Path
 
 from quatinpaint.core.errors import QuatinpaintError
-from quatinpaint.core.files import move_into_place
-from quatinpaint.job.checkpoints import PartRecord, part_file
+from quatinpaint.core.files import move_into_place, naming_failures
+from quatinpaint.job.checkpoints import PartRecord, Span, part_file
 from quatinpaint.media.pixels import PixelFormat
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE
-from quatinpaint.media.writing.assemble import Part, assemble
+from quatinpaint.media.writing.assemble import Part, assemble, plan_assembly
 from quatinpaint.media.writing.companions import Companions
 from quatinpaint.media.writing.target import Target
 from quatinpaint.media.writing.verify import differences
@@ -36,83 +36,71 @@ class Built:
     frames: int
 
 
-def _build(
-    role: str,
-    target: Target,
-    plan: Plan,
-    records: dict[int, PartRecord],
-    frames: dict[int, range],
-    companions: Companions,
-    file: Path,
-) -> Built:
-    spans = {n: record.spans[role] for n, record in records.items() if role in record.spans}
+def _parts(role: str, plan: Plan, records: dict[int, PartRecord], folder: Path) -> dict[int, Part]:
+    """The parts that hold frames of one output, by their first stored frame."""
     scenes = {scene.start for scene in plan.scenes} if plan.request.writing.chapters else set()
-    parts = [
-        Part(
-            part_file(file.parent, n, role),
-            span.first,
-            span.start,
-            span.last,
-            span.end,
-            n - 1 in records,
-            frames[n].start in scenes,
-        )
-        for n, span in spans.items()
-    ]
-    speed = Fraction(1) if role == "mask" else plan.speed
-    file = assemble(target, parts, companions, plan.is_excerpt, file, speed)
-    count, lost = sum(span.frames for span in spans.values()), sum(span.lost for span in spans.values())
-    written = (
-        len(list(file.iterdir()))
-        if target.container.part is None and file.is_dir()
-        else probe(file, 0).frames or 0
-    )
-    if written < count - lost * (not target.container.part) or (
-        written > count and target.container.muxer != "mxf"
-    ):
+    ends = {first + record.frames for first, record in records.items()}
+    parts = {}
+    for first, record in records.items():
+        span = record.spans.get(role)
+        if span:
+            file = part_file(folder, first, role)
+            parts[first] = Part(
+                file, span.first, span.start, span.last, span.end, first in ends, first in scenes
+            )
+    return parts
+
+
+def _check_count(target: Target, file: Path, spans: list[Span]) -> int:
+    """The number of frames that were encoded. It is an error if the joined file holds another."""
+    count = sum(span.frames for span in spans)
+    is_images = target.container.part is None
+    written = len(list(file.iterdir())) if is_images and file.is_dir() else probe(file, 0).frames or 0
+    fewest = count - sum(span.lost for span in spans) if is_images else count
+    may_repeat = target.container.muxer == "mxf"  # It cannot leave a gap.
+    if written < fewest or (written > count and not may_repeat):
         raise QuatinpaintError(
             f"{target.path} came out with {written} frames instead of {count}: write .mkv instead"
         )
-    return Built(
-        role,
-        target,
-        file,
-        sum(span.end - span.start for span in spans.values()) / target.source.timescale,
-        count,
-    )
+    return count
 
 
 def build_outputs(
-    plan: Plan,
-    records: dict[int, PartRecord],
-    frames: dict[int, range],
-    companions: dict[str, Companions],
-    folder: Path,
+    plan: Plan, records: dict[int, PartRecord], companions: dict[str, Companions], folder: Path
 ) -> list[Built]:
-    """The main one first. `frames` are the stored frames of each part."""
+    """Join the finished parts into every output, the main one first. `records` are by first frame."""
     built: list[Built] = []
-    for role, target in ((role, target) for role, target in plan.targets.items() if target.path != PIPE):
-        files = [(target, records)]
+    for role, target in plan.targets.items():
+        if target.path == PIPE:
+            continue
+        parts = _parts(role, plan, records, folder)
+        files = [(target, list(parts))]
         if target in plan.split(plan.targets):
             files = [
-                (
-                    replace(target, path=scene_path(target.path, number)),
-                    {n: r for n, r in records.items() if frames[n].start in scene},
-                )
+                (replace(target, path=scene_path(target.path, number)), [t for t in parts if t in scene])
                 for number, scene in enumerate(plan.scenes, 1)
             ]
-        for own, taken in files:
-            file = folder / f"whole-{role}-{len(built)}{target.suffix if target.container.part else ''}"
-            built.append(_build(role, own, plan, taken, frames, companions.get(role, Companions()), file))
+        speed = Fraction(1) if role == "mask" else plan.speed
+        others = companions.get(role, Companions())
+        with naming_failures(target.shown_path):
+            assembly = plan_assembly(target, list(parts.values()), others, plan.is_excerpt, speed, folder)
+            for own, firsts in files:
+                name = f"whole-{role}-{len(built)}{target.suffix if target.container.part else ''}"
+                file = assemble(own, [parts[first] for first in firsts], assembly, folder / name)
+                spans = [records[first].spans[role] for first in firsts]
+                seconds = sum(span.end - span.start for span in spans) / target.source.timescale
+                built.append(Built(role, own, file, seconds, _check_count(own, file, spans)))
     return built
 
 
 def unexplained(built: Built, companions: Companions, whole: bool) -> list[str]:
+    """A warning for each way in which a finished video is not as it was described."""
     if built.target.is_regular:
         return []
-    return differences(
+    found = differences(
         built.target.source, probe(built.file, 0), companions, built.seconds, built.frames, whole
     )
+    return [f"{built.target.path.name} differs from the input: {what}; check it" for what in found]
 
 
 def with_encoded_scores(
@@ -137,7 +125,9 @@ def with_encoded_scores(
 
 
 def _put_in_place(built: Path, target: Target) -> None:
+    """Give a finished file, or each image in a finished folder, its final name."""
     if target.pattern is None:
+        target.path.parent.mkdir(parents=True, exist_ok=True)
         move_into_place(built, target.path)
         return
     if not os.path.lexists(target.path):
@@ -154,8 +144,11 @@ def publish(built: list[Built], reports: dict[Path, bytes], scratch: Path) -> No
     """Put everything in place. The main output comes last: once it exists, the job is done."""
     drafts = {path: scratch / f"whole-report-{number}" for number, path in enumerate(reports)}
     for path, draft in drafts.items():
-        draft.write_bytes(reports[path])
+        with naming_failures(path):
+            draft.write_bytes(reports[path])
     for path, draft in drafts.items():
-        move_into_place(draft, path)
+        with naming_failures(path):
+            move_into_place(draft, path)
     for each in reversed(built):
-        _put_in_place(each.file, each.target)
+        with naming_failures(each.target.shown_path):
+            _put_in_place(each.file, each.target)

@@ -25,6 +25,7 @@ class Recorder:
     def __init__(self, plan: Plan, timeline: Timeline, reference: Iterator[Array] | None) -> None:
         self.part, self._plan, self._timeline, self._reference = PartRecord(), plan, timeline, reference
         self._gallery = Gallery() if plan.wants_snapshots else None
+        self.part.has_pictures = plan.wants_snapshots
         self._clean: Array | None = None
 
     def note_frame(self, frame: Frame[Original]) -> None:

@@ -14,19 +14,22 @@ from quatinpaint.detection.overlays.places import Overlay
 from quatinpaint.filters.fading import NO_FADING, corrected
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.media.orientation import Orientation
+from quatinpaint.media.reading.decode import Problem
 from quatinpaint.media.source import PIPE
 from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
 from quatinpaint.planning.command import command_line, option_words, quoted, users_shell
+from quatinpaint.planning.destinations import scene_files, scene_path
 from quatinpaint.planning.options import DECLARED, Request
 from quatinpaint.planning.places import is_auto
 from quatinpaint.planning.plan import Plan
 from quatinpaint.planning.settings_file import with_paths
 from quatinpaint.quality.report import Rerun
 from quatinpaint.survey.camera import shake_steps, steadying_move
+from quatinpaint.survey.scenes import recorded_runs
 from quatinpaint.survey.tables import Survey
 
-_FOR_A_BATCH = ("output_dir", "container", "skip_existing")
+_FOR_A_BATCH = ("output_dir", "container", "skip_existing", "recursive", "restart")
 _PATH_POINTS = 2000
 
 
@@ -116,6 +119,44 @@ def late_warnings(
             f"{main.suffix} holds no timestamps: the variable frame rate became {rate} frames a second"
         )
     return warnings
+
+
+def output_problems(plan: Plan, survey: Survey, known: list[dict[str, Any]]) -> list[Problem]:
+    """Ways in which the output is not what the user will expect, given the input's `known` problems."""
+    source, first = plan.source, plan.request.reading.start
+    problems = []
+    if plan.request.writing.leaves_blanks_out and not recorded_runs(survey, plan.work.footage.rate):
+        message = f"all of {source.name} is blank, so nothing is left out: check the capture"
+        problems.append(Problem("blank", first, 0.0, message))
+    unread = (plan.count or 0) - survey.count
+    if unread > 0 and any(problem["kind"] == "size_change" for problem in known):
+        seconds = float(survey["end"][-1] / source.timescale) - source.start
+        message = f"the output's picture ends at {seconds:.2f} s, and lacks the last {unread} frames"
+        if any(track.kind == "audio" for track in source.tracks) and not plan.is_excerpt:
+            message += ", though its sound runs on"
+        message += ": cut the input at the change of size with ffmpeg, and restore each piece"
+        problems.append(Problem("incomplete", first + survey.count, round(seconds, 6), message))
+    return problems
+
+
+def scene_facts(plan: Plan) -> list[dict[str, Any]]:
+    """The first and last frame of each chapter or scene file, counted in the input."""
+    writing, start = plan.request.writing, plan.request.reading.start
+    scenes = plan.scenes if writing.chapters or writing.split_scenes else ()
+    return [{"first_frame": start + scene.start, "last_frame": start + scene[-1]} for scene in scenes]
+
+
+def stale_scene_warnings(plan: Plan) -> list[str]:
+    """A warning that names the scene files which an earlier run wrote, and this one does not replace."""
+    stale = []
+    for target in plan.split(plan.targets):
+        ours = {scene_path(target.path, number) for number in range(1, len(plan.scenes) + 1)}
+        stale += [file.name for file in scene_files(target.path) if file not in ours]
+    if not stale:
+        return []
+    return [
+        f"this run has {len(plan.scenes)} scene(s), and left an older run's {', '.join(stale)}: delete them"
+    ]
 
 
 def picture_facts(plan: Plan, survey: Survey) -> dict[str, Any]:

@@ -40,14 +40,14 @@ def _with_damage_listed(source: Input, start: int) -> Iterator[Frame[Original]]:
 
 
 def write_stretch(
-    shared: Callable[[], Surveyed], numbered: dict[int, range], tell: Tell, blocks: Map = one_by_one
+    shared: Callable[[], Surveyed], wanted: list[range], tell: Tell, blocks: Map = one_by_one
 ) -> dict[int, PartRecord]:
     job, parts, done, frames = shared(), {}, 0, range(-1, -1)
     plan, reading = job.source.plan, job.source.plan.request.reading
     context = Context(
         plan.work, job.survey, blocks, lambda t: tell(done + min(max(t - frames.start, 0), len(frames)))
     )
-    for number, own in numbered.items():
+    for own in wanted:
         if own.start != frames.stop:
             read = job.source if job.repairs else partial(_with_damage_listed, job.source)
             chain = Chain(read, context, own.start, plan.source.path != PIPE, job.repairs)
@@ -56,14 +56,14 @@ def write_stretch(
             )
         frames, drafts = own, {role: job.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
         recorder = Recorder(plan, job.survey.timeline, reference)
-        parts[number] = write_part(chain, frames, plan, job.schedules, drafts, recorder, context.progress)
-        save_part(job.folder, number, parts[number], drafts)
+        parts[own.start] = write_part(chain, frames, plan, job.schedules, drafts, recorder, context.progress)
+        save_part(job.folder, own.start, parts[own.start], drafts)
         done += len(frames)
     return parts
 
 
 def write_stretches(
-    job: Surveyed, parts: dict[int, range], crew: Crew, progress: Tell
+    job: Surveyed, parts: list[range], crew: Crew, progress: Tell
 ) -> Iterator[dict[int, PartRecord]]:
     """`progress` gets the frames done since the last result."""
     count, readers, plan = len(parts), crew.readers, job.source.plan
@@ -77,11 +77,9 @@ def write_stretches(
         if job.source.seeks and plan.source.can_seek
         else max(count, 1)
     )
-    items, shared = list(parts.items()), (lambda: job) if here else crew.shared(job)
+    shared = (lambda: job) if here else crew.shared(job)
     blocks: Map = partial(in_order, crew.executor) if here else one_by_one
-    shares = (
-        dict(items[share.start : share.stop]) for share in shared_out(count, 1 if here else readers, most)
-    )
+    shares = (parts[share.start : share.stop] for share in shared_out(count, 1 if here else readers, most))
     return crew.each(
         [partial(write_stretch, shared, share, blocks=blocks) for share in shares], progress, here
     )

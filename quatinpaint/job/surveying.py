@@ -66,6 +66,8 @@ class Surveyor:
 
     def _take(self, tables: Tables) -> bool:
         """False if these do not follow on from what is known."""
+        if not {each.__name__ for each in self._observers} <= set(tables["observers.names"]):
+            return False
         if self._pieces and not (_count(tables) and tables["before"][0] == self._pieces[-1]["hash"][-1]):
             return False
         self._pieces.append(tables)
@@ -77,6 +79,7 @@ class Surveyor:
         results = self._crew.each(tasks, lambda done: self._progress(self.count + done), here)
         for (first, stop), tables in zip(runs, results, strict=True):
             tables["last.flag"] = np.array([stop is None or first + _count(tables) < stop])
+            tables["observers.names"] = np.array([each.__name__ for each in self._observers], str)
             if not self._take(tables):
                 return False
             self._store.save_survey(first, tables)

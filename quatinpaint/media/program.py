@@ -50,6 +50,8 @@ def run_ffmpeg(
             restore_signals=False,  # A write past a file size limit then fails with its cause.
             check=False,
         )
+    except subprocess.SubprocessError:  # A signal to the whole group reached the child before ffmpeg started.
+        raise QuatinpaintError(f"{program} was stopped as it started: run the same command again") from None
     except (OSError, RuntimeError) as error:
         advice = (
             "correct or unset IMAGEIO_FFMPEG_EXE"

@@ -13,6 +13,7 @@ PIPE = Path("-")
 FULL_RANGE, LIMITED_RANGE = 2, 1
 RGB_MATRIX, BT709, UNSPECIFIED, BT601, BT2020 = 0, 1, 2, 6, 9
 PROGRESSIVE, TOP_FIRST, BOTTOM_FIRST = 1, 2, 3
+TOP_INTERLEAVED, BOTTOM_INTERLEAVED = 4, 5  # Matroska and QuickTime store these as 9 and 14.
 FIELD_ORDERS = ("unknown", "progressive", "tt", "bb", "tb", "bt")
 FLOATS = "floating-point values"  # one of a source's extras
 _EXACT_CODECS = {
@@ -50,6 +51,32 @@ class Colour:
 
 
 @dataclass(frozen=True)
+class SoundForm:
+    """The sample rate and the channels of a sound track."""
+
+    rate: int
+    layout: str  # as ffmpeg names it: "stereo", "5.1(side)", or "8 channels" where they have no labels
+    channels: tuple[str, ...]  # such as FL and FR; NONE where they have no labels
+
+    @property
+    def is_labelled(self) -> bool:
+        """Whether it says which loudspeaker each channel is for."""
+        return "NONE" not in self.channels
+
+    def __str__(self) -> str:
+        return f"{self.rate} Hz {self.layout}"
+
+
+@dataclass(frozen=True)
+class Chapter:
+    """A named run of a file, in seconds on the file's own clock."""
+
+    start: float
+    end: float
+    tags: dict[str, str]
+
+
+@dataclass(frozen=True)
 class Track:
     """One stream of a file."""
 
@@ -61,6 +88,7 @@ class Track:
     preroll: float = 0.0  # seconds of sound that are decoded before its start, and not played
     start: float | None = None  # seconds
     end: float | None = None
+    form: SoundForm | None = None  # of a sound track
 
     def __str__(self) -> str:
         name = self.tags.get("filename") or self.tags.get("language")
@@ -88,7 +116,7 @@ class Source:
     track: int = 0
     tracks: tuple[Track, ...] = ()
     tags: dict[str, str] = field(default_factory=dict)
-    chapters: int = 0
+    chapters: tuple[Chapter, ...] = ()
     start: float = 0.0
     duration: float | None = None
     files: tuple[Path, ...] = ()  # of an image sequence
@@ -144,6 +172,13 @@ class Source:
         return next((v for tags in everywhere for key, v in tags.items() if key.lower() == "timecode"), None)
 
     @property
+    def shown_matrix(self) -> int:
+        """The colour matrix that players use: the tagged one, or else BT.709 for high definition."""
+        if self.colour.matrix != UNSPECIFIED:
+            return self.colour.matrix
+        return BT709 if self.width >= 1280 or self.height > 576 else BT601
+
+    @property
     def orientation(self) -> Orientation:
         return Orientation.of(self.display_matrix)
 
@@ -181,7 +216,7 @@ class Source:
             display_matrix=None,
             tracks=(),
             tags={},
-            chapters=0,
+            chapters=(),
             captions=False,
             extras=(),
             used_bits=None,

@@ -1,12 +1,14 @@
 """Naming a job's outputs and reports, and refusing names that would destroy something."""
 
+import glob
+import json
 import os
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from pathlib import Path
 
 from quatinpaint.core.errors import InputError, OptionError
-from quatinpaint.core.files import check_name, check_writable
+from quatinpaint.core.files import check_name, check_writable, hidden_beside
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.media.writing.access import plan_access_copy
 from quatinpaint.media.writing.codecs import CODECS, CONTAINERS
@@ -15,8 +17,8 @@ from quatinpaint.planning.options import Writing
 from quatinpaint.quality.formats import FORMATS, output_named_in
 
 
-class OutputExists(InputError):
-    """An output is there already."""
+class AlreadyDone(InputError):
+    """The job was finished earlier, and `--skip-existing` passes over it."""
 
 
 @dataclass(frozen=True)
@@ -124,6 +126,51 @@ def _identity(path: Path) -> object:
     return (path.stat().st_dev, path.stat().st_ino) if os.path.exists(path) else os.path.realpath(path)
 
 
+def checkpoint_folder(main: Target) -> Path:
+    """The hidden folder in which the unfinished work on this output is kept."""
+    return hidden_beside(main.shown_path if main.path.is_dir() and main.pattern else main.path, "partial")
+
+
+def scene_files(path: Path) -> list[Path]:
+    """The files on the disk that are named as scenes of this output, in order."""
+    pattern = f"{glob.escape(path.stem)}-[0-9][0-9][0-9]*{glob.escape(path.suffix)}"
+    named = {file: file.stem.removeprefix(f"{path.stem}-") for file in path.parent.glob(pattern)}
+    return sorted((file for file in named if named[file].isdecimal()), key=lambda file: int(named[file]))
+
+
+def _is_finished(main: Target, reports: list[Path], writing: Writing, start: int, count: int | None) -> bool:
+    """Whether an earlier run published all of this output. Its first file is the last to get its name."""
+    if main.pattern is not None:  # Images are moved into an existing folder one by one.
+        return bool(main.existing(start, count)) and not checkpoint_folder(main).exists()
+    if not writing.split_scenes:
+        return bool(main.existing(start, count))
+    expected = [scene_path(main.path, 1)]
+    for report in reports:
+        if output_named_in(report):
+            scenes = json.loads(report.read_bytes()).get("scenes", [])
+            expected += [scene_path(main.path, number) for number in range(1, len(scenes) + 1)]
+    return all(map(os.path.lexists, expected))
+
+
+def refuse_if_done(
+    main: Target, reports: list[Path], writing: Writing, start: int, count: int | None
+) -> None:
+    """Under `--skip-existing`, raise `AlreadyDone` for a job that an earlier run finished."""
+    if writing.skip_existing and main.path != PIPE and _is_finished(main, reports, writing, start, count):
+        raise AlreadyDone(f"{main.shown_path} is already restored")
+
+
+def _is_leftover(target: Target, main: Target, writing: Writing) -> bool:
+    """Whether an existing file may be taken for that of this job's own unfinished run."""
+    if not writing.skip_existing:
+        return False
+    if not target.scaled:
+        return True
+    # The access copies of a.avi and a.mov have the same name, so it may belong to the other's master.
+    rivals = main.path.parent.glob(f"{glob.escape(main.path.stem)}.*")
+    return not any(each != main.path and each.suffix.lower() in CONTAINERS for each in rivals)
+
+
 def check_destinations(
     targets: Iterable[Target],
     reports: list[Path],
@@ -132,13 +179,15 @@ def check_destinations(
     start: int,
     count: int | None,
 ) -> None:
+    """Refuse outputs that would replace an input, each other, or a file that the user has not given up.
+
+    The main output comes first among the `targets`. It gets `count` frames, numbered from `start`.
+    """
+    targets = list(targets)
     protected = {_identity(path) for path in inputs if path != PIPE}
-    places = [
-        (t.shown_path, t.existing(start, count), t.pattern is not None) for t in targets if t.path != PIPE
-    ]
-    places += [(report, [report] * os.path.lexists(report), False) for report in reports]
     seen = set()
-    for path, existing, is_sequence in places:
+
+    def check(path: Path, existing: list[Path], may_replace: bool, is_sequence: bool) -> None:
         if not is_sequence:
             check_name(path)
         if any(_identity(file) in protected for file in existing):
@@ -151,10 +200,16 @@ def check_destinations(
         seen.add(_identity(path))
         if not is_sequence and existing and not path.is_file():
             raise OptionError(f"the output {path} exists and is not a regular file: choose another name")
-        own_report = path in reports and output_named_in(path) is not None
-        if existing and not own_report and not writing.overwrite:
-            raise OutputExists(
+        if existing and not (may_replace or writing.overwrite):
+            raise InputError(
                 f"{existing[0]} already exists: add --overwrite to replace it, or choose another name"
             )
         folder = path if path.is_dir() else path.parent
         check_writable(folder, may_create=is_sequence or writing.output_dir is not None)
+
+    for target in (target for target in targets if target.path != PIPE):
+        is_leftover = _is_leftover(target, targets[0], writing)
+        check(target.shown_path, target.existing(start, count), is_leftover, target.pattern is not None)
+    for report in reports:
+        existing = [report] if os.path.lexists(report) else []
+        check(report, existing, output_named_in(report) is not None, False)

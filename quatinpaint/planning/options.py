@@ -270,9 +270,19 @@ class Writing:
         None, Path, "FILE", "Also write a copy that plays everywhere: NAME.mp4, or just mp4."
     )
     access_height: int | None = option(None, int, "N", "The height of that copy, such as 720 or 1080.")
+    access_sound: str = option(
+        "auto",
+        ("auto", "plain"),
+        None,
+        "plain only mixes down; auto also joins mono tracks, drops silent ones and fills a dead side.",
+    )
     chapters: bool = switch("Mark a chapter at each scene.")
     split_scenes: bool = switch("Write a file for each scene, without the blank tape between them.")
     skip_blank: bool = switch("Leave out blank tape: blue, black or snow.")
+    recursive: bool = switch("Also restore the videos in a folder's subfolders.")
+    skip_existing: bool = (
+        False  # whether a finished job is passed over, and an unfinished one's files replaced
+    )
     keep_name: bool = False  # whether the output, in another folder, is named as its input
 
     def __post_init__(self) -> None:
@@ -312,6 +322,7 @@ class Running:
     settings: str | None = option(
         None, Path, "FILE", "Take options from this TOML file; those given here overrule it."
     )
+    restart: bool = switch("Drop the work of an interrupted run, and start afresh.")
     scheduler: str | None = option(None, str, "ADDRESS", "Solve on the Dask cluster at tcp://HOST:PORT.")
 
 
@@ -329,11 +340,22 @@ class Request:
     running: Running
     # For runs of the input's frames that have options of their own. They do not overlap.
     ranges: tuple[tuple[range, "Request"], ...] = ()
+    range_starts: tuple[int, ...] = ()  # the first frame of each range, as the user wrote them
     typed: Mapping[str, Any] = field(default_factory=dict, compare=False)  # the options as the user gave them
 
     @property
     def each(self) -> list["Request"]:
         return [self, *(own for _, own in self.ranges)]
+
+    @property
+    def picture_groups(self) -> list[Any]:
+        """The groups of options that bear on the pixels."""
+        groups = self.settings, self.simulation, self.marking, self.finding, self.polishing, self.reading
+        return [group for group in groups if group is not None]
+
+    @property
+    def unlisted(self) -> tuple[Any, ...]:
+        return (self.polishing.blank, self.polishing.pulldown_only)
 
     def at(self, index: int) -> "Request":
         return next((own for frames, own in self.ranges if index in frames), self)
@@ -440,4 +462,9 @@ def make_request(
             if not parse_level(options.get("denoise", "auto")):
                 options.pop("denoise_strength", None)
             ranges.append((frames, _request(options, marked)))
-    return replace(_request(whole, marked), ranges=tuple(ranges), typed=said(typed or {}))
+    return replace(
+        _request(whole, marked),
+        ranges=tuple(ranges),
+        range_starts=tuple(frames.start for frames, _ in tables),
+        typed=said(typed or {}),
+    )

@@ -10,15 +10,19 @@ from quatinpaint.timing.schedule import Schedule
 
 
 def cropped(source: Source, area: Area | None) -> Source:
-    """A clean aperture keeps what is left of its margins."""
+    """The description of an area of the frames. A clean aperture keeps what is left of its margins."""
     if area is None:
         return source
     rows, columns = area
     gone = columns.start, source.width - columns.stop, rows.start, source.height - rows.stop
     aperture = tuple(max(margin - cut, 0) for margin, cut in zip(source.aperture, gone, strict=True))
-    return replace(
+    part = replace(
         source, height=rows.stop - rows.start, width=columns.stop - columns.start, aperture=aperture
     )
+    if source.pixels.family == "yuv" and part.shown_matrix != source.shown_matrix:
+        # Players guess an untagged matrix from the size, and would now guess another.
+        return replace(part, colour=replace(source.colour, matrix=source.shown_matrix))
+    return part
 
 
 def _at_rate(source: Source, rate: Fraction, timescale: int) -> Source:

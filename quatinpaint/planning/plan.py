@@ -7,7 +7,6 @@ from fractions import Fraction
 from pathlib import Path
 
 from quatinpaint.core.errors import OptionError
-from quatinpaint.core.files import digest
 from quatinpaint.media.colour import luma_weights
 from quatinpaint.media.picture import plane_format
 from quatinpaint.media.program import with_container_facts
@@ -17,7 +16,14 @@ from quatinpaint.media.reading.scan import frame_times
 from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST, Source
 from quatinpaint.media.writing.target import Target
 from quatinpaint.media.writing.trial import try_target
-from quatinpaint.planning.destinations import RESTORED, Outputs, check_destinations, plan_reports, scene_path
+from quatinpaint.planning.destinations import (
+    RESTORED,
+    Outputs,
+    check_destinations,
+    plan_reports,
+    refuse_if_done,
+    scene_path,
+)
 from quatinpaint.planning.marks import MarkedDamage, check_marks, plan_marks, plan_place
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading, Request
@@ -26,7 +32,6 @@ from quatinpaint.planning.places import given_crop, plan_overlays
 from quatinpaint.planning.work import SCATTERED, Footage, Work, plan_work
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
 from quatinpaint.solvers.holes import has_deep_holes
-from quatinpaint.version import VERSION
 
 _PART_FRAMES, _FEWEST_PARTS = 240, 16
 _FIELD_ORDERS = {"progressive": PROGRESSIVE, "tff": TOP_FIRST, "bff": BOTTOM_FIRST}
@@ -109,31 +114,6 @@ class Plan:
         frames = min(frames, (self.count or 60 * _FEWEST_PARTS) / _FEWEST_PARTS)
         return max(int(frames / self.work.layout.stride), 1) * self.work.layout.stride
 
-    def key(self) -> str:
-        """Changes with anything that could change a finished part."""
-        request = self.request
-        marking = replace(request.marking, mask=request.marking.mask and "a file")  # Its content counts.
-        return repr(
-            (
-                VERSION,
-                digest(self.inputs) if self.is_resumable else None,
-                (self.work.search, self.work.recipe, self.work.layout, self.part_frames),
-                (request.simulation, request.reading, request.finding, request.polishing, marking),
-                [(frames, own.finding, own.polishing, own.settings) for frames, own in request.ranges],
-                (
-                    self.is_scored,
-                    self.wants_snapshots,
-                    request.writing.chapters,
-                    request.writing.split_scenes,
-                ),
-                (request.writing.skip_blank, request.writing.access_height),
-                [
-                    (role, t.suffix, t.pattern, t.encoding, t.image_name(0))
-                    for role, t in self.targets.items()
-                ],
-            )
-        )
-
 
 def _frames_between(source: Source, reading: Reading) -> tuple[int, int | None]:
     """The frames that are due from --start until before --end."""
@@ -183,7 +163,8 @@ def footage_of(source: Source, count: int | None, request: Request, share: float
     )  # fmt: skip
 
 
-def _files_of(file: Source | Path | None) -> list[Path]:
+def files_of(file: Source | Path | None) -> list[Path]:
+    """The files on the disk that a video, an image sequence or an array consists of."""
     return [] if file is None else [file] if isinstance(file, Path) else list(file.files) or [file.path]
 
 
@@ -224,6 +205,17 @@ def _check_scenes(request: Request, main: Target) -> None:
         )
 
 
+def _range_warnings(request: Request, source: Source) -> list[str]:
+    """A warning if a range of the settings file starts after the video has ended."""
+    if source.frames is None:
+        return []
+    return [
+        f"the [[range]] that starts at frame {start} has no effect: {source.name} has {source.frames} frames"
+        for start in request.range_starts
+        if start >= source.frames
+    ]
+
+
 def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes: bool = True) -> Plan:
     reading, writing = request.reading, request.writing
     source = with_container_facts(with_used_bits(probe(path, reading.stream, reading.fps)))
@@ -249,8 +241,9 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
         *(each.file for each in (marks, *protected, *drawn)),
         reference.source if reference else None,
     ]
-    inputs = [file for each in read for file in _files_of(each)]
+    inputs = [file for each in read for file in files_of(each)]
     if writes:
+        refuse_if_done(main, reports, writing, reading.start, count)
         split = [
             replace(t, path=scene_path(t.path, 1))
             if writing.split_scenes and role in ("video", "access")
@@ -284,7 +277,7 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
         warnings.append(
             "a pipe cannot be read twice, so deep holes are filled only from the frames close by: name a file"
         )
-    warnings += [*source.remarks, *loss_warnings(main)]
+    warnings += [*source.remarks, *loss_warnings(main), *_range_warnings(request, source)]
     scored = bool(outputs.reports and (reference or request.simulation))
     return Plan(
         request,

@@ -1,5 +1,6 @@
 """The settings file: TOML, with the options under their own names. Imports nothing heavy."""
 
+import datetime
 import difflib
 import json
 import os
@@ -63,7 +64,15 @@ def _nearest(word: Any, among: list[str]) -> str:
 
 def _value(name: str, declared: Option, value: Any) -> Any:
     flag = flag_of(name, declared)
-    if declared.repeatable and isinstance(value, list):
+    is_box = name in BOXES and isinstance(value, list) and value and all(type(n) is int for n in value)
+    if isinstance(value, datetime.time):  # as in start = 00:00:01
+        value = value.isoformat()
+    if declared.kind is Path and isinstance(value, str) and re.search(r"[\x00-\x1f\x7f]", value):
+        raise OptionError(
+            f'{flag} holds a control character, because a backslash in "double quotes" makes one: '
+            "write the path in 'single quotes', or with /"
+        )
+    if declared.repeatable and isinstance(value, list) and not is_box:
         return [_value(name, declared, each) for each in value]
     if isinstance(value, list):  # as in crop = [40, 20, 640, 480]
         value = ",".join(map(str, value))
@@ -94,13 +103,14 @@ def _option(key: str, value: Any, in_range: bool) -> tuple[str, Any]:
         raise OptionError(f"there is no option {key!r}{_nearest(key, [*_NAMES, 'range'])}")
     if in_range and name not in (*RANGE_OPTIONS, "frames"):
         raise OptionError(f"{key} is for the whole video: move it above the first [[range]]")
+    value = _value(name, DECLARED[name], value)
     if (
         in_range
         and name in BOXES
-        and not all(is_rectangle(str(each)) for each in (value if isinstance(value, list) else [value]))
+        and not all(map(is_rectangle, value if isinstance(value, list) else [value]))
     ):
         raise OptionError(f"{key} takes X,Y,W,H within a [[range]]")
-    return name, _value(name, DECLARED[name], value)
+    return name, value
 
 
 def parse_settings(text: str, source: object) -> dict[str, Any]:
@@ -114,7 +124,10 @@ def parse_settings(text: str, source: object) -> dict[str, Any]:
             else 'write each line as name = value, with words in "quotes"'
         )
         raise OptionError(f"{source} is not TOML: {error}; {advice}") from None
-    if (version := stored.pop("version", FORMAT_VERSION)) != FORMAT_VERSION:
+    version = str(stored.pop("version", FORMAT_VERSION)).strip().removesuffix(".0")
+    if not version.isdecimal():
+        raise OptionError(f"{source}: version is that of the file's format: write version = {FORMAT_VERSION}")
+    if int(version) != FORMAT_VERSION:
         raise OptionError(
             f"{source} is of version {version}, and this release reads version {FORMAT_VERSION}: "
             "upgrade quatinpaint"

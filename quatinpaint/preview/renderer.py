@@ -22,6 +22,7 @@ from quatinpaint.job.reporting import overlay_facts, overlay_warnings
 from quatinpaint.job.surveying import Surveyor
 from quatinpaint.planning.destinations import RESTORED
 from quatinpaint.planning.plan import Plan
+from quatinpaint.planning.resuming import JobKey
 from quatinpaint.stages.chain import Chain, observers_for
 from quatinpaint.stages.stage import Context
 from quatinpaint.survey.camera import stored_from_steadied
@@ -77,7 +78,7 @@ class Surveys:
         key, observers = _survey_key(plan), list(dict.fromkeys([observe_shots, *observers_for(plan.work)]))
         if not (found := [each for each in self._kept if each[0] == key and each[1] >= set(observers)]):
             progress(0)
-            store = Checkpoints(self._folder / os.urandom(8).hex(), "", plan.source.path)
+            store = Checkpoints(self._folder / os.urandom(8).hex(), JobKey(), plan.source.path)
             try:
                 crew = Crew(plan.work.executor(self._engine), store.folder, plan.inputs)
                 surveyor = Surveyor(Input(plan, self._folder), observers, crew, store, progress)

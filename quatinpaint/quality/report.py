@@ -90,6 +90,7 @@ class Report:
     overlays: list[dict[str, Any]] = field(default_factory=list)  # what was found at each --overlay
     picture: dict[str, Any] = field(default_factory=dict)  # what was done to geometry, colour and timing
     decisions: list[dict[str, str]] = field(default_factory=list)  # what the job decided, in plain words
+    scenes: list[dict[str, Any]] = field(default_factory=list)  # of --chapters or --split-scenes
 
     @property
     def summary(self) -> dict[str, Any]:

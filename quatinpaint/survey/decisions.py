@@ -120,6 +120,8 @@ def decisions_of(survey: Survey, work: Work, schedule: Schedule) -> list[Decisio
         ]
         if blanks := blank_runs(survey, work.footage.rate):
             done = "left out" if work.request.writing.leaves_blanks_out else "kept"
+            if len(blanks[0]) == survey.count:
+                done = "kept, since there is nothing else"
             found.append(
                 Decision(
                     "blank",

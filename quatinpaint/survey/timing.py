@@ -7,7 +7,7 @@ import numpy as np
 from quatinpaint.planning.options import Polishing
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.tables import Survey, Tables
-from quatinpaint.timing.passages import Passages, find_passages
+from quatinpaint.timing.passages import Passages, doubtful_repeats, find_passages
 from quatinpaint.timing.scans import FREE, INTERLACED, PROGRESSIVE, SCANS
 from quatinpaint.timing.schedule import Schedule, Stored, as_stored, by_field, by_frame, by_picture
 from quatinpaint.timing.timeline import Timeline
@@ -43,8 +43,13 @@ def timeline_of(tables: Tables, work: Work, frames: range) -> Timeline:
         forced[max(span.start - origin, 0) : max(span.stop - origin, 0)] = scan
     orders = _ORDERS[work.request.reading.field_order] if work.footage.height > 1 else ()
     passages = find_passages(tables["fields"], tables["cut"], work.footage.top_first, forced, orders)
+    if len(orders) == 1 and not (passages.scans > INTERLACED).any():
+        # The user says that there are fields. Unless they prove to be film's, each is a picture of its own.
+        forced[(forced == FREE) & (passages.scans < INTERLACED)] = INTERLACED
+        passages = find_passages(tables["fields"], tables["cut"], work.footage.top_first, forced, orders)
     # Outside a run of repeats, a frame with damage of its own is no copy, however still its scene.
     passages.new[:, 0] |= (passages.scans == PROGRESSIVE) & (tables["change"][:, 2:].max(axis=1) > _PLAIN)
+    passages.new[:, 0] |= doubtful_repeats(passages, tables["change"].astype(np.float32))
     return Timeline.of(passages, np.array(_cut_fields(tables, passages)))
 
 

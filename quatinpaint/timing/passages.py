@@ -24,6 +24,7 @@ _AGAINST_FLAG, _FLAG_FRAMES = 3.0, 100  # for gainsaying the file's flag: once, 
 # For a picture that is due, but is the same as the one before. Drawn film often holds its pictures.
 _HOLD = {PROGRESSIVE: 2.0, INTERLACED: 2.5, PULLDOWN: 1.0, SHIFTED: 2.0}
 _UNFORESEEN = {REPEATS: 0.7, IRREGULAR: 1.3}  # for each frame of a type with no rhythm
+_PEER_FRAMES, _FEWEST_PEERS = 12, 4  # on each side of a repeat; and of each kind, for it to be compared
 
 
 @dataclass(frozen=True)
@@ -164,3 +165,22 @@ def find_passages(
         visited, new = np.append(path[0, 0], path[:, 1]), np.append(True, path[:, 2] > 0)
     is_forced = (forced == INTERLACED) | (forced == PROGRESSIVE)
     return Passages(scans[visited], top_first[visited], np.column_stack([new | is_forced, split[visited]]))
+
+
+def doubtful_repeats(passages: Passages, changes: Floats) -> Mask:
+    """The frames that were taken for repeats, though they change more like new pictures than like repeats.
+
+    A rhythm can explain away a picture that moves little, and dropping it would lose it for good.
+    `changes` is `(frames, measures)`: log distances from the frame before.
+    """
+    is_whole = passages.scans == REPEATS
+    is_new = passages.new[:, 0]
+    doubtful = np.zeros(len(changes), np.bool_)
+    for t in np.flatnonzero(is_whole & ~is_new).tolist():
+        near = slice(max(t - _PEER_FRAMES, 1), t + _PEER_FRAMES + 1)
+        repeats = changes[near][is_whole[near] & ~is_new[near]]
+        pictures = changes[near][is_whole[near] & is_new[near]]
+        if min(len(repeats), len(pictures)) >= _FEWEST_PEERS:
+            midway = (np.median(repeats, axis=0) + np.median(pictures, axis=0)) / 2
+            doubtful[t] = (changes[t] > midway).all()
+    return doubtful

@@ -31,8 +31,22 @@ def test_a_cut_file_or_a_changed_helper_compiles_again(tmp_path):
         return subprocess.check_output([sys.executable, "-Bc", code], cwd=tmp_path, env={}, text=True).split()
 
     assert answer(1) == ["1", "0"]
-    for pattern, kept in (("*.nbi", 0), ("*.nbc", 100)):
-        (file,) = Path(package).rglob(pattern)
+    for kept in (0, 100):
+        (file,) = Path(package).rglob("*.nbc")
         file.write_bytes(file.read_bytes()[:kept])
         assert answer(1) == ["1", "0"]
     assert answer(1) == ["1", "1"] and answer(2) == ["2", "0"]
+
+
+def test_two_processes_that_save_at_once_keep_their_own_code(tmp_path, monkeypatch):
+    first, second = (jit._CodeFiles(tmp_path, "loop", "stamp") for _ in range(2))
+    replace = jit.os.replace
+
+    def overtaken(draft, file):
+        monkeypatch.undo()
+        second.save("floats", "code for floats")
+        replace(draft, file)
+
+    monkeypatch.setattr(jit.os, "replace", overtaken)
+    first.save("integers", "code for integers")
+    assert [first.load(key) for key in ("integers", "floats")] == ["code for integers", "code for floats"]

@@ -5,6 +5,7 @@ import shutil
 from contextlib import closing
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import quatinpaint
@@ -72,7 +73,7 @@ def stopped(interrupted):
 
 def test_a_resumed_job_repeats_no_work_and_gives_the_same(stopped, uninterrupted, monkeypatch):
     (clip, folder), watcher, solved = stopped, Watcher(), []
-    assert json.loads((folder / "key.json").read_text())["format_version"] == 3
+    assert json.loads((folder / "key.json").read_text())["format_version"] == 4
     original = solve.repair_block
     monkeypatch.setattr(solve, "repair_block", lambda block: solved.append(1) or original(block))
     report = restore(clip, watcher)
@@ -99,14 +100,52 @@ def test_a_damaged_checkpoint_is_redone(pattern, harm, stopped, uninterrupted):
     assert raw(report.output) == uninterrupted[0]
 
 
-@pytest.mark.parametrize("change", [{"seed": 1}, {"crf": 30}, {"iterations": 3}, "input"], ids=str)
-def test_a_changed_input_or_option_starts_afresh(change, stopped):
-    (clip, _), watcher = stopped, Watcher()
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"seed": 1}, "--seed"),
+        ({"crf": 30}, "--crf"),
+        ({"iterations": 3}, "--iterations"),
+        ({"access_copy": "mp4"}, "--access-copy"),
+        ("input", "the input"),
+    ],
+    ids=str,
+)
+def test_a_changed_input_or_option_is_refused_until_a_restart_is_asked_for(change, named, stopped):
+    (clip, folder), watcher = stopped, Watcher()
     if change == "input":
         clip, change = make_clip(clip.parent, "coffee"), {}
-    output = restore(clip, watcher, **change).output
+    kept = names_in(folder)
+    with pytest.raises(quatinpaint.InputError, match=f"{named}.* changed.*--restart"):
+        restore(clip, Watcher(), **change)
+    assert names_in(folder) == kept
+    output = restore(clip, watcher, restart=True, **change).output
     assert "afresh" in watcher.notes[0]
     assert raw(output) == raw(restore(clip, Watcher(), output=clip.with_name("fresh.mp4"), **change).output)
+
+
+@pytest.mark.parametrize(
+    ("first", "then"),
+    [
+        ({"chapters": True}, {}),
+        ({}, {"chapters": True}),
+        ({}, {"report": "html"}),
+        ({"compare": "c.mkv"}, {}),
+    ],
+    ids=str,
+)
+def test_parts_are_kept_while_their_pixels_hold(first, then, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    video = np.concatenate([pan(45, 32, 32, "chelsea", 0.2), pan(75, 32, 32, "astronaut", 0.2)])
+    clip, watcher = write_video(tmp_path / "clip.mkv", video), Watcher()
+    options = {"missing": None, "detect": "none", "report": "json", "gamma": 1.5}
+    with pytest.raises(KeyboardInterrupt):
+        restore(clip, Watcher(100), **options | first)
+    resumed = restore(clip, watcher, **options | then)
+    # The part that a new chapter falls inside is made again.
+    assert f"{60 if 'chapters' in then else 90} frames are written" in watcher.notes[0]
+    assert raw(resumed.output) == raw(restore(clip, Watcher(), output="whole.mkv", **options).output)
+    assert len(resumed.scenes) == (2 if "chapters" in then else 0)
 
 
 def test_a_second_run_on_the_same_output_is_refused_and_harms_nothing(tmp_path, uninterrupted):

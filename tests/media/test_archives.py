@@ -255,7 +255,7 @@ def test_a_clean_aperture_and_captions_are_kept_or_named(tmp_path):
 
 def test_a_track_that_goes_missing_unannounced_is_reported(tmp_path, monkeypatch):
     clip = write_video(tmp_path / "a.mkv", pan(), "-f", "lavfi", "-i", "sine=d=0.3")
-    monkeypatch.setattr("quatinpaint.media.writing.assemble.track_arguments", lambda *_: [])
+    monkeypatch.setattr("quatinpaint.media.writing.assemble.copy_arguments", lambda *_: [])
     with pytest.warns(quatinpaint.QuatinpaintWarning, match="0 audio track.* instead of 1"):
         quatinpaint.restore_file(clip, **UNTOUCHED)
 

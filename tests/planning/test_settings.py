@@ -8,7 +8,7 @@ import pytest
 from numpy.testing import assert_array_equal
 
 import quatinpaint
-from benchmarks.clips import read_video, write_video
+from benchmarks.clips import damaged, read_video, write_video
 from benchmarks.footage import woven
 from quatinpaint.planning.options import make_request
 from quatinpaint.planning.settings_file import parse_settings, read_settings, settings_text
@@ -112,3 +112,60 @@ def test_a_range_has_its_own_scan_type(call, tmp_path):
     (tmp_path / "a.toml").write_text('tape = true\n[[range]]\nframes = "6:"\nscan = "progressive"\n')
     printed = call("restore", "a.mkv", "--settings", "a.toml", "--dry-run").out
     assert "top field first (frames 0 to 5); progressive (frames 6 to 11); 50 frames a second" in printed
+
+
+@pytest.mark.parametrize(
+    ("line", "options"),
+    [
+        ('version = "1"', {}),
+        ("protect = [10, 10, 40, 30]", {"protect": "10,10,40,30"}),
+        ("protect = [[1, 1, 4, 3], [10, 10, 40, 30]]", {"protect": ["1,1,4,3", "10,10,40,30"]}),
+        ("start = 00:00:01", {"start_time": "00:00:01"}),
+        (r"output-dir = 'D:\tapes\restored'", {"output_dir": r"D:\tapes\restored"}),
+    ],
+)
+def test_a_value_is_read_as_it_was_meant(line, options):
+    assert parse_settings(line, "a.toml") == options
+
+
+def test_a_path_that_escapes_have_garbled_is_refused():
+    with pytest.raises(quatinpaint.OptionError, match="single quotes"):
+        parse_settings(r'output-dir = "D:\tapes\restored"', "a.toml")
+
+
+def restored_with(text, clip, **options):
+    clip.with_name("a.toml").write_text(text)
+    return quatinpaint.restore_file(clip, settings=clip.with_name("a.toml"), workers=1, **options)
+
+
+def test_a_range_past_the_end_is_named(clip):
+    with pytest.warns(quatinpaint.QuatinpaintWarning, match="frame 500 has no effect"):
+        restored_with('[[range]]\nframes = "500:600"\ngamma = 2', clip, detect="none")
+
+
+def test_a_range_outside_a_trial_does_not_stop_it(clip):
+    text = '[[range]]\nframes = "5:8"\nwhite-balance = "10,10@6"'
+    assert len(restored_with(text, clip, detect="none", frames="0:3").frames) == 3
+
+
+def test_a_grey_point_outside_a_trial_still_serves_it(clip):
+    options = {"detect": "none", "white_balance": "10,10@6", "workers": 1}
+    whole = quatinpaint.restore_file(clip, **options).output
+    trial = quatinpaint.restore_file(clip, clip.with_name("b.mkv"), frames="0:3", **options).output
+    assert (read_video(trial) == read_video(whole)[:3]).all()
+
+
+def test_each_range_looks_only_for_its_own_kinds(tmp_path):
+    clip = write_video(tmp_path / "a.mkv", damaged(pan(12, 96, 128), dust=20, dust_style="film")[0])
+    report = restored_with('detect = "stuck"\n[[range]]\nframes = "6:"\ndetect = "dust"', clip)
+    shares = [row.repaired_share for row in report.frames]
+    assert max(shares[:6]) == 0 < min(shares[6:])
+
+
+def test_the_memory_budget_counts_what_a_range_asks_for(clip, call, tmp_path):
+    (tmp_path / "a.toml").write_text('[[range]]\nframes = "2:6"\nstabilize = true\ndenoise = "auto"')
+
+    def memory(*options):
+        return json.loads(call("restore", clip, "--dry-run", "--json", *options).out)["memory_bytes"]
+
+    assert memory("--settings", "a.toml") == memory("--stabilize", "--denoise", "auto") > memory()

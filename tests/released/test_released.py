@@ -13,7 +13,7 @@ from tests.released import surface
 from tests.support import SAMPLES
 
 HERE = Path(__file__).parent
-RELEASES = ("0.1.0", "0.2.0", "0.3.0")
+RELEASES = ("0.1.0", "0.2.0", "0.3.0", "0.4.0")
 
 
 def offered(kind, part=None):

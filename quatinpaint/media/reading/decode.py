@@ -22,6 +22,7 @@ from quatinpaint.media.sequence import number_of
 from quatinpaint.media.source import UNSPECIFIED, Source
 
 _MOST_PROBLEMS = 20
+_LONGEST_HOLD = 5  # seconds between frames that a variable rate may explain
 _Look = tuple[Fraction | None, tuple[int, int]]  # pixel aspect; colour matrix and range
 
 
@@ -39,9 +40,7 @@ class _Decoded:
 class Problem:
     """A place where the input is broken."""
 
-    kind: (
-        str  # truncated, corrupt, size_change, format_change, aspect_change, sound_change, timestamps or gap
-    )
+    kind: str  # one of those that docs/automation.md lists, such as truncated or corrupt
     frame: int
     seconds: float
     message: str
@@ -96,7 +95,7 @@ class Reader:
     def _note(self, kind: str, what: str) -> None:
         last = self.problems[-1] if self.problems else None
         if (
-            kind in ("corrupt", "format_change", "aspect_change")
+            kind in ("corrupt", "format_change", "aspect_change", "jump")
             and not self.source.files
             and last
             and (self._index - last.frame < 10 or len(self.problems) >= _MOST_PROBLEMS)
@@ -216,6 +215,11 @@ class Reader:
                     time = expected
                 else:
                     time = last + max(Fraction(1, 1000), Fraction(1, source.timescale))
+            if last is not None and time - last > max(Fraction(_LONGEST_HOLD), 10 / source.rate):
+                self._seconds = float(last)
+                if source.container != "gif":  # Its pictures are meant to be held.
+                    held = f"{float(time - last):.1f} s"
+                    self._note("jump", f"has no picture for {held}, during which the last one is held,")
             regular = (
                 duration is None or source.is_still or abs(duration - 1 / source.rate) < Fraction(1, 1000)
             )

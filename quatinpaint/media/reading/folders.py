@@ -1,5 +1,6 @@
 """Telling a folder of videos or unrelated pictures from the frames of a film."""
 
+import os
 import re
 from pathlib import Path
 
@@ -50,6 +51,16 @@ def unrelated_pictures(folder: Path) -> list[Path]:
     starts = range(0, len(frames) - 1, (len(frames) - 2) // _PAIRS + 1)
     followed = sum(_follows(frames[n], frames[n + 1]) for n in starts)
     return [] if sets and 3 * followed >= len(starts) else images
+
+
+def subfolders_with_videos(folder: Path) -> list[Path]:
+    """The folders at any depth below this one that hold videos. Hidden folders and links are passed over."""
+    found = []
+    for parent, names, _ in os.walk(folder):
+        names[:] = sorted(name for name in names if not name.startswith("."))
+        if Path(parent) != folder and videos_in(Path(parent)):
+            found.append(Path(parent))
+    return found
 
 
 def videos_in(folder: Path) -> list[Path]:

@@ -17,6 +17,7 @@ from quatinpaint.media.images import header_rate, header_timecode, read_header, 
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.reading.scan import Scan, is_cut_short, scan_packets
 from quatinpaint.media.reading.side_data import read_colour, read_side_data
+from quatinpaint.media.reading.sound import form_of
 from quatinpaint.media.reading.stills import describe_still
 from quatinpaint.media.sequence import sequence_files
 from quatinpaint.media.source import (
@@ -25,6 +26,7 @@ from quatinpaint.media.source import (
     PIPE,
     PROGRESSIVE,
     TOP_FIRST,
+    Chapter,
     Source,
     Track,
 )
@@ -45,7 +47,19 @@ def _track(stream: Stream) -> Track:
     kind = "cover" if stream.disposition & Disposition.attached_pic else str(stream.type)
     codec = context.codec.canonical_name if context else getattr(stream, "name", None) or "unknown"
     size = (context.width, context.height) if isinstance(context, av.VideoCodecContext) else None
-    return Track(stream.index, kind, codec, _text(stream.metadata), size)
+    form = form_of(context) if isinstance(context, av.AudioCodecContext) else None
+    return Track(stream.index, kind, codec, _text(stream.metadata), size, form=form)
+
+
+def _chapters(container: InputContainer) -> tuple[Chapter, ...]:
+    """The file's chapters, with their times in seconds."""
+    chapters = []
+    for stored in container.chapters():
+        tick = exact(stored["time_base"]) or 0
+        chapters.append(
+            Chapter(float(stored["start"] * tick), float(stored["end"] * tick), _text(stored["metadata"]))
+        )
+    return tuple(chapters)
 
 
 def _timed(track: Track, scan: Scan) -> Track:
@@ -126,7 +140,7 @@ def _describe(path: Path, container: InputContainer, stream: av.VideoStream) -> 
         track=stream.index,
         tracks=tuple(_timed(_track(s), scan) for s in container.streams),
         tags=_text(container.metadata),
-        chapters=len(container.chapters()),
+        chapters=_chapters(container),
         start=start,
         duration=max(scan.end - start, 0) or float(scan.frames / rate) or None,
         cut_short=is_cut_short(container, stream, scan, rate),

@@ -51,7 +51,8 @@ def scan_packets(container: InputContainer, stream: av.VideoStream) -> Scan:
                 if packet.stream.index not in scan.prerolls:
                     early = max((packet.stream.start_time or 0) - time, 0)
                     scan.prerolls[packet.stream.index] = float(early * packet.time_base)
-                began = max(time, packet.stream.start_time or time) * packet.time_base
+                stated = packet.stream.start_time
+                began = (time if stated is None else max(time, stated)) * packet.time_base
                 first, last = scan.spans.get(packet.stream.index, (float(began), end))
                 scan.spans[packet.stream.index] = min(first, float(began)), max(last, end)
                 scan.end_of_file = max(scan.end_of_file, end)

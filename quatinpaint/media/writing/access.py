@@ -18,14 +18,25 @@ _OPTIONS = {
     "rc-lookahead": "6",
     "x264-params": "stitchable=1:cpu-independent=1",
 }
-_LIKE_BT709 = (BT709, UNSPECIFIED, BT601, 13, 14, 15)  # transfer curves that a screen shows alike
+# A second's worth, from table A-1 of H.264. The High profile allows a quarter more bits.
+_LEVEL_4_BITS, _LEVEL_4_MACROBLOCKS = 20_000_000, 245_760
+_LIKE_BT709 = (BT709, UNSPECIFIED, 4, 5, BT601, 13, 14, 15)  # transfer curves that a screen shows alike
 
 
 def _even(side: Fraction) -> int:
     return max(2 * round(side / 2), 2)
 
 
+def _rate_cap(size: tuple[int, int], rate: Fraction) -> dict[str, str]:
+    """x264's options that cap the bit rate. It then declares an H.264 level that allows that rate."""
+    macroblocks_a_second = size[0] * size[1] / 256 * rate
+    cap = round(_LEVEL_4_BITS * max(macroblocks_a_second / _LEVEL_4_MACROBLOCKS, 1))
+    # Each part starts with a full buffer, so a small one keeps the joined file within the level too.
+    return {"maxrate": str(cap), "bufsize": str(cap // 4)}
+
+
 def plan_access_copy(path: Path, source: Source, height: int | None) -> Target:
+    """The access copy of pictures described by `source`, at their own height unless one is given."""
     if not source.colour.is_convertible:
         raise OptionError(f"{source.name} has a colour matrix that cannot be converted: drop --access-copy")
     left, right, top, bottom = source.aperture
@@ -37,10 +48,16 @@ def plan_access_copy(path: Path, source: Source, height: int | None) -> Target:
     size = _even(across * (height or down) / down), height or _even(down)
     if size[0] > LARGEST_SIDE:
         raise OptionError(f"the access copy would be {size[0]} pixels wide: choose a lower --access-height")
-    encoding = Encoding("h264", "libx264", "yuv420p", _OPTIONS, ())
+    encoding = Encoding("h264", "libx264", "yuv420p", _OPTIONS | _rate_cap(size, source.rate), ())
     return Target(
         path, replace(source, field_order=PROGRESSIVE), CONTAINERS[".mp4"], encoding, ".mp4", scaled=size
     )
+
+
+def needs_colour_management(source: Source) -> bool:
+    """Whether its primaries or transfer curve would look wrong if they were only tagged as BT.709."""
+    # Primaries up to 7 are those of standard definition, which are so near that no player converts them.
+    return source.colour.primaries > 7 or source.colour.transfer not in _LIKE_BT709
 
 
 def scaling_of(target: Target) -> str:
@@ -50,9 +67,8 @@ def scaling_of(target: Target) -> str:
         f"w={width}:h={height}:flags=lanczos+accurate_rnd+full_chroma_int:out_range=1:out_color_matrix=bt709"
     )
     if colour.matrix == UNSPECIFIED and target.source.pixels.family == "yuv":
-        options += f":in_color_matrix={BT709 if target.source.height >= 720 else BT601}"
-    # The primaries of standard definition are so near those of BT.709 that no player converts them.
-    if colour.primaries > 7 or colour.transfer not in (*_LIKE_BT709, 4, 5):
+        options += f":in_color_matrix={target.source.shown_matrix}"
+    if needs_colour_management(target.source):
         primaries = BT709 if colour.primaries == UNSPECIFIED else colour.primaries
         transfer = BT709 if colour.transfer == UNSPECIFIED else colour.transfer
         options += f":in_primaries={primaries}:in_transfer={transfer}"

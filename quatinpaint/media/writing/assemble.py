@@ -4,31 +4,33 @@ import itertools
 import math
 import os
 import shutil
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from pathlib import Path
 from typing import BinaryIO
 
 import av
 
-from quatinpaint.core.errors import InputError
 from quatinpaint.media.container import file_url, open_input
 from quatinpaint.media.headers import gif_loops
 from quatinpaint.media.program import input_arguments, run_or_fail
-from quatinpaint.media.source import FIELD_ORDERS, PIPE, Source, Track
-from quatinpaint.media.writing.companions import Companions, track_arguments
+from quatinpaint.media.source import FIELD_ORDERS, PIPE, Chapter, Source, Track
+from quatinpaint.media.writing.chapters import moved_chapters, with_scenes, write_chapters
+from quatinpaint.media.writing.companions import Companions, KeptTrack, copy_arguments
 from quatinpaint.media.writing.encode import first_tick
-from quatinpaint.media.writing.sound import rebuild_sound
+from quatinpaint.media.writing.laying import LaidSound, Span, lay_out
+from quatinpaint.media.writing.sound import COPY, encoder_arguments
 from quatinpaint.media.writing.tags import has_custom_tags, tag_arguments
 from quatinpaint.media.writing.target import Target
 
 # One palette a frame keeps memory flat, and a picture of up to 256 colours exact.
 _GIF_FILTER = "split[a][b];[a]palettegen=stats_mode=single:reserve_transparent={}[p];[b][p]paletteuse=new=1"
+_SEEK_MARGIN = 60  # seconds before an excerpt from which other tracks are read, for a subtitle that lasts
 
 
 @dataclass(frozen=True)
 class Part:
-    """An encoded run of frames. Times are in the source's timescale."""
+    """An encoded run of frames. Times are in the output's timescale."""
 
     file: Path
     first_frame: int
@@ -36,53 +38,70 @@ class Part:
     last: int  # when its last frame starts
     end: int
     follows: bool = True  # False if what came before it is left out
-    is_chapter: bool = False  # whether one starts with it
+    starts_scene: bool = False  # whether a chapter is wanted at its start
 
 
-def _microseconds(seconds: Fraction) -> str:
+@dataclass(frozen=True)
+class Assembly:
+    """All that goes into an output besides its parts. The files of `--split-scenes` share one."""
+
+    companions: Companions = field(default_factory=Companions)
+    is_excerpt: bool = False  # whether it holds only part of the input's time, or holds it at another speed
+    speed: Fraction = Fraction(1)
+    laid: tuple[LaidSound, ...] = ()  # those of the companions' sounds that are not copied
+
+
+def _microseconds(seconds: Fraction | float) -> str:
+    """A time as ffmpeg takes it, rounded down."""
     return f"{math.floor(seconds * 1_000_000)}us"
 
 
 def _closed_up(parts: list[Part]) -> list[Part]:
-    """With the time of what is left out taken away."""
+    """The parts, each moved earlier by the time that is left out before it."""
     closed = parts[:1]
+    early = 0
     for before, part in itertools.pairwise(parts):
-        early = before.end - closed[-1].end + (0 if part.follows else part.start - before.end)
+        if not part.follows:
+            early += part.start - before.end
         closed.append(replace(part, start=part.start - early, last=part.last - early, end=part.end - early))
     return closed
 
 
-def _spans(parts: list[Part], timescale: int, speed: Fraction) -> list[tuple[float, float]]:
-    """The runs of the input that these parts show, in its own seconds."""
-    firsts = [n for n, part in enumerate(parts) if not (n and part.follows)]
-    ends = [
-        (parts[first].start, parts[stop - 1].end)
-        for first, stop in zip(firsts, [*firsts[1:], len(parts)], strict=True)
-    ]
-    return [(float(start * speed / timescale), float(end * speed / timescale)) for start, end in ends]
+def spans_of(parts: list[Part], timescale: int, speed: Fraction) -> list[Span]:
+    """The runs of the input that these parts show."""
+    spans: list[Span] = []
+    for part in parts:
+        start = spans.pop().start if spans and part.follows else float(part.start * speed / timescale)
+        spans.append(Span(start, float(part.end * speed / timescale)))
+    return spans
 
 
-def _chapter_list(parts: list[Part], timescale: int, origin: int, file: Path) -> list[str]:
-    """Arguments that add an input with the chapters. Any blank tape belongs to the chapter before."""
-    starts = [parts[0].start, *[part.start for part in parts if part.is_chapter][1:]]
-    lines = [";FFMETADATA1"]
-    for number, (start, end) in enumerate(zip(starts, [*starts[1:], parts[-1].end], strict=True), 1):
-        lines += [
-            "[CHAPTER]",
-            f"TIMEBASE=1/{timescale}",
-            f"START={start - origin}",
-            f"END={end - origin}",
-            f"title=Scene {number}",
-        ]
-    file.write_text("\n".join(lines) + "\n")
-    return ["-f", "ffmetadata", "-i", file_url(file)]
+def _starts_at_zero(target: Target, is_excerpt: bool) -> bool:
+    """Whether the output's clock starts with its first frame. Otherwise it keeps the input's times."""
+    return is_excerpt or target.has_slots or target.container.muxer == "gif" or bool(target.scaled)
 
 
-def _playlist(target: Target, parts: list[Part], file: Path) -> Fraction:
-    """Write the concat demuxer's list, and return when the first frame is due."""
-    ends = [None, *(part.end for part in parts)]
+def plan_assembly(
+    target: Target, parts: list[Part], companions: Companions, is_excerpt: bool, speed: Fraction, folder: Path
+) -> Assembly:
+    """Lay out the sound for all these parts in `folder`, once, however many files they are joined into."""
+    spans = spans_of(parts, target.source.timescale, speed)
+    laid = []
+    for sound in (sound for sound in companions.sound.sounds if sound.codec != COPY):
+        start = spans[0].start
+        if not _starts_at_zero(target, is_excerpt):  # The sound keeps a head start that it has.
+            start = min(max(sound.track.start or 0, 0), start)
+        file = folder / f"whole-sound-{sound.track.index}"
+        laid.append(lay_out(target.source, sound, Span(start, spans[-1].end), not is_excerpt, speed, file))
+    return Assembly(companions, is_excerpt, speed, tuple(laid))
+
+
+def _write_playlist(target: Target, parts: list[Part], file: Path) -> Fraction:
+    """Write the concat demuxer's list, and return when the first frame is due, in seconds."""
+    ends_before = [None, *(part.end for part in parts[:-1])]
     starts = [
-        first_tick(target, part.start, due) * target.tick for part, due in zip(parts, ends, strict=False)
+        first_tick(target, part.start, due) * target.tick
+        for part, due in zip(parts, ends_before, strict=True)
     ]
     lines = ["ffconcat version 1.0"]
     for index, part in enumerate(parts):
@@ -93,41 +112,57 @@ def _playlist(target: Target, parts: list[Part], file: Path) -> Fraction:
     return Fraction(parts[0].start, target.source.timescale) if target.has_slots else starts[0]
 
 
+def _chapters(target: Target, parts: list[Part], spans: list[Span], assembly: Assembly) -> list[Chapter]:
+    """The chapters of the file that these closed-up parts make. None is shorter than a frame."""
+    source = target.source
+    chapters = list(source.chapters)
+    origin = 0
+    if _starts_at_zero(target, assembly.is_excerpt):
+        origin = parts[0].start
+        chapters = moved_chapters(source.chapters, spans, float(assembly.speed))
+    almost_a_frame = 0.99 / source.rate
+    chapters = [each for each in chapters if each.end - each.start > almost_a_frame]
+    scenes = [part for part in parts if part.starts_scene]
+    if not scenes:
+        return chapters
+    # Any blank tape belongs to the chapter before, and that at the start to the first.
+    starts = [(part.start - origin) / source.timescale for part in (parts[0], *scenes[1:])]
+    return with_scenes(chapters, starts, (parts[-1].end - origin) / source.timescale)
+
+
 def _cover_arguments(source: Source, cover: Track, index: int, folder: Path) -> list[str]:
-    """Copied as a stream, a cover would become a video track in Matroska. Attach it instead."""
+    """ffmpeg's options that attach a cover. Copied as a stream, it would become a video track in Matroska."""
     kind = "png" if cover.codec == "png" else "jpeg"
     file = folder / f"cover-{index}"
     with open_input(source.path) as container:
         file.write_bytes(bytes(next(container.demux(container.streams[cover.index]))))
-    tags = {"filename": f"cover.{kind}", "mimetype": f"image/{kind}", **cover.tags}
-    settings = [word for key, value in tags.items() for word in (f"-metadata:s:{index}", f"{key}={value}")]
-    return ["-attach", file_url(file), *settings]
+    arguments = ["-attach", file_url(file)]
+    for key, value in {"filename": f"cover.{kind}", "mimetype": f"image/{kind}", **cover.tags}.items():
+        arguments += [f"-metadata:s:{index}", f"{key}={value}"]
+    return arguments
 
 
-def _picture_arguments(target: Target, parts: list[Part], has_cover: bool) -> list[str]:
+def _gif_arguments(source: Source, last: Part) -> list[str]:
+    """ffmpeg's options that give the joined parts their palettes, timing and loop count."""
+    delay = max(round(100 * (last.end - last.last) / source.timescale), 1)
+    loops = gif_loops(source.path) if source.container == "gif" and not source.files else 0
+    timing = ["-fps_mode", "passthrough", "-enc_time_base", "1:100", "-final_delay", str(delay)]
+    return ["-map", "0:0", "-vf", _GIF_FILTER.format(int(source.pixels.alpha)), *timing, "-loop", str(loops)]
+
+
+def _picture_arguments(target: Target, has_cover: bool) -> list[str]:
+    """ffmpeg's options that copy the joined parts, and describe them to the container."""
     source, muxer = target.source, target.container.muxer
-    if muxer == "gif":
-        delay = max(round(100 * (parts[-1].end - parts[-1].last) / source.timescale), 1)
-        palette = _GIF_FILTER.format(int(source.pixels.alpha))
-        timing = ["-fps_mode", "passthrough", "-enc_time_base", "1:100", "-final_delay", str(delay)]
-        return [
-            "-map",
-            "0:0",
-            "-vf",
-            palette,
-            *timing,
-            "-loop",
-            str(gif_loops(source.path) if source.container == "gif" and not source.files else 0),
-        ]
     arguments = ["-map", "0:0", "-c:0", "copy", "-disposition:0", "default"]
     if target.aspect:
         arguments += ["-sar:0", str(target.aspect)]  # -aspect would round it to terms below 256.
     if source.interlaced:
-        arguments += ["-field_order:0", FIELD_ORDERS[source.field_order]]
+        arguments += ["-field_order:0", FIELD_ORDERS[target.field_order]]
     if muxer in ("mp4", "mov"):
-        flags = "+faststart" + "+use_metadata_tags" * (has_custom_tags(target) and not has_cover)
+        flags = "+faststart+use_metadata_tags" if has_custom_tags(target) and not has_cover else "+faststart"
         arguments += ["-movie_timescale", str(source.timescale), "-movflags", flags]
-        arguments += ["-tag:0", "hvc1"] * (target.encoding.codec == "hevc")  # as Apple's players need
+        if target.encoding.codec == "hevc":
+            arguments += ["-tag:0", "hvc1"]  # as Apple's players need
     elif muxer == "mpegts":
         arguments += ["-mpegts_copyts", "1", "-mpegts_m2ts_mode", str(int(target.suffix.lower() != ".ts"))]
     elif target.has_slots:
@@ -138,7 +173,7 @@ def _picture_arguments(target: Target, parts: list[Part], has_cover: bool) -> li
 
 
 def _described_as_input(part: Path, target: Target) -> Path:
-    """A copy with the input's side data, and so its clean aperture. Joining takes the first part's."""
+    """A copy of a part with the input's side data, and so its clean aperture. Joining takes the first's."""
     copy = part.with_name("whole-first")
     with (
         open_input(target.source.path) as original,
@@ -148,109 +183,117 @@ def _described_as_input(part: Path, target: Target) -> Path:
         stream = output.add_stream_from_template(original.streams[target.source.track], opaque=True)
         stream.time_base = ours.streams[0].time_base
         assert isinstance(stream, av.VideoStream)
-        stream.codec_context.field_order = target.source.field_order
+        stream.codec_context.field_order = target.field_order
         for packet in (packet for packet in ours.demux() if packet.size):
             packet.stream = stream
             output.mux(packet)
     return copy
 
 
-def _mux(
-    target: Target, parts: list[Part], companions: Companions, trimmed: bool, file: Path, speed: Fraction
-) -> None:
-    source, muxer, playlist = target.source, target.container.muxer, file.with_suffix(".list")
-    spans, parts = _spans(parts, source.timescale, speed), _closed_up(parts)
+def _playlist_input(target: Target, playlist: Path, offset: Fraction) -> list[str]:
+    """ffmpeg's options for the joined parts as an input that starts `offset` seconds late."""
+    colour = target.source.colour
+    arguments = ["-itsoffset", f"{round(offset * 10**6)}us"]
+    if colour.mastering_display and not target.scaled:
+        arguments += ["-mastering_display", colour.mastering_display]
+    if colour.content_light and not target.scaled:
+        arguments += ["-content_light", colour.content_light]
+    # By its bare name, because its address would be cut at a # or ?.
+    return [*arguments, "-f", "concat", "-auto_convert", "0", "-i", playlist.name]
+
+
+def _original_input(source: Source, origin: Fraction) -> list[str]:
+    """ffmpeg's options for the job's input, moved so that the time `origin` becomes zero."""
+    arguments = ["-itsoffset", _microseconds(-origin)]
+    # Without a seek, each scene of a tape would read all that comes before it.
+    if source.can_seek and origin - source.start > 2 * _SEEK_MARGIN:
+        arguments += ["-seek_timestamp", "1", "-noaccurate_seek", "-ss", _microseconds(origin - _SEEK_MARGIN)]
+    return [*arguments, *input_arguments(source)]
+
+
+def _mux(target: Target, parts: list[Part], assembly: Assembly, file: Path) -> None:
+    """Join the parts and add the other tracks, in one run of ffmpeg."""
+    source, muxer, companions = target.source, target.container.muxer, assembly.companions
+    spans = spans_of(parts, source.timescale, assembly.speed)
+    parts = _closed_up(parts)
     if companions.keeps_crop:
-        parts = [replace(parts[0], file=_described_as_input(parts[0].file, target)), *parts[1:]]
-    start = _playlist(target, parts, playlist)
-    # These cannot start late, so the sound moves instead.
-    rebased = trimmed or target.has_slots or muxer == "gif"
-    arguments = ["-copyts", "-itsoffset", f"{0 if rebased else round(start * 10**6)}us"]
-    if source.colour.mastering_display and not target.scaled:
-        arguments += ["-mastering_display", source.colour.mastering_display]
-    if source.colour.content_light and not target.scaled:
-        arguments += ["-content_light", source.colour.content_light]
-    # The list's address would be cut at a # or ?.
-    arguments += [
-        "-f",
-        "concat",
-        "-auto_convert",
-        "0",
-        "-i",
-        playlist.name,
-    ]
-    covers = [track for track, _ in companions.tracks if track.kind == "cover" and muxer == "matroska"]
-    streams = [(track, codec) for track, codec in companions.tracks if track not in covers]
-    from_file = source.tracks and not (source.files or source.is_still or source.path == PIPE)
-    if from_file:
-        arguments += ["-itsoffset", _microseconds(-start)] * rebased + input_arguments(source)
-        for track in (track for track, _ in streams if track.index in companions.rebuilt):
-            # Where it can, the sound keeps a head start that it has.
-            due = float(start) if rebased else min(track.start or 0, float(start))
-            kept, sound = (
-                spans if companions.is_edited else [(due, math.inf)],
-                file.with_name(f"whole-sound-{track.index}"),
-            )
-            if not rebuild_sound(source, track, kept, speed, sound):
-                raise InputError(f"{track} of {source.name} cannot be decoded: remove it with ffmpeg first")
-            arguments += ["-itsoffset", _microseconds(Fraction(0 if rebased else due)), "-i", file_url(sound)]
-    chapters = -1 if companions.is_edited or not from_file else 1
-    if target.container.holds_chapters and any(part.is_chapter for part in parts):
-        chapters = arguments.count("-i")
-        arguments += _chapter_list(
-            parts, source.timescale, parts[0].start * rebased, file.with_suffix(".chapters")
-        )
-    arguments += ["-map_metadata:g", "1:g"] * bool(from_file) + ["-map_chapters", str(chapters)]
-    arguments += _picture_arguments(target, parts, any(track.kind == "cover" for track, _ in streams))
-    length = Fraction(parts[-1].end - parts[0].start, source.timescale) if trimmed else None
-    arguments += track_arguments(
-        streams,
-        muxer,
-        1,
-        rebased,
-        float(length) if length else None,
-        companions.rebuilt,
-        bool(target.scaled or speed != 1),
-    )
+        parts[0] = replace(parts[0], file=_described_as_input(parts[0].file, target))
+    playlist = file.with_suffix(".list")
+    start = _write_playlist(target, parts, playlist)
+    rebased = _starts_at_zero(target, assembly.is_excerpt)
+    origin = start if rebased else Fraction(0)
+    length = (parts[-1].end - parts[0].start) / source.timescale if assembly.is_excerpt else None
+
+    covers = [each.track for each in companions.others if each.track.kind == "cover" and muxer == "matroska"]
+    others = [each for each in companions.others if each.track not in covers]
+    inputs = [_playlist_input(target, playlist, start - origin)]
+    if muxer == "gif":
+        outputs = _gif_arguments(source, parts[-1])
+    else:
+        outputs = _picture_arguments(target, any(each.track.kind == "cover" for each in others))
+    if source.tracks and not (source.files or source.is_still or source.path == PIPE):
+        inputs.append(_original_input(source, origin))
+        outputs += ["-map_metadata:g", "1:g"]
+        if length:
+            outputs += ["-t", _microseconds(length)]
+
+    laid = {each.sound.track.index: each for each in assembly.laid}
+    streams = [*(KeptTrack(each.track, each.codec) for each in companions.sound.sounds), *others]
+    streams.sort(key=lambda each: each.track.index)
+    for index, stream in enumerate(streams, 1):
+        track = stream.track
+        outputs += [f"-map_metadata:s:{index}", f"1:s:{track.index}"]
+        if track.index not in laid:
+            outputs += copy_arguments(stream, 1, index, rebased, length)
+            continue
+        own = laid[track.index]
+        played = spans if rebased else [Span(own.start, spans[-1].end)]
+        outputs += ["-map", f"{len(inputs)}:0", *encoder_arguments(own.sound, index)]
+        samples = own.input_arguments(played, file.with_name(f"whole-cut-{index}"))
+        inputs.append(["-itsoffset", _microseconds(0 if rebased else own.start), *samples])
     for index, cover in enumerate(covers, 1 + len(streams)):
-        arguments += _cover_arguments(source, cover, index, file.parent)
-    if length and from_file:
-        arguments += ["-t", _microseconds(length)]
-    arguments += tag_arguments(target, parts[0].first_frame)
-    run_or_fail([*arguments, "-f", muxer, file_url(file)], target.path, file.parent)
+        outputs += _cover_arguments(source, cover, index, file.parent)
+
+    chapters = _chapters(target, parts, spans, assembly) if target.container.holds_chapters else []
+    outputs += ["-map_chapters", str(len(inputs) if chapters else -1)]
+    if chapters:
+        write_chapters(chapters, file.with_suffix(".chapters"))
+        inputs.append(["-f", "ffmetadata", "-i", file_url(file.with_suffix(".chapters"))])
+    outputs += [*tag_arguments(target, parts[0].first_frame), "-f", muxer, file_url(file)]
+    run_or_fail(["-copyts", *itertools.chain(*inputs), *outputs], target.path, file.parent)
 
 
 def append_y4m(target: Target, part: Path, whole: BinaryIO, with_header: bool) -> None:
+    """Copy a Y4M part's frames to an open stream."""
     with part.open("rb") as piece:
         header = piece.readline()
         if target.aspect:  # The muxer asks the stream for it, where PyAV cannot set it.
             header = header.replace(b" A0:0", b" A%d:%d" % target.aspect.as_integer_ratio())
-        whole.write(header * with_header)
+        if with_header:
+            whole.write(header)
         shutil.copyfileobj(piece, whole)
 
 
-def assemble(
-    target: Target,
-    parts: list[Part],
-    companions: Companions,
-    trimmed: bool,
-    file: Path,
-    speed: Fraction = Fraction(1),
-) -> Path:
+def _gather_images(parts: list[Part], folder: Path) -> None:
+    """Make a folder that holds the images of all the parts."""
+    shutil.rmtree(folder, ignore_errors=True)
+    folder.mkdir()
+    for image in (image for part in parts for image in part.file.iterdir()):
+        try:
+            os.link(image, folder / image.name)
+        except OSError:  # FAT and some network drives have no hard links.
+            shutil.copyfile(image, folder / image.name)
+
+
+def assemble(target: Target, parts: list[Part], assembly: Assembly, file: Path) -> Path:
     """Build the output at `file`, leaving the parts as they are. Returns what can be read back."""
     if target.container.part is None:
-        shutil.rmtree(file, ignore_errors=True)
-        file.mkdir()
-        for image in (image for part in parts for image in part.file.iterdir()):
-            try:
-                os.link(image, file / image.name)
-            except OSError:  # FAT and some network drives have no hard links.
-                shutil.copyfile(image, file / image.name)
+        _gather_images(parts, file)
         return file if target.pattern is not None else file / target.image_name(0)
     if target.container.muxer == "yuv4mpegpipe":
         with file.open("wb") as whole:
             for part in parts:
                 append_y4m(target, part.file, whole, with_header=part is parts[0])
     else:
-        _mux(target, parts, companions, trimmed, file, speed)
+        _mux(target, parts, assembly, file)
     return file

@@ -15,7 +15,7 @@ from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.media.container import complaints, file_url
 from quatinpaint.media.filters import make_filter
 from quatinpaint.media.picture import Picture
-from quatinpaint.media.pixels import describe
+from quatinpaint.media.pixels import PixelFormat, describe
 from quatinpaint.media.source import (
     BT601,
     BT709,
@@ -56,10 +56,23 @@ def _primaries_and_transfer(target: Target) -> tuple[int, int]:
     )
 
 
+def _is_limited_grey_to_yuv(target: Target) -> bool:
+    """Whether grey from 16 to 235 becomes YUV. swscale takes all grey for full range, and squeezes it."""
+    source = target.source
+    is_limited_grey = source.pixels.family == "grey" and source.colour.range == LIMITED_RANGE
+    to_limited_yuv = describe(target.encoding.pixel_name).family == "yuv" and target.encoding.codec != "jpeg"
+    return is_limited_grey and to_limited_yuv
+
+
 def _conversion(target: Target) -> list[tuple[str, str]]:
-    source, (colour_range, matrix) = target.source, _range_and_matrix(target)
+    """The ffmpeg filters, with their arguments, that turn a finished picture into what the encoder takes."""
+    source = target.source
+    colour_range, matrix = _range_and_matrix(target)
     order = ("tff" if source.top_first else "bff") if source.interlaced else "prog"
     steps = [("setfield", order)]
+    if _is_limited_grey_to_yuv(target):  # Its samples become luma as they are.
+        deep = PixelFormat("yuv", source.pixels.bits).working_name
+        steps += [("scale", "in_range=full:out_range=full"), ("format", deep), ("setparams", "range=tv")]
     if target.scaled and any(source.aperture):
         left, right, top, bottom = source.aperture
         steps += [("crop", f"iw-{left + right}:ih-{top + bottom}:{left}:{top}")]
@@ -84,8 +97,10 @@ def _configure(encoder: av.VideoCodecContext, target: Target, options: dict[str,
     encoder.time_base, encoder.framerate = target.tick, source.rate
     encoder.color_range, encoder.colorspace = _range_and_matrix(target)
     encoder.color_primaries, encoder.color_trc = _primaries_and_transfer(target)
-    encoder.field_order = source.field_order
-    encoder.thread_count, encoder.thread_type = _THREADS if target.container.part else 1, "AUTO"
+    encoder.field_order = target.field_order
+    # With a cap on its rate, as an access copy has, x264 repeats itself only on one thread.
+    encoder.thread_count = _THREADS if target.container.part and not target.scaled else 1
+    encoder.thread_type = "AUTO"
     if target.aspect:
         encoder.sample_aspect_ratio = target.aspect
     if (

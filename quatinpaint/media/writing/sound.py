@@ -1,151 +1,217 @@
-"""Sound that cannot be copied as it is: it has gaps, its clock starts again, or its rate changes."""
+"""Describing each sound track of an output: where it comes from, its codec, its rate and its channels."""
 
-import itertools
-from collections.abc import Iterator
-from contextlib import suppress
-from dataclasses import dataclass
-from fractions import Fraction
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 import av
-import numpy as np
 
-from quatinpaint.core.arrays import Array
-from quatinpaint.media.container import complaints, file_url, open_input
-from quatinpaint.media.source import Source, Track
+from quatinpaint.core.arrays import Floats
+from quatinpaint.media.container import file_url, open_input
+from quatinpaint.media.program import input_arguments, run_ffmpeg
+from quatinpaint.media.reading.sound import HeardTrack, form_of
+from quatinpaint.media.source import SoundForm, Track
+from quatinpaint.media.writing.stereo import stereo_mixes
+from quatinpaint.media.writing.target import Target
 
-_SLACK = 0.02  # seconds; under a frame, and above the jitter of rounded timestamps
-_CAN_CHANGE = ("dv", "mpeg", "mpegts", "flv", "wtv")  # containers whose sound may change its form
+COPY = "copy"
+# ffmpeg would put other sound into these containers, but few players would find it there.
+_USUAL_CODECS = {
+    "mp4": ("aac", "mp3", "ac3", "eac3", "opus", "flac", "alac"),
+    "mov": ("aac", "mp3", "mp2", "ac3", "eac3", "alac", "pcm_"),
+    "mpegts": ("aac", "mp3", "mp2", "ac3", "eac3", "dts", "opus", "truehd"),
+    "avi": ("mp3", "mp2", "ac3", "aac", "pcm_"),
+    "mxf": ("pcm_s16le", "pcm_s24le"),
+}
+# For each container that holds sound, the encoders to try, best first.
+ENCODERS = {
+    "mp4": ("aac", "flac", "pcm_s24le"),
+    "mov": ("pcm_s24le",),
+    "matroska": ("flac", "pcm_s24le"),
+    "webm": ("libopus",),
+    "avi": ("pcm_s16le",),
+    "mpegts": ("aac",),
+    "mxf": ("pcm_s24le",),
+}
+_PLAIN_PCM = ("pcm_s16le", "pcm_s24le")
+_HOLDS_PLAIN_PCM = ("matroska", "mov", "avi", "mxf")
+_OPUS_LAYOUTS = "mono|stereo|3.0|quad|5.0|5.1|6.1|7.1"
+_STUDIO_RATE, _CD_RATE = 48000, 44100
+_SLOT_SLACK = 0.005  # seconds by which sound may start late in a format that cannot say so
 
 
 @dataclass(frozen=True)
-class Unevenness:
-    gaps: bool = False
-    restarts: bool = False
-    change: tuple[float, str] | None = None  # when its form first changes, and how
+class Sound:
+    """One sound track of an output. The writer follows this, and the finished file is checked against it."""
+
+    track: Track  # of the input, whose tags it takes
+    codec: str = COPY  # or the encoder of sound that is decoded and laid out afresh
+    form: SoundForm | None = None  # as it is given to that encoder
+    inputs: tuple[HeardTrack, ...] = ()  # the decoded tracks that it is made from
+    gains: Floats | None = field(default=None, compare=False)  # from their channels to its own, if mixed
+    written: SoundForm | None = None  # as a reader will find it
 
 
-def _decoded(source: Source, track: Track) -> Iterator[av.AudioFrame]:
-    with open_input(source.path) as container, complaints(), suppress(av.FFmpegError, IndexError):
-        for packet in container.demux(container.streams[track.index]):
-            with suppress(av.FFmpegError):
-                yield from packet.decode()  # type: ignore[misc]
+@dataclass(frozen=True)
+class SoundPlan:
+    """All the sound of an output."""
+
+    sounds: tuple[Sound, ...] = ()
+    warnings: tuple[str, ...] = ()
+    remarks: tuple[str, ...] = ()  # what was decided about an access copy's mix
 
 
-def _pieces(source: Source, track: Track) -> Iterator[tuple[float, float, str]]:
-    """The start, length and form of each piece. Decoding is needed only where the form can change."""
-    if source.container in _CAN_CHANGE:
-        for frame in _decoded(source, track):
-            if frame.time is not None:
-                yield (
-                    frame.time,
-                    frame.samples / frame.sample_rate,
-                    f"{frame.sample_rate} Hz {frame.layout.name}",
-                )
-        return
-    with open_input(source.path) as container, complaints(), suppress(av.FFmpegError, IndexError):
-        for packet in container.demux(container.streams[track.index]):
-            if packet.pts is not None and packet.duration and packet.time_base:
-                yield float(packet.pts * packet.time_base), float(packet.duration * packet.time_base), ""
+def raw_arguments(form: SoundForm, rate: int) -> list[str]:
+    """ffmpeg's options for an input of raw 32-bit samples with these channels, played at `rate`."""
+    # Left to guess, ffmpeg takes the fourth of six or eight unlabelled channels for LFE, and muffles it.
+    most_guessed = "2"
+    layout = ["-guess_layout_max", most_guessed, "-ch_layout", form.layout]
+    return ["-f", "s32le", "-sample_rate", str(rate), *layout]
 
 
-def check_sound(source: Source, track: Track) -> Unevenness:
-    gaps = restarts = False
-    change = due = form = None
-    for start, length, now in _pieces(source, track):
-        if due is not None:
-            gaps, restarts = (
-                gaps or start > due + 2 * _SLACK,
-                restarts or start < due - max(4 * _SLACK, length),
-            )
-            change = change or (None if now == form else (start, f"from {form} to {now}"))
-        due, form = start + length, now
-    return Unevenness(gaps, restarts, change)
+def encoder_arguments(sound: Sound, index: int) -> list[str]:
+    """ffmpeg's options that encode output stream `index` as described."""
+    assert sound.form
+    arguments = [f"-c:{index}", sound.codec, f"-ar:{index}", str(sound.form.rate)]
+    if sound.codec == "aac":
+        arguments += [f"-q:{index}", "2"]
+    elif sound.codec == "libopus" and _has_unnamed_channels(sound.form):
+        arguments += [f"-mapping_family:{index}", "255"]  # Channels that have no loudspeaker.
+    elif sound.codec == "libopus":
+        arguments += [f"-filter:{index}", f"aformat=channel_layouts={_OPUS_LAYOUTS}"]
+    return arguments
 
 
-def _clock_shifts(source: Source) -> list[float]:
-    """What each recording's times need added, so that its picture follows the one before."""
-    recordings: list[list[float]] = []
-    latest, step = np.inf, float(1 / source.rate)
-    with open_input(source.path) as container, complaints(), suppress(av.FFmpegError, IndexError):
-        for packet in container.demux(container.streams[source.track]):
-            if packet.pts is None or packet.dts is None or not packet.time_base:
-                continue
-            shown, decoded = (float(stamp * packet.time_base) for stamp in (packet.pts, packet.dts))
-            if decoded < latest - 2 * step:
-                recordings.append([shown, shown])
-            latest, recordings[-1] = decoded, [min(recordings[-1][0], shown), max(recordings[-1][1], shown)]
-    steps = (before[1] + step - after[0] for before, after in itertools.pairwise(recordings))
-    return [0.0, *np.cumsum(list(steps)).tolist()]
+def _has_unnamed_channels(form: SoundForm) -> bool:
+    """Whether there are more than two channels, with no word on what they are."""
+    return len(form.channels) > 2 and not form.is_labelled
 
 
-def _in_one_form(
-    frames: Iterator[av.AudioFrame], shifts: list[float]
-) -> Iterator[tuple[float | None, av.AudioFrame]]:
-    """Each piece as packed 32-bit samples in the form of the first, with the time at which it is due."""
-    resampler: av.AudioResampler | None = None
-    form, first, latest = None, None, -np.inf
-    for frame in frames:
-        first, now = first or frame, (frame.sample_rate, frame.layout.name, frame.format.name)
-        if now != form:
-            yield from ((None, rest) for rest in (resampler.resample(None) if resampler else ()))
-            resampler, form = av.AudioResampler("s32", first.layout, first.sample_rate), now
-        time = frame.time
-        if time is not None:
-            shifts = shifts[1:] if time < latest - 2 * _SLACK and len(shifts) > 1 else shifts
-            latest, time = time, time + shifts[0]
-        frame.pts = None
-        assert resampler
-        for piece in resampler.resample(frame):
-            yield time, piece
-            time = None
+def _tried(arguments: list[str], muxer: str, scratch: Path) -> SoundForm | None:
+    """Write a moment of one sound track, and return the form that is read back; None if that fails."""
+    try:
+        if run_ffmpeg([*arguments, "-t", "0.5", "-f", muxer, file_url(scratch)]).returncode:
+            return None
+        with open_input(scratch) as container:
+            decoder = container.streams[0].codec_context if len(container.streams) else None
+            return form_of(decoder) if isinstance(decoder, av.AudioCodecContext) else None
+    except ValueError:
+        return None
+    finally:
+        scratch.unlink(missing_ok=True)
 
 
-def _unbroken(source: Source, track: Track, start: float) -> Iterator[tuple[av.AudioFrame, Array]]:
-    """Runs of `(samples, channels)` from `start` on, with silence in the gaps; and a frame of their form."""
-    written = 0
-    for time, piece in _in_one_form(_decoded(source, track), _clock_shifts(source)):
-        rate, channels = piece.sample_rate, len(piece.layout.channels)
-        late = 0 if time is None else round((time - start) * rate) - written
-        late = late if abs(late) > _SLACK * rate or not written else 0
-        silence = (np.zeros((min(rate, late - done), channels), np.int32) for done in range(0, late, rate))
-        for samples in itertools.chain(silence, [piece.to_ndarray().reshape(-1, channels)[max(-late, 0) :]]):
-            written += len(samples)
-            yield piece, samples
+def _encoded(sound: Sound, encoders: tuple[str, ...], target: Target, scratch: Path) -> Sound | None:
+    """The sound with the first of these encoders that keeps its form, or else the first that works."""
+    assert sound.form
+    muxer = target.container.muxer
+    silence = scratch.with_suffix(".raw")
+    silence.write_bytes(bytes(4 * len(sound.form.channels) * (sound.form.rate // 4)))
+    working = []
+    for codec in encoders:
+        if codec == "aac" and _has_unnamed_channels(sound.form):
+            continue  # AAC must name them, and would muffle one as LFE.
+        rate = _STUDIO_RATE if muxer == "mxf" or codec == "libopus" else sound.form.rate
+        if codec == "aac" and rate not in (av.Codec("aac", "w").audio_rates or ()):
+            rate = _STUDIO_RATE
+        candidate = replace(sound, codec=codec, form=replace(sound.form, rate=rate))
+        if muxer == "mxf":  # It takes no sound without a picture, and any PCM with one.
+            return replace(candidate, written=candidate.form)
+        source = [*raw_arguments(sound.form, rate), "-i", file_url(silence)]
+        written = _tried([*source, *encoder_arguments(candidate, 0)], muxer, scratch)
+        if written:
+            working.append(replace(candidate, written=written))
+            if not _lost_in(sound.form, written):
+                return working[-1]
+    return working[0] if working else None
 
 
-def rebuild_sound(
-    source: Source, track: Track, spans: list[tuple[float, float]], speed: Fraction, file: Path
-) -> bool:
-    """Write these spans of seconds as unbroken PCM. False if none of the track decodes.
+def _lost_in(before: SoundForm, after: SoundForm) -> bool:
+    """Whether a change of form loses the rate, a channel or, beyond stereo, what the channels are for."""
+    if (before.rate, len(before.channels)) != (after.rate, len(after.channels)):
+        return True
+    # Codecs disagree on whether a single surround pair stands at the side or at the back.
+    layouts = {form.layout.removesuffix("(side)") for form in (before, after)}
+    return len(before.channels) > 2 and before.is_labelled and len(layouts) > 1
 
-    Another `speed` is another sample rate, as on a projector.
+
+def _is_out_of_step(heard: HeardTrack, target: Target, is_excerpt: bool) -> bool:
+    """Whether a plain copy of this sound would part from the picture."""
+    track = heard.track
+    starts_apart = abs((track.start or 0) - target.source.start) > _SLOT_SLACK or track.preroll > 0
+    return bool(heard.drifts or heard.change or (target.has_slots and (starts_apart or is_excerpt)))
+
+
+def _copied(track: Track, target: Target, scratch: Path) -> Sound | None:
+    """The track as it is, if the container holds it so and players would find it."""
+    source, muxer = target.source, target.container.muxer
+    is_same_format = source.path.suffix.lower() == target.suffix.lower()
+    if not (is_same_format or track.codec.startswith(_USUAL_CODECS.get(muxer, ("",)))):
+        return None
+    if muxer == "mxf":  # It takes no sound without a picture, and only at the studio's rate.
+        fits = track.form is not None and track.form.rate == _STUDIO_RATE
+        return Sound(track, written=track.form) if fits else None
+    arguments = [*input_arguments(source), "-map", f"0:{track.index}", "-c", COPY, "-map_chapters", "-1"]
+    failed = run_ffmpeg([*arguments, "-t", "0.5", "-f", muxer, file_url(scratch)]).returncode
+    scratch.unlink(missing_ok=True)
+    return None if failed else Sound(track, written=track.form)
+
+
+def _for_access_copy(target: Target, heard: dict[int, HeardTrack], is_plain: bool) -> SoundPlan:
+    """Stereo AAC at a rate that every player takes."""
+    mixes, remarks = stereo_mixes(list(heard.values()), is_plain)
+    sounds = []
+    for mix in mixes:
+        first = mix.inputs[0]
+        form = SoundForm(_CD_RATE if first.form.rate == _CD_RATE else _STUDIO_RATE, "stereo", ("FL", "FR"))
+        sounds.append(Sound(first.track, "aac", form, mix.inputs, mix.gains, form))
+    warnings = [
+        f"{track} is left out of the access copy: it cannot be decoded"
+        for track in target.source.tracks
+        if track.kind == "audio" and track.index not in heard
+    ]
+    return SoundPlan(tuple(sounds), tuple(warnings), tuple(remarks))
+
+
+def plan_sound(
+    target: Target,
+    heard: dict[int, HeardTrack],
+    scratch: Path,
+    *,
+    is_excerpt: bool,
+    is_edited: bool,
+    is_plain: bool,
+) -> SoundPlan:
+    """Find by short trial runs how each sound track is best kept.
+
+    `is_excerpt` is for a part of the input, and `is_edited` for one with pieces left out or at another speed.
+    `is_plain` turns off the access copy's own choices in mixing.
     """
-    read = written = 0
-    with av.open(file_url(file), "w", format="nut") as output:
-        stream = None
-        for form, samples in _unbroken(source, track, spans[0][0]):
-            rate = round(form.sample_rate * speed)
-            stream = stream or output.add_stream("pcm_s32le", rate=rate, layout=form.layout.name)
-            ends = np.clip(
-                np.rint((np.array(spans) - spans[0][0]) * form.sample_rate) - read, 0, len(samples)
-            ).astype(int)
-            kept = np.concatenate(
-                [samples[first:stop] for first, stop in ends[ends[:, 0] < ends[:, 1]]] or [samples[:0]]
-            )
-            read += len(samples)
-            if len(kept):
-                frame = av.AudioFrame.from_ndarray(kept.reshape(1, -1), "s32", form.layout)
-                frame.sample_rate, frame.time_base, frame.pts = rate, Fraction(1, rate), written
-                output.mux(stream.encode(frame))
-                written += len(kept)
-            if read > (spans[-1][1] - spans[0][0]) * form.sample_rate:
-                break
-        # The track ends before these spans. A file with no sample could not be read.
-        if stream and not written:
-            frame = av.AudioFrame.from_ndarray(
-                np.zeros((1, len(form.layout.channels)), np.int32), "s32", form.layout
-            )
-            frame.sample_rate, frame.pts, written = rate, 0, 1
-            output.mux(stream.encode(frame))
-    return written > 0
+    if target.scaled:
+        return _for_access_copy(target, heard, is_plain)
+    muxer = target.container.muxer
+    sounds, warnings = [], []
+    for track in (track for track in target.source.tracks if track.kind == "audio"):
+        own = heard.get(track.index)
+        must_move = is_edited or (own is not None and _is_out_of_step(own, target, is_excerpt))
+        sound = _copied(track, target, scratch) if muxer in ENCODERS and not must_move else None
+        if sound is None and own and muxer in ENCODERS:
+            encoders = ENCODERS[muxer]
+            if track.codec in _PLAIN_PCM and muxer in _HOLDS_PLAIN_PCM:
+                encoders = (track.codec, *encoders)
+            sound = _encoded(Sound(track, form=own.form, inputs=(own,)), encoders, target, scratch)
+        if sound is None and own and muxer in ENCODERS:  # A mix is better than silence.
+            mix = stereo_mixes([own], is_plain=True)[0][0]
+            stereo = SoundForm(own.form.rate, "stereo", ("FL", "FR"))
+            sound = _encoded(Sound(track, COPY, stereo, (own,), mix.gains), ENCODERS[muxer], target, scratch)
+        if sound is None:
+            reason = f"{target.suffix} cannot hold it" if own or not is_edited else "it cannot be decoded"
+            warnings.append(f"{track} is left out: {reason}")
+            continue
+        sounds.append(sound)
+        if sound.codec not in (COPY, track.codec):
+            held = f": {target.suffix} cannot hold it as it is"
+            reason = ", to stay in step with the picture" if must_move else held
+            warnings.append(f"{track} is converted to {sound.codec}{reason}")
+        if own and sound.codec != COPY and sound.written and _lost_in(own.form, sound.written):
+            warnings.append(f"{track} goes from {own.form} to {sound.written} in {target.suffix}")
+    return SoundPlan(tuple(sounds), tuple(warnings))

@@ -9,7 +9,7 @@ from pathlib import Path
 
 from quatinpaint.core.errors import OptionError
 from quatinpaint.media.sequence import is_pattern, matching, number_of, numbered
-from quatinpaint.media.source import PIPE, Source
+from quatinpaint.media.source import BOTTOM_INTERLEAVED, PIPE, TOP_INTERLEAVED, Source
 from quatinpaint.media.writing.codecs import CONTAINERS, MASTERING, Container, Encoding, choose_encoding
 
 
@@ -41,6 +41,13 @@ class Target:
         return (
             Fraction(1) if self.scaled else self.source.shown_aspect if self.upright else self.source.aspect
         )
+
+    @property
+    def field_order(self) -> int:
+        """The flag to write. Our frames always interleave their fields, however the input stored its own."""
+        if not self.source.interlaced:
+            return self.source.field_order
+        return TOP_INTERLEAVED if self.source.top_first else BOTTOM_INTERLEAVED
 
     @property
     def is_regular(self) -> bool:

@@ -9,8 +9,8 @@ import av
 
 from quatinpaint.core.errors import OptionError, QuatinpaintError
 from quatinpaint.media.picture import Picture
-from quatinpaint.media.writing.assemble import Part, assemble
-from quatinpaint.media.writing.companions import Companions
+from quatinpaint.media.writing.access import needs_colour_management
+from quatinpaint.media.writing.assemble import Assembly, Part, assemble
 from quatinpaint.media.writing.encode import PartWriter
 from quatinpaint.media.writing.target import Target
 
@@ -35,6 +35,11 @@ def try_target(target: Target) -> None:
     try:
         _write_blank(target, io.BytesIO())
     except QuatinpaintError as error:
+        if target.scaled and needs_colour_management(source):
+            raise OptionError(
+                f"{source.name} has a log curve, or other colour tags, that cannot be turned "
+                "into BT.709 for the access copy: drop --access-copy, and make it from the graded master"
+            ) from None
         shape = f"{source.width}x{source.height} {target.encoding.pixel_name}"
         raise OptionError(
             f"{error}: {target.encoding.codec} does not take {shape}; try .mkv with --codec ffv1"
@@ -44,7 +49,7 @@ def try_target(target: Target) -> None:
             end = _write_blank(target, part := Path(folder, "part"))
             alone = replace(target, source=replace(source, tracks=()))
             try:
-                assemble(alone, [Part(part, 0, 0, 0, end)], Companions(), False, Path(folder, "whole"))
+                assemble(alone, [Part(part, 0, 0, 0, end)], Assembly(), Path(folder, "whole"))
             except QuatinpaintError as error:
                 rate = f"{float(source.rate):.5g} frames a second"
                 raise OptionError(
