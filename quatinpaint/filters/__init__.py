@@ -1,1 +1,1 @@
-"""Arrays to arrays: denoising, deinterlacing, flicker, colour, a tape's faults and sharpening."""
+"""Filters from arrays to arrays: for noise, interlacing, flicker, colour, tape faults and sharpness."""

@@ -1,4 +1,7 @@
-"""One curve for each of red, green and blue. Values are in the unit range, and gamma-encoded."""
+"""Colour grading by one curve for each of red, green and blue, and automatic levels.
+
+Values are gamma-encoded, in the unit range. The constants of the automatic levels were chosen by trial.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -9,74 +12,94 @@ from quatinpaint.core.arrays import FROM_RGB, Floats
 from quatinpaint.core.jit import compiled
 from quatinpaint.filters.fading import corrected
 
-_KNOTS, _TOP = 2048, 2.0  # of a curve, and the value at which it ends
-_MOST_LIFT, _MOST_GAIN = 0.25, 1.7  # that automatic levels take off the blacks, and put on the whites
-_NIGHT, _DAY = 0.15, 0.3  # median brightness: a shot below the first is meant to be dark
-_MID_GREY, _MOST_GAMMA = 0.42, 1.2
+_CURVE_STEPS = 2048  # in a look-up table
+_CURVE_TOP = 2.0  # the value at which it ends, since a picture may go above white
+
+_DARKEST_GREY = 0.02  # in any channel, for white balance
+_MOST_BALANCE_GAIN = 3
+
+_BLACK_PERCENTILE = 0.2
+_WHITE_PERCENTILE = 99.8
+_LEAST_CONTRAST = 0.1  # less is a plain card, or blank tape
+_HEADROOM = 0.02  # for the finest shadows and highlights, which small samples miss
+_HIGHEST_BLACK = 0.25
+_MOST_CONTRAST_GAIN = 1.7
+_NIGHT = 0.15  # the median brightness above black, below which a shot is meant to be dark
+_DAY = 0.3  # and above which it gets the whole correction
+_MID_GREY = 0.42  # towards which the median is moved
+_GAMMA_STRENGTH = 0.3  # the power that is taken of the gamma that would move it all the way
+_MOST_GAMMA = 1.2
 
 
 @dataclass(frozen=True)
 class Grade:
-    """Applied in this order."""
+    """A colour correction, whose steps are applied in the order of these fields."""
 
-    fading: Floats | None = None
-    balance: tuple[float, ...] = (1, 1, 1)  # gains
-    black: float = 0
-    white: float = 1
+    fading: Floats | None = None  # as `fading.corrected` takes it
+    balance: tuple[float, ...] = (1, 1, 1)  # gains for red, green and blue
+    black: float = 0  # the value that becomes 0
+    white: float = 1  # the value that becomes 1
     gamma: float = 1  # above 1 lightens the middle tones
 
     @property
     def is_neutral(self) -> bool:
-        return self.fading is None and (self.balance, self.black, self.white, self.gamma) == (
-            (1, 1, 1),
-            0,
-            1,
-            1,
-        )
+        """Whether the grade leaves every colour as it is."""
+        keeps_levels = self.black == 0 and self.white == 1 and self.gamma == 1
+        return self.fading is None and self.balance == (1, 1, 1) and keeps_levels
 
     def applied(self, rgb: Floats) -> Floats:
-        """What lay above white may stay there."""
-        values = (rgb if self.fading is None else corrected(rgb, self.fading)) * self.balance
-        values = np.maximum((values - self.black) / (self.white - self.black), 0) ** (1 / self.gamma)
-        return np.asarray(np.minimum(values, np.maximum(rgb, 1)))
+        """Return `(..., 3)` colours graded and clipped to the unit range. One above white may stay there."""
+        unfaded = rgb if self.fading is None else corrected(rgb, self.fading)
+        balanced = unfaded * self.balance
+        stretched = np.maximum((balanced - self.black) / (self.white - self.black), 0)
+        return np.asarray(np.minimum(stretched ** (1 / self.gamma), np.maximum(rgb, 1)))
 
     @cached_property
     def curves(self) -> Floats:
-        return np.ascontiguousarray(
-            self.applied(np.arange(_KNOTS + 2)[:, None] * _TOP / _KNOTS).T, np.float32
-        )
+        """The grade as a look-up table with a row for each channel, and one spare entry to interpolate to."""
+        greys = np.arange(_CURVE_STEPS + 2)[:, None] * _CURVE_TOP / _CURVE_STEPS
+        return np.ascontiguousarray(self.applied(greys).T, np.float32)
 
 
 @compiled
-def _look_up(values: Floats, curves: Floats) -> None:
+def _apply_curves(values: Floats, curves: Floats) -> None:
+    """Pass `(pixels, 3)` values through `Grade.curves` in place, interpolating linearly."""
     for n in range(len(values)):
-        for c in range(3):
-            place = min(max(values[n, c] * np.float32(_KNOTS / _TOP), np.float32(0)), np.float32(_KNOTS))
-            knot = np.uint32(place)
-            low, high = curves[c, knot], curves[c, knot + np.uint32(1)]
-            values[n, c] = low + (place - np.float32(knot)) * (high - low)
+        for channel in range(3):
+            place = values[n, channel] * np.float32(_CURVE_STEPS / _CURVE_TOP)
+            place = min(max(place, np.float32(0)), np.float32(_CURVE_STEPS))
+            index = np.uint32(place)
+            low = curves[channel, index]
+            high = curves[channel, index + np.uint32(1)]
+            values[n, channel] = low + (place - np.float32(index)) * (high - low)
 
 
 def graded(rgb: Floats, grade: Grade) -> Floats:
-    """In place, on a C-contiguous float32 picture."""
-    _look_up(rgb.reshape(-1, 3), grade.curves)
+    """Grade a C-contiguous float32 RGB picture in place, and return it."""
+    _apply_curves(rgb.reshape(-1, 3), grade.curves)
     return rgb
 
 
 def balance_for(grey: Floats) -> tuple[float, ...]:
-    """The gains that make this colour a grey of the same brightness."""
-    grey = np.maximum(grey, 0.02)
-    return tuple(np.clip(grey @ FROM_RGB[0] / grey, 1 / 3, 3).tolist())
+    """Return the gains for red, green and blue that make this colour a grey of the same brightness."""
+    grey = np.maximum(grey, _DARKEST_GREY)
+    gains = grey @ FROM_RGB[0] / grey
+    return tuple(np.clip(gains, 1 / _MOST_BALANCE_GAIN, _MOST_BALANCE_GAIN).tolist())
 
 
 def automatic_levels(pixels: Floats) -> tuple[float, float, float]:
-    """The black point, white point and gamma for a shot's `(pixels, 3)` samples."""
-    darkest, lightest = np.percentile(pixels.min(axis=1), 0.2), np.percentile(pixels.max(axis=1), 99.8)
-    if lightest - darkest < 0.1:  # a plain card, or blank tape
+    """Return the black point, white point and gamma of a `Grade` for a shot's `(pixels, 3)` samples."""
+    darkest = np.percentile(pixels.min(axis=1), _BLACK_PERCENTILE)
+    lightest = np.percentile(pixels.max(axis=1), _WHITE_PERCENTILE)
+    if lightest - darkest < _LEAST_CONTRAST:
         return 0, 1, 1
-    # Small samples miss the finest shadows and highlights, so some room is left for those.
-    black, middle = float(np.clip(darkest - 0.02, 0, _MOST_LIFT)), float(np.median(pixels @ FROM_RGB[0]))
-    day = float(np.clip((middle - black - _NIGHT) / (_DAY - _NIGHT), 0, 1))
-    white = 1 - day * (1 - float(np.clip(lightest + 0.02, min(black + 1 / _MOST_GAIN, 1), 1)))
-    wanted = np.log(np.clip((middle - black) / (white - black), 0.01, 0.99)) / np.log(_MID_GREY)
-    return black, white, float(np.clip(wanted**0.3, 1 / _MOST_GAMMA, _MOST_GAMMA) ** day)
+    black = float(np.clip(darkest - _HEADROOM, 0, _HIGHEST_BLACK))
+    median = float(np.median(pixels @ FROM_RGB[0]))
+    daylight = float(np.clip((median - black - _NIGHT) / (_DAY - _NIGHT), 0, 1))
+    lowest_white = min(black + 1 / _MOST_CONTRAST_GAIN, 1)
+    daylight_white = float(np.clip(lightest + _HEADROOM, lowest_white, 1))
+    white = 1 - daylight * (1 - daylight_white)
+    stretched_median = np.clip((median - black) / (white - black), 0.01, 0.99)
+    full_gamma = np.log(stretched_median) / np.log(_MID_GREY)
+    daylight_gamma = np.clip(full_gamma**_GAMMA_STRENGTH, 1 / _MOST_GAMMA, _MOST_GAMMA)
+    return black, white, float(daylight_gamma**daylight)

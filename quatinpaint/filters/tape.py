@@ -1,4 +1,9 @@
-"""Measuring a tape's own faults in a frame, and taking them out. Planes are full-size, in levels of 255."""
+"""Measurement and correction of analogue tape's faults: field imbalance, chroma delay and shifted lines.
+
+Field imbalance is a difference in brightness between the two fields. Chroma delay puts the colour to the
+right of the luma or below it, and is found by correlating their edges. All planes have the frame's full size,
+and are in levels of 255. The thresholds were chosen by trial.
+"""
 
 import cv2
 import numpy as np
@@ -7,86 +12,119 @@ from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.planes import Planes
 from quatinpaint.motion.flow import pixel_grid
 
-LAGS_ACROSS, LAGS_DOWN = np.arange(-6, 13), np.arange(-2, 4)  # pixels; rows of a field
-_PLAIN_LAG = 1.08  # times as well as in its place, the colour must fit where it is moved to
+_MID_GREY = 128
+_DARKEST_UNCLIPPED = 12
+_LIGHTEST_UNCLIPPED = 243
+_FEWEST_SAMPLES = 100
+_SLOPE_DAMPING = 20  # levels between a picture's dark and light halves, at which the slope is halved
+
+_DELAYS_ACROSS = np.arange(-6, 13)  # that are tried, in pixels
+_DELAYS_DOWN = np.arange(-2, 4)  # in rows of a field
+_BLOCK_WIDTH, _BLOCK_HEIGHT = 16, 8  # within which edges are correlated
+_EDGE_SIGMA = 1.2  # pixels of blur along the rows, before edges are found
+_LUMA_EDGE_NOISE = 4  # mean square levels, added so that flat blocks score nothing
+_CHROMA_EDGE_NOISE = 1
+_SITING_OFFSET = 1.1  # pixels. Chroma that is sited between two pixels seems to lie up to one aside
+_CLEAR_SCORE_RATIO = 1.08  # a delay must score this many times as well as no delay,
+_CLEAR_SCORE_MARGIN = 2  # and this much more
 
 
 def field_imbalance(luma: Floats) -> Floats:
-    """How much lighter the top field is than the bottom one: at mid grey, and for each level above."""
+    """Return how much lighter the top field is than the bottom one, as a straight line over brightness.
+
+    The two values are the difference at mid grey, and its growth with each level above that.
+    """
     rows = len(luma) // 2 * 2
     top, bottom = (cv2.blur(luma[parity:rows:2], (9, 1))[:, ::4] for parity in (0, 1))
     # Both at the same height, so that a slope down the picture cancels.
-    upper, lower = (top[:-1] + 3 * top[1:]).ravel() / 4, (3 * bottom[:-1] + bottom[1:]).ravel() / 4
+    top_levels = (top[:-1] + 3 * top[1:]).ravel() / 4
+    bottom_levels = (3 * bottom[:-1] + bottom[1:]).ravel() / 4
+    differences = top_levels - bottom_levels
     # Sorted by one field's level, whatever moves would seem to differ between them.
-    gaps, levels = upper - lower, (upper + lower) / 2
-    lit = (levels > 12) & (levels < 243)
-    if np.count_nonzero(lit) < 100:
+    levels = (top_levels + bottom_levels) / 2
+    unclipped = (levels > _DARKEST_UNCLIPPED) & (levels < _LIGHTEST_UNCLIPPED)
+    if np.count_nonzero(unclipped) < _FEWEST_SAMPLES:
         return np.zeros(2)
-    gaps, levels = gaps[lit], levels[lit]
-    halves = [
-        (np.median(levels[half]), np.median(gaps[half]))
-        for half in np.array_split(np.argpartition(levels, len(levels) // 2), 2)
-    ]
-    (dark, at_dark), (light, at_light) = halves
-    slope = (at_light - at_dark) * (light - dark) / ((light - dark) ** 2 + 400)
-    return np.array([(at_dark + at_light) / 2 + slope * (128 - (dark + light) / 2), slope])
+    differences = differences[unclipped]
+    levels = levels[unclipped]
+    halves = np.array_split(np.argpartition(levels, len(levels) // 2), 2)
+    dark, light = (np.median(levels[half]) for half in halves)
+    at_dark, at_light = (np.median(differences[half]) for half in halves)
+    slope = (at_light - at_dark) * (light - dark) / ((light - dark) ** 2 + _SLOPE_DAMPING**2)
+    at_mid_grey = (at_dark + at_light) / 2 + slope * (_MID_GREY - (dark + light) / 2)
+    return np.array([at_mid_grey, slope])
 
 
 def with_fields_balanced(luma: Floats, imbalance: Floats) -> Floats:
-    """Each field goes half the way."""
-    signs = np.resize(np.array([-0.5, 0.5], np.float32), len(luma))[:, None]
-    return np.asarray(luma + signs * (np.float32(imbalance[0]) + np.float32(imbalance[1]) * (luma - 128)))
+    """Return luma without the imbalance that `field_imbalance` measured. Each field goes half the way."""
+    at_mid_grey, slope = imbalance
+    difference = np.float32(at_mid_grey) + np.float32(slope) * (luma - _MID_GREY)
+    row_shares = np.resize(np.array([-0.5, 0.5], np.float32), len(luma))[:, None]
+    return np.asarray(luma + row_shares * difference)
 
 
-def _agreement(luma: Array, chroma: list[Array], axis: int, lags: Array) -> Floats:
-    """For each lag along an axis: how much of the colour's edges the luma's explain, block by block."""
-    order, size = (axis, 1 - axis), (max(luma.shape[1] // 16, 1), max(len(luma) // 8, 1))
-    own, *others = (cv2.Sobel(plane, cv2.CV_32F, *order, ksize=1) for plane in (luma, *chroma))
+def _delay_scores(luma: Array, chroma: list[Array], axis: int, delays: Array) -> Floats:
+    """Return a score for each delay along an axis: the squared correlation of luma's and chroma's edges.
 
-    def means(image: Array) -> Array:
-        return np.asarray(
-            cv2.resize(image[: 8 * size[1], : 16 * size[0]], size, interpolation=cv2.INTER_AREA)
-        )[:, 1:-1]
+    It is summed over blocks, and over both chroma planes.
+    """
+    columns = max(luma.shape[1] // _BLOCK_WIDTH, 1)
+    rows = max(len(luma) // _BLOCK_HEIGHT, 1)
+    luma_edges, *chroma_edges = (
+        cv2.Sobel(plane, cv2.CV_32F, dx=axis, dy=1 - axis, ksize=1) for plane in (luma, *chroma)
+    )
 
-    energy, scores = means(own * own) + 4, np.zeros(len(lags))
-    for other in others:
-        for n, lag in enumerate(lags):
-            moved = np.roll(other, -lag, axis)
-            scores[n] += (means(own * moved) ** 2 / energy / (means(moved * moved) + 1)).sum()
+    def block_means(image: Array) -> Array:
+        """Return each block's mean, but for the outer columns, which hold the blanking."""
+        whole_blocks = image[: _BLOCK_HEIGHT * rows, : _BLOCK_WIDTH * columns]
+        return np.asarray(cv2.resize(whole_blocks, (columns, rows), interpolation=cv2.INTER_AREA))[:, 1:-1]
+
+    luma_energy = block_means(luma_edges * luma_edges) + _LUMA_EDGE_NOISE
+    scores = np.zeros(len(delays))
+    for edges in chroma_edges:
+        for n, delay in enumerate(delays):
+            moved = np.roll(edges, -delay, axis)
+            chroma_energy = block_means(moved * moved) + _CHROMA_EDGE_NOISE
+            scores[n] += (block_means(luma_edges * moved) ** 2 / luma_energy / chroma_energy).sum()
     return scores
 
 
 def lag_evidence(planes: Planes, parity: int) -> Floats:
-    """From one field: a score for each of `LAGS_ACROSS`, and then for each of `LAGS_DOWN`."""
-    luma, *chroma = (cv2.GaussianBlur(plane[parity::2], (0, 1), 1.2) for plane in planes)
-    across = _agreement(luma, chroma, 1, LAGS_ACROSS)
-    chroma = [np.roll(plane, -LAGS_ACROSS[across.argmax()], 1) for plane in chroma]
-    return np.concatenate([across, _agreement(luma, chroma, 0, LAGS_DOWN)])
+    """Return one field's scores for each horizontal chroma delay, followed by those for each vertical one.
+
+    `parity` is the field's first row. Many fields' scores may be summed for `lag_of`.
+    """
+    luma, *chroma = (cv2.GaussianBlur(plane[parity::2], (0, 1), _EDGE_SIGMA) for plane in planes)
+    across = _delay_scores(luma, chroma, 1, _DELAYS_ACROSS)
+    aligned = [np.roll(plane, -_DELAYS_ACROSS[across.argmax()], 1) for plane in chroma]
+    down = _delay_scores(luma, aligned, 0, _DELAYS_DOWN)
+    return np.concatenate([across, down])
+
+
+def _best_delay(scores: Floats, delays: Array) -> float:
+    """Return the delay at which the scores peak, to half a pixel, or 0 if it is not clearly better than 0."""
+    best = int(np.clip(scores.argmax(), 1, len(delays) - 2))
+    # The vertex of a parabola through three log scores.
+    before, peak, after = np.log(scores[best - 1 : best + 2] + 1e-6)
+    fraction = np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-9), -0.5, 0.5)
+    delay = delays[best] + (delays[1] - delays[0]) * fraction
+    undelayed_score = scores[delays == 0][0]
+    is_clear = scores[best] > _CLEAR_SCORE_RATIO * undelayed_score + _CLEAR_SCORE_MARGIN
+    if abs(delay) > _SITING_OFFSET and is_clear:
+        return float(np.round(2 * delay) / 2)
+    return 0.0
 
 
 def lag_of(evidence: Floats) -> tuple[float, float]:
-    """Pixels to the right, and rows of the frame down. 0 where the colour fits about as well in its place."""
-    found = []
-    for scores, lags in zip(
-        np.split(evidence, [len(LAGS_ACROSS)]), (LAGS_ACROSS, 2 * LAGS_DOWN), strict=True
-    ):
-        best = int(np.clip(scores.argmax(), 1, len(lags) - 2))
-        before, at, after = np.log(scores[best - 1 : best + 2] + 1e-6)
-        lag = lags[best] + (lags[1] - lags[0]) * np.clip(
-            (after - before) / (2 * (2 * at - before - after) + 1e-9), -0.5, 0.5
-        )
-        # Where chroma is sited between two pixels, it seems to lie up to one aside.
-        found.append(
-            float(np.round(2 * lag) / 2)
-            if abs(lag) > 1.1 and scores[best] > _PLAIN_LAG * scores[lags == 0][0] + 2
-            else 0.0
-        )
-    return found[0], found[1]
+    """Return the chroma delay that `lag_evidence` shows: pixels to the right, and rows of the frame down."""
+    across, down = np.split(evidence, [len(_DELAYS_ACROSS)])
+    return _best_delay(across, _DELAYS_ACROSS), _best_delay(down, 2 * _DELAYS_DOWN)
 
 
 def without_lag(chroma: Floats, across: float, down: float) -> Floats:
-    """Each field moves within itself."""
-    moved, move = np.empty_like(chroma), np.array([[1, 0, -across], [0, 1, -down / 2]])
+    """Return a chroma plane moved back by its delay, in pixels and frame rows. Each field moves by itself."""
+    moved = np.empty_like(chroma)
+    move = np.array([[1, 0, -across], [0, 1, -down / 2]])
     for parity in (0, 1):
         field = chroma[parity::2]
         moved[parity::2] = cv2.warpAffine(field, move, field.shape[::-1], borderMode=cv2.BORDER_REPLICATE)
@@ -94,15 +132,8 @@ def without_lag(chroma: Floats, across: float, down: float) -> Floats:
 
 
 def shifted_lines(plane: Floats, shifts: Floats) -> Floats:
-    """Each row read from so many pixels to the right."""
+    """Return a plane with each row y moved `shifts[y]` pixels to the left, by Lanczos interpolation."""
     grid = pixel_grid(*plane.shape)
-    across = grid[..., 0] + shifts[:, None].astype(np.float32)
-    return np.asarray(
-        cv2.remap(
-            plane,
-            across,
-            np.ascontiguousarray(grid[..., 1]),
-            cv2.INTER_LANCZOS4,
-            borderMode=cv2.BORDER_REPLICATE,
-        )
-    )
+    xs = grid[..., 0] + shifts[:, None].astype(np.float32)
+    ys = np.ascontiguousarray(grid[..., 1])
+    return np.asarray(cv2.remap(plane, xs, ys, cv2.INTER_LANCZOS4, borderMode=cv2.BORDER_REPLICATE))

@@ -1,7 +1,8 @@
-"""Lines that wobble, for want of a time-base corrector. Luma is in levels of 255, and shifts are in pixels.
+"""Time-base correction: measuring line jitter, the sideways shift of each line of a tape's picture.
 
 Two things tell where a line lies: the edges of the black blanking at its ends, and how it fits between the
-lines of its field above and below. Weighted least squares joins them.
+lines of its field above and below. Weighted least squares joins them. Luma is in levels of 255, and shifts
+are in pixels to the right. The constants were chosen by trial.
 """
 
 import cv2
@@ -10,80 +11,131 @@ import scipy
 
 from quatinpaint.core.arrays import Floats
 
-_DARKEST_PICTURE = 12  # levels above the blanking
 _NOISE = 3  # levels, as is usual on tape
-_LEAST_WOBBLE = 0.06  # of a line from the mean of its neighbours
-_SHARED = 0.3  # the correlation between the halves of the lines, from which the wobble is not the scene's
+
+_DARKEST_PICTURE = 12  # levels above the blanking
+_LIGHTEST_BLANKING = 40  # levels
+_SEARCHED_PART = 16  # blanking is sought in one part in so many of a line,
+_FEWEST_SEARCHED = 16  # and in at least so many pixels
+_EDGE_VARIANCE_FLOOR = 0.01  # square pixels
+
+# A bend is a line's shift less the mean of the shifts of a line above and a line below.
+_BEND_STENCIL = (-0.5, 1, -0.5)
+_BEND_SIGMA = 1.2  # pixels of blur along the lines
+_BEND_WINDOW = (9, 1)  # over which a pixel's error is judged
+_SLOPE_ERROR_SHARE = 1 / 8  # of the squared slope, which counts as error too
+_BEND_VARIANCE_FACTOR = 8  # on the variance that `_bends` claims
+_BEND_VARIANCE_FLOOR = 0.003  # square pixels
+_OUTLIER_BEND = 3  # times the median size, at which bends are clipped
+
+_LEAST_BEND = 0.06  # pixels: less is no jitter
+_LEAST_CORRELATION = 0.3  # between the bends of the lines' halves, from which they are not the scene's own
+_BEND_PER_JITTER = 0.4  # the ratio of their standard deviations
+
+_OUTLIER_EDGE = 5  # standard deviations of the jitter, beyond which an edge is not the blanking's
+_FIRST_MISFIT = 0.05  # square pixels that are added to an edge's variance, until there is a fit
+_MISFIT_SHARE = 0.25  # of an edge's squared distance from the fit, that is added afterwards
+_NO_EDGE = 1e3  # an offset so large that it gets no weight
+
+
+def _left_edges(luma: Floats) -> tuple[Floats, Floats]:
+    """Return the column at which each line's picture starts, and its variance: infinite without an edge."""
+    strip = luma[:, : max(luma.shape[1] // _SEARCHED_PART, _FEWEST_SEARCHED)]
+    rows = np.arange(len(strip))
+    black = np.median(strip[:, :2])
+    is_lit = strip - black > _DARKEST_PICTURE
+    first_lit = np.minimum(is_lit.argmax(axis=1), strip.shape[1] - 4)
+    level = (strip[rows, first_lit + 1] + strip[rows, first_lit + 2]) / 2 - black
+    # The area under the rise, which neither blur nor ringing changes.
+    area = sum(strip[rows, np.maximum(first_lit + step, 0)] - black for step in (-2, -1, 0, 1))
+    places = first_lit + 2 - area / np.maximum(level, 1)
+    # The noise of those four samples blurs the place, and so does any slope in the picture beyond.
+    slope = np.abs(strip[rows, first_lit + 3] - strip[rows, first_lit + 2])
+    variances = _EDGE_VARIANCE_FLOOR + (4 * _NOISE**2 + slope**2) / np.maximum(level, 1) ** 2
+    is_edge = (first_lit > 0) & (level > _DARKEST_PICTURE) & (black < _LIGHTEST_BLANKING)
+    return places, np.where(is_edge, variances, np.inf)
 
 
 def blanking_edges(luma: Floats) -> Floats:
-    """`(2, 2, rows)`: at the left and the right end, where each line's picture starts, and its variance."""
-    found, rows = np.zeros((2, 2, len(luma))), np.arange(len(luma))
-    for side, strip in zip(found, (luma, luma[:, ::-1]), strict=True):
-        strip = strip[:, : max(luma.shape[1] // 16, 16)]
-        black = np.median(strip[:, :2])
-        lit = strip - black > _DARKEST_PICTURE
-        first = np.minimum(lit.argmax(axis=1), strip.shape[1] - 4)
-        level = (strip[rows, first + 1] + strip[rows, first + 2]) / 2 - black
-        # The area under the rise, which neither blur nor ringing changes.
-        rise = sum(strip[rows, np.maximum(first + step, 0)] - black for step in (-2, -1, 0, 1))
-        side[0] = first + 2 - rise / np.maximum(level, 1)
-        is_edge = (first > 0) & (level > _DARKEST_PICTURE) & (black < 40)
-        slope = np.abs(strip[rows, first + 3] - strip[rows, first + 2])
-        side[1] = np.where(is_edge, 0.01 + (4 * _NOISE**2 + slope**2) / np.maximum(level, 1) ** 2, np.inf)
-    found[1, 0] *= -1
-    return found
+    """Return where each line's picture meets the blanking, as `(2, 2, rows)`.
+
+    The first axis is the left and the right end. The second is the place, in pixels to the right of the
+    frame's own edge at that end, and its variance, which is infinite where there is no blanking.
+    """
+    left_places, left_variances = _left_edges(luma)
+    right_places, right_variances = _left_edges(luma[:, ::-1])
+    return np.array([[left_places, left_variances], [-right_places, right_variances]], np.float64)
 
 
 def _bends(luma: Floats, apart: int) -> tuple[Floats, Floats]:
-    """How far each line lies from midway between those so many rows away, and the precision of that."""
-    soft = cv2.GaussianBlur(luma, (0, 1), 1.2)
-    around = (soft[: -2 * apart] + soft[2 * apart :]) / 2
-    error, slope = around - soft[apart:-apart], np.gradient(around + soft[apart:-apart], axis=1) / 2
-    trust = 1 / (cv2.blur(error * error, (9, 1)) + cv2.blur(slope * slope, (9, 1)) / 8 + np.float32(_NOISE))
-    precision = (trust * slope * slope).sum(axis=1) + 1e-3
-    return (trust * slope * error).sum(axis=1) / precision, precision
+    """Return each line's shift from midway between the lines `apart` rows away, and its inverse variance.
+
+    This is one Lucas-Kanade step along the line. The first and last `apart` lines are left out.
+    """
+    soft = cv2.GaussianBlur(luma, (0, 1), _BEND_SIGMA)
+    own = soft[apart:-apart]
+    midway = (soft[: -2 * apart] + soft[2 * apart :]) / 2
+    error = midway - own
+    slope = np.gradient(midway + own, axis=1) / 2
+    error_power = cv2.blur(error * error, _BEND_WINDOW)
+    slope_power = cv2.blur(slope * slope, _BEND_WINDOW)
+    weights = 1 / (error_power + slope_power * _SLOPE_ERROR_SHARE + np.float32(_NOISE))
+    precisions = (weights * slope * slope).sum(axis=1) + 1e-3
+    return (weights * slope * error).sum(axis=1) / precisions, precisions
+
+
+def _clipped_bends(luma: Floats, apart: int) -> Floats:
+    """Return the lines' bends against the lines `apart` rows away, with the outliers clipped."""
+    bends, _ = _bends(np.ascontiguousarray(luma), apart)
+    limit = _OUTLIER_BEND * np.median(np.abs(bends))
+    return np.asarray(np.clip(bends, -limit, limit))
 
 
 def wobble_evidence(luma: Floats) -> Floats:
-    """Of the left and right halves' bends: their covariance, variance, and covariance further apart."""
-    half, found = luma.shape[1] // 2, []
-    for apart in (2, 4):
-        left, right = (
-            _bends(np.ascontiguousarray(part), apart)[0] for part in (luma[:, :half], luma[:, half:])
-        )
-        left, right = (
-            np.clip(each, -(limit := 3 * np.median(np.abs(each))), limit) for each in (left, right)
-        )
-        found += [np.mean(left * right), np.mean(left**2 + right**2) / 2]
-    return np.array(found[:3])
+    """Return three statistics of a frame's line jitter, in square pixels, for `wobble_of`.
+
+    Jitter bends the left and right halves of a line alike, and the scene does not. The statistics are the
+    covariance of the halves' bends, their variance, and their covariance against lines twice as far away.
+    """
+    middle = luma.shape[1] // 2
+    halves = luma[:, :middle], luma[:, middle:]
+    left, right = (_clipped_bends(half, apart=2) for half in halves)
+    wide_left, wide_right = (_clipped_bends(half, apart=4) for half in halves)
+    return np.array([np.mean(left * right), np.mean(left**2 + right**2) / 2, np.mean(wide_left * wide_right)])
 
 
 def wobble_of(evidence: Floats) -> float:
-    """The deviation of the lines' shifts, or 0."""
-    shared, variance, further = evidence
-    return (
-        float(np.sqrt(max(further, shared)) / 0.4)
-        if shared > max(_LEAST_WOBBLE**2, _SHARED * variance)
-        else 0.0
-    )
+    """Return the standard deviation of the line jitter that `wobble_evidence` shows, or 0 for none."""
+    covariance, variance, wide_covariance = evidence
+    if covariance > max(_LEAST_BEND**2, _LEAST_CORRELATION * variance):
+        return float(np.sqrt(max(wide_covariance, covariance)) / _BEND_PER_JITTER)
+    return 0.0
 
 
-def line_shifts(luma: Floats, wobble: float, edges: Floats) -> Floats:
-    """`edges` are where the two ends lie on average, or NaN for an end without blanking."""
-    (places, variances), (bends, precisions) = np.moveaxis(blanking_edges(luma), 1, 0), _bends(luma, 2)
-    offsets = np.nan_to_num(places - edges[:, None], nan=1e3)
-    stencil, count = (-0.5, 1, -0.5), len(luma)
-    precisions, shifts = 1 / (8 / precisions + 0.003), np.zeros(count)
-    for turn in range(3):  # IRLS: a dark thing at a line's end passes for blanking.
-        weights = (np.abs(offsets) < 5 * wobble) / (
-            variances + ((offsets - shifts) ** 2 / 4 if turn else 0.05)
-        )
-        bands, sums = np.zeros((5, count)), (weights * offsets).sum(axis=0)
-        bands[0] = weights.sum(axis=0) + wobble**-2
-        for i, first in enumerate(stencil):
-            sums[2 * i : count - 4 + 2 * i] += first * precisions * bends
-            for j, second in enumerate(stencil[i:]):
-                bands[2 * j, 2 * i : count - 4 + 2 * i] += first * second * precisions
-        shifts = scipy.linalg.solveh_banded(bands, sums, lower=True)
+def line_shifts(luma: Floats, jitter: float, edges: Floats) -> Floats:
+    """Return the shift of each line of a frame, given the shifts' standard deviation, `jitter`.
+
+    `edges` are the mean places of the left and right `blanking_edges`, or NaN for an end without blanking.
+    """
+    count = len(luma)
+    places, variances = np.moveaxis(blanking_edges(luma), 1, 0)
+    offsets = np.nan_to_num(places - edges[:, None], nan=_NO_EDGE)
+    is_plausible = np.abs(offsets) < _OUTLIER_EDGE * jitter
+    bends, precisions = _bends(luma, apart=2)
+    precisions = 1 / (_BEND_VARIANCE_FACTOR / precisions + _BEND_VARIANCE_FLOOR)
+    misfits = np.full(offsets.shape, _FIRST_MISFIT)
+    # The edges are reweighted, since a dark thing at a line's end passes for blanking.
+    for _ in range(3):
+        weights = is_plausible / (variances + misfits)
+        # The normal equations. Their matrix is banded, and is stored as its lower diagonals.
+        diagonals = np.zeros((5, count))
+        diagonals[0] = weights.sum(axis=0) + jitter**-2
+        right_side = (weights * offsets).sum(axis=0)
+        for i, first in enumerate(_BEND_STENCIL):
+            lines = slice(2 * i, count - 4 + 2 * i)
+            right_side[lines] += first * precisions * bends
+            for j, second in enumerate(_BEND_STENCIL[i:]):
+                diagonals[2 * j, lines] += first * second * precisions
+        shifts = scipy.linalg.solveh_banded(diagonals, right_side, lower=True)
+        misfits = _MISFIT_SHARE * (offsets - shifts) ** 2
     return np.asarray(shifts)
