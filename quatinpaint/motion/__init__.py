@@ -1,1 +1,1 @@
-"""How the picture moves from frame to frame."""
+"""Motion estimation and compensation: optical flow, warping, cut detection and stabilisation."""
