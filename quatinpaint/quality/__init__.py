@@ -1,1 +1,1 @@
-"""Scores, and the reports that present them."""
+"""Picture quality scores (PSNR and SSIM), and a job's reports in JSON, CSV and HTML."""

@@ -1,4 +1,7 @@
-"""Close-ups of the repairs most worth checking: the large and the doubtful."""
+"""Close-ups, for the HTML report, of the repairs most worth checking: the large and the doubtful.
+
+A box is (left, top, width, height), in pixels of the frame as it is stored.
+"""
 
 from collections.abc import Callable, Sequence
 
@@ -10,71 +13,95 @@ from quatinpaint.core.frame import Mend
 from quatinpaint.quality.report import Closeup
 from quatinpaint.quality.snapshots import data_url
 
-_SHOWN, _EACH_FRAME = 16, 2
-_SMALLEST, _LARGEST = 48, 160  # sides of a close-up, in pixels
-_MARGIN = 2
+_MOST_CLOSEUPS = 16  # in a report
+_MOST_PER_PICTURE = 2
+_SMALLEST_SIDE = 48  # pixels of a close-up
+_LARGEST_SIDE = 160  # a larger one is shrunk to this
+_PROTECT_MARGIN = 2  # pixels around a repair, in the box that is offered for --protect
+_CERTAINTY = 1.02  # a little over 1, so that repairs that are certain still rank by size
+
+# Rotates or flips a stored image as a player does.
+Orient = Callable[[Array], Array]
 
 
 def _concern(mend: Mend) -> float:
-    return float(np.sqrt(mend.stake) * (1.02 - mend.probability))
+    """Return how much a repair deserves checking: the root of its visible area, times its doubt."""
+    return float(np.sqrt(mend.stake) * (_CERTAINTY - mend.probability))
 
 
 def most_doubtful(closeups: list[Closeup]) -> list[Closeup]:
-    return sorted(closeups, key=lambda closeup: (-closeup.concern, closeup.frame))[:_SHOWN]
+    """Return as many close-ups as a report shows, those of the greatest concern first."""
+    return sorted(closeups, key=lambda closeup: (-closeup.concern, closeup.frame))[:_MOST_CLOSEUPS]
 
 
-def _around(box: tuple[int, int, int, int], height: int, width: int) -> Area:
+def _square_around(box: tuple[int, int, int, int], height: int, width: int) -> Area:
+    """Return a square about a box and twice its size, kept within a frame of this height and width."""
     left, top, across, down = box
-    side = min(max(2 * across, 2 * down, _SMALLEST), height, width)
-    y, x = np.clip((top + (down - side) // 2, left + (across - side) // 2), 0, (height - side, width - side))
+    side = min(max(2 * across, 2 * down, _SMALLEST_SIDE), height, width)
+    y = np.clip(top + (down - side) // 2, 0, height - side)
+    x = np.clip(left + (across - side) // 2, 0, width - side)
     return slice(y, y + side), slice(x, x + side)
 
 
+def _cropped_url(frame: Array, area: Area, orient: Orient) -> str:
+    """Return a square area of an 8-bit RGB frame as a PNG data URL."""
+    bgr = orient(frame[area])[..., ::-1]
+    if len(bgr) > _LARGEST_SIDE:
+        bgr = cv2.resize(bgr, (_LARGEST_SIDE, _LARGEST_SIDE), interpolation=cv2.INTER_AREA)
+    return data_url(bgr, "png")
+
+
 class Gallery:
-    """Sees each distinct picture in turn, and holds on to the last."""
+    """A collector of close-ups, which is given each distinct picture in turn.
+
+    A close-up also shows the pictures before and after its own. So the last picture is kept, and so are
+    its close-ups, until the next picture completes them.
+    """
 
     def __init__(self) -> None:
-        self._earlier: Array | None = None
-        self._waiting: list[tuple[Closeup, Area]] = []
+        """Start with no picture seen."""
+        self._previous_picture: Array | None = None
+        self._incomplete: list[tuple[Closeup, Area]] = []
 
     def see(
-        self,
-        closeups: list[Closeup],
-        mends: Sequence[Mend],
-        before: Array,
-        after: Array,
-        shown: Callable[[Array], Array],
+        self, closeups: list[Closeup], mends: Sequence[Mend], before: Array, after: Array, shown: Orient
     ) -> list[Closeup]:
-        """`closeups` with this picture's. `shown` turns the stored 8-bit frames as a player does."""
+        """Return the most doubtful among `closeups`, as last returned, and this picture's `mends`.
 
-        def crop(frame: Array, area: Area) -> str:
-            part = shown(frame[area])[..., ::-1]
-            if len(part) > _LARGEST:
-                part = cv2.resize(part, (_LARGEST, _LARGEST), interpolation=cv2.INTER_AREA)
-            return data_url(part, "png")
+        `before` and `after` are the stored 8-bit RGB picture without and with its repairs. `shown` turns a
+        stored image as a player does.
+        """
+        for closeup, area in self._incomplete:
+            closeup.later = _cropped_url(before, area, shown)
+        self._incomplete = []
+        to_beat = closeups[-1].concern if len(closeups) == _MOST_CLOSEUPS else 0
+        contenders = sorted((mend for mend in mends if _concern(mend) > to_beat), key=_concern)
+        height, width = before.shape[:2]
+        for mend in contenders[-_MOST_PER_PICTURE:]:
+            area = _square_around(mend.box, height, width)
+            self._incomplete.append((self._closeup(mend, area, before, after, shown), area))
+        self._previous_picture = before
+        return most_doubtful([*closeups, *(closeup for closeup, _ in self._incomplete)])
 
-        for closeup, area in self._waiting:
-            closeup.later = crop(before, area)
-        self._waiting = []
-        least = closeups[-1].concern if len(closeups) == _SHOWN else 0
-        for mend in sorted((m for m in mends if _concern(m) > least), key=_concern)[-_EACH_FRAME:]:
-            left, top, across, down = mend.box
-            mask = np.zeros(before.shape[:2], np.uint8)
-            mask[
-                max(top - _MARGIN, 0) : top + down + _MARGIN, max(left - _MARGIN, 0) : left + across + _MARGIN
-            ] = 1
-            protect = "{},{},{},{}".format(*cv2.boundingRect(shown(mask))) + f"@{mend.first}:{mend.last}"
-            area = _around(mend.box, len(mask), before.shape[1])
-            mark = [side / len(mask[area]) for side in cv2.boundingRect(shown(mask[area]))]
-            earlier = None if self._earlier is None else crop(self._earlier, area)
-            pictures = crop(before, area), crop(after, area), earlier
-            self._waiting.append(
-                (
-                    Closeup(
-                        mend.kind, protect, mend.first, mend.probability, _concern(mend), mark, *pictures
-                    ),
-                    area,
-                )
-            )
-        self._earlier = before
-        return most_doubtful([*closeups, *(closeup for closeup, _ in self._waiting)])
+    def _closeup(self, mend: Mend, area: Area, before: Array, after: Array, orient: Orient) -> Closeup:
+        """Return the close-up of one repair in a square area. It still lacks the later picture."""
+        left, top, across, down = mend.box
+        rows = slice(max(top - _PROTECT_MARGIN, 0), top + down + _PROTECT_MARGIN)
+        columns = slice(max(left - _PROTECT_MARGIN, 0), left + across + _PROTECT_MARGIN)
+        # The box is drawn as a mask, so that it can be turned as the picture is.
+        mask = np.zeros(before.shape[:2], np.uint8)
+        mask[rows, columns] = 1
+        shown_box = ",".join(map(str, cv2.boundingRect(orient(mask))))
+        side = len(mask[area])
+        previous = self._previous_picture
+        return Closeup(
+            kind=mend.kind,
+            protect=f"{shown_box}@{mend.first}:{mend.last}",
+            frame=mend.first,
+            probability=mend.probability,
+            concern=_concern(mend),
+            mark=[pixels / side for pixels in cv2.boundingRect(orient(mask[area]))],
+            before=_cropped_url(before, area, orient),
+            after=_cropped_url(after, area, orient),
+            earlier=None if previous is None else _cropped_url(previous, area, orient),
+        )

@@ -1,10 +1,10 @@
-"""The HTML report: one file that loads nothing."""
+"""Rendering of the HTML report: one file with its styles, script, plots and pictures inside."""
 
 from collections.abc import Callable
 from html import escape
 from pathlib import Path
 
-from quatinpaint.quality.plots import Series, figure
+from quatinpaint.quality.plots import Plot, Series, figure
 from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Rerun, Snapshot, counted, noise_range
 from quatinpaint.quality.snapshots import most_damaged, worst_scoring
 from quatinpaint.version import VERSION
@@ -43,80 +43,90 @@ copy?.addEventListener("click", () => {
   setTimeout(() => (copy.textContent = "Copy"), 1500);
 });
 """
-_STAGES = {"restored": "", "damaged": "damaged_", "as encoded": "encoded_"}
+# The versions of the video that are scored, and the prefix of their fields in `FrameScores`.
+_SCORE_PREFIXES = {"restored": "", "damaged": "damaged_", "as encoded": "encoded_"}
+_CURVE_LEVELS = range(0, 256, 15)  # at which a report lists the colour curves
+_SUREST = 0.99  # the highest probability that is shown, so that none is rounded to 100%
 
 
-def _table(rows: list[list[object]]) -> str:
-    cells = (
-        f"<th>{escape(str(head))}</th>" + "".join(f"<td>{escape(str(c))}</td>" for c in rest)
-        for head, *rest in rows
-    )
-    return "<table>" + "".join(f"<tr>{row}</tr>" for row in cells) + "</table>"
+def _table(facts: list[tuple[str, object]]) -> str:
+    """Return an HTML table with a row for each heading and its value."""
+    rows = (f"<tr><th>{escape(heading)}</th><td>{escape(str(value))}</td></tr>" for heading, value in facts)
+    return f"<table>{''.join(rows)}</table>"
 
 
 def _summary(report: Report) -> str:
+    """Return the HTML of the job's main facts and mean scores, followed by its warnings."""
     summary = report.summary
-    facts: list[list[object]] = [
-        ["Input", report.input],
-        ["Output", report.output],
-        ["Frames", summary["frames"]],
-        ["Repaired", f"{summary['repaired_share']:.3%} of the pixels"],
-        ["Time", f"{report.seconds:.1f} s"],
+    facts: list[tuple[str, object]] = [
+        ("Input", report.input),
+        ("Output", report.output),
+        ("Frames", summary["frames"]),
+        ("Repaired", f"{summary['repaired_share']:.3%} of the pixels"),
     ]
     if report.repairs:
-        facts.insert(-1, ["Marks repaired", counted(report.repairs)])
-    facts[-1:-1] = [["Decided", f"{each['text']} ({each['option']})"] for each in report.decisions]
+        facts.append(("Marks repaired", counted(report.repairs)))
+    for decision in report.decisions:
+        facts.append(("Decided", f"{decision['text']} ({decision['option']})"))
     if report.noise:
-        facts.insert(-1, ["Noise", noise_range(report.noise)])
-    for stage, key in _STAGES.items():
-        if summary[f"{key}psnr"] is not None:
-            facts.append(
-                [stage.capitalize(), f"PSNR {summary[f'{key}psnr']:.2f} dB, SSIM {summary[f'{key}ssim']:.4f}"]
-            )
+        facts.append(("Noise", noise_range(report.noise)))
+    facts.append(("Time", f"{report.seconds:.1f} s"))
+    for version, prefix in _SCORE_PREFIXES.items():
+        psnr, ssim = summary[f"{prefix}psnr"], summary[f"{prefix}ssim"]
+        if psnr is not None:
+            facts.append((version.capitalize(), f"PSNR {psnr:.2f} dB, SSIM {ssim:.4f}"))
     if summary["psnr"] is None:
-        facts.append(["Scores", "none: there was no clean video to compare with"])
+        facts.append(("Scores", "none: there was no clean video to compare with"))
     elif report.settings["seed"] is not None:
-        facts.append(["Damage", "simulated on a clean input"])
-    return _table(facts) + "".join(
-        f'<p class="warning">Warning: {escape(text)}</p>' for text in report.warnings
-    )
+        facts.append(("Damage", "simulated on a clean input"))
+    warnings = "".join(f'<p class="warning">Warning: {escape(text)}</p>' for text in report.warnings)
+    return _table(facts) + warnings
 
 
 def _plots(report: Report) -> str:
-    rows, axis = report.frames, "time (s)"
-    times = [row.time for row in rows]
-    plots: list[tuple[str, str, dict[str, Series]]] = []
+    """Return an SVG of the scores, repaired share, camera's path and colour curves that the report has."""
+    times = [row.time for row in report.frames]
+    plots = []
+    lines: dict[str, Series]
     for title, score in (("PSNR (dB)", "psnr"), ("SSIM", "ssim")):
-        columns = {stage: [getattr(row, key + score) for row in rows] for stage, key in _STAGES.items()}
-        if series := {stage: (times, values) for stage, values in columns.items() if None not in values}:
-            plots.append((title, axis, dict(series)))
-    plots.append(
-        ("Repaired share (%)", axis, {"repaired": (times, [100 * row.repaired_share for row in rows])})
-    )
-    if path := report.picture.get("camera_path"):
-        lines = {
-            name.replace("_", " "): (path["frame"], values)
-            for name, values in path.items()
-            if name != "frame"
-        }
-        plots.append(("The camera's path (pixels)", "frame", dict(lines)))
-    if curves := report.picture.get("color_curves"):
+        lines = {}
+        for version, prefix in _SCORE_PREFIXES.items():
+            values = [getattr(row, prefix + score) for row in report.frames]
+            if None not in values:
+                lines[version] = times, values
+        if lines:
+            plots.append(Plot(title, "time (s)", lines))
+    percentages = [100 * row.repaired_share for row in report.frames]
+    plots.append(Plot("Repaired share (%)", "time (s)", {"repaired": (times, percentages)}))
+    path = report.picture.get("camera_path")
+    if path:
+        lines = {name.replace("_", " "): (path["frame"], path[name]) for name in path if name != "frame"}
+        plots.append(Plot("The camera's path (pixels)", "frame", lines))
+    curves = report.picture.get("color_curves")
+    if curves:
         # In the order of the plot's own colours.
-        lines = {name: (list(range(0, 256, 15)), curves[name]) for name in ("blue", "red", "green")}
-        plots.append(("Colour curves", "level in the input", dict(lines)))
+        lines = {name: (_CURVE_LEVELS, curves[name]) for name in ("blue", "red", "green")}
+        plots.append(Plot("Colour curves", "level in the input", lines))
     return figure(plots)
 
 
-def _slider(shot: Snapshot) -> str:
-    score = "" if shot.psnr is None else f", {shot.psnr:.2f} dB"
-    return f"""<figure><figcaption>Frame {shot.index}: {shot.repaired_share:.3%} repaired{score}</figcaption>
-<div class="stack"><img src="{shot.after}" alt="after"><img class="before" src="{shot.before}" alt="before">
-<img class="mask" src="{shot.mask}" alt="mask"></div><div class="controls">before
+def _slider(snapshot: Snapshot) -> str:
+    """Return the HTML of one frame, with a slider that wipes between before and after."""
+    score = "" if snapshot.psnr is None else f", {snapshot.psnr:.2f} dB"
+    caption = f"Frame {snapshot.index}: {snapshot.repaired_share:.3%} repaired{score}"
+    before, after = snapshot.before, snapshot.after
+    return f"""<figure><figcaption>{caption}</figcaption>
+<div class="stack"><img src="{after}" alt="after"><img class="before" src="{before}" alt="before">
+<img class="mask" src="{snapshot.mask}" alt="mask"></div><div class="controls">before
 <input type="range" aria-label="boundary between before and after"> after
 <label><input type="checkbox"> show mask</label></div></figure>"""
 
 
 def _closeup(closeup: Closeup, protecting: Callable[[str], str]) -> str:
+    """Return the HTML of one repair: a box to tick, and four small pictures with the repair outlined.
+
+    `protecting` turns the close-up's box into the words that ticking adds to the command.
+    """
     strip = {
         "picture before": closeup.earlier,
         "as it was": closeup.before,
@@ -124,19 +134,20 @@ def _closeup(closeup: Closeup, protecting: Callable[[str], str]) -> str:
         "picture after": closeup.later,
     }
     place = "left: {:.1%}; top: {:.1%}; width: {:.1%}; height: {:.1%}".format(*closeup.mark)
-    cells = "".join(
-        f'<div><span><img src="{url}" alt=""><b style="{place}"></b></span>{name}</div>'
-        if url
-        else "<div></div>"
-        for name, url in strip.items()
-    )
+    cells = ""
+    for name, url in strip.items():
+        if url:
+            cells += f'<div><span><img src="{url}" alt=""><b style="{place}"></b></span>{name}</div>'
+        else:
+            cells += "<div></div>"
     return f"""<figure><label>
 <input type="checkbox" name="keep" value="{escape(protecting(closeup.protect))}">
-Frame {closeup.frame}, taken for {closeup.kind} ({min(closeup.probability, 0.99):.0%} sure)</label>
+Frame {closeup.frame}, taken for {closeup.kind} ({min(closeup.probability, _SUREST):.0%} sure)</label>
 <div class="strip">{cells}</div></figure>"""
 
 
 def _gallery(closeups: list[Closeup], rerun: Rerun) -> str:
+    """Return the HTML section of repairs to check, with the command that runs the job without some."""
     figures = "".join(_closeup(closeup, rerun.protecting) for closeup in closeups)
     return f"""<section><h2>Repairs worth checking</h2>
 <p>These are the largest and most doubtful. Tick any that removed a real part of the picture, then
@@ -147,21 +158,25 @@ data-command="{escape(rerun.command)}">{escape(rerun.command)}</textarea><button
 
 
 def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeup], rerun: Rerun) -> str:
-    galleries = {
+    """Return the whole HTML report."""
+    groups = {
         "Most damaged frames": most_damaged(snapshots),
         "Worst-scoring frames": worst_scoring(snapshots),
     }
-    sections = "".join(
-        f"<h2>{title}</h2>" + "".join(map(_slider, shots)) for title, shots in galleries.items() if shots
-    )
+    sections = ""
+    for heading, group in groups.items():
+        if group:
+            sections += f"<h2>{heading}</h2>" + "".join(map(_slider, group))
+    gallery = _gallery(closeups, rerun) if closeups else ""
+    options = "<br>".join(map(escape, rerun.options)) or "The defaults."
     title = escape(Path(report.input).name)
     return f"""<!doctype html>
 <html lang="en" data-format-version="{FORMAT_VERSION}"><head><meta charset="utf-8">{GENERATOR}
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
 <h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}
-{_gallery(closeups, rerun) if closeups else ""}{sections}
-<h2>Settings</h2><p><code>{"<br>".join(map(escape, rerun.options)) or "The defaults."}</code></p>
+{gallery}{sections}
+<h2>Settings</h2><p><code>{options}</code></p>
 <p>Made by quatinpaint {VERSION}.</p>
 <script>{_SCRIPT}</script></body></html>
 """

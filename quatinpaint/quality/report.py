@@ -1,4 +1,4 @@
-"""What a finished job reports."""
+"""The records of a finished job's report: its facts, each frame's scores, and the pictures for HTML."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, fields
@@ -12,11 +12,15 @@ FORMAT_VERSION = 1
 
 @dataclass(frozen=True, slots=True)
 class FrameScores:
-    """One frame. The scores are None where there was nothing to score against."""
+    """One frame's row of a report. PSNR is in dB, and a score is None if there was no clean video.
+
+    The plain scores are the restored frame's. `damaged_` is before restoration, and `encoded_` is after the
+    output's codec.
+    """
 
     index: int
-    time: float
-    repaired_share: float
+    time: float  # seconds
+    repaired_share: float  # of the pixels
     psnr: float | None = None
     ssim: float | None = None
     damaged_psnr: float | None = None
@@ -26,11 +30,12 @@ class FrameScores:
 
 
 COLUMNS = tuple(each.name for each in fields(FrameScores))
+_AVERAGED_COLUMNS = tuple(name for name in COLUMNS if name not in ("index", "time"))
 
 
 @dataclass(frozen=True)
 class Snapshot:
-    """A frame for the HTML report. The pictures are data URLs."""
+    """A whole frame before and after its repair, with its mask, as data URLs for the HTML report."""
 
     index: int
     repaired_share: float
@@ -42,18 +47,18 @@ class Snapshot:
 
 @dataclass
 class Closeup:
-    """One repair for the HTML report. The pictures are data URLs."""
+    """One repair and its surroundings, for the HTML report. The last four fields are data URLs."""
 
     kind: str
     protect: str  # the value of --protect that would prevent it
     frame: int
-    probability: float
-    concern: float
+    probability: float  # that what was repaired was damage
+    concern: float  # how much it deserves checking; close-ups are ranked by this
     mark: list[float]  # the repair's left, top, width and height, as shares of the close-up
     before: str
     after: str
-    earlier: str | None
-    later: str | None = None
+    earlier: str | None  # the same area in the picture before, if there is one
+    later: str | None = None  # and in the picture after
 
 
 @dataclass(frozen=True)
@@ -66,11 +71,15 @@ class Rerun:
 
 
 def noise_range(shots: list[dict[str, Any]]) -> str:
-    levels = sorted({round(shot["sigma"], 1) for shot in shots})
-    return " to ".join(map(str, sorted({levels[0], levels[-1]}))) + f" of 255, in {len(shots)} shot(s)"
+    """Return the range of noise in `Report.noise` in words, such as "2.1 to 3.4 of 255, in 5 shot(s)"."""
+    sigmas = [round(shot["sigma"], 1) for shot in shots]
+    least, most = min(sigmas), max(sigmas)
+    span = f"{least}" if least == most else f"{least} to {most}"
+    return f"{span} of 255, in {len(shots)} shot(s)"
 
 
 def counted(repairs: dict[str, int]) -> str:
+    """Return the counts of repairs by kind in words, such as "dirt 1,204, scratch 3"."""
     return ", ".join(f"{kind} {count:,}" for kind, count in repairs.items())
 
 
@@ -86,7 +95,7 @@ class Report:
     warnings: list[str]
     problems: list[dict[str, Any]]
     repairs: dict[str, int] = field(default_factory=dict)  # found and repaired marks, by kind
-    noise: list[dict[str, Any]] = field(default_factory=list)  # what --denoise took for each shot's
+    noise: list[dict[str, Any]] = field(default_factory=list)  # each shot's noise, as --denoise took it
     overlays: list[dict[str, Any]] = field(default_factory=list)  # what was found at each --overlay
     picture: dict[str, Any] = field(default_factory=dict)  # what was done to geometry, colour and timing
     decisions: list[dict[str, str]] = field(default_factory=list)  # what the job decided, in plain words
@@ -95,15 +104,15 @@ class Report:
     @property
     def summary(self) -> dict[str, Any]:
         """The number of frames, and the mean over them of the repaired share and of each score."""
-        columns = {name: [getattr(row, name) for row in self.frames] for name in COLUMNS[2:]}
+        columns = {name: [getattr(row, name) for row in self.frames] for name in _AVERAGED_COLUMNS}
         means = {name: None if None in values else fmean(values) for name, values in columns.items()}
         return {"frames": len(self.frames), **means}
 
     def as_dict(self, with_frames: bool = True) -> dict[str, Any]:
-        """The JSON report."""
-        head = {"format_version": FORMAT_VERSION, "tool": "quatinpaint", "version": VERSION}
-        own = {name: value for name, value in vars(self).items() if name != "frames"}
-        rows = (
-            [{name: getattr(row, name) for name in COLUMNS} for row in self.frames] if with_frames else None
-        )
-        return {**head, **own, "summary": self.summary, **({"frames": rows} if with_frames else {})}
+        """Return the JSON report as a dictionary, with or without its row for each frame."""
+        result: dict[str, Any] = {"format_version": FORMAT_VERSION, "tool": "quatinpaint", "version": VERSION}
+        result.update((name, value) for name, value in vars(self).items() if name != "frames")
+        result["summary"] = self.summary
+        if with_frames:
+            result["frames"] = [{name: getattr(row, name) for name in COLUMNS} for row in self.frames]
+        return result
