@@ -77,6 +77,7 @@ def test_restore_file_takes_every_option_of_a_single_run():
         "as_json",
         "quiet",
         "dry_run",
+        "h",
     }
     options = {parameter.name for parameter in restore_command.params} - only_for_commands
     assert options == set(inspect.signature(quatinpaint.restore_file).parameters) - {"input"}

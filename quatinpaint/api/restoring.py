@@ -25,18 +25,20 @@ from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
 from quatinpaint.planning.masks import Region
-from quatinpaint.planning.options import make_request
 from quatinpaint.planning.places import given_crop
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.settings_file import with_settings
 from quatinpaint.planning.work import SCATTERED, Footage, plan_work
 from quatinpaint.quality.report import Report
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
-from quatinpaint.stages.chain import Chain, Shown, for_survey, observers_for
+from quatinpaint.stages.chain import Chain, Shown, observers_for
 from quatinpaint.stages.stage import Context
-from quatinpaint.survey.reel import survey_whole, with_gate, with_reel_facts
+from quatinpaint.survey.records import Shots
+from quatinpaint.survey.reel import survey_video
 from quatinpaint.survey.timing import retiming_warnings, schedule_of
-from quatinpaint.timing.schedule import Stored
+from quatinpaint.survey.video import Video
+from quatinpaint.timing.schedule import FrameTimes
 
 Name = str | os.PathLike[str]
 _ROUNDING = 1e-6  # of a unit-range value, on its way through float32 planes
@@ -120,7 +122,7 @@ def restore(
     count, height, width, _ = frames.shape
     masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
     kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
-    fields = field_order in ("tff", "bff") or (request.polishing.deinterlace and not field_order)
+    fields = field_order in ("tff", "bff") or (request.timing.deinterlace and not field_order)
     order = {"tff": True, "bff": False}.get(field_order or "")
     held = 5 * video.itemsize if native else 18
     work = plan_work(
@@ -137,7 +139,7 @@ def restore(
         ),
         request,
         places=_places(overlay, height, width),
-        crop=given_crop(request.polishing.crop, height, width),
+        crop=given_crop(request.crop, height, width),
     )
 
     def frame(index: int) -> Frame[None]:
@@ -155,13 +157,13 @@ def restore(
 
     def in_own_type(shown: Shown) -> Array:
         """Pixels that did not change keep every bit of their own type."""
-        rgb, top = shown.rgb(work).copy(), shown.rows[0]
-        data = max(top.data_rows - work.area[0].start, 0)
-        rgb[:data] = top.rgb(work.area)[:data]
+        rgb, top = shown.rgb().copy(), shown.rows[0]
+        data = max(top.data_rows - shown.area[0].start, 0)
+        rgb[:data] = top.rgb(shown.area)[:data]
         if native:
             return rgb
         same, before, lost = (
-            np.asarray(woven((even,), (odd,))[0][work.area], even.dtype)
+            np.asarray(woven((even,), (odd,))[0][shown.area], even.dtype)
             for even, odd in zip(
                 *((frames[f.index], f.original(None), masks[f.index]) for f in shown.rows), strict=True
             )
@@ -172,11 +174,10 @@ def restore(
 
     restored, guessed, times = [], False, np.arange(count)
     with closing(Engine(workers)) as engine, one_thread_each():
-        work = with_gate(work, read, count)
-        survey, work = with_reel_facts(
-            survey_whole(for_survey(read, work), work, observers_for(work)), read, work
+        survey = survey_video(Video(read, count), work, observers_for(work))
+        schedule = schedule_of(
+            survey.timeline, FrameTimes(Fraction(30), 30, times, times + 1), request.timing
         )
-        schedule = schedule_of(survey.timeline, Stored(Fraction(30), 30, times, times + 1), request.polishing)
         # An array has no rate to keep steady, so with `drop_repeats` no picture is shown twice.
         once = np.diff(schedule.pictures[:, 0], prepend=-1).astype(bool) | (
             not (schedule.skips and drop_repeats)
@@ -185,7 +186,9 @@ def restore(
         for t in range(count):
             guessed |= chain.go_to(t).guessed
             restored += [in_own_type(chain.shown(schedule, k)) for k in schedule.of_frame(t) if once[k]]
-    for warning in [GUESS_WARNING] * guessed + retiming_warnings(survey, schedule, request.polishing):
+    for warning in [GUESS_WARNING] * guessed + retiming_warnings(
+        survey[Shots], survey.timeline, schedule, request
+    ):
         Listener().warn(warning)
     return np.stack(restored) if video.ndim == 4 else restored[0].copy()
 

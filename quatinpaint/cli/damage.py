@@ -8,7 +8,8 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.single import run_single
 from quatinpaint.core.errors import OptionError
-from quatinpaint.planning.options import Reading, make_request
+from quatinpaint.planning.options import Reading
+from quatinpaint.planning.request import make_request
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
 
 _EXAMPLES = """\b

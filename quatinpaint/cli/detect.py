@@ -7,7 +7,9 @@ import click
 
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.single import run_single
-from quatinpaint.planning.options import Finding, Reading, Running, make_request
+from quatinpaint.planning.options import Places, Reading, Running
+from quatinpaint.planning.request import make_request
+from quatinpaint.planning.stage_options import Detection
 
 _EXAMPLES = """\b
 Examples:
@@ -20,7 +22,7 @@ Examples:
 @click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
 @click.argument("input", type=shared.INPUT)
 @shared.section("Output", shared.output("NAME.mask.mkv"), shared.one("overwrite"))
-@shared.section("Finding damage", *shared.declared(Finding, "sensitivity", "preset"))
+@shared.section("Finding damage", *shared.declared(Detection, Places, "preset"))
 @shared.section("Input", *shared.declared(Reading))
 @shared.section("Running", *shared.declared(Running, but=("settings",)), shared.quiet)
 def detect(input: Path, **options: Any) -> None:

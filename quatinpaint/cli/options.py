@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import click
 
 from quatinpaint.core.declaring import choice, flag_of, number, options_of
-from quatinpaint.planning.options import DECLARED
+from quatinpaint.planning.request import DECLARED
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 # Only for completion: planning checks names itself, and says more when one is wrong.

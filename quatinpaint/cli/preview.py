@@ -11,7 +11,7 @@ import click
 from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import complain, say
 from quatinpaint.cli.restore import restore_options
-from quatinpaint.planning.options import make_request
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.settings_file import with_settings
 
 _EXAMPLES = """\b

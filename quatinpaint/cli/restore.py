@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from contextlib import closing
-from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,8 +11,10 @@ from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress, complain
 from quatinpaint.cli.results import Presenter, simulation_notice
 from quatinpaint.core.errors import OptionError
-from quatinpaint.planning.options import Finding, Marking, Polishing, Reading, Running, Writing, make_request
+from quatinpaint.planning.options import Marking, Places, Reading, Running, Timing, Writing
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.settings_file import with_settings
+from quatinpaint.planning.stage_options import PICTURE_STAGES, Detection, TapeFixes
 from quatinpaint.solvers.settings import Settings
 
 if TYPE_CHECKING:
@@ -40,12 +41,12 @@ _SECTIONS = (
         *shared.declared(*_EVERYDAY),
     ),
     shared.section(
-        "The parts of --film and --tape",
-        *shared.declared(Polishing, but=_EVERYDAY + _FINISHING + _OVERRULING),
+        "The parts of --film and --tape, and other repairs",
+        *shared.declared(*PICTURE_STAGES, Timing, TapeFixes, but=_EVERYDAY + _FINISHING + _OVERRULING),
     ),
     shared.section("Finishing", *shared.declared(*_FINISHING)),
     shared.section("Where it has misread the video", *shared.declared(*_OVERRULING)),
-    shared.section("Finding damage", *shared.declared(Finding, "sensitivity", but=_EVERYDAY)),
+    shared.section("Finding damage", *shared.declared(Detection, Places, but=_EVERYDAY)),
     shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY)),
     shared.section(
         "Output",
@@ -57,7 +58,7 @@ _SECTIONS = (
         "Simulating damage on a clean input, to score the repair against that input",
         *shared.declared("missing", "noise", "gaussian", "seed"),
     ),
-    shared.section("Solver", *shared.declared(Settings, but=("sensitivity", *_EVERYDAY))),
+    shared.section("Solver", *shared.declared(Settings, but=_EVERYDAY)),
     shared.section(
         "Scores",
         *shared.declared("reference"),
@@ -80,7 +81,36 @@ def restore_options(command: Callable[..., Any]) -> Callable[..., Any]:
     return command
 
 
-@click.command(cls=shared.Sectioned, epilog=_EXAMPLES)
+def _show_brief_help(context: click.Context, _: click.Parameter, is_wanted: bool) -> None:
+    """Print the everyday options alone, on one screen, and exit."""
+    if not is_wanted or context.resilient_parsing:
+        return
+    formatter = context.make_formatter()
+    context.command.format_usage(context, formatter)
+    formatter.write_paragraph()
+    formatter.write_text(
+        "Repair videos, images or folders of either. With no option, only the dirt is removed."
+    )
+    everyday = [each for each in context.command.params if each.name in ("output", *_EVERYDAY)]
+    with formatter.section("What most people need"):
+        formatter.write_dl(
+            list(filter(None, (each.get_help_record(context) for each in everyday))), col_max=24
+        )
+    formatter.write_paragraph()
+    formatter.write_text("--help lists all the options, with examples.")
+    click.echo(formatter.getvalue(), nl=False)
+    context.exit()
+
+
+@click.command(cls=shared.Sectioned, epilog=_EXAMPLES, context_settings={"help_option_names": ["--help"]})
+@click.option(
+    "-h",
+    is_flag=True,
+    is_eager=True,
+    expose_value=False,
+    callback=_show_brief_help,
+    help="Show only what most people need.",
+)
 @click.argument("inputs", nargs=-1, required=True, type=shared.INPUT, metavar="INPUT...")
 @restore_options
 def restore(inputs: tuple[Path, ...], **options: Any) -> int:
@@ -105,8 +135,10 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
 
     def run(plan: "Plan") -> dict[str, Any]:
         if options["dry_run"]:
-            plan, decisions, seen = foreseen(plan, RESTORE)
-            found = {"decisions": list(map(asdict, decisions)), "frames_examined": seen}
+            forecast = foreseen(plan, RESTORE)
+            plan = forecast.plan
+            decisions = [decision.as_dict() for decision in forecast.decisions]
+            found = {"decisions": decisions, "frames_examined": forecast.frames_examined}
             return {"status": "planned", **estimate(plan, engine.workers), "warnings": plan.warnings, **found}
         with closing(Progress(plan.source.path.name, options["quiet"], len(jobs) > 1)) as progress:
             if request.simulation:

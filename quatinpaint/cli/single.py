@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from quatinpaint.cli.console import Progress, say
-from quatinpaint.planning.options import Request
+from quatinpaint.planning.request import Request
 
 if TYPE_CHECKING:
     from quatinpaint.job.commands import Command

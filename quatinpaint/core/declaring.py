@@ -9,7 +9,7 @@ from dataclasses import dataclass, field, fields
 from pathlib import Path
 from typing import Any, TypeVar
 
-from quatinpaint.core.errors import OptionError, check_choice
+from quatinpaint.core.errors import OptionError, check_choice, check_range
 
 Group = TypeVar("Group")
 _ALIASES = {
@@ -20,6 +20,8 @@ _ALIASES = {
 
 @dataclass(frozen=True)
 class Option:
+    """How an option is typed, explained and checked."""
+
     kind: Any  # bool, int, float, str, Path, a tuple of choices, or a function that reads the text
     metavar: str | None
     help: str
@@ -27,6 +29,8 @@ class Option:
     repeatable: bool = False
     negatable: bool = False
     parse: Callable[[Any], Any] | None = None  # from what a caller gives to what the field holds
+    limits: tuple[float, float] | None = None  # of a number
+    needs: str | None = None  # the option that turns on what this one adjusts
 
 
 def option(default: Any, kind: Any, metavar: str | None, help: str, **more: Any) -> Any:
@@ -110,7 +114,17 @@ def checked(name: str, declared: Option, value: Any) -> Any:
     if isinstance(declared.kind, tuple):
         value = choice(value, declared.kind)
         check_choice(flag_of(name, declared), value, declared.kind)
-    return declared.parse(value) if declared.parse else value
+    value = declared.parse(value) if declared.parse else value
+    if declared.limits:
+        check_range(flag_of(name, declared), value, *declared.limits)
+    return value
+
+
+def as_list(value: Any) -> list[Any]:
+    """The values of a repeatable option, which may have been given as one value or as None."""
+    if value is None:
+        return []
+    return list(value) if isinstance(value, list | tuple) else [value]
 
 
 def build(group: type[Group], given: Mapping[str, Any]) -> Group:

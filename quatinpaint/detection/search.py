@@ -16,6 +16,7 @@ class Search:
     reduction: int = 1  # dirt is looked for at a size so many times smaller
     hasty: bool = False  # whether motion is followed less closely
     max_size: float = math.inf  # pixels across the widest mark that may be repaired
+    hairs: bool = True  # whether hairs in a gate are looked for
 
 
 def plan_search(

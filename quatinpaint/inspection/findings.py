@@ -1,30 +1,29 @@
 """What `info` says of the survey."""
 
-from collections.abc import Iterator
-from dataclasses import asdict
 from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.frame import Frame
 from quatinpaint.detection.search import SMALLEST
-from quatinpaint.job.frames import Original, as_frame
-from quatinpaint.job.glance import opening_frames, surveyed
-from quatinpaint.media.reading.decode import Reader
-from quatinpaint.media.source import PIPE, Source
-from quatinpaint.planning.options import make_request
+from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.job.frames import Input
+from quatinpaint.job.glance import opening_frames
+from quatinpaint.job.outputs import frame_times
+from quatinpaint.job.surveying import FileVideo
+from quatinpaint.media.source import Source
+from quatinpaint.planning.options import Reading
 from quatinpaint.planning.plan import footage_of
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.work import plan_work
+from quatinpaint.stages.chain import observers_for
 from quatinpaint.survey.advice import as_advice, sightings
-from quatinpaint.survey.colour import observe_colour
-from quatinpaint.survey.damage import dirt_rate, observe_damage
-from quatinpaint.survey.decisions import decisions_of
-from quatinpaint.survey.framing import observe_bars
-from quatinpaint.survey.noise import noise_by_shot, observe_noise
-from quatinpaint.survey.reel import with_gate
-from quatinpaint.survey.segments import observe_shots
-from quatinpaint.survey.tables import Survey
-from quatinpaint.survey.timing import schedule_of, stored_times
+from quatinpaint.survey.deciding import decisions_of
+from quatinpaint.survey.dirt import dirt_rate
+from quatinpaint.survey.noise import noise_by_shot
+from quatinpaint.survey.records import Shots
+from quatinpaint.survey.reel import survey_video
+from quatinpaint.survey.survey import Survey
+from quatinpaint.survey.timing import schedule_of
 from quatinpaint.timing.scans import INTERLACED, PROGRESSIVE, REPEATS
 from quatinpaint.timing.timeline import Timeline
 
@@ -48,7 +47,9 @@ def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
     share = 1 if scan == INTERLACED else min((distinct - 1) / (survey.count - 1), 1)
     if scan in (PROGRESSIVE, REPEATS):
         is_repeated = 1 - share > max(0.02, 1.5 / survey.count)
-        kind = "blended" if survey["blended"].mean() > 0.5 else "repeated" if is_repeated else "progressive"
+        kind = (
+            "blended" if survey[Shots].blended.mean() > 0.5 else "repeated" if is_repeated else "progressive"
+        )
     else:
         kind = "interlaced" if scan == INTERLACED else "pulldown"
     return {
@@ -67,21 +68,12 @@ def findings(source: Source, whole: bool) -> dict[str, Any]:
     """Nothing, where there is too little to judge."""
     if source.is_still or min(source.width, source.height) < SMALLEST:
         return {"cadence": None, "shots": None, "advice": None, "decisions": []}
-    stop, request = None if whole else opening_frames(source), make_request(_EVERYTHING)
-    work, nothing = (
-        plan_work(footage_of(source, stop, request), request),
-        np.zeros((source.height, source.width), np.bool_),
-    )
-
-    def read(start: int, stop: int | None = stop) -> Iterator[Frame[Original]]:
-        pictures = Reader(source).pictures(start, stop, seek=True)
-        return (as_frame(t, picture, nothing) for t, picture in enumerate(pictures, start))
-
-    if source.path != PIPE:
-        work = with_gate(work, read, min(source.frames or 0, stop or 2**62))
-    survey, work = surveyed(
-        read, work, [observe_shots, observe_noise, observe_damage, observe_colour, observe_bars]
-    )
+    stop = None if whole else opening_frames(source)
+    request = make_request(_EVERYTHING)
+    work = plan_work(footage_of(source, stop, request), request)
+    video = FileVideo(Input.unmarked(source, Reading(frames=(0, stop))), source.frames or 0)
+    with one_thread_each():
+        survey = survey_video(video, work, observers_for(work))
     if not survey.count:
         return {"cadence": None, "shots": [], "advice": None, "decisions": []}
     shots = [
@@ -92,12 +84,10 @@ def findings(source: Source, whole: bool) -> dict[str, Any]:
         }
         for shot in noise_by_shot(survey, work)
     ]
-    schedule = schedule_of(
-        survey.timeline, stored_times(survey, source.rate, source.timescale), request.polishing
-    )
+    schedule = schedule_of(survey.timeline, frame_times(source, survey), request.timing)
     return {
         "cadence": _cadence(survey, float(source.rate)),
         "shots": shots,
-        "advice": "".join(as_advice(sightings(read, survey, work))) or None,
-        "decisions": list(map(asdict, decisions_of(survey, work, schedule))),
+        "advice": as_advice(sightings(video.frames(), survey)),
+        "decisions": [decision.as_dict() for decision in decisions_of(survey, work, schedule)],
     }

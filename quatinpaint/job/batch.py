@@ -12,8 +12,8 @@ from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.sequence import images_in
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.destinations import RESTORED, AlreadyDone
-from quatinpaint.planning.options import Request
 from quatinpaint.planning.plan import Plan, make_plan
+from quatinpaint.planning.request import Request
 from quatinpaint.quality.formats import FORMATS
 
 Result = TypeVar("Result")

@@ -1,6 +1,7 @@
 """A job's input: decoded pictures become frames with their known or simulated damage."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import partial
@@ -18,7 +19,8 @@ from quatinpaint.job.pipes import spooled
 from quatinpaint.media.picture import Picture
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE, Source
-from quatinpaint.planning.marks import united
+from quatinpaint.planning.marks import MarkedDamage, plan_marks, united
+from quatinpaint.planning.options import Marking, Reading
 from quatinpaint.planning.plan import Plan
 from quatinpaint.simulation.amounts import Simulation
 from quatinpaint.simulation.damage import damage_frame
@@ -95,36 +97,54 @@ def _with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) -
 
 @dataclass(frozen=True)
 class Input:
-    """Reads the job's frames from any position. It survives pickling."""
+    """Reads a job's frames from any position, counted from its first. It survives pickling."""
 
-    plan: Plan
-    spool: Path  # where a pipe's frames wait
+    source: Source
+    reading: Reading
+    marks: MarkedDamage
+    protected: tuple[MarkedDamage, ...] = ()
+    simulation: Simulation | None = None
+    spool: Path | None = None  # where a pipe's frames wait. Without it, a pipe is read on from where it is
     seeks: bool = True  # whether seeking is worth a try
     fingerprints: Array | None = None  # from the survey, to catch a seek that lies
 
+    @classmethod
+    def of(cls, plan: Plan, spool: Path | None = None) -> "Input":
+        """The input of a plan, with all that is marked, protected or simulated."""
+        request = plan.request
+        return cls(plan.source, request.reading, plan.marks, tuple(plan.protected), request.simulation, spool)
+
+    @classmethod
+    def unmarked(cls, source: Source, reading: Reading) -> "Input":
+        """A file's frames as they are."""
+        return cls(source, reading, plan_marks(Marking(), source, reading))
+
+    @property
+    def group(self) -> float:
+        """The frames from one key frame to the next; infinite if there is no seeking."""
+        return self.source.group if self.seeks and self.source.can_seek else math.inf
+
     def pictures(self, start: int, reader: Reader | None = None) -> Iterator[Picture]:
-        source, (first, stop) = self.plan.source, self.plan.request.reading.frames
-        if source.path == PIPE:
-            yield from spooled(self.spool, source, start)
+        """The decoded frames from a position on. After a seek that lies, it decodes from the start."""
+        if self.source.path == PIPE and self.spool:
+            yield from spooled(self.spool, self.source, start)
             return
-        reader = reader or Reader(source)
+        first, stop = self.reading.frames
+        reader = reader or Reader(self.source)
+        known = self.fingerprints
         if self.seeks and start:
             for picture in reader.pictures(first + start, stop, seek=True):
-                if (
-                    self.fingerprints is not None
-                    and picture.fingerprint not in self.fingerprints[start : start + 1]
-                ):
+                if known is not None and picture.fingerprint not in known[start : start + 1]:
                     break
                 yield picture
                 start += 1
-            if self.fingerprints is None or start == len(self.fingerprints):
+            if known is None or start == len(known):
                 return
         yield from itertools.islice(reader.pictures(first, stop), start, None)
 
     def __call__(self, start: int, reader: Reader | None = None) -> Iterator[Frame[Original]]:
-        plan, reading = self.plan, self.plan.request.reading
-        marked = plan.marks.with_pictures(
-            self.pictures(start, reader), reading, first := reading.start + start
-        )
-        frames = _as_frames(marked, first, plan.request.simulation)
-        return _with_protection(frames, united(plan.protected, first)) if plan.protected else frames
+        """The frames from a position on, with their known or simulated damage."""
+        first = self.reading.start + start
+        marked = self.marks.with_pictures(self.pictures(start, reader), self.reading, first)
+        frames = _as_frames(marked, first, self.simulation)
+        return _with_protection(frames, united(self.protected, first)) if self.protected else frames

@@ -6,41 +6,49 @@ from collections.abc import Iterable
 from dataclasses import replace
 from fractions import Fraction
 
+from quatinpaint.media.source import Source
 from quatinpaint.planning.destinations import Outputs, check_destinations, scene_path
 from quatinpaint.planning.output import cropped, scheduled
 from quatinpaint.planning.plan import Plan, checked_targets, loss_warnings
 from quatinpaint.solvers.blocks.layout import count_pieces
-from quatinpaint.survey.decisions import Decision, decisions_of
+from quatinpaint.survey.deciding import decisions_of
+from quatinpaint.survey.decisions import Decision, ScenesDecision, SpeedDecision
+from quatinpaint.survey.records import Shots, Stored
 from quatinpaint.survey.scenes import recorded_runs, scenes_of
-from quatinpaint.survey.tables import Survey
-from quatinpaint.survey.timing import retiming_warnings, schedule_of, stored_times
-from quatinpaint.timing.schedule import Schedule, as_stored, at_speed
+from quatinpaint.survey.survey import Survey
+from quatinpaint.survey.timing import retiming_warnings, schedule_of
+from quatinpaint.timing.schedule import FrameTimes, Schedule, as_stored, at_speed
 
 
-def _unhurried(plan: Plan, survey: Survey, for_players: bool = False) -> Schedule:
-    polishing, stored = plan.request.polishing, stored_times(survey, plan.source.rate, plan.source.timescale)
-    if for_players and not polishing.deinterlace:
-        polishing = replace(polishing, deinterlace=True, pulldown_only=True)
-    return schedule_of(survey.timeline, stored, polishing)
+def frame_times(source: Source, survey: Survey) -> FrameTimes:
+    """When each of the job's stored frames is shown."""
+    return FrameTimes(source.rate, source.timescale, survey[Stored].start, survey[Stored].end)
 
 
-def speed_of(plan: Plan, survey: Survey) -> Fraction:
+def _at_stored_speed(plan: Plan, survey: Survey, progressive: bool = False) -> Schedule:
+    """An output's schedule before --fps. A `progressive` one is deinterlaced even unasked."""
+    timing = plan.request.timing
+    if progressive and not timing.deinterlace:
+        timing = replace(timing, deinterlace=True, pulldown_only=True)
+    return schedule_of(survey.timeline, frame_times(plan.source, survey), timing)
+
+
+def _speed(plan: Plan, survey: Survey) -> Fraction:
     """How much faster --fps makes a video run. For images it only says what their rate is."""
-    fps, source = plan.request.reading.fps, plan.source
-    return Fraction(1) if not fps or source.files or source.is_still else fps / _unhurried(plan, survey).rate
+    fps = plan.request.reading.fps
+    if not fps or plan.source.files or plan.source.is_still:
+        return Fraction(1)
+    return fps / _at_stored_speed(plan, survey).rate
 
 
 def schedules_of(plan: Plan, survey: Survey) -> dict[str, Schedule]:
-    """For each output. A mask is for the input, whatever becomes of its timing."""
-    usual = at_speed(_unhurried(plan, survey), plan.speed)
-    found = dict.fromkeys(plan.targets, usual)
-    if "mask" in found:
-        found["mask"] = as_stored(
-            survey.timeline, stored_times(survey, plan.source.rate, plan.source.timescale)
-        )
-    if "access" in found:
-        found["access"] = at_speed(_unhurried(plan, survey, for_players=True), plan.speed)
-    return found
+    """Each output's schedule, by its role. A mask is for the input, whatever becomes of the timing."""
+    schedules = dict.fromkeys(plan.targets, at_speed(_at_stored_speed(plan, survey), plan.speed))
+    if "mask" in schedules:
+        schedules["mask"] = as_stored(survey.timeline, frame_times(plan.source, survey))
+    if "access" in schedules:
+        schedules["access"] = at_speed(_at_stored_speed(plan, survey, progressive=True), plan.speed)
+    return schedules
 
 
 def parts_of(plan: Plan, survey: Survey, finished: Iterable[range] = ()) -> list[range]:
@@ -69,54 +77,52 @@ def _scenes(plan: Plan, survey: Survey) -> tuple[range, ...]:
     return ()
 
 
-def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = True) -> Plan:
-    plan = replace(plan, speed=speed_of(plan, survey), scenes=_scenes(plan, survey))
-    schedules, writing, targets = schedules_of(plan, survey), plan.request.writing, dict(plan.targets)
-    name, main = outputs.main_name(plan.source, writing), next(iter(schedules.values()))
+def _check_final_names(plan: Plan, main: Schedule) -> None:
+    """Check the names that only the survey could tell: those of scenes, and of images at a new rate."""
+    writing = plan.request.writing
     count = plan.count and len(main.owners)
-    for role in (role for role in targets if role != "mask"):
-        described = scheduled(cropped(plan.source, plan.work.crop), schedules[role])
-        if described != targets[role].source:
-            targets[role] = outputs.targets(name, described, writing, count)[role]
-    checked_targets(targets, plan.targets)
     start = round(plan.request.reading.start * main.rate / plan.source.rate / plan.speed)
-    if writes and writing.split_scenes:
+    if writing.split_scenes:
+        numbers = range(1, len(plan.scenes) + 1)
         files = [
-            replace(t, path=scene_path(t.path, n + 1))
-            for t in plan.split(targets)
-            for n in range(len(plan.scenes))
+            replace(each, path=scene_path(each.path, n)) for each in plan.split(plan.targets) for n in numbers
         ]
         check_destinations(files, [], plan.inputs, writing, start, count)
-    elif writes and next(iter(targets.values())).source.is_retimed:  # Its images have other numbers.
-        check_destinations(targets.values(), [], plan.inputs, writing, start, count)
-    warnings = [w for w in plan.warnings if w not in loss_warnings(plan.main)] + loss_warnings(
-        next(iter(targets.values()))
-    )
+    elif plan.main.source.is_retimed:
+        check_destinations(plan.targets.values(), [], plan.inputs, writing, start, count)
+
+
+def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = True) -> Plan:
+    """The plan with its outputs' final size, rate and scenes. Unless it `writes`, no name is checked."""
+    plan = replace(plan, speed=_speed(plan, survey), scenes=_scenes(plan, survey))
+    schedules, writing = schedules_of(plan, survey), plan.request.writing
+    main = next(iter(schedules.values()))
+    name = outputs.main_name(plan.source, writing)
+    targets = dict(plan.targets)
+    for role in (role for role in targets if role != "mask"):
+        described = scheduled(cropped(plan.source, survey.framing.crop), schedules[role])
+        if described != targets[role].source:
+            targets[role] = outputs.targets(name, described, writing, plan.count and len(main.owners))[role]
+    checked_targets(targets, plan.targets)
+    warnings = [warning for warning in plan.warnings if warning not in loss_warnings(plan.main)]
+    plan = replace(plan, targets=targets)
+    if writes:
+        _check_final_names(plan, main)
+    warnings += loss_warnings(plan.main)
     if plan.source.captions and main.skips:
         warnings.append(
             "the closed captions are left out, because frames are dropped: --no-drop-repeats keeps them"
         )
-    return replace(
-        plan, targets=targets, warnings=warnings + retiming_warnings(survey, main, plan.request.polishing)
-    )
+    warnings += retiming_warnings(survey[Shots], survey.timeline, main, plan.request)
+    return replace(plan, warnings=warnings)
 
 
 def decided(plan: Plan, survey: Survey) -> list[Decision]:
-    schedule = next(iter(schedules_of(plan, survey).values()))
-    found = decisions_of(survey, plan.work, schedule)
+    """The survey's decisions, and those about the outputs."""
+    found = decisions_of(survey, plan.work, next(iter(schedules_of(plan, survey).values())))
     if plan.speed != 1:
-        sound = ", and so does its sound, at another pitch" * any(
-            t.kind == "audio" for t in plan.source.tracks
-        )
-        found.append(
-            Decision(
-                "speed",
-                f"The picture runs at {float(plan.speed):.0%} of its stored speed{sound}",
-                "--fps",
-                "user",
-            )
-        )
+        has_sound = any(track.kind == "audio" for track in plan.source.tracks)
+        found.append(SpeedDecision(float(plan.speed), has_sound, by_user=True))
     if plan.request.writing.chapters or plan.request.writing.split_scenes:
-        count = len(plan.scenes)
-        found.append(Decision("scenes", f"{count} scene{'s' * (count > 1)}", "--add-cut, --remove-cut"))
+        found.append(ScenesDecision(tuple(plan.request.reading.start + scene.start for scene in plan.scenes)))
     return found

@@ -17,37 +17,59 @@ from quatinpaint.media.picture import Picture
 from quatinpaint.media.source import Source
 from quatinpaint.media.writing.encode import PartWriter
 from quatinpaint.planning.plan import Plan
-from quatinpaint.planning.work import Work
 from quatinpaint.stages.chain import Chain, Shown
 from quatinpaint.timing.schedule import Schedule
 
 
-def written_picture(shown: Shown, tagged: Frame[Original], described: Source, work: Work) -> Picture:
-    """Every unchanged sample keeps its bits. Captions and the like are those of `tagged`."""
+def written_picture(shown: Shown, tagged: Frame[Original], described: Source) -> Picture:
+    """An output's frame as its encoder takes it, with the captions and the like of the frame `tagged`.
+
+    Every sample that no stage has changed keeps its bits.
+    """
     top, bottom = shown.rows
     picture = mended_picture(top, described)
     if top is not bottom or top is not tagged:
-        even, picture = picture, tagged.payload.picture.copy()
-        picture.take_rows(even, slice(0, None, 2))
+        even_rows = picture
+        picture = tagged.payload.picture.copy()
+        picture.take_rows(even_rows, slice(0, None, 2))
         picture.take_rows(mended_picture(bottom, described), slice(1, None, 2))
-    if work.crop or shown.planes is not None:
-        picture = picture.copy(work.crop)
+    is_cropped = shown.area != (slice(0, picture.frame.height), slice(0, picture.frame.width))
+    if is_cropped or shown.planes is not None:
+        picture = picture.copy(shown.area if is_cropped else None)
     picture = replace(picture, source=described)
     if shown.planes is not None:
-        picture.take_planes(shown.planes, work.footage.format, max(top.data_rows - work.area[0].start, 0))
+        picture.take_planes(shown.planes, shown.format, max(top.data_rows - shown.area[0].start, 0))
     return picture
 
 
-def _side_view(role: str, shown: Shown, frame: Frame[Original], work: Work) -> Array:
-    turned = work.footage.shown
-    if role == "mask":
-        return cv2.cvtColor(
-            turned(frame.damage(work.footage.width)).view(np.uint8) * np.uint8(255), cv2.COLOR_GRAY2RGB
-        )
-    before = turned(to_bytes(frame.original(work.area)))
+def _mask_view(frame: Frame[Original], source: Source) -> Array:
+    """A frame's damage as white on black RGB, as a player turns it."""
+    damage = source.orientation.shown(frame.damage(source.width))
+    return cv2.cvtColor(damage.view(np.uint8) * np.uint8(255), cv2.COLOR_GRAY2RGB)
+
+
+def _side_view(role: str, shown: Shown, frame: Frame[Original], source: Source) -> Array:
+    """For "compare", before and after side by side; for "sparse", what the first half removed."""
+    turned = source.orientation.shown
+    before = turned(to_bytes(frame.original(shown.area)))
     if role == "compare":
-        return np.hstack([before, turned(to_bytes(shown.rgb(work)))])
-    return cv2.absdiff(before, turned(to_bytes(frame.rgb(work.area))))
+        return np.hstack([before, turned(to_bytes(shown.rgb()))])
+    return cv2.absdiff(before, turned(to_bytes(frame.rgb(shown.area))))
+
+
+def _picture_for(role: str, shown: Shown, frame: Frame[Original], plan: Plan) -> Picture:
+    """What the output with this role holds for one of its frames."""
+    described = plan.targets[role].source
+    if role in ("video", "access"):
+        return written_picture(shown, frame, described)
+    view = _mask_view(frame, plan.source) if role == "mask" else _side_view(role, shown, frame, plan.source)
+    return frame.payload.picture.replaced(view, described)
+
+
+def _first_number(role: str, schedule: Schedule, plan: Plan) -> int:
+    """The number of an output's first frame, counted as if the whole input were restored."""
+    speed = 1 if role == "mask" else plan.speed
+    return round(plan.request.reading.start * schedule.rate / plan.source.rate / speed)
 
 
 def write_part(
@@ -59,7 +81,9 @@ def write_part(
     recorder: Recorder,
     progress: Callable[[int], None],
 ) -> PartRecord:
-    writers, main = {}, next(iter(schedules))
+    """Repair these stored frames, and encode them into one file for each output. Both dicts are by role."""
+    main_role = next(iter(schedules))
+    writers = {}
     with ExitStack() as unfinished:
         for role, schedule in schedules.items():
             before = schedule.of_frame(frames.start).start - 1
@@ -67,30 +91,21 @@ def write_part(
             writers[role] = PartWriter(plan.targets[role], files[role], due)
             unfinished.callback(writers[role].abandon)
         for t in frames:
-            recorder.note_frame(frame := chain.go_to(t))
+            frame = chain.go_to(t)
+            recorder.note_frame(frame)
             for role, schedule in schedules.items():
-                described = plan.targets[role].source
-                origin = round(
-                    plan.request.reading.start
-                    * schedule.rate
-                    / plan.source.rate
-                    / (1 if role == "mask" else plan.speed)
-                )
-                for k in (outputs := schedule.of_frame(t)):
-                    shown = Shown((frame, frame)) if role == "mask" else chain.shown(schedule, k)
-                    if role in ("video", "access"):
-                        picture = written_picture(shown, frame, described, plan.work)
-                    else:
-                        picture = frame.payload.picture.replaced(
-                            _side_view(role, shown, frame, plan.work), described
-                        )
+                outputs = schedule.of_frame(t)
+                for k in outputs:
+                    shown = chain.as_mended(t) if role == "mask" else chain.shown(schedule, k)
+                    picture = _picture_for(role, shown, frame, plan)
                     picture = replace(
                         picture, time=int(schedule.times[k]), duration=int(schedule.durations[k])
                     )
-                    writers[role].write(picture, origin + k, with_captions=k == outputs.start)
-                    recorder.note_written(role, origin + k, picture)
-                    if role == main:
-                        recorder.note_shown(frame, shown, origin + k, picture.time)
+                    number = _first_number(role, schedule, plan) + k
+                    writers[role].write(picture, number, with_captions=k == outputs.start)
+                    recorder.note_written(role, number, picture)
+                    if role == main_role:
+                        recorder.note_shown(frame, shown, number, picture.time)
             progress(t + 1)
         for writer in writers.values():
             writer.close()

@@ -1,10 +1,7 @@
 """A job's two passes: the survey, and then the stretches. With a pipe, the two take turns."""
 
 import bisect
-import math
 import sys
-from dataclasses import asdict, replace
-from typing import Any
 
 from quatinpaint.core.errors import InputError
 from quatinpaint.job.checkpoints import Checkpoints, PartRecord, part_file
@@ -15,15 +12,17 @@ from quatinpaint.job.listener import Listener
 from quatinpaint.job.outputs import parts_of, schedules_of, with_outputs
 from quatinpaint.job.pipes import Spool, send_out
 from quatinpaint.job.stretches import Surveyed, write_stretches
-from quatinpaint.job.surveying import Surveyor, problems_in
-from quatinpaint.media.reading.decode import Reader
+from quatinpaint.job.surveying import FileVideo, problems_in
+from quatinpaint.media.reading.decode import Problem, Reader
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.plan import Plan
+from quatinpaint.planning.stage_options import Grade
 from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.snapshots import notable
 from quatinpaint.stages.chain import observers_for
-from quatinpaint.survey.reel import with_gate, with_reel_facts
-from quatinpaint.survey.tables import MARGIN, SEGMENT, Survey
+from quatinpaint.survey.records import MARGIN, SEGMENT
+from quatinpaint.survey.reel import survey_video, with_frames
+from quatinpaint.survey.survey import Survey
 from quatinpaint.timing.scans import INTERLACED
 
 _TURN = 120  # frames for each worker
@@ -31,27 +30,23 @@ _LOOK_AHEAD, _LOOK_BACK = 300, 240  # frames: the survey's long view and every s
 
 
 class Passes:
+    """Runs the two passes of one job. Call `survey`, and then `write`."""
+
     def __init__(
         self, plan: Plan, command: Command, crew: Crew, store: Checkpoints, listener: Listener
     ) -> None:
-        self._plan, self._command, self._crew, self._store, self._listener = (
-            plan,
-            command,
-            crew,
-            store,
-            listener,
-        )
+        self._plan = plan
+        self._command = command
+        self._crew = crew
+        self._store = store
+        self._listener = listener
         self._reader = Reader(plan.source, plan.request.reading.strict)
         self._spool = None
         if plan.source.path == PIPE:
             self._spool = Spool(store.folder, self._reader.pictures(*plan.request.reading.frames))
             self._spool.fill(_LOOK_AHEAD)
         count = self._spool.count if self._spool else plan.count or 0
-        group = plan.source.group if plan.source.can_seek else math.inf
-        self._plan = replace(plan, work=with_gate(plan.work, Input(plan, store.folder), count, group))
-        self._surveyor = Surveyor(
-            Input(self._plan, store.folder), observers_for(self._plan.work), crew, store, self._surveying
-        )
+        self.video = FileVideo(Input.of(plan, store.folder), count, crew, store, self._surveying)
         self.parts: dict[int, PartRecord] = {}  # the finished ones, by their first frame
         self._done = 0
 
@@ -71,50 +66,44 @@ class Passes:
             self.parts[number] = part
             self._done += part.frames
 
-    def _survey_until(self, frame: int) -> Survey:
-        if self._spool:
-            self._spool.fill((until := -(-frame // SEGMENT) * SEGMENT) + MARGIN + 1)
-            self._surveyor.go_on(min(until, self._spool.count), self._spool.has_ended)
-        else:
-            self._surveyor.go_on(self._plan.count or 0, to_the_end=True)
-        return self._surveyor.survey()
-
-    def _input(self, survey: Survey) -> Input:
-        return replace(self._surveyor.source, plan=self._plan, fingerprints=survey["hash"])
+    def _take_from_pipe(self, count: int) -> None:
+        """Put a pipe's frames on the disk, so that the first `count` can be surveyed."""
+        assert self._spool
+        wanted = -(-count // SEGMENT) * SEGMENT
+        self._spool.fill(wanted + MARGIN + 1)
+        self.video.count = self.video.file_count = min(wanted, self._spool.count)
+        self.video.is_all = self._spool.has_ended
 
     def _needs_all(self, opening: Survey) -> bool:
-        """Whether a pipe's rate or scenes depend on what is yet to come. No rate is higher than video's."""
-        request, polishing = self._plan.request, self._plan.request.polishing
-        finds_rate = polishing.drop_repeats or polishing.pulldown_only or request.writing.access_copy
-        is_fastest = (
-            polishing.deinterlace
-            and polishing.deinterlace_rate == "field"
-            and (opening.timeline.scans == INTERLACED).mean() > 0.1
-        )
+        """Whether a pipe's rate, scenes or grade depend on what is yet to come."""
+        request, timing = self._plan.request, self._plan.request.timing
+        finds_rate = timing.drop_repeats or timing.pulldown_only or request.writing.access_copy
+        # No rate is higher than that of video's fields, so nothing later can raise it.
+        has_video = (opening.timeline.scans == INTERLACED).mean() > 0.1
+        is_fastest = timing.deinterlace and timing.deinterlace_rate == "field" and has_video
         by_scene = request.writing.chapters or request.writing.leaves_blanks_out
-        return bool(
-            (finds_rate and not is_fastest)
-            or by_scene
-            or polishing.levels == "auto"
-            or polishing.white_balance
-        )
+        by_shot = any(each.levels == "auto" or each.white_balance for each in request.everywhere(Grade))
+        return bool((finds_rate and not is_fastest) or by_scene or by_shot)
 
     def survey(self) -> tuple[Plan, Survey]:
-        """Of the whole file, or of a pipe's first frames; and the plan, with the output's shape."""
-        plan, survey = self._plan, self._survey_until(_LOOK_AHEAD)
+        """Survey the whole file, or a pipe's first frames. The plan gains its outputs' final shape."""
+        plan = self._plan
+        if self._spool:
+            self._take_from_pipe(_LOOK_AHEAD)
+        survey = survey_video(self.video, plan.work, observers_for(plan.work))
         if self._spool and not self._spool.has_ended and self._needs_all(survey):
             self._listener.note("these options need the whole video, so the pipe is put on the disk first")
-            self._spool.fill(sys.maxsize)
-            survey = self._survey_until(self._spool.count)
+            self._take_from_pipe(sys.maxsize // 2)
+            survey = survey_video(self.video, plan.work, observers_for(plan.work))
         if not survey.count:
             raise InputError(
                 f"{plan.source.name} has no picture to read from frame {plan.request.reading.start} on: "
                 "check it and --frames"
             )
-        if plan.request.reading.strict and (problems := problems_in(survey)):
-            raise InputError(f"{problems[0]['message']}: drop --strict to restore what can be read")
-        survey, work = with_reel_facts(survey, self._input(survey), plan.work)
-        self._plan = with_outputs(replace(plan, work=work), self._command.outputs, survey)
+        problems = problems_in(survey, plan.source)
+        if problems and plan.request.reading.strict:
+            raise InputError(f"{problems[0].message}: drop --strict to restore what can be read")
+        self._plan = with_outputs(plan, self._command.outputs, survey)
         self._resume(survey)
         return self._plan, survey
 
@@ -129,17 +118,18 @@ class Passes:
                 self._add({first: part})
                 done_until = first + part.frames
 
-    def write(self, first: Survey) -> tuple[Survey, list[dict[str, Any]]]:
-        """Every part that is still missing. Returns the whole survey, and the input's problems."""
-        plan, survey = self._plan, first
+    def write(self, survey: Survey) -> tuple[Survey, list[Problem]]:
+        """Write every part that is still missing. Returns the whole survey, and the input's problems."""
+        plan = self._plan
         turn = max(_TURN // plan.part_frames, 1) * max(self._crew.readers, 1) * plan.part_frames
         position = 0
         self._progress()
         while True:
             if self._spool:
                 self._spool.forget_before(0 if plan.scenes else position - _LOOK_BACK)
-                more = self._survey_until(position + turn + _LOOK_AHEAD)
-                survey = replace(first, tables=more.tables, timeline=more.timeline)
+                self._take_from_pipe(position + turn + _LOOK_AHEAD)
+                observed = self.video.observe(plan.work, survey.framing, observers_for(plan.work))
+                survey = with_frames(survey, observed, plan.work)
             finished = [range(start, start + part.frames) for start, part in self.parts.items()]
             parts = parts_of(plan, survey, finished)
             stop = position + turn if PIPE in (plan.source.path, plan.main.path) else survey.count
@@ -147,7 +137,8 @@ class Passes:
                 part for part in parts if position <= part.start < stop and part.start not in self.parts
             ]
             job = Surveyed(
-                self._input(survey),
+                plan,
+                self.video.checked_input(survey),
                 survey,
                 schedules_of(plan, survey),
                 self._command.repairs,
@@ -161,5 +152,5 @@ class Passes:
                     file = part_file(self._store.folder, start, next(iter(plan.targets)))
                     send_out(plan.main, file, is_first=start == parts[0].start)
             position = stop
-            if position >= survey.count and self._surveyor.has_ended:
-                return survey, [*map(asdict, self._reader.problems), *problems_in(survey)]
+            if position >= survey.count and self.video.has_ended:
+                return survey, [*self._reader.problems, *problems_in(survey, plan.source)]

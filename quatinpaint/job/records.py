@@ -55,27 +55,29 @@ class Recorder:
         span.frames += 1
         span.lost += picture.lost
 
-    def _scored(self, row: FrameScores, frame: Frame[Original], after: Array) -> FrameScores:
-        picture, area = frame.payload.picture, self._plan.work.area
+    def _scored(self, row: FrameScores, frame: Frame[Original], shown: Shown) -> FrameScores:
+        """The row with the scores of the restored frame and of the damaged one."""
+        picture, area = frame.payload.picture, shown.area
         clean = (
             picture.rgb(area) if self._clean is None else picture.source.orientation.stored(self._clean)[area]
         )
-        before = frame.original(area)
-        if after.dtype == WIDE:
-            before, after = (
-                picture.rgb(area),
-                np.where(after != before, picture.narrowed(after), picture.rgb(area)),
-            )
-        (psnr, ssim), (damaged_psnr, damaged_ssim) = frame_scores(after, clean), frame_scores(before, clean)
+        before, after = frame.original(area), shown.rgb()
+        if after.dtype == WIDE:  # Scores are for what can be shown, between black and white.
+            after = np.where(after != before, picture.narrowed(after), picture.rgb(area))
+            before = picture.rgb(area)
+        psnr, ssim = frame_scores(after, clean)
+        damaged_psnr, damaged_ssim = frame_scores(before, clean)
         return replace(row, psnr=psnr, ssim=ssim, damaged_psnr=damaged_psnr, damaged_ssim=damaged_ssim)
 
     def note_shown(self, frame: Frame[Original], shown: Shown, number: int, time: int) -> None:
-        """Once for each frame of the main output."""
-        part, plan, work = self.part, self._plan, self._plan.work
-        damage = frame.damage(work.footage.width)
+        """Add the report's row for a frame of the main output, and its picture if that is worth showing."""
+        part, plan = self.part, self._plan
+        damage = frame.damage(plan.source.width)
         row = FrameScores(number, time / plan.main.source.timescale, np.count_nonzero(damage) / damage.size)
-        row = self._scored(row, frame, shown.rgb(work)) if plan.is_scored else row
+        if plan.is_scored:
+            row = self._scored(row, frame, shown)
         if self._gallery and is_notable(row, part.snapshots):
-            images = to_bytes(frame.original(work.area)), to_bytes(shown.rgb(work)), damage[work.area]
-            part.snapshots = notable([*part.snapshots, take_snapshot(row, *map(work.footage.shown, images))])
+            images = to_bytes(frame.original(shown.area)), to_bytes(shown.rgb()), damage[shown.area]
+            snapshot = take_snapshot(row, *map(plan.source.orientation.shown, images))
+            part.snapshots = notable([*part.snapshots, snapshot])
         part.rows.append(row)

@@ -8,7 +8,7 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.declaring import said
+from quatinpaint.core.declaring import options_of, said
 from quatinpaint.detection.overlays.logo import Logo
 from quatinpaint.detection.overlays.places import Overlay
 from quatinpaint.filters.fading import NO_FADING, corrected
@@ -20,28 +20,27 @@ from quatinpaint.media.writing.codecs import Encoding
 from quatinpaint.media.writing.target import Target
 from quatinpaint.planning.command import command_line, option_words, quoted, users_shell
 from quatinpaint.planning.destinations import scene_files, scene_path
-from quatinpaint.planning.options import DECLARED, Request
 from quatinpaint.planning.places import is_auto
 from quatinpaint.planning.plan import Plan
+from quatinpaint.planning.request import Request
 from quatinpaint.planning.settings_file import with_paths
+from quatinpaint.planning.stage_options import Grade, Stabilize
 from quatinpaint.quality.report import Rerun
 from quatinpaint.survey.camera import shake_steps, steadying_move
+from quatinpaint.survey.records import Stored
 from quatinpaint.survey.scenes import recorded_runs
-from quatinpaint.survey.tables import Survey
+from quatinpaint.survey.survey import Survey
 
 _FOR_A_BATCH = ("output_dir", "container", "skip_existing", "recursive", "restart")
 _PATH_POINTS = 2000
 
 
 def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
+    """The report's `settings`: each option that bears on the pixels, and how they are encoded."""
     settings, writing = request.settings, request.writing
-    given = (
-        asdict(request.finding)
-        | asdict(request.polishing)
-        | asdict(request.marking)
-        | {"frames": request.reading.frames}
-    )
-    del given["pulldown_only"], given["blank"]
+    groups = (group for group in request.picture_groups if group not in (settings, request.simulation))
+    given = {name: getattr(group, name) for group in groups for name in options_of(group)}
+    given["frames"] = request.reading.frames
     given["regions"] = given.pop("region")
     return {
         **asdict(settings),
@@ -58,26 +57,30 @@ def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
     }
 
 
+def _unusual_options(request: Request) -> dict[str, Any]:
+    """The options that are not at their defaults, whether they were typed or come from a recipe or a file."""
+    unusual = {}
+    for group in request.picture_groups:
+        for each in fields(group):
+            if each.name in options_of(group) and getattr(group, each.name) != each.default:
+                unusual[each.name] = getattr(group, each.name)
+    if unusual.get("detect") == ():
+        unusual["detect"] = "none"
+    return unusual
+
+
 def rerun_of(plan: Plan) -> Rerun:
-    """The same job on this one input, from any folder."""
+    """How to run the same job on this one input again, from any folder."""
     request, shell = plan.request, users_shell()
     own = {name: value for name, value in request.typed.items() if name not in _FOR_A_BATCH}
     own |= {"mask": request.marking.mask, "overwrite": True}
-    own["output"] = str(plan.main.shown_path) + "/" * (plan.main.pattern == "")
+    own["output"] = f"{plan.main.shown_path}/" if plan.main.pattern == "" else str(plan.main.shown_path)
     path = plan.source.path if plan.source.path == PIPE else Path(os.path.abspath(plan.source.path))
-    groups = request.polishing, request.finding, request.marking, request.settings, request.simulation
-    unusual = {
-        each.name: getattr(group, each.name)
-        for group in groups
-        if group is not None
-        for each in fields(group)
-        if each.name in DECLARED and getattr(group, each.name) != each.default
-    }
-    unusual |= {"detect": "none"} if unusual.get("detect") == () else {}
-    rest = {name: value for name, value in request.typed.items() if name not in unusual}
+    in_force = _unusual_options(request)
+    in_force |= {name: value for name, value in request.typed.items() if name not in in_force}
     return Rerun(
         command_line(path, with_paths(said(own), os.path.abspath)),
-        [" ".join(quoted(word, shell) for word in words) for words in option_words(unusual | rest)],
+        [" ".join(quoted(word, shell) for word in words) for words in option_words(in_force)],
         lambda box: f"--protect {quoted(box, shell)}",
     )
 
@@ -107,10 +110,8 @@ def overlay_warnings(asked: tuple[str, ...], facts: list[dict[str, Any]]) -> lis
     ]
 
 
-def late_warnings(
-    parts: list[PartRecord], problems: list[dict[str, Any]], main: Target, guess: str
-) -> list[str]:
-    warnings = [problem["message"] for problem in problems]
+def late_warnings(parts: list[PartRecord], problems: list[Problem], main: Target, guess: str) -> list[str]:
+    warnings = [problem.message for problem in problems]
     if any(part.guessed for part in parts):
         warnings.append(guess)
     if main.is_regular and any(span.irregular for part in parts for span in list(part.spans.values())[:1]):
@@ -121,7 +122,7 @@ def late_warnings(
     return warnings
 
 
-def output_problems(plan: Plan, survey: Survey, known: list[dict[str, Any]]) -> list[Problem]:
+def output_problems(plan: Plan, survey: Survey, known: list[Problem]) -> list[Problem]:
     """Ways in which the output is not what the user will expect, given the input's `known` problems."""
     source, first = plan.source, plan.request.reading.start
     problems = []
@@ -129,8 +130,8 @@ def output_problems(plan: Plan, survey: Survey, known: list[dict[str, Any]]) -> 
         message = f"all of {source.name} is blank, so nothing is left out: check the capture"
         problems.append(Problem("blank", first, 0.0, message))
     unread = (plan.count or 0) - survey.count
-    if unread > 0 and any(problem["kind"] == "size_change" for problem in known):
-        seconds = float(survey["end"][-1] / source.timescale) - source.start
+    if unread > 0 and any(problem.kind == "size_change" for problem in known):
+        seconds = float(survey[Stored].end[-1] / source.timescale) - source.start
         message = f"the output's picture ends at {seconds:.2f} s, and lacks the last {unread} frames"
         if any(track.kind == "audio" for track in source.tracks) and not plan.is_excerpt:
             message += ", though its sound runs on"
@@ -159,29 +160,35 @@ def stale_scene_warnings(plan: Plan) -> list[str]:
     ]
 
 
+def _camera_path(plan: Plan, survey: Survey) -> dict[str, list[float]]:
+    """Where the scene lies in some of the pictures, as it was and as it is steadied, in pixels."""
+    timeline = survey.timeline
+    shown = range(0, timeline.count, timeline.count // _PATH_POINTS + 1)
+    frames = timeline.first_frames[shown]
+    path = np.cumsum(shake_steps(survey, range(timeline.count))[:, 1])[:: shown.step]
+    moves = [
+        steadying_move(survey, plan.work.options_at(t, Stabilize), n)
+        for t, n in zip(frames, shown, strict=True)
+    ]
+    steadied = path + np.array(moves)[:, 1]
+    columns = {"x": path.real, "y": path.imag, "steadied_x": steadied.real, "steadied_y": steadied.imag}
+    numbers = {"frame": (plan.request.reading.start + frames).tolist()}
+    return numbers | {name: column.round(2).tolist() for name, column in columns.items()}
+
+
 def picture_facts(plan: Plan, survey: Survey) -> dict[str, Any]:
-    """What was done to the geometry, the colour and the timing."""
-    work, start = plan.work, plan.request.reading.start
+    """The report's `picture`: what was done to the geometry, the colour and the timing."""
+    request = plan.request
     facts: dict[str, Any] = {}
-    if work.crop:
-        facts["crop"] = work.footage.shown_box(work.crop)
-    if work.request.polishing.stabilize:
-        timeline = survey.timeline
-        shown = range(0, timeline.count, timeline.count // _PATH_POINTS + 1)
-        path = np.cumsum(shake_steps(survey, range(timeline.count))[:, 1])[:: shown.step]
-        steadied = path + [steadying_move(survey, work, t)[1] for t in shown]
-        columns = {"x": path.real, "y": path.imag, "steadied_x": steadied.real, "steadied_y": steadied.imag}
-        facts["camera_path"] = {"frame": (start + timeline.first_frames[shown]).tolist()} | {
-            k: v.round(2).tolist() for k, v in columns.items()
-        }
-    if survey.fading is not None and work.request.polishing.fix_color:
-        fading = NO_FADING + work.request.polishing.color_strength * (survey.fading - NO_FADING)
+    if survey.framing.crop:
+        facts["crop"] = plan.work.footage.shown_box(survey.framing.crop)
+    if request.asks_for(Stabilize):
+        facts["camera_path"] = _camera_path(plan, survey)
+    grade = request.usual.of(Grade)
+    if survey.fading is not None and grade.fix_color:
+        fading = NO_FADING + grade.color_strength * (survey.fading - NO_FADING)
         curves = np.clip(corrected(np.linspace(0, 1, 18)[:, None], fading), 0, 1) * 255
         facts["color_curves"] = dict(zip(("red", "green", "blue"), curves.T.round(1).tolist(), strict=True))
-    if (
-        plan.request.polishing.deinterlace
-        or plan.request.polishing.drop_repeats
-        or plan.main.source.is_retimed
-    ):
+    if request.timing.deinterlace or request.timing.drop_repeats or plan.main.source.is_retimed:
         facts["fps"] = str(plan.main.source.rate)
     return facts

@@ -17,7 +17,6 @@ from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.job.checkpoints import Checkpoints, PartRecord
 from quatinpaint.job.commands import Command
 from quatinpaint.job.crew import Crew
-from quatinpaint.job.frames import Input
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.outputs import decided
 from quatinpaint.job.passes import Passes
@@ -39,14 +38,16 @@ from quatinpaint.planning.destinations import check_destinations, checkpoint_fol
 from quatinpaint.planning.matching import mismatch
 from quatinpaint.planning.plan import Plan
 from quatinpaint.planning.resuming import JobKey, key_of
+from quatinpaint.planning.stage_options import Denoise
 from quatinpaint.quality.formats import render
 from quatinpaint.quality.gallery import most_doubtful
 from quatinpaint.quality.report import FrameScores, Report
 from quatinpaint.quality.snapshots import notable
 from quatinpaint.solvers.lrl.shrinkage import is_compiled
 from quatinpaint.survey.advice import advice_for
-from quatinpaint.survey.decisions import Decision
+from quatinpaint.survey.decisions import SoundDecision
 from quatinpaint.survey.noise import noise_by_shot
+from quatinpaint.survey.survey import Survey
 
 _WORTH_KEEPING = 45  # seconds of work, after a failure
 
@@ -88,11 +89,13 @@ def _check_again(plan: Plan) -> None:
     check_destinations(whole, plan.reports, plan.inputs, writing, start, plan.count)
 
 
-def _scored_rows(plan: Plan, parts: list[PartRecord], built: list[Built]) -> list[FrameScores]:
+def _scored_rows(
+    plan: Plan, survey: Survey, parts: list[PartRecord], built: list[Built]
+) -> list[FrameScores]:
     """The report's rows, with the scores of the encoded file where its frames match the input's."""
     rows = [row for part in parts for row in part.rows]
     videos = [each for each in built if each.role == "video"]
-    is_reshaped = plan.main.source.is_retimed or plan.request.writing.leaves_blanks_out or plan.work.crop
+    is_reshaped = plan.main.source.is_retimed or plan.request.writing.leaves_blanks_out or survey.framing.crop
     if plan.is_scored and videos and not is_reshaped:
         return with_encoded_scores(rows, videos[0].file, plan.main, plan.reference)
     return rows
@@ -119,12 +122,12 @@ def _run(
     for facts in (facts for facts in overlays if facts["kind"]):
         what = "a logo" if facts["kind"] == "logo" else "text"
         listener.note(f"found {what} at {','.join(map(str, facts['box']))}")
-    early = [*plan.warnings, *tracks.warnings, *overlay_warnings(request.finding.overlay, overlays)]
+    early = [*plan.warnings, *tracks.warnings, *overlay_warnings(request.places.overlay, overlays)]
     for warning in early:
         listener.warn(warning)
 
     survey, problems = passes.write(survey)
-    problems += map(asdict, [*tracks.problems, *output_problems(plan, survey, problems)])
+    problems += [*tracks.problems, *output_problems(plan, survey, problems)]
     records = dict(sorted(passes.parts.items()))
     parts = list(records.values())
     _check_length(plan, survey.count)
@@ -137,22 +140,20 @@ def _run(
 
     decisions = decided(plan, survey)
     if tracks.remarks:
-        decisions.append(
-            Decision("sound", f"In the access copy, {'; '.join(tracks.remarks)}", "--access-sound")
-        )
+        decisions.append(SoundDecision(tuple(tracks.remarks)))
     report = Report(
         input=str(plan.source.path),
         output=str(plan.main.shown_path),
         settings=reported_settings(request, plan.main.encoding),
-        frames=_scored_rows(plan, parts, built),
+        frames=_scored_rows(plan, survey, parts, built),
         seconds=round(time.monotonic() - began, 3),
         warnings=early + late,
-        problems=problems,
+        problems=list(map(asdict, problems)),
         repairs=dict(sum((Counter(part.repairs) for part in parts), Counter[str]()).most_common()),
-        noise=noise_by_shot(survey, plan.work) if request.polishing.denoise else [],
+        noise=noise_by_shot(survey, plan.work) if request.asks_for(Denoise) else [],
         overlays=overlays,
         picture=picture_facts(plan, survey),
-        decisions=list(map(asdict, decisions)),
+        decisions=[decision.as_dict() for decision in decisions],
         scenes=scene_facts(plan),
     )
     snapshots = notable([shot for part in parts for shot in part.snapshots])
@@ -160,7 +161,8 @@ def _run(
     pages = {path: render(report, snapshots, closeups, rerun_of(plan), path.suffix) for path in plan.reports}
     publish(built, pages, store.folder)
     if listener.takes_advice and plan.work.search and "video" in plan.targets and plan.is_resumable:
-        for advice in advice_for(Input(plan, store.folder), survey, plan.work):
+        advice = advice_for(passes.video.frames(), survey, request)
+        if advice:
             listener.note(advice)
     return report
 

@@ -14,9 +14,10 @@ from quatinpaint.job.frames import Input, Original
 from quatinpaint.job.parts import write_part
 from quatinpaint.job.records import Recorder
 from quatinpaint.media.source import PIPE
+from quatinpaint.planning.plan import Plan
 from quatinpaint.stages.chain import Chain
 from quatinpaint.stages.stage import Context, Map, one_by_one
-from quatinpaint.survey.tables import Survey
+from quatinpaint.survey.survey import Survey
 from quatinpaint.timing.schedule import Schedule
 
 _MOST_FRAMES = 720  # in a stretch. Its margins cost about 15, and the last one keeps the others waiting.
@@ -26,6 +27,7 @@ _MOST_FRAMES = 720  # in a stretch. Its margins cost about 15, and the last one 
 class Surveyed:
     """What all the stretches of a job have in common."""
 
+    plan: Plan
     source: Input
     survey: Survey
     schedules: dict[str, Schedule]
@@ -43,14 +45,14 @@ def write_stretch(
     shared: Callable[[], Surveyed], wanted: list[range], tell: Tell, blocks: Map = one_by_one
 ) -> dict[int, PartRecord]:
     job, parts, done, frames = shared(), {}, 0, range(-1, -1)
-    plan, reading = job.source.plan, job.source.plan.request.reading
+    plan, reading = job.plan, job.plan.request.reading
     context = Context(
         plan.work, job.survey, blocks, lambda t: tell(done + min(max(t - frames.start, 0), len(frames)))
     )
     for own in wanted:
         if own.start != frames.stop:
             read = job.source if job.repairs else partial(_with_damage_listed, job.source)
-            chain = Chain(read, context, own.start, plan.source.path != PIPE, job.repairs)
+            chain = Chain(read, context, own.start, job.source.group, plan.source.path != PIPE, job.repairs)
             reference = (
                 plan.reference.frames(reading.start + own.start, reading.stop) if plan.reference else None
             )
@@ -66,10 +68,10 @@ def write_stretches(
     job: Surveyed, parts: list[range], crew: Crew, progress: Tell
 ) -> Iterator[dict[int, PartRecord]]:
     """`progress` gets the frames done since the last result."""
-    count, readers, plan = len(parts), crew.readers, job.source.plan
+    count, readers, plan = len(parts), crew.readers, job.plan
     # Where a few parts would leave workers idle, this process takes them and shares out the solver's blocks.
     here = not readers or (
-        count < 2 * readers and count % readers > 0 and (count == 1 or plan.work.is_solver_bound)
+        count < 2 * readers and count % readers > 0 and (count == 1 or plan.work.solver.dominates)
     )
     # Without seeking, each stretch must decode all that comes before it.
     most = (

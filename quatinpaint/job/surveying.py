@@ -1,129 +1,214 @@
-"""The survey of a job's input: shared among the workers, checked at the seams, and kept."""
+"""A file as the survey sees it: observed by the workers, checked at the seams, and kept in the checkpoint."""
 
 import json
-from dataclasses import asdict, replace
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
+from quatinpaint.core.arrays import Array
+from quatinpaint.core.clip import Decoded
+from quatinpaint.core.frame import Frame
 from quatinpaint.job.checkpoints import Checkpoints
 from quatinpaint.job.crew import Crew, Tell, shared_out
-from quatinpaint.job.frames import Input
-from quatinpaint.media.reading.decode import Reader
-from quatinpaint.stages.chain import for_survey
-from quatinpaint.survey.reel import survey_of
-from quatinpaint.survey.segments import Observer, Segment, observe
-from quatinpaint.survey.tables import SEGMENT, Survey, Tables, merged
+from quatinpaint.job.frames import Input, Original
+from quatinpaint.media.reading.decode import Problem, Reader
+from quatinpaint.media.source import PIPE, Source
+from quatinpaint.planning.work import Work
+from quatinpaint.survey.framing import Framing
+from quatinpaint.survey.records import SEGMENT, Record, Records, Samples, Stored
+from quatinpaint.survey.segments import Observer, Segment, Sight, observe
+from quatinpaint.survey.survey import Survey
+from quatinpaint.survey.video import Observed, Video, for_observers
 
 _MOST_SEGMENTS = 30  # in one task
 _MOST_PROBLEMS = 20  # of those that can come with every frame
 
 
-def observe_stored(segment: Segment) -> Tables:
-    """Each frame's times and hash, and the hash of the frame before, which checks the seam of two tasks."""
-    pictures = [segment[t].payload.picture for t in (max(segment.own.start - 1, 0), *segment.own)]
-    prints = np.array([picture.fingerprint for picture in pictures], np.uint32)
-    return {
-        "hash": prints[1:],
-        "before": prints[:-1],
-        "time": np.array([p.time for p in pictures[1:]]),
-        "end": np.array([p.time + p.duration for p in pictures[1:]]),
-    }
+@dataclass(frozen=True)
+class Problems(Samples):
+    """The places where the input is broken."""
+
+    described: Array  # each `Problem`, as JSON
 
 
-def _observe(source: Input, observers: list[Observer], first: int, stop: int | None, tell: Tell) -> Tables:
-    plan, pieces, origin = source.plan, [], source.plan.request.reading.start
-    # Without the damage that is simulated, if nothing needs to see it.
-    if not observers:
-        source = replace(source, plan=replace(plan, request=replace(plan.request, simulation=None)))
-    read = for_survey(partial(source, reader=(reader := Reader(plan.source))), plan.work)
-    for own, tables in observe(read, plan.work, [observe_stored, *observers], first, stop):
-        pieces.append(tables)
-        tell(own.stop - first)
-    mine = [
-        p
-        for p in reader.problems
-        if (p.frame >= origin + first or not first) and (not stop or p.frame < origin + stop)
-    ]
-    return merged(
-        [*pieces, {"problems.json": np.array([json.dumps(asdict(problem)) for problem in mine], str)}]
-    )
+@dataclass(frozen=True)
+class Piece(Record):
+    """One row about a task's run of frames, by which a later run tells whether it can use the records."""
+
+    is_last: Array  # whether the video ended in it
+    observers: Array  # their names, with spaces between
+    framing: Array  # the areas that they looked at, as text
 
 
-def _count(tables: Tables) -> int:
-    return len(tables.get("hash", ()))
+def observe_stored(segment: Segment) -> list[Record]:
+    """Note each frame's times and hash, and the hash of the frame before."""
+    before, *own = (segment[t].payload.picture for t in (max(segment.own.start - 1, 0), *segment.own))
+    prints = np.array([picture.fingerprint for picture in (before, *own)], np.uint32)
+    starts = np.array([picture.time for picture in own])
+    return [Stored(starts, starts + [picture.duration for picture in own], prints[1:], prints[:-1])]
 
 
-class Surveyor:
+@dataclass(frozen=True)
+class _Task:
+    """All that a worker needs to observe a run of frames."""
+
+    source: Input
+    work: Work
+    framing: Framing
+    observers: tuple[Observer, ...]
+
+    @property
+    def areas(self) -> str:
+        """What the observers take for the picture, as text."""
+        return repr((self.framing.picture, self.framing.data_rows))
+
+    def run(self, first: int, stop: int | None, tell: Tell) -> Records:
+        """The records of the frames from `first` until `stop` or the end."""
+        # Nothing needs to see simulated damage, unless an observer does.
+        source = self.source if self.observers else replace(self.source, simulation=None)
+        reader = Reader(source.source)
+        read = for_observers(partial(source, reader=reader), self.work)
+        records: list[Record] = []
+        done = first
+        for segment in observe(
+            read, Sight(self.work, self.framing), [observe_stored, *self.observers], first, stop
+        ):
+            records += segment.records.all()
+            done = segment.own.stop
+            tell(done - first)
+        for problem in reader.problems:
+            t = problem.frame - source.reading.start
+            if (t >= first or not first) and t < (stop or math.inf):  # The margins belong to other tasks.
+                records.append(Problems.row(frame=t, described=json.dumps(asdict(problem))))
+        names = " ".join(observer.__name__ for observer in self.observers)
+        records.append(Piece.row(is_last=stop is None or done < stop, observers=names, framing=self.areas))
+        return Records(records)
+
+
+class FileVideo(Video):
+    """A file, a sequence or a pipe, which a `crew` observes, or else this process.
+
+    `count` is the frames to observe. With `is_all`, reading goes on to the end.
+    For a pipe, both may be raised between one call of `observe` and the next.
+    """
+
     def __init__(
-        self, source: Input, observers: list[Observer], crew: Crew, store: Checkpoints, progress: Tell
+        self,
+        source: Input,
+        count: int,
+        crew: Crew | None = None,
+        store: Checkpoints | None = None,
+        progress: Tell = lambda _: None,
     ) -> None:
-        self.source, self._crew, self._store, self._progress = source, crew, store, progress
-        self._observers = observers
-        self._pieces: list[Tables] = []
-        self.count, self.has_ended = 0, False
+        is_pipe = source.source.path == PIPE
+        # A pipe's spool holds only the job's own frames, and without a spool none can be read twice.
+        file_count = (count if source.spool else 0) if is_pipe else source.source.frames or 0
+        super().__init__(source, count, 0 if is_pipe else source.reading.start, file_count)
+        self.source = source
+        self.is_all = True
+        self.has_ended = False
+        self._crew = crew
+        self._store = store
+        self._progress = progress
+        self._pieces: list[Records] = []
+        self._done = 0
 
-    def _take(self, tables: Tables) -> bool:
-        """False if these do not follow on from what is known."""
-        if not {each.__name__ for each in self._observers} <= set(tables["observers.names"]):
+    def checked_input(self, survey: Survey) -> Input:
+        """The input, with each seek checked against the survey."""
+        return replace(self.source, fingerprints=survey[Stored].fingerprint)
+
+    def frames(self) -> Decoded[Original]:
+        """The job's frames. Seeks are checked against those that have been observed."""
+        prints = [piece[Stored].fingerprint for piece in self._pieces]
+        source = replace(self.source, fingerprints=np.concatenate(prints) if prints else None)
+        return Decoded(source, source.group)
+
+    def whole_file(self, seeks: bool) -> Decoded[Original]:
+        """All the file's frames. They have the job's simulated damage, but not its marks."""
+        if self.source.source.path == PIPE:
+            return self.frames()
+        whole = Input.unmarked(self.source.source, replace(self.source.reading, frames=(0, None)))
+        whole = replace(whole, simulation=self.source.simulation, seeks=seeks)
+        return Decoded(whole, whole.group)
+
+    def fingerprint_of(self, frame: Frame[Original]) -> int:
+        """The hash of the decoded frame."""
+        return frame.payload.picture.fingerprint
+
+    def _take(self, piece: Records, task: _Task) -> bool:
+        """Add a task's records. False if they are for another job, or do not follow on from what is known."""
+        about, stored = piece[Piece], piece[Stored]
+        has_observers = {each.__name__ for each in task.observers} <= set(about.observers[0].split())
+        if not has_observers or about.framing[0] != task.areas:
             return False
-        if self._pieces and not (_count(tables) and tables["before"][0] == self._pieces[-1]["hash"][-1]):
+        if self._pieces and self._pieces[-1][Stored].fingerprint[-1] not in stored.fingerprint_before[:1]:
             return False
-        self._pieces.append(tables)
-        self.count, self.has_ended = self.count + _count(tables), bool(tables["last.flag"][0])
+        self._pieces.append(piece)
+        self._done += len(stored)
+        self.has_ended = bool(about.is_last[0])
         return True
 
-    def _run(self, runs: list[tuple[int, int | None]], here: bool) -> bool:
-        tasks = [partial(_observe, self.source, self._observers, *run) for run in runs]
-        results = self._crew.each(tasks, lambda done: self._progress(self.count + done), here)
-        for (first, stop), tables in zip(runs, results, strict=True):
-            tables["last.flag"] = np.array([stop is None or first + _count(tables) < stop])
-            tables["observers.names"] = np.array([each.__name__ for each in self._observers], str)
-            if not self._take(tables):
+    def _runs(self) -> list[tuple[int, int | None]]:
+        """The frames that are left, as the first and the stop of each task."""
+        segments = max(-(-(self.count - self._done) // SEGMENT), 1)
+        shares = [range(segments)]
+        if self._crew and self.source.source.can_seek and self.source.seeks:
+            shares = shared_out(segments, self._crew.readers, _MOST_SEGMENTS)
+        runs: list[tuple[int, int | None]] = [
+            (self._done + SEGMENT * share.start, self._done + SEGMENT * share.stop) for share in shares
+        ]
+        if self.is_all:
+            runs[-1] = runs[-1][0], None
+        return runs
+
+    def _observe_rest(self, task: _Task) -> bool:
+        """Run the tasks for the frames that are left. False if one did not follow on from the one before."""
+        runs = self._runs()
+        calls = [partial(task.run, *run) for run in runs]
+
+        def tell(done: float) -> None:
+            self._progress(self._done + done)
+
+        if self._crew and self._crew.readers and len(runs) > 1:
+            results = self._crew.each(calls, tell, here=False)
+        else:
+            results = (call(tell) for call in calls)
+        for (first, _), piece in zip(runs, results, strict=True):
+            if not self._take(piece, task):
                 return False
-            self._store.save_survey(first, tables)
+            if self._store:
+                self._store.save_survey(first, piece.as_arrays())
             if self.has_ended:
                 break
         return True
 
-    def go_on(self, until: int, to_the_end: bool) -> None:
-        """To frame `until`; or to the end, which is thought to lie there."""
-        while not self.has_ended and (kept := self._store.load_survey(self.count)) and self._take(kept):
-            pass
-        if self.has_ended:
-            return
-        readers, start = self._crew.readers, self.count
-        segments = max(-(-(until - start) // SEGMENT), 1)
-        shares = (
-            shared_out(segments, readers, _MOST_SEGMENTS)
-            if self.source.plan.source.can_seek
-            else [range(segments)]
-        )
-        runs: list[tuple[int, int | None]] = [
-            (start + SEGMENT * s.start, start + SEGMENT * s.stop) for s in shares
-        ]
-        runs[-1] = runs[-1][0], None if to_the_end else runs[-1][1]
-        if not self._run(runs, here=not readers or len(runs) == 1):
+    def observe(self, work: Work, framing: Framing, observers: Sequence[Observer]) -> Observed:
+        """Observe the frames that neither an earlier call nor an earlier run has."""
+        task = _Task(self.source, work, framing, tuple(observers))
+        if self._pieces and self._pieces[0][Piece].framing[0] != task.areas:
+            self._pieces, self._done, self.has_ended = [], 0, False
+        while self._store and not self.has_ended:
+            kept = self._store.load_survey(self._done)
+            if kept is None or not self._take(Records.from_arrays(kept), task):
+                break
+        if not self.has_ended and not self._observe_rest(task):
             # Seeking lies in this file, or it ends sooner than its packets promise.
             self.source = replace(self.source, seeks=False)
-            tables = _observe(
-                self.source,
-                self._observers,
-                first := self.count,
-                None,
-                lambda done: self._progress(first + done),
+            first = self._done
+            rest = replace(task, source=self.source).run(
+                first, None, lambda done: self._progress(first + done)
             )
-            self._pieces.append(tables)
-            self.count, self.has_ended = self.count + _count(tables), True
+            self._pieces.append(rest)
+            self._done += len(rest[Stored])
+            self.has_ended = True
+        return Observed(Records(record for piece in self._pieces for record in piece.all()), self._done)
 
-    def survey(self) -> Survey:
-        return survey_of(merged(self._pieces), self.source.plan.work, self.count)
 
-
-def problems_in(survey: Survey) -> list[dict[str, Any]]:
-    problems = [json.loads(text) for text in survey["problems.json"]]
-    frequent = [
-        problem for problem in problems if problem["kind"] == "corrupt" and "image" not in problem["message"]
-    ]
+def problems_in(survey: Survey, source: Source) -> list[Problem]:
+    """The breaks that reading met. Of a video's corrupt frames, only the first few are listed."""
+    problems = [Problem(**json.loads(text)) for text in survey[Problems].described]
+    frequent = [problem for problem in problems if problem.kind == "corrupt" and not source.files]
     return [problem for problem in problems if problem not in frequent[_MOST_PROBLEMS:]]

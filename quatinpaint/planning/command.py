@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from quatinpaint.core.declaring import flag_of, said
-from quatinpaint.planning.options import DECLARED, RECIPES
+from quatinpaint.planning.request import DECLARED, RECIPES
 
 _UNDECLARED = {"as_json": "json"}
 

@@ -3,11 +3,14 @@
 from typing import Any
 
 from quatinpaint.planning.plan import Plan
+from quatinpaint.planning.stage_options import PICTURE_STAGES, Detection
 
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
 _TUNED = {"fast": 0.7, "balanced": 2.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
-_DETECTION, _CODING, _PICTURE, _FIELD, _DENOISING = 0.2, 0.05, 0.05, 0.14, 0.08
+_CODING = 0.05  # for each output
+_FIELD = 0.14  # to deinterlace
+_USUAL_DENOISING_BY_SOLVER = 3.5
 _DENOISING_BY_SOLVER = {"fast": 1.2, "best": 14.0}
 # Of the uncompressed size.
 _COMPRESSION = {
@@ -22,25 +25,29 @@ _COMPRESSION = {
 }
 
 
+def _seconds_a_megapixel(plan: Plan) -> float:
+    """One core's time for a million pixels of the input."""
+    request, solver = plan.request, plan.work.solver
+    preset = request.settings.preset
+    solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[preset]
+    damaged_share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
+    each_frame = damaged_share * solving + _CODING * len(plan.targets)
+    if plan.work.search:
+        each_frame += Detection.seconds
+    each_picture = sum(kind.seconds for kind in PICTURE_STAGES if request.asks_for(kind))
+    if solver.denoises:
+        each_picture += _DENOISING_BY_SOLVER.get(preset, _USUAL_DENOISING_BY_SOLVER)
+    if request.timing.deinterlace:
+        each_picture += _FIELD + solving if solver.deinterlaces else _FIELD
+    return each_frame + each_picture * max(float(plan.main.source.rate / plan.source.rate), 1)
+
+
 def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     """The plan as plain values, for --dry-run. Time and disk are None for a pipe of unknown length."""
     request, source, layout = plan.request, plan.source, plan.work.layout
     workers = plan.work.workers(workers)
     pixels = source.width * source.height * (plan.count or 0)
-    share = 1.0 if request.simulation else min(10 * plan.marked, 1.0)
-    solving = (_TUNED if request.settings.method == "lrl" else _CONVEX)[request.settings.preset]
-    work = share * solving + _DETECTION * bool(plan.work.search) + _CODING * len(plan.targets)
-    polishing, preset = request.polishing, request.settings.preset
-    each = _PICTURE * (
-        polishing.deflicker + polishing.stabilize + polishing.grades / 2 + bool(polishing.sharpen) / 2
-    )
-    each += (
-        _DENOISING_BY_SOLVER.get(preset, 3.5)
-        if plan.work.denoises_by_solver
-        else _DENOISING * bool(polishing.denoise)
-    )
-    each += polishing.deinterlace * (_FIELD + solving * (preset == "best" or not request.settings.is_tuned))
-    work += each * max(float(plan.main.source.rate / source.rate), 1)
+    work = _seconds_a_megapixel(plan)
     size = 0.0
     for target in plan.targets.values():
         held = target.source.pixels
@@ -55,7 +62,7 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
         "width": source.width,
         "height": source.height,
         "frames": plan.count,
-        "detect": list(request.finding.detect),
+        "detect": list(request.usual.of(Detection).detect),
         "tiles": len(layout.tiles()),
         "window": layout.stride + 2 * layout.context,
         "workers": workers,

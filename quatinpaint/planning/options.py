@@ -1,32 +1,15 @@
-"""Everything a user can ask of a job, checked. Imports nothing heavy."""
+"""The options that hold for a whole job, in groups. Imports nothing heavy.
 
-import itertools
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
+Those of a single stage, which a range of frames may change, are in `stage_options.py`.
+"""
+
+from dataclasses import dataclass
 from fractions import Fraction
 from pathlib import Path
-from typing import Any
 
-from quatinpaint.core.declaring import build, number, option, options_of, said, share, switch
+from quatinpaint.core.declaring import option, switch
 from quatinpaint.core.errors import OptionError, check_range
-from quatinpaint.detection.kinds import KINDS, parse_kinds
-from quatinpaint.planning.parsing import (
-    TAPE_FAULTS,
-    parse_crop,
-    parse_frame,
-    parse_frames,
-    parse_level,
-    parse_levels,
-    parse_point,
-    parse_rate,
-    parse_size,
-    parse_steadiness,
-    parse_tape_fixes,
-    parse_time,
-)
-from quatinpaint.simulation.amounts import AMOUNTS, Simulation
-from quatinpaint.solvers.settings import Settings
-from quatinpaint.timing.scans import SCANS
+from quatinpaint.planning.parsing import parse_frame, parse_frames, parse_rate, parse_size, parse_time
 
 CONTAINER_NAMES = ("mp4", "mkv", "mov", "avi", "mxf", "webm", "ts")
 CODEC_NAMES = ("h264", "hevc", "ffv1", "prores", "vp9", "dnxhd", "v210", "huffyuv", "ffvhuff", "utvideo")
@@ -56,21 +39,14 @@ class Marking:
             raise OptionError("--grow widens marked damage: add --mask, --region or --mask-color")
 
     def __bool__(self) -> bool:
+        """Whether anything is marked."""
         return bool(self.mask is not None or self.region or self.mask_color)
 
 
 @dataclass(frozen=True)
-class Finding:
-    """The damage that the job looks for by itself."""
+class Places:
+    """Where the job is to remove an overlay, and what it is to leave alone."""
 
-    detect: tuple[str, ...] = option(
-        KINDS,
-        str,
-        "KINDS",
-        f"auto, none, or some of {','.join(KINDS)}; add frames for blank or garbled ones. "
-        "[default: auto, unless damage is marked or simulated]",
-        parse=parse_kinds,
-    )
     overlay: tuple[str, ...] = option(
         (),
         Path,
@@ -82,7 +58,8 @@ class Finding:
         (),
         Path,
         "WHERE",
-        "Never change this: X,Y,W,H[@FIRST:LAST], or the white of a mask file.",
+        "Repair nothing there: X,Y,W,H[@FIRST:LAST], or the white of a mask file. "
+        "Changes to the whole picture, such as --stabilize, still apply.",
         repeatable=True,
     )
     max_size: int | None = option(None, int, "N", "Leave any mark of dirt that is more than N pixels across.")
@@ -92,54 +69,27 @@ class Finding:
 
 
 @dataclass(frozen=True)
-class Polishing:
-    """What changes the whole picture, and so is done only on request."""
+class Recipes:
+    """The sets of options that suit a kind of footage. `request.py` says what each stands for."""
 
-    film: bool = switch(
-        "For a home movie: clean, deflicker, halve the grain, crop, stabilise and fix the colour."
-    )
-    tape: bool = switch("For a tape: deinterlace or undo pulldown, mend its faults, denoise and crop.")
-    denoise: str | float | None = option(
-        None,
-        str,
-        "auto|LEVEL",
-        "Remove grain and noise: measured in each shot, or of this deviation out of 255.",
-        parse=parse_level,
-    )
-    denoise_strength: float = option(
-        1.0, share, "R", "The share of the noise to remove; 0.7 leaves some grain. [default: 1]", parse=share
-    )
-    deflicker: bool = switch("Even out exposure and colour from frame to frame.", negatable=True)
-    stabilize: bool = switch("Take out shake, and keep pans and zooms.", negatable=True)
-    stabilize_strength: float | str = option(
-        1.0,
-        str,
-        "S|lock",
-        "Below 1 leaves more of the shake, above 1 less; lock holds the camera still. [default: 1]",
-        parse=parse_steadiness,
-    )
-    crop: str | None = option(
-        None,
-        str,
-        "auto|X,Y,W,H",
-        "Keep only the picture inside a scan or its bars, or this rectangle.",
-        parse=parse_crop,
-    )
-    fix_color: bool = switch("Undo faded dyes and a scanner's cast.", negatable=True)
-    color_strength: float = option(
-        1.0, share, "R", "The share of the fading to undo. [default: 1]", parse=share
-    )
+    film: bool = switch("For a home movie: clean, steady, crop, and fix flicker and colour.")
+    tape: bool = switch("For a tape: deinterlace, mend its faults, denoise and crop.")
+
+
+@dataclass(frozen=True)
+class Timing:
+    """Which pictures are written, and where the shots start."""
+
     deinterlace: bool = switch("Complete each field to a whole frame.", negatable=True)
     deinterlace_rate: str = option(
-        "field", ("field", "frame"), None, "One frame for each field, or for each frame. [default: field]"
+        "field",
+        ("field", "frame"),
+        None,
+        "One frame for each field, or for each frame. [default: field]",
+        needs="deinterlace",
     )
     drop_repeats: bool = switch(
         "Write each picture once, at the film's own rate; undoes pulldown.", negatable=True
-    )
-    assume_faded: bool = switch("Fix the colour although no fading is found.")
-    blank: bool | None = None  # the user's word on whether a range of frames is blank tape
-    scan: str | None = option(
-        None, ("auto", *SCANS), None, "How the frames hold their pictures. [default: found for each passage]"
     )
     add_cut: tuple[int, ...] = option(
         (), int, "FRAME", "A new shot starts here.", repeatable=True, parse=parse_frame
@@ -147,55 +97,7 @@ class Polishing:
     remove_cut: tuple[int, ...] = option(
         (), int, "FRAME", "No new shot starts here.", repeatable=True, parse=parse_frame
     )
-    tape_fixes: tuple[str, ...] = option(
-        (),
-        str,
-        "KINDS",
-        f"A tape's own faults to look for: auto, none, or some of {','.join(TAPE_FAULTS)}.",
-        parse=parse_tape_fixes,
-    )
-    levels: str | None = option(
-        None,
-        str,
-        "auto|BLACK,WHITE",
-        "Stretch these levels of 255 to black and white, or find them in each shot.",
-        parse=parse_levels,
-    )
-    gamma: float | None = option(
-        None, float, "G", "Above 1 lightens the middle tones; below 1 darkens them.", parse=number
-    )
-    saturation: float = option(
-        1.0, float, "S", "Above 1 strengthens the colour; 0 makes it grey. [default: 1]", parse=number
-    )
-    white_balance: str | None = option(
-        None, str, "X,Y[@FRAME]", "A point that should be grey or white.", parse=parse_point
-    )
-    sharpen: float | None = option(
-        None, float, "S", "Sharpen, without halos: 0.5 is light and 2 strong.", parse=number
-    )
     pulldown_only: bool = False  # whether repeats are dropped only if the video proves to be film on tape
-
-    @property
-    def grades(self) -> bool:
-        return bool(self.fix_color or self.levels or self.gamma or self.white_balance or self.saturation != 1)
-
-    @property
-    def changes_every_pixel(self) -> bool:
-        return bool(self.grades or self.deflicker or self.stabilize or self.deinterlace or self.sharpen)
-
-    @property
-    def needs_gate(self) -> bool:
-        """Whether the picture must be told from a scan's border."""
-        return self.crop == "auto" or self.stabilize or self.fix_color or self.levels == "auto"
-
-    def __post_init__(self) -> None:
-        check_range("gamma", self.gamma, 0.1, 10)
-        check_range("saturation", self.saturation, 0, 3)
-        check_range("sharpen", self.sharpen, 0, 4)
-        check_range("color-strength", self.color_strength, 0, 1)
-        check_range("denoise-strength", self.denoise_strength, 0, 1)
-        if self.denoise_strength != 1 and self.denoise is None:
-            raise OptionError("--denoise-strength needs --denoise auto, or a level")
 
 
 @dataclass(frozen=True)
@@ -232,14 +134,17 @@ class Reading:
 
     @property
     def start(self) -> int:
+        """The first frame that is read."""
         return self.frames[0]
 
     @property
     def stop(self) -> int | None:
+        """The frame before which reading stops; None for the end."""
         return self.frames[1]
 
     @property
     def trimmed(self) -> bool:
+        """Whether only a part of the input is read."""
         return self.frames != (0, None)
 
 
@@ -308,6 +213,7 @@ class Writing:
 
     @property
     def leaves_blanks_out(self) -> bool:
+        """Whether blank tape is not written."""
         return self.skip_blank or self.split_scenes
 
 
@@ -324,147 +230,3 @@ class Running:
     )
     restart: bool = switch("Drop the work of an interrupted run, and start afresh.")
     scheduler: str | None = option(None, str, "ADDRESS", "Solve on the Dask cluster at tcp://HOST:PORT.")
-
-
-@dataclass(frozen=True)
-class Request:
-    """One command's options."""
-
-    settings: Settings
-    simulation: Simulation | None
-    marking: Marking
-    finding: Finding
-    polishing: Polishing
-    reading: Reading
-    writing: Writing
-    running: Running
-    # For runs of the input's frames that have options of their own. They do not overlap.
-    ranges: tuple[tuple[range, "Request"], ...] = ()
-    range_starts: tuple[int, ...] = ()  # the first frame of each range, as the user wrote them
-    typed: Mapping[str, Any] = field(default_factory=dict, compare=False)  # the options as the user gave them
-
-    @property
-    def each(self) -> list["Request"]:
-        return [self, *(own for _, own in self.ranges)]
-
-    @property
-    def picture_groups(self) -> list[Any]:
-        """The groups of options that bear on the pixels."""
-        groups = self.settings, self.simulation, self.marking, self.finding, self.polishing, self.reading
-        return [group for group in groups if group is not None]
-
-    @property
-    def unlisted(self) -> tuple[Any, ...]:
-        return (self.polishing.blank, self.polishing.pulldown_only)
-
-    def at(self, index: int) -> "Request":
-        return next((own for frames, own in self.ranges if index in frames), self)
-
-    @property
-    def retimes(self) -> bool:
-        """Whether an output may hold other frames than the stored ones."""
-        polishing = self.polishing
-        return bool(
-            polishing.deinterlace
-            or polishing.drop_repeats
-            or polishing.pulldown_only
-            or self.writing.access_copy
-        )
-
-    @property
-    def needs_shots(self) -> bool:
-        return self.retimes or self.writing.chapters or self.writing.leaves_blanks_out
-
-
-# What --film and --tape stand for. Any option that is given as well takes its place.
-RECIPES: dict[str, dict[str, Any]] = {
-    "film": {"deflicker": True, "denoise": "auto", "crop": "auto", "stabilize": True, "fix_color": True},
-    "tape": {"deinterlace": True, "denoise": "auto", "crop": "auto", "tape_fixes": "auto"},
-}
-_QUALIFIERS = {
-    "stabilize_strength": "stabilize",
-    "color_strength": "fix_color",
-    "deinterlace_rate": "deinterlace",
-}
-GROUPS = (Settings, Simulation, Marking, Finding, Polishing, Reading, Writing, Running)
-DECLARED = {name: each for group in GROUPS for name, each in options_of(group).items()}
-BOXES = ("protect", "overlay", "region")
-# What a range of frames may have its own value of.
-RANGE_OPTIONS = (
-    *BOXES, "detect", "sensitivity", "denoise", "denoise_strength", "deflicker", "stabilize",
-    "stabilize_strength", "fix_color", "color_strength", "assume_faded", "scan", "tape_fixes", "levels",
-    "gamma", "saturation", "white_balance", "sharpen",
-)  # fmt: skip
-
-
-def _with_recipes(given: dict[str, Any]) -> dict[str, Any]:
-    for name in (name for name in RECIPES if given.get(name)):
-        given = RECIPES[name] | {"detect": "auto"} | given
-    if given.get("film") and parse_level(given["denoise"]):
-        given.setdefault("denoise_strength", 0.5)
-    if given.get("assume_faded"):
-        given.setdefault("fix_color", True)
-    for qualifier, name in _QUALIFIERS.items():
-        if qualifier in given and name not in given:
-            raise OptionError(f"--{qualifier} needs --{name}".replace("_", "-"))
-    return given
-
-
-def _request(given: dict[str, Any], marked: bool) -> Request:
-    given = _with_recipes(dict(given))
-    simulated = any(given.get(name) is not None for name in AMOUNTS)
-    simulation = build(Simulation, given) if simulated else None
-    marking, finding, settings = build(Marking, given), build(Finding, given), build(Settings, given)
-    if given.get("detect") is None and (simulation or marking or marked or finding.overlay):
-        finding = replace(finding, detect=("impulses",) if simulation and simulation.noise else ())
-    if settings.lam is not None and "impulses" not in finding.detect:
-        raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")
-    if given.get("frames") is not None and (given.get("start_time"), given.get("end_time")) != (None, None):
-        raise OptionError("--frames and --start or --end both choose a part: drop one")
-    polishing = replace(
-        build(Polishing, given),
-        blank=given.get("blank"),
-        pulldown_only=bool(given.get("tape")) and "drop_repeats" not in given,
-    )
-    rest = polishing, build(Reading, given), build(Writing, given), build(Running, given)
-    return Request(settings, simulation, marking, finding, *rest)
-
-
-def _listed(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [value]
-
-
-def make_request(
-    given: Mapping[str, Any], marked: bool = False, typed: Mapping[str, Any] | None = None
-) -> Request:
-    """Check options, named as `restore_file` names them. `marked` stands for a mask that is an array.
-
-    `ranges` holds options for runs of `frames`, of which a later one overrules an earlier.
-    """
-    whole, tables = said(given), []
-    for table in whole.pop("ranges", ()):
-        start, stop = parse_frames(table["frames"])
-        for name in (name for name in BOXES if name in table):
-            boxes = [
-                f"{box.split('@')[0]}@{start}:{'' if stop is None else stop - 1}"
-                for box in _listed(table[name])
-            ]
-            whole[name] = [*_listed(whole.get(name, [])), *boxes]
-        tables.append(
-            (range(start, stop or 2**62), {n: v for n, v in table.items() if n not in (*BOXES, "frames")})
-        )
-    ranges, edges = [], sorted({edge for frames, _ in tables for edge in (frames.start, frames.stop)})
-    for frames in itertools.starmap(range, itertools.pairwise(edges)):
-        if own := {
-            name: value for span, table in tables if frames.start in span for name, value in table.items()
-        }:
-            options = whole | own
-            if not parse_level(options.get("denoise", "auto")):
-                options.pop("denoise_strength", None)
-            ranges.append((frames, _request(options, marked)))
-    return replace(
-        _request(whole, marked),
-        ranges=tuple(ranges),
-        range_starts=tuple(frames.start for frames, _ in tables),
-        typed=said(typed or {}),
-    )

@@ -26,9 +26,10 @@ from quatinpaint.planning.destinations import (
 )
 from quatinpaint.planning.marks import MarkedDamage, check_marks, plan_marks, plan_place
 from quatinpaint.planning.matching import Reference, plan_reference
-from quatinpaint.planning.options import Reading, Request
+from quatinpaint.planning.options import Reading
 from quatinpaint.planning.output import cropped
 from quatinpaint.planning.places import given_crop, plan_overlays
+from quatinpaint.planning.request import Request
 from quatinpaint.planning.work import SCATTERED, Footage, Work, plan_work
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
 from quatinpaint.solvers.holes import has_deep_holes
@@ -75,7 +76,7 @@ class Plan:
 
     @property
     def guess_warning(self) -> str:
-        if overlays := self.request.finding.overlay:
+        if overlays := self.request.places.overlay:
             return f"the logo or text at {' or '.join(overlays)} cannot be lifted off, so {GUESS_WARNING}"
         hint = "; for a logo or text, --overlay with the same box removes only that"
         return GUESS_WARNING + hint * bool(self.marks.regions)
@@ -222,7 +223,7 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     flag = source.interlaced or reading.field_order
     if reading.field_order:
         source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
-    elif request.polishing.deinterlace and not source.interlaced:  # The survey tells if it is, and how.
+    elif request.timing.deinterlace and not source.interlaced:  # The survey tells if it is, and how.
         source = replace(source, field_order=TOP_FIRST)
     if reading.start_time is not None or reading.end_time is not None:
         request = replace(
@@ -234,8 +235,8 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     reports = plan_reports(writing.report or (outputs.reports if main.path != PIPE else ()), main)
     marks = plan_marks(request.marking, source, reading)
     reference = plan_reference(writing.reference, source, reading) if writing.reference else None
-    protected = [plan_place(where, source, reading, "protect") for where in request.finding.protect]
-    places, drawn = plan_overlays(request.finding.overlay, source, reading)
+    protected = [plan_place(where, source, reading, "protect") for where in request.places.protect]
+    places, drawn = plan_overlays(request.places.overlay, source, reading)
     read = [
         source,
         *(each.file for each in (marks, *protected, *drawn)),
@@ -252,15 +253,16 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
         ]
         check_destinations(split, reports, inputs, writing, reading.start, count)
     marked, warnings = check_marks(marks, reading, count)
-    crop = given_crop(request.polishing.crop, *source.shown_size[::-1], source.orientation)
+    crop = given_crop(request.crop, *source.shown_size[::-1], source.orientation)
     footage = footage_of(source, count, request, marked)
     footage = footage if flag else replace(footage, top_first=None)
     work = plan_work(footage, request, len(targets), "video" in targets, places, crop)
     whole = targets
     # What the options alone say of the output is tried before the survey.
-    if work.crop or request.polishing.deinterlace:
+    if work.given_crop or request.timing.deinterlace:
         described = cropped(
-            replace(source, field_order=PROGRESSIVE) if request.polishing.deinterlace else source, work.crop
+            replace(source, field_order=PROGRESSIVE) if request.timing.deinterlace else source,
+            work.given_crop,
         )
         targets = outputs.targets(outputs.main_name(source, writing), described, writing, count)
         targets |= {role: target for role, target in whole.items() if role == "mask"}

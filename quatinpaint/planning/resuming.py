@@ -1,16 +1,18 @@
 """Telling whether the parts that an earlier run saved still hold for this one."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
-from quatinpaint.core.declaring import flag_of, options_of
+from quatinpaint.core.declaring import as_list, flag_of, options_of
 from quatinpaint.core.files import digest
-from quatinpaint.planning.options import Request
 from quatinpaint.planning.plan import Plan, files_of
 from quatinpaint.planning.settings_file import is_file
 
 # They choose frames through `frames`, or change no pixel.
 _WITHOUT_EFFECT = ("start_time", "end_time", "strict")
+_BUDGET = "the memory budget (--max-memory)"
 _OPTION_OF_ROLE = {
     "video": "the output's format (-o, --codec, --crf or --lossless)",
     "access": "--access-copy or --access-height",
@@ -28,15 +30,14 @@ class JobKey:
     droppable: dict[str, str] = field(default_factory=dict)  # A later run may do without these.
 
 
-def _values(request: Request) -> dict[str, str]:
-    """The options that bear on the pixels, by their flags. A file counts by its content, elsewhere."""
+def _values(groups: Iterable[Any]) -> dict[str, str]:
+    """The values in these groups of options, by their flags. A file counts by its content, elsewhere."""
     values = {}
-    for group in request.picture_groups:
+    for group in groups:
         for name, declared in options_of(group).items():
             value = getattr(group, name)
-            if declared.kind is Path and value:
-                several = value if declared.repeatable else [value]
-                value = ["a file" if is_file(name, each) else each for each in several]
+            if declared.kind is Path:
+                value = ["a file" if is_file(name, each) else each for each in as_list(value)]
             if name not in _WITHOUT_EFFECT:
                 values[f"--{flag_of(name, declared)}"] = repr(value)
     return values
@@ -45,19 +46,17 @@ def _values(request: Request) -> dict[str, str]:
 def key_of(plan: Plan) -> JobKey:
     """The key of a plan whose input is a file. It reads all of that file."""
     request, work = plan.request, plan.work
-    fixed = _values(request)
+    fixed = _values([*request.picture_groups, request.reading])
+    fixed["--drop-repeats"] += f", pulldown only: {request.timing.pulldown_only}"
     fixed["the input"] = digest(files_of(plan.source))
     reference = files_of(plan.reference.source) if plan.reference else []
     videos = {*files_of(plan.source), *reference}
     fixed["a mask"] = digest(file for file in plan.inputs if file not in videos)
-    for frames, own in request.ranges:
-        differing = _values(own).items() - _values(request).items()
-        name = f"the [[range]] at frame {frames.start}"
-        fixed[name] = repr((frames, sorted(differing), own.unlisted))
-    if request.unlisted:
-        fixed["--drop-repeats"] += repr(request.unlisted)
+    for passage in request.ranges:
+        own = [options for options in passage.options.values() if options not in request.picture_groups]
+        fixed[f"the [[range]] at frame {passage.frames.start}"] = repr((passage.frames, own))
     reduction = work.search and work.search.reduction
-    fixed["the memory budget (--max-memory)"] = repr((work.layout, reduction))
+    fixed[_BUDGET] = repr((work.layout, reduction))
     droppable = {"--reference": digest(reference)} if reference else {}
     for role, target in plan.targets.items():
         shape = target.suffix, target.pattern, target.encoding, target.image_name(0), target.scaled
@@ -71,4 +70,4 @@ def changes_between(earlier: JobKey, now: JobKey) -> list[str]:
     changed = [name for name in names if earlier.fixed.get(name) != now.fixed.get(name)]
     changed += [name for name, value in now.droppable.items() if earlier.droppable.get(name) != value]
     # The budget and the formats follow from the other options, so they are named only when they stand alone.
-    return [name for name in changed if name in now.fixed and "budget" not in name] or changed
+    return [name for name in changed if name in names and name != _BUDGET] or changed

@@ -12,8 +12,8 @@ from typing import Any
 
 from quatinpaint.core.declaring import Option, checked, flag_of, said
 from quatinpaint.core.errors import InputError, OptionError
-from quatinpaint.planning.options import BOXES, DECLARED, RANGE_OPTIONS, RECIPES, make_request
 from quatinpaint.planning.parsing import is_rectangle
+from quatinpaint.planning.request import BOXES, DECLARED, RANGE_OPTIONS, RECIPES, make_request
 
 FORMAT_VERSION = 1
 HEADING = "# Settings for quatinpaint"

@@ -6,10 +6,8 @@ from dataclasses import dataclass, field, replace
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Area, Array, Mask
+from quatinpaint.core.arrays import Area, Array
 from quatinpaint.core.planes import BT601, PlaneFormat
-from quatinpaint.detection.framing.gate import Gate
-from quatinpaint.detection.framing.hairs import Hairs
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.overlays.places import Place
 from quatinpaint.detection.search import Search, plan_search
@@ -22,12 +20,16 @@ from quatinpaint.planning.budget import (
     with_room_to_search,
     workers_that_fit,
 )
-from quatinpaint.planning.options import Request
+from quatinpaint.planning.request import Options, Request
+from quatinpaint.planning.stage_options import PICTURE_STAGES, Denoise, Detection, TapeFixes
 from quatinpaint.solvers.blocks.layout import Layout
 from quatinpaint.solvers.blocks.work import Recipe
 
 SCATTERED = 0.05  # the share of a frame that is missing, from which the solver denoises it
 _FEW_FRAMES = 24  # They are searched sooner than workers could start.
+_FEWEST_ROWS = 8  # in a frame whose fields the solver can complete
+# Whole pictures that are held to match and complete fields, and to rewrite and encode a picture.
+_RETIMING_PICTURES, _REWRITING_PICTURES = 16, 6
 
 
 @dataclass(frozen=True)
@@ -73,81 +75,93 @@ def on_whole_cells(area: Area, cell: tuple[int, int]) -> Area:
 
 
 @dataclass(frozen=True)
+class SolverUse:
+    """Which parts of a job the solver does. It is far slower than the filters that otherwise do them."""
+
+    fills: bool  # more than a few specks
+    denoises: bool
+    deinterlaces: bool
+
+    @property
+    def works_on_pictures(self) -> bool:
+        """Whether it runs in the second half too."""
+        return self.denoises or self.deinterlaces
+
+    @property
+    def dominates(self) -> bool:
+        """Whether it will take most of the job's time."""
+        return self.fills or self.works_on_pictures
+
+
+@dataclass(frozen=True)
 class Work:
+    """What is to be done to the frames, and in what pieces. It knows no files."""
+
     request: Request
     footage: Footage
     places: tuple[Place, ...]  # of overlays
-    search: Search | None  # for damage that nobody has marked
+    search: Search | None  # for all the damage that any passage wants found
     recipe: Recipe
+    solver: SolverUse
     layout: Layout
     footprint: Footprint
-    crop: Area | None = None  # the part that is written
-    gate: Gate | None = None  # the picture inside a scan, once that has been looked for
-    fixed: Mask | None = None  # what keeps its place in the frame throughout
-    hairs: Hairs | None = None
+    given_crop: Area | None = None  # the user's rectangle, on whole chroma samples
 
-    def request_at(self, t: int) -> Request:
-        """The options for a frame of the job."""
-        return self.request.at(self.request.reading.start + t)
+    def options_at(self, t: int, kind: type[Options]) -> Options:
+        """A stage's options for frame t of the job."""
+        return self.request.passage_at(self.request.reading.start + t).of(kind)
 
     @property
-    def locks_film(self) -> bool:
-        """Whether pictures are moved: against shake, or to follow a gate that slips."""
-        slips = self.request.polishing.crop == "auto" and self.gate and self.gate.outlines
-        return bool(slips or any(each.polishing.stabilize for each in self.request.each))
-
-    @property
-    def denoises_by_solver(self) -> bool:
-        """Where much is missing, the filter would take the noise that the fill has spread for picture."""
-        is_slow = self.request.settings.preset == "best" or not self.request.settings.is_tuned
-        return any(each.polishing.denoise for each in self.request.each) and (
-            is_slow or self.footage.is_scattered
-        )
-
-    @property
-    def is_solver_bound(self) -> bool:
-        is_slow = self.request.settings.preset == "best" and self.request.polishing.deinterlace
-        return not self.recipe.is_light or self.denoises_by_solver or is_slow
-
-    @property
-    def area(self) -> Area:
-        return self.crop or (slice(0, self.footage.height), slice(0, self.footage.width))
-
-    @property
-    def picture_area(self) -> Area:
-        """Where the scene is, whether or not the rest is cropped."""
-        return self.gate.area if self.gate else self.area
+    def changes_every_pixel(self) -> bool:
+        """Whether any stage rewrites whole pictures, so that no pixel can stay exact."""
+        stages = (kind for kind in PICTURE_STAGES if kind.changes_every_pixel)
+        return self.request.timing.deinterlace or any(map(self.request.asks_for, stages))
 
     def workers(self, wanted: int) -> int:
+        """The most workers, up to those wanted, that fit the memory budget."""
         return workers_that_fit(self.layout, self.footprint, wanted, self.request.running.max_memory)
 
     def executor(self, engine: Engine) -> Executor:
-        """With as many workers as fit, if there is more than one task."""
+        """Where tasks run: on as many workers as fit, or in this process for a job that is one short task."""
         count = self.footage.count
-        single = not self.is_solver_bound or self.layout.count_blocks(count or 1) == 1
-        alone = count and single and count <= _FEW_FRAMES
+        is_one_task = not self.solver.dominates or self.layout.count_blocks(count or 1) == 1
+        is_short = count is not None and count <= _FEW_FRAMES
         in_flight = tasks_that_fit(self.layout, self.footprint, self.request.running.max_memory)
-        return engine.executor(1 if alone else self.workers(engine.workers), in_flight)
+        return engine.executor(1 if is_one_task and is_short else self.workers(engine.workers), in_flight)
 
 
-def _pictures(footage: Footage, request: Request) -> tuple[float, int, bool]:
-    """The bytes of a picture's planes, how many the second half holds, and whether it runs the solver."""
-    polishing, settings = request.polishing, request.settings
-    held = (
-        16 * request.retimes
-        + 12 * bool(polishing.denoise)
-        + 18 * polishing.stabilize
-        + 6 * polishing.changes_every_pixel
+def _solver_use(footage: Footage, request: Request, recipe: Recipe) -> SolverUse:
+    """Decide where the solver takes the place of a filter."""
+    is_slow = request.settings.preset == "best" or not request.settings.is_tuned
+    return SolverUse(
+        fills=not recipe.is_light,
+        # Where much is missing, the filter would take the noise that the fill has spread for picture.
+        denoises=request.asks_for(Denoise) and (is_slow or footage.is_scattered),
+        deinterlaces=request.timing.deinterlace and is_slow and footage.height >= _FEWEST_ROWS,
     )
-    is_slow = settings.preset == "best" or not settings.is_tuned
-    solves = bool(
-        (polishing.denoise and (is_slow or footage.is_scattered)) or (polishing.deinterlace and is_slow)
-    )
-    return (
-        4 * footage.height * footage.width * sum(1 / np.prod(cell) for cell in footage.format.cells()),
-        held,
-        solves,
-    )
+
+
+def _held_pictures(request: Request) -> int:
+    """How many whole pictures the second half keeps in memory at once."""
+    stages = [kind for kind in PICTURE_STAGES if request.asks_for(kind)]
+    held = sum(kind.held_pictures for kind in stages)
+    if request.retimes:
+        held += _RETIMING_PICTURES
+    if request.timing.deinterlace or any(kind.changes_every_pixel for kind in stages):
+        held += _REWRITING_PICTURES
+    return held
+
+
+def _search(footage: Footage, request: Request, solver_finds_impulses: bool) -> Search | None:
+    """The search for every kind of damage that some passage wants, if there is any."""
+    wanted = {kind for options in request.everywhere(Detection) for kind in options.detect}
+    if solver_finds_impulses:
+        wanted.remove("impulses")
+    kinds = tuple(kind for kind in KINDS if kind in wanted)
+    search = plan_search(kinds, footage.height, footage.width, request.settings, request.places.max_size)
+    # A video camera has no gate for a hair to lodge in.
+    is_tape = request.recipes.tape and not request.recipes.film and kinds == KINDS
+    return search and replace(search, hairs="scratches" in kinds and not is_tape)
 
 
 def plan_work(
@@ -158,24 +172,16 @@ def plan_work(
     places: Sequence[Place] = (),
     crop: Area | None = None,
 ) -> Work:
-    # A tape's noise lies in its own planes.
-    if request.polishing.tape_fixes and footage.format == PlaneFormat():
+    """Decide how this footage is repaired. Without `fill`, damage is only found."""
+    fixes_tape = request.asks_for(TapeFixes)
+    if fixes_tape and footage.format == PlaneFormat():  # A tape's noise lies in its own planes.
         footage = replace(footage, format=PlaneFormat(BT601))
-    simulation, kinds, max_memory = (
-        request.simulation,
-        dict.fromkeys(k for each in request.each for k in each.finding.detect),
-        request.running.max_memory,
-    )
-    noisy = bool(simulation and simulation.noise and "impulses" in kinds)
-    sought = tuple(kind for kind in kinds if kind in KINDS and (kind != "impulses" or not noisy))
-    search, polishing = (
-        plan_search(sought, footage.height, footage.width, request.settings, request.finding.max_size),
-        request.polishing,
-    )
-    marked = footage.marked or bool(request.finding.overlay)
+    simulation = request.simulation
+    seeks_impulses = any("impulses" in options.detect for options in request.everywhere(Detection))
+    marked = footage.marked or bool(request.places.overlay)
     recipe = Recipe(
         request.settings,
-        noisy=noisy,
+        noisy=bool(simulation and simulation.noise and seeks_impulses),
         marked=marked,
         brief=not (marked or (simulation and simulation.missing)),
         fill=fill,
@@ -183,24 +189,28 @@ def plan_work(
         luma=footage.luma,
         fields=footage.fields,
     )
+    search = _search(footage, request, recipe.noisy)
+    solver = _solver_use(footage, request, recipe)
     if crop:
         # Each field of interlaced 4:2:0 has chroma rows of its own, and an odd top would swap the fields.
-        cell = footage.cell[0], footage.cell[1] * (1 + (footage.fields and not polishing.deinterlace))
-        crop = on_whole_cells(crop, cell)
-    size, pixels = (footage.height, footage.width), footage.height * footage.width
-    stored, reduction = (
-        footage.stored_bytes + 1 + 6 * bool(polishing.tape_fixes),
-        search.reduction if search else 0,
-    )
+        fields = 2 if footage.fields and not request.timing.deinterlace else 1
+        crop = on_whole_cells(crop, (footage.cell[0], footage.cell[1] * fields))
+
+    pixels = footage.height * footage.width
+    samples = sum(1 / (across * down) for across, down in footage.format.cells())
+    grey_and_rgb = 7 if fixes_tape else 1  # bytes for each pixel of the copies that a stored frame carries
     footprint = Footprint(
         recipe,
-        stored * pixels,
-        footage.pixel_bytes * pixels,
-        encoders,
-        reduction,
-        *_pictures(footage, request),
+        stored_bytes=(footage.stored_bytes + grey_and_rgb) * pixels,
+        frame_bytes=footage.pixel_bytes * pixels,
+        encoders=encoders,
+        reduction=search.reduction if search else 0,
+        picture_bytes=np.dtype(np.float32).itemsize * pixels * samples,
+        pictures=_held_pictures(request),
+        solves_pictures=solver.works_on_pictures,
     )
-    footprint = with_room_to_search(*size, footprint, max_memory)
+    max_memory = request.running.max_memory
+    footprint = with_room_to_search(footage.height, footage.width, footprint, max_memory)
     search = search and replace(search, reduction=footprint.reduction)
-    layout = choose_layout(*size, footprint, max_memory)
-    return Work(request, footage, tuple(places), search, recipe, layout, footprint, crop)
+    layout = choose_layout(footage.height, footage.width, footprint, max_memory)
+    return Work(request, footage, tuple(places), search, recipe, solver, layout, footprint, crop)

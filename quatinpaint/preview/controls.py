@@ -5,20 +5,21 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import Option, flag_of, number, options_of, said
+from quatinpaint.core.declaring import Option, as_list, flag_of, number, options_of, said
 from quatinpaint.core.errors import OptionError
 from quatinpaint.planning.command import as_text
-from quatinpaint.planning.options import (
+from quatinpaint.planning.options import Marking, Places, Recipes, Timing
+from quatinpaint.planning.parsing import parse_frames
+from quatinpaint.planning.request import (
     BOXES,
     DECLARED,
     RANGE_OPTIONS,
-    Finding,
-    Marking,
-    Polishing,
+    Passage,
     Request,
+    boxes_in,
     make_request,
 )
-from quatinpaint.planning.parsing import parse_frames
+from quatinpaint.planning.stage_options import STAGE_OPTIONS
 from quatinpaint.solvers.settings import Settings
 
 _PLACE = re.compile(r"auto|\d{1,6}(,\d{1,6}){3}(@\d{0,9}:\d{0,9})?")
@@ -38,17 +39,12 @@ _DELIVERY = (
 # All that changes the picture, but for files to read. An output's name only goes into the command.
 _CONTROLS = {
     name: each
-    for group in (Polishing, Finding, Settings, Marking)
+    for group in (Recipes, *STAGE_OPTIONS, Timing, Places, Settings, Marking)
     for name, each in options_of(group).items()
     if each.kind is not Path and name not in _LISTS
 } | {name: DECLARED[name] for name in ("field_order", *_DELIVERY)}
 # Each strength, and the repair that it belongs to.
-_STRENGTHS = {
-    "denoise_strength": "denoise",
-    "stabilize_strength": "stabilize",
-    "color_strength": "fix_color",
-    "deinterlace_rate": "deinterlace",
-}
+_STRENGTHS = {name: each.needs for name, each in _CONTROLS.items() if each.needs}
 
 
 def controls() -> dict[str, Any]:
@@ -69,10 +65,6 @@ def controls() -> dict[str, Any]:
     return {name: described(name, each) for name, each in _CONTROLS.items()}
 
 
-def _several(value: Any) -> list[Any]:
-    return list(value) if isinstance(value, list | tuple) else [] if value is None else [value]
-
-
 def _shown(table: Mapping[str, Any]) -> dict[str, Any]:
     own = {name: value for name, value in said(table).items() if name in _CONTROLS or name == "blank"}
     return {name: value if isinstance(value, bool) else as_text(value) for name, value in own.items()}
@@ -81,17 +73,14 @@ def _shown(table: Mapping[str, Any]) -> dict[str, Any]:
 def for_the_page(given: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the options that the page can change. A range's boxes become boxes with frames."""
     lists = {
-        name: [each for each in _several(given.get(name)) if name not in BOXES or _PLACE.fullmatch(each)]
+        name: [each for each in as_list(given.get(name)) if name not in BOXES or _PLACE.fullmatch(each)]
         for name in _LISTS
     }
     ranges = []
     for table in given.get("ranges") or ():
         start, stop = parse_frames(table["frames"])
         for name in BOXES:
-            lists[name] += [
-                f"{box.split('@')[0]}@{start}:{'' if stop is None else stop - 1}"
-                for box in _several(table.get(name))
-            ]
+            lists[name] += boxes_in(table, name)
         ranges += [{"frames": as_text((start, stop), "frames"), **own} for own in [_shown(table)] if own]
     return _shown(given) | lists | {"ranges": ranges}
 
@@ -102,7 +91,7 @@ def beyond_the_page(options: Mapping[str, Any]) -> list[str]:
     kept |= {
         name
         for name in _LISTS
-        if for_the_page(options)[name] == _several(options.get(name))
+        if for_the_page(options)[name] == as_list(options.get(name))
         or name not in options
         or options.get("ranges")
     }
@@ -162,16 +151,13 @@ def with_choices(given: Mapping[str, Any], chosen: Any) -> dict[str, Any]:
         if name not in (*_CONTROLS, *_LISTS, "settings", "ranges")
     }
     for name in _LISTS:
-        files = [
-            place for place in _several(given.get(name)) if name in BOXES and not _PLACE.fullmatch(place)
-        ]
+        files = [place for place in as_list(given.get(name)) if name in BOXES and not _PLACE.fullmatch(place)]
         options[name] = [*files, *_listed(name, chosen.get(name, []))]
     make_request({"film": True, "tape": True} | {name: own[name] for name in _STRENGTHS if name in own})
-    polishing = make_request(options | {n: v for n, v in own.items() if n not in _STRENGTHS}).polishing
+    repairs = make_request(options | {name: value for name, value in own.items() if name not in _STRENGTHS})
+    is_on = _values(repairs, repairs.usual)
     options |= {
-        name: value
-        for name, value in own.items()
-        if name not in _STRENGTHS or getattr(polishing, _STRENGTHS[name])
+        name: value for name, value in own.items() if name not in _STRENGTHS or is_on[_STRENGTHS[name]]
     }
     options["ranges"] = list(map(_range, chosen.get("ranges", [])))
     request = make_request(options)
@@ -191,13 +177,15 @@ def _request_or_none(options: Mapping[str, Any]) -> Request | None:
         return None
 
 
-def in_effect(request: Request) -> dict[str, Any]:
-    """What each control stands at, whether it was chosen or follows from the others."""
-    groups = request.polishing, request.finding, request.settings
-    values = {
-        name: getattr(group, name) for group in groups for name in options_of(group) if name in _CONTROLS
-    }
-    return {
-        name: value if isinstance(value, bool) else "" if value is None else as_text(value)
-        for name, value in values.items()
-    }
+def _values(request: Request, passage: Passage) -> dict[str, Any]:
+    """The value in a passage of each option that a control shows."""
+    groups = request.recipes, request.timing, request.places, request.settings, *passage.options.values()
+    return {name: getattr(group, name) for group in groups for name in options_of(group) if name in _CONTROLS}
+
+
+def in_effect(request: Request, passage: Passage) -> dict[str, Any]:
+    """What each control stands at in a passage, whether it was chosen or follows from the others."""
+    shown = {}
+    for name, value in _values(request, passage).items():
+        shown[name] = value if isinstance(value, bool) else "" if value is None else as_text(value)
+    return shown

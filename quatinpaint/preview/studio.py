@@ -20,8 +20,8 @@ from quatinpaint.job.frames import Input, Original
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.command import command_line
 from quatinpaint.planning.estimate import estimate
-from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import Plan, make_plan
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.settings_file import HEADING, parse_settings, settings_text
 from quatinpaint.preview.controls import beyond_the_page, controls, for_the_page, in_effect, with_choices
 from quatinpaint.preview.renderer import NEAR, Renderer, Surveys, as_png
@@ -60,7 +60,7 @@ class Studio:
         )
         self._settings = Path(given.get("settings") or beside.with_name(f"{beside.stem}.quatinpaint.toml"))
         # Until a survey has hashed the frames, a seek cannot be checked, and so none is made.
-        self._input = Input(self._first, self._folder, seeks=not self._first.source.seeks_may_lie)
+        self._input = replace(Input.of(self._first), seeks=not self._first.source.seeks_may_lie)
         self._originals: dict[bool, tuple[Decoded[Original], int, Input]] = {}
         self._reading, self._turn = threading.Lock(), threading.Condition()
         self._waiting: dict[str, _Request] = {}
@@ -90,7 +90,11 @@ class Studio:
             raise InputError(f"there is no frame {t}")
         with self._reading:
             clip, last, source = self._originals.get(small, (None, 0, None))
-            clip = clip if clip and t >= last and source is self._input else Decoded(self._input)
+            clip = (
+                clip
+                if clip and t >= last and source is self._input
+                else Decoded(self._input, self._input.group)
+            )
             self._originals[small] = clip, t, self._input
             rgb = to_bytes(clip.alone(t).rgb(None))
         size = max(_THUMBNAIL * rgb.shape[1] // len(rgb), 1), _THUMBNAIL
@@ -119,8 +123,8 @@ class Studio:
             "command": command_line(self._path, options),
             "needsFile": needs_file,
             "seconds": estimate(plan, self._engine.workers)["seconds"],
-            "whole": in_effect(plan.request),
-            "here": in_effect(plan.request.at(index)),
+            "whole": in_effect(plan.request, plan.request.usual),
+            "here": in_effect(plan.request, plan.request.passage_at(index)),
         }
 
     def save(self, chosen: Any) -> dict[str, Any]:
@@ -200,8 +204,11 @@ class Studio:
         )
         self._renderers = [(request.options, renderer), *self._renderers[: _TABS - 1]]
         if self.state["seen"] is None:
-            self._input = replace(renderer.source, plan=self._first)
-            self.state["seen"] = sightings(self._input, renderer.survey, self._first.work)
+            self._input = replace(
+                self._input, seeks=renderer.source.seeks, fingerprints=renderer.source.fingerprints
+            )
+            seen = sightings(Decoded(self._input, self._input.group), renderer.survey)
+            self.state["seen"] = {each.option: each.words for each in seen}
         self.state |= {"surveyed": 1, "frames": renderer.survey.count}
         self._heed(0)
         return renderer

@@ -48,9 +48,7 @@ class Settings:
     window: int | None = option(None, int, "N", "Side of the search window (lrl).")
     iterations: int | None = option(None, int, "N", "Most iterations.")
     tolerance: float | None = option(None, float, "X", "Stop when the residuals are this small.")
-    sensitivity: float = option(
-        1.0, float, "S", "Above 1 finds more, with more false alarms; below 1, less. [default: 1]"
-    )
+    sensitivity: float = 1.0  # of the search for impulses; the option is declared with the other detection
 
     @property
     def is_tuned(self) -> bool:
@@ -76,7 +74,6 @@ class Settings:
                 )
         if self.alpha is not None:
             normalised_alpha(self.alpha, 3)
-        check_range("sensitivity", self.sensitivity, 0.1, 10)
         check_range("lambda", self.lam, 1e-12)
         check_range("patch", self.patch, 2, LARGEST_PATCH)
         check_range("window", self.window, (self.patch or (12 if self.is_tuned else 11)) + 1, 256)

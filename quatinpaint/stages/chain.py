@@ -3,14 +3,16 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from importlib import import_module
 from typing import Any, Generic
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, from_unit
-from quatinpaint.core.clip import Clip, Decoded, Read, Window
+from quatinpaint.core.arrays import Area, Array, from_unit
+from quatinpaint.core.clip import Clip, Decoded, Read
 from quatinpaint.core.frame import CHANGED, STORED, Frame, Payload, Whole
-from quatinpaint.core.planes import Planes, woven
+from quatinpaint.core.planes import PlaneFormat, Planes, woven
+from quatinpaint.planning.stage_options import PICTURE_STAGES, Stabilize
 from quatinpaint.planning.work import Work
 from quatinpaint.stages.frames import (
     blanks,
@@ -23,9 +25,10 @@ from quatinpaint.stages.frames import (
     solve,
     tape_fixes,
 )
-from quatinpaint.stages.pictures import crop, deflicker, deinterlace, denoise, grade, sharpen, stabilize
+from quatinpaint.stages.pictures import crop, deinterlace, stabilize
 from quatinpaint.stages.pictures.match_fields import FieldMatcher
 from quatinpaint.stages.stage import Context, Stage
+from quatinpaint.survey.camera import follows_weave
 from quatinpaint.survey.segments import Observer, observe_shots
 from quatinpaint.timing.schedule import Schedule
 
@@ -40,60 +43,51 @@ FRAME_STAGES: tuple[Stage[Frame[Any]], ...] = (
     solve.STAGE,
     protect.STAGE,
 )
-# After the fields are matched, and after deinterlacing, which makes every picture whole.
-PICTURE_STAGES: tuple[Stage[Whole], ...] = (
-    deflicker.STAGE,
-    denoise.STAGE,
-    stabilize.STAGE,
-    crop.STAGE,
-    grade.STAGE,
-    sharpen.STAGE,
-)
 
 
-def _wanted(stages: Sequence[Stage[Any]], work: Work) -> list[Stage[Any]]:
-    """A stage runs if any range of frames asks for it."""
-    return [
-        stage
-        for stage in stages
-        if any(stage.is_wanted(replace(work, request=each)) for each in work.request.each)
-    ]
+def _frame_stages(work: Work) -> list[Stage[Frame[Any]]]:
+    """The stages of the first half that this job runs."""
+    return [stage for stage in FRAME_STAGES if stage.is_wanted is None or stage.is_wanted(work)]
+
+
+def _picture_stages(work: Work) -> list[Stage[Whole]]:
+    """The stages of the second half that this job runs, once its pictures are whole."""
+    stages = []
+    for options in PICTURE_STAGES:
+        stage: Stage[Whole] = import_module(f"quatinpaint.stages.pictures.{options.__name__.lower()}").STAGE
+        if stage.is_wanted(work) if stage.is_wanted else work.request.asks_for(options):
+            stages.append(stage)
+    return stages
 
 
 def observers_for(work: Work) -> list[Observer]:
-    """Only what the job needs."""
-    stages = _wanted((*FRAME_STAGES, *PICTURE_STAGES), work)
-    asked = [
-        each
-        for stage in stages
-        for own in work.request.each
-        for each in stage.observers(replace(work, request=own))
-    ]
+    """The observers whose records the job's stages and outputs read."""
+    stages: list[Stage[Any]] = [*_frame_stages(work), *_picture_stages(work)]
+    asked = [observer for stage in stages for observer in stage.observers(work)]
     return list(dict.fromkeys([observe_shots, *asked])) if asked or work.request.needs_shots else []
 
 
-def for_survey(read: Read[Payload], work: Work) -> Read[Payload]:
-    """The frames with their plainly missing pixels marked, which would mislead every observer."""
-    if not blanks.STAGE.is_wanted(work):
-        return read
-    return lambda start: (blanks.with_blanks_marked(frame, work.footage.width) for frame in read(start))
-
-
 class _Mending(Generic[Payload]):
-    """The first half. A frame is made only when something asks for it."""
+    """The first half: stored frames, mended. A frame is made only when something asks for it."""
 
     def __init__(
-        self, read: Read[Payload], context: Context, stages: Sequence[Stage[Any]], rereads: bool = True
+        self,
+        read: Read[Payload],
+        group: float,
+        context: Context,
+        stages: Sequence[Stage[Any]],
+        rereads: bool = True,
     ) -> None:
-        self._context, self._stages = context, stages
-        self._clips: list[Clip[Payload]] = [Decoded(read)]
+        self._context = context
+        self._stages = stages
+        self._clips: list[Clip[Frame[Payload]]] = [Decoded(read, group)]
         for number, stage in enumerate(stages):
-            again = partial(_Mending, read, context, stages[:number]) if rereads else None
-            self._clips.append(
-                Clip(stage.start(self._clips[-1].__getitem__, replace(context, second_reading=again)))
-            )
+            again = partial(_Mending, read, group, context, stages[:number]) if rereads else None
+            make = stage.start(self._clips[-1].__getitem__, replace(context, second_reading=again))
+            self._clips.append(Clip(make))
 
     def __call__(self, t: int) -> Frame[Payload]:
+        """Mended frame t. Each stage first lets go of the frames behind its reach."""
         wanted = range(t, t + 1)
         self._clips[-1].forget_before(t)
         for stage, clip in zip(reversed(self._stages), reversed(self._clips[:-1]), strict=True):
@@ -107,70 +101,93 @@ class Shown:
     """One frame of the output."""
 
     rows: tuple[Frame[Any], Frame[Any]]  # the mended frames that its even rows and its odd rows come from
-    planes: Planes | None = None  # already cropped. None if it is just those rows
+    area: Area  # of those frames, that it shows
+    format: PlaneFormat
+    planes: Planes | None = None  # of that area. None if it is just those rows
 
-    def rgb(self, work: Work) -> Array:
-        """Cropped, in the type of the frames."""
+    def rgb(self) -> Array:
+        """The frame as RGB, in the type of the stored frames."""
         top, bottom = self.rows
         if self.planes is not None:
-            return from_unit(work.footage.format.rgb(self.planes, white=1), top.rgb(np.s_[0:1, 0:1]).dtype)
-        return (top.rgb(None) if top is bottom else woven((top.rgb(None),), (bottom.rgb(None),))[0])[
-            work.area
-        ]
+            return from_unit(self.format.rgb(self.planes, white=1), top.rgb(np.s_[0:1, 0:1]).dtype)
+        whole = top.rgb(None) if top is bottom else woven((top.rgb(None),), (bottom.rgb(None),))[0]
+        return whole[self.area]
 
 
 class Chain(Generic[Payload]):
-    """A job from stored frame `first` on, with the pixels that it has from any other. Ask in order."""
+    """A job from stored frame `first` on, with the pixels that it would have from any other. Ask in order.
+
+    `group` is as for `Decoded`. Without `rereads`, the input cannot be read a second time. Without `repairs`,
+    frames are passed on as they are read.
+    """
 
     def __init__(
-        self, read: Read[Payload], context: Context, first: int, rereads: bool = True, repairs: bool = True
+        self,
+        read: Read[Payload],
+        context: Context,
+        first: int,
+        group: float = 1,
+        rereads: bool = True,
+        repairs: bool = True,
     ) -> None:
-        work, timeline = context.work, context.survey.timeline
-        stages = [deinterlace.STAGE, *_wanted(PICTURE_STAGES, work)] if repairs else []
-        self._changes_pictures = any(stage not in (deinterlace.STAGE, crop.STAGE) for stage in stages)
+        work = context.work
+        stages = [deinterlace.STAGE, *_picture_stages(work)] if repairs else []
+        if not (work.request.asks_for(Stabilize) or follows_weave(work, context.framing)):
+            stages = [stage for stage in stages if stage is not stabilize.STAGE]
         self._context = context
-        # Where each stage must start, from the last one back. An output may still show an earlier picture.
-        firsts = [max(int(timeline.of_rows[first].min()) - 1, 0)]
+        self._changes_pictures = any(stage not in (deinterlace.STAGE, crop.STAGE) for stage in stages)
+        self._uses_pictures = self._changes_pictures or work.request.retimes
+        # The picture at which each stage must start, found from the last stage back.
+        firsts = [self._earliest_picture(first)]
         for stage in reversed(stages):
             firsts.insert(0, stage.reach(range(firsts[0], firsts[0] + 1), context).start)
-        self._uses_pictures = self._changes_pictures or work.request.retimes
-        mending = _Mending(read, context, _wanted(FRAME_STAGES, work) if repairs else [], rereads)
-        self.frames = Window(mending, context.frame_of(firsts[0]) if self._uses_pictures else first)
+        mending = _Mending(read, group, context, _frame_stages(work) if repairs else [], rereads)
+        self.frames = Clip(mending, context.frame_of(firsts[0]) if self._uses_pictures else first)
         matcher = FieldMatcher(self.frames.__getitem__, context)
-        context, window = replace(context, shared_motion=matcher.motion), Window(matcher, firsts[0])
+        context = replace(context, shared_motion=matcher.motion)
+        self._pictures = Clip(matcher, firsts[0])
         for stage, start in zip(stages, firsts[1:], strict=True):
-            window = Window(_forgetting(stage, window, context), start)
-        self._pictures = window
+            self._pictures = Clip(_forgetting(stage, self._pictures, context), start)
+
+    def _earliest_picture(self, t: int) -> int:
+        """The first picture that an output may show in the time of frame t: the one before its own."""
+        return max(int(self._context.survey.timeline.of_rows[t].min()) - 1, 0)
 
     def go_to(self, t: int) -> Frame[Payload]:
         """Mended frame t. Nothing before it will be asked for again."""
-        earliest = max(int(self._context.survey.timeline.of_rows[t].min()) - 1, 0)
+        earliest = self._earliest_picture(t)
         self._pictures.forget_before(earliest)
         if self._uses_pictures:
             self._pictures[earliest]  # The pictures before it take the frames that are about to go.
         self.frames.forget_before(self._context.frame_of(earliest) if self._uses_pictures else t)
         return self.frames[t]
 
+    def as_mended(self, t: int) -> Shown:
+        """Stored frame t as the first half leaves it."""
+        frame = self.frames[t]
+        return Shown((frame, frame), self._context.framing.written, self._context.work.footage.format)
+
     def shown(self, schedule: Schedule, k: int) -> Shown:
-        own = self.frames[int(schedule.owners[k])]
+        """Frame k of an output. It must belong to the stored frame of the latest `go_to`."""
+        as_mended = self.as_mended(int(schedule.owners[k]))
         if schedule.is_stored and not self._changes_pictures:
-            return Shown((own, own))
+            return as_mended
         top, bottom = (self._pictures[n] for n in schedule.pictures[k].tolist())
         if not schedule.is_stored:
-            return Shown(top.rows, None if top.state == STORED else top.planes)
+            return replace(as_mended, rows=top.rows, planes=None if top.state == STORED else top.planes)
         if CHANGED not in (top.state, bottom.state):
-            return Shown((own, own))
-        return Shown((own, own), top.planes if top is bottom else woven(top.planes, bottom.planes))
+            return as_mended
+        return replace(as_mended, planes=top.planes if top is bottom else woven(top.planes, bottom.planes))
 
 
-def _forgetting(stage: Stage[Whole], before: Window[Whole], context: Context) -> Callable[[int], Whole]:
-    """The stage, which lets go of each picture that it has passed."""
+def _forgetting(stage: Stage[Whole], before: Clip[Whole], context: Context) -> Callable[[int], Whole]:
+    """The stage, started so that it lets go of each picture that it has passed."""
     make = stage.start(before.__getitem__, context)
 
     def in_turn(n: int) -> Whole:
         needed = stage.reach(range(n, n + 1), context)
         before.forget_before(needed.start)
-        # Motion is known only of those that are made.
+        # Motion is known only of the pictures that have been made.
         before[min(needed.stop, context.survey.timeline.count) - 1]
         return make(n)
 

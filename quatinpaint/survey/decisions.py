@@ -1,16 +1,12 @@
-"""What the job decided by itself, in plain words, and the option that overrules each decision."""
+"""What a job decided by itself. Each decision is a record, and its sentence is derived from its fields.
 
-from dataclasses import dataclass
+No code reads a sentence. Frames are counted in the input.
+"""
 
-import numpy as np
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import Any, ClassVar
 
-from quatinpaint.planning.work import Work
-from quatinpaint.survey.noise import grain_at
-from quatinpaint.survey.scenes import blank_runs
-from quatinpaint.survey.tables import NEAR, Survey
-from quatinpaint.survey.tape import faults_at
 from quatinpaint.timing.scans import INTERLACED, IRREGULAR, PROGRESSIVE, PULLDOWN, REPEATS, SHIFTED
-from quatinpaint.timing.schedule import Schedule
 
 _SCANS = {
     PROGRESSIVE: "progressive",
@@ -20,125 +16,266 @@ _SCANS = {
     SHIFTED: "progressive, with its fields out of step",
     IRREGULAR: "film with an irregular pulldown",
 }
-_LISTED = 4  # passages that one line names
+_LISTED = 4  # runs of frames that one sentence names
+
+
+def scan_words(scan: int, top_first: bool) -> str:
+    """A scan type in plain words."""
+    if scan == INTERLACED:
+        return f"{_SCANS[scan]}, {'top' if top_first else 'bottom'} field first"
+    return _SCANS[scan]
+
+
+def frame_words(runs: tuple[range, ...]) -> str:
+    """The first few runs of frames, as in "0 to 14, 75 to 84 and 3 more"."""
+    named = ", ".join(f"{run.start} to {run[-1]}" for run in runs[:_LISTED])
+    return f"{named} and {len(runs) - _LISTED} more" if len(runs) > _LISTED else named
+
+
+def _plain(value: Any) -> Any:
+    """A value as JSON holds it. A run of frames becomes its first and last."""
+    if isinstance(value, range):
+        return [value.start, value[-1]]
+    if isinstance(value, tuple | list):
+        return list(map(_plain, value))
+    if isinstance(value, dict):
+        return {key: _plain(each) for key, each in value.items()}
+    return round(value, 3) if isinstance(value, float) else value
 
 
 @dataclass(frozen=True)
 class Decision:
-    topic: str
-    text: str
-    option: str  # that overrules it
-    by: str = "survey"  # or "user"
+    """A subclass's first field is what was decided, and its other fields are the evidence."""
+
+    topic: ClassVar[str]
+    option: ClassVar[str]  # that overrules it
+
+    _: KW_ONLY
+    frames: tuple[range, ...] = ()  # that it concerns; none stands for all
+    by_user: bool = False
+
+    @property
+    def text(self) -> str:
+        """The decision in plain words."""
+        raise NotImplementedError
+
+    def as_dict(self) -> dict[str, Any]:
+        """The decision as the report, `info` and the preview hold it."""
+        value, *evidence = (each.name for each in fields(self) if not each.kw_only)
+        return {
+            "topic": self.topic,
+            "text": self.text,
+            "option": self.option,
+            "by": "user" if self.by_user else "survey",
+            "value": _plain(getattr(self, value)),
+            "frames": _plain(self.frames),
+            "evidence": {name: _plain(getattr(self, name)) for name in evidence},
+        }
 
 
-_HAIRS = {
-    True: Decision("hairs", "Dirt in the gate stays put while the scene moves; filled in", "--protect"),
-    False: Decision(
-        "hairs", "A mark at the edge may be a hair, but the camera stands still; left alone", "--region"
-    ),
-}
+@dataclass(frozen=True)
+class ScanDecision(Decision):
+    """How the stored frames hold their pictures, and the rate at which those are written."""
+
+    topic = "scan"
+    option = "--scan, --field-order"
+
+    passages: dict[str, tuple[range, ...]]  # the frames of each scan type
+    rate: float
+    keeps_fields: bool
+    pictures: int  # that are distinct, among the frames that are written
+    written: int
+
+    @property
+    def text(self) -> str:
+        """The scan types, where each is if there are several, and the rate."""
+        kinds = list(self.passages)
+        if len(kinds) > 1:
+            kinds = [f"{kind} (frames {frame_words(runs)})" for kind, runs in self.passages.items()]
+        text = f"{'; '.join(kinds)}; {self.rate:.5g} frames a second"
+        if self.keeps_fields:
+            text += ", with the fields kept as they are"
+        elif self.pictures < 0.95 * self.written:
+            text += f", with {self.pictures} distinct pictures in {self.written} frames"
+        return text[0].upper() + text[1:]
 
 
-def scan_words(scan: int, top_first: bool) -> str:
-    return _SCANS[scan] + f", {'top' if top_first else 'bottom'} field first" * (scan == INTERLACED)
+@dataclass(frozen=True)
+class ShotsDecision(Decision):
+    """Where the cuts are."""
 
+    topic = "shots"
+    option = "--add-cut, --remove-cut"
 
-def _spans(runs: list[range], start: int) -> str:
-    more = f" and {len(runs) - _LISTED} more" * (len(runs) > _LISTED)
-    return ", ".join(f"{start + run.start} to {start + run[-1]}" for run in runs[:_LISTED]) + more
+    starts: tuple[int, ...]
 
-
-def _scan(survey: Survey, work: Work, schedule: Schedule) -> Decision:
-    kinds: dict[str, list[range]] = {}
-    for frames, scan, top_first in survey.timeline.runs():
-        kinds.setdefault(scan_words(scan, top_first), []).append(frames)
-    start = work.request.reading.start
-    text = "; ".join(
-        words + f" (frames {_spans(runs, start)})" * (len(kinds) > 1) for words, runs in kinds.items()
-    )
-    text += f"; {float(schedule.rate):.5g} frames a second"
-    if schedule.is_stored and survey.timeline.has_fields:
-        text += ", with the fields kept as they are"
-    elif not schedule.is_stored and (pictures := len(np.unique(schedule.pictures))) < 0.95 * len(
-        schedule.owners
-    ):
-        text += f", with {pictures} distinct pictures in {len(schedule.owners)} frames"
-    given = work.request.polishing.scan not in (None, "auto") or work.request.reading.field_order
-    return Decision(
-        "scan", text[0].upper() + text[1:], "--scan, --field-order", "user" if given else "survey"
-    )
-
-
-def _crop(work: Work) -> Decision:
-    asked = work.request.polishing.crop
-    if not work.crop:
-        found = "The bars are not empty in every shot; nothing cropped" if work.gate else "No border found"
-        return Decision("crop", found, "--crop X,Y,W,H")
-    box = work.footage.shown_box(work.crop)
-    text = "Cropped to {2}×{3}, from {0},{1}".format(*box)
-    if asked not in ("auto", ",".join(map(str, box))):
-        text += f": {asked} was snapped to whole colour samples and fields"
-    return Decision("crop", text, "--crop", "survey" if asked == "auto" else "user")
-
-
-def _colour(survey: Survey, work: Work) -> Decision:
-    if work.request.polishing.assume_faded:
-        return Decision("color", "Taken as faded; colour corrected", "--assume-faded", "user")
-    if survey.fading is not None:
-        return Decision("color", "Faded; colour corrected", "--no-fix-color, --color-strength")
-    return Decision("color", "Not faded; colour left alone", "--assume-faded")
-
-
-def _tape_faults(survey: Survey, work: Work) -> Decision:
-    wanted, frames = work.request.polishing.tape_fixes, range(0, survey.count, NEAR)
-    faults = [faults_at(survey, t, wanted) for t in frames]
-    lag = max((each.lag for each in faults), key=lambda lag: np.hypot(*lag))
-    imbalance = max(0 if each.imbalance is None else abs(each.imbalance[0]) for each in faults)
-    wobble = max(each.wobble for each in faults)
-    denoises = "streaks" in wanted and work.request.polishing.denoise == "auto"
-    found = {
-        "colour noise in streaks": denoises and any(grain_at(survey, t).has_streaks for t in frames),
-        "colour that lags by {:g} pixels across and {:g} down".format(*lag): any(lag),
-        f"one field brighter by {imbalance:.1f} levels": imbalance,
-        f"lines that wobble by {wobble:.1f} pixels": wobble,
-    }
-    names = "; ".join(name for name, is_there in found.items() if is_there)
-    return Decision(
-        "tape", f"Corrected {names}" if names else "No fault found in the tape's signal", "--tape-fixes"
-    )
-
-
-def decisions_of(survey: Survey, work: Work, schedule: Schedule) -> list[Decision]:
-    """Only those that bear on this job."""
-    polishing, found = work.request.polishing, []
-    if "cut" in survey.tables and survey.count > 1:
-        shots = len(np.unique(survey.shots))
-        given = "user" if polishing.add_cut or polishing.remove_cut else "survey"
-        found += [
-            _scan(survey, work, schedule),
-            Decision("shots", f"{shots} shot{'s' * (shots > 1)}", "--add-cut, --remove-cut", given),
-        ]
-        if blanks := blank_runs(survey, work.footage.rate):
-            done = "left out" if work.request.writing.leaves_blanks_out else "kept"
-            if len(blanks[0]) == survey.count:
-                done = "kept, since there is nothing else"
-            found.append(
-                Decision(
-                    "blank",
-                    f"Blank in frames {_spans(blanks, work.request.reading.start)}; {done}",
-                    "--skip-blank",
-                )
-            )
-    found += [_crop(work)] if polishing.crop else []
-    found += [_colour(survey, work)] if polishing.fix_color else []
-    found += [_tape_faults(survey, work)] if polishing.tape_fixes else []
-    found += [_HAIRS[work.hairs.are_certain]] if work.hairs else []
-    if polishing.stabilize and (work.fixed is not None or "fixed.frame" in survey.tables):
-        found.append(
-            Decision(
-                "fixed",
-                "Something is fixed in the frame, such as a date; the picture moves behind it",
-                "--no-stabilize",
-            )
+    @property
+    def text(self) -> str:
+        """How many there are."""
+        return (
+            f"1 {self.topic.removesuffix('s')}"
+            if len(self.starts) == 1
+            else f"{len(self.starts)} {self.topic}"
         )
-    return found
+
+
+@dataclass(frozen=True)
+class ScenesDecision(ShotsDecision):
+    """Where the chapters or scene files start."""
+
+    topic = "scenes"
+
+
+@dataclass(frozen=True)
+class BlankDecision(Decision):
+    """What becomes of blank tape."""
+
+    topic = "blank"
+    option = "--skip-blank"
+
+    is_left_out: bool
+    is_everything: bool
+
+    @property
+    def text(self) -> str:
+        """Where it is, and whether it is written."""
+        fate = "left out" if self.is_left_out else "kept"
+        reason = ", since there is nothing else" if self.is_everything else ""
+        return f"Blank in frames {frame_words(self.frames)}; {fate}{reason}"
+
+
+@dataclass(frozen=True)
+class CropDecision(Decision):
+    """The part of the frame that is written."""
+
+    topic = "crop"
+    option = "--crop"
+
+    box: list[int] | None  # left, top, width and height, as a player shows it
+    asked: str
+    has_border: bool
+
+    @property
+    def text(self) -> str:
+        """The rectangle, or why there is none."""
+        if self.box is None:
+            return (
+                "The bars are not empty in every shot; nothing cropped"
+                if self.has_border
+                else "No border found"
+            )
+        left, top, width, height = self.box
+        text = f"Cropped to {width}×{height}, from {left},{top}"
+        if self.asked not in ("auto", f"{left},{top},{width},{height}"):
+            text += f": {self.asked} was snapped to whole colour samples and fields"
+        return text
+
+
+@dataclass(frozen=True)
+class FadingDecision(Decision):
+    """Whether the dyes have faded."""
+
+    topic = "color"
+    option = "--no-fix-color, --color-strength, --assume-faded"
+
+    is_faded: bool
+    correction: list[float] | None  # as `fit_fading` gives it
+
+    @property
+    def text(self) -> str:
+        """Whether the colour is corrected."""
+        if self.by_user:
+            return "Taken as faded; colour corrected"
+        return "Faded; colour corrected" if self.is_faded else "Not faded; colour left alone"
+
+
+@dataclass(frozen=True)
+class TapeDecision(Decision):
+    """Which faults of a tape's signal are corrected. The evidence is the worst that each gets."""
+
+    topic = "tape"
+    option = "--tape-fixes"
+
+    faults: tuple[str, ...]  # as --tape-fixes names them
+    chroma_delay: tuple[float, float]  # pixels across and down
+    imbalance: float  # levels
+    line_jitter: float  # pixels
+
+    @property
+    def text(self) -> str:
+        """Each fault, with its size."""
+        words = {
+            "streaks": "colour noise in streaks",
+            "lag": "colour that lags by {:g} pixels across and {:g} down".format(*self.chroma_delay),
+            "fields": f"one field brighter by {self.imbalance:.1f} levels",
+            "wobble": f"lines that wobble by {self.line_jitter:.1f} pixels",
+        }
+        if not self.faults:
+            return "No fault found in the tape's signal"
+        return f"Corrected {'; '.join(words[fault] for fault in self.faults)}"
+
+
+@dataclass(frozen=True)
+class HairsDecision(Decision):
+    """Whether marks that stay at the picture's edge are filled."""
+
+    topic = "hairs"
+    option = "--protect, --region"
+
+    are_filled: bool
+
+    @property
+    def text(self) -> str:
+        """What is done with them, and why."""
+        if self.are_filled:
+            return "Dirt in the gate stays put while the scene moves; filled in"
+        return "A mark at the edge may be a hair, but the camera stands still; left alone"
+
+
+@dataclass(frozen=True)
+class FixedDecision(Decision):
+    """What the stabiliser leaves in its place."""
+
+    topic = "fixed"
+    option = "--no-stabilize"
+
+    box: list[int]  # around all of it, as a player shows it
+
+    @property
+    def text(self) -> str:
+        """Where it is."""
+        left, top, width, height = self.box
+        where = f"within {width}×{height} at {left},{top}"
+        return f"Something is fixed in the frame, {where}; the picture moves behind it"
+
+
+@dataclass(frozen=True)
+class SpeedDecision(Decision):
+    """How much faster the output runs."""
+
+    topic = "speed"
+    option = "--fps"
+
+    speed: float
+    has_sound: bool
+
+    @property
+    def text(self) -> str:
+        """The new speed, and what it does to the sound."""
+        sound = ", and so does its sound, at another pitch" if self.has_sound else ""
+        return f"The picture runs at {self.speed:.0%} of its stored speed{sound}"
+
+
+@dataclass(frozen=True)
+class SoundDecision(Decision):
+    """How the access copy's sound is mixed."""
+
+    topic = "sound"
+    option = "--access-sound"
+
+    steps: tuple[str, ...]
+
+    @property
+    def text(self) -> str:
+        """Each step that was taken."""
+        return f"In the access copy, {'; '.join(self.steps)}"

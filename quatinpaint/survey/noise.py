@@ -1,75 +1,103 @@
 """Each shot's noise, by frequency and by brightness, from full-size samples."""
 
 import itertools
+from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Mask
+from quatinpaint.core.arrays import Array, Mask
+from quatinpaint.core.memo import remembered
 from quatinpaint.core.planes import Planes
 from quatinpaint.filters.grain import Grain, Sample, pooled, sample_grain
+from quatinpaint.planning.stage_options import Denoise, TapeFixes
 from quatinpaint.planning.work import Work
+from quatinpaint.survey.records import Record, Samples
 from quatinpaint.survey.segments import Segment
-from quatinpaint.survey.tables import Survey, Tables, samples
+from quatinpaint.survey.survey import Survey
 
 _SAMPLES, _FIRST_SAMPLES = 2, 5  # pairs of frames, from each shot of a segment; more where a shot starts
+_POOLS = 8  # that are remembered: a denoiser's reach may span this many short shots
 
 
-def observe_noise(segment: Segment) -> Tables:
-    work, rows, area = segment.work, [], segment.work.picture_area
+@dataclass(frozen=True)
+class Noise(Samples):
+    """The fields of a grain `Sample`, for each frame that was measured."""
+
+    paired: Mask  # whether it was compared with another frame, which is the better measure
+    spectra: Array
+    by_level: Array
+    counts: Array
+
+
+def observe_noise(segment: Segment) -> list[Record]:
+    """Measure the noise in a few pairs of frames of each shot."""
+    planar, area = segment.work.footage.format, segment.framing.picture
 
     def picture(t: int) -> tuple[Planes, Mask | None]:
         ignored = segment.sight.ignored(t)
-        return work.footage.format.cropped(
-            segment[t].planes(work.footage.format), area
-        ), None if ignored is None else ignored[area]
+        return planar.cropped(segment[t].planes(planar), area), None if ignored is None else ignored[area]
 
+    def pictures_in(t: int) -> Array:
+        return np.asarray(segment.timeline.of_rows[t - segment.seen.start])
+
+    rows: list[Record] = []
     for shot in segment.shots():
-        new, shown = list(filter(segment.is_new, shot)), segment.timeline.of_rows
-        # Frames that share a field share its noise. A lone picture can only be compared with itself.
+        new = list(filter(segment.is_new, shot))
+        # Frames that share a field share its noise.
         pairs: list[tuple[int | None, int]] = [
-            (a, b)
-            for a, b in itertools.pairwise(new)
-            if (shown[a - segment.seen.start] != shown[b - segment.seen.start]).all()
+            (before, t)
+            for before, t in itertools.pairwise(new)
+            if (pictures_in(before) != pictures_in(t)).all()
         ]
-        opens = not shot.start or segment.tables["cut"][shot.start - segment.own.start]
-        for before, t in pairs[:: -(-len(pairs) // (_FIRST_SAMPLES if opens else _SAMPLES)) or 1] or [
-            (None, t) for t in new
-        ]:
-            earlier, fields = (
-                None if before is None else picture(before),
-                len({*shown[t - segment.seen.start]}),
-            )
-            if sample := sample_grain(picture(t), earlier, work.footage.format, fields):
-                rows.append({"frame": t, "paired": before is not None, **vars(sample)})
-    return samples("noise", rows)
+        most = _FIRST_SAMPLES if not shot.start or segment.starts_shot(shot.start) else _SAMPLES
+        # A lone picture can only be compared with itself.
+        chosen = pairs[:: -(-len(pairs) // most)] if pairs else [(None, t) for t in new]
+        for before, t in chosen:
+            earlier = None if before is None else picture(before)
+            sample = sample_grain(picture(t), earlier, planar, len(set(pictures_in(t))))
+            if sample:
+                rows.append(Noise.row(frame=t, paired=before is not None, **vars(sample)))
+    return rows
+
+
+@remembered(_POOLS)
+def _grain_in(survey: Survey, frames: range) -> Grain:
+    """The noise that the samples from these frames agree on."""
+    noise = survey[Noise].taken_in(frames)
+    if not len(noise):
+        return Grain.white(np.zeros(3))
+    if noise.paired.any():
+        noise = noise[noise.paired]
+    return pooled(list(map(Sample, noise.spectra, noise.by_level, noise.counts)))
 
 
 def grain_at(survey: Survey, t: int) -> Grain:
-    rows = survey.rows_near("noise", t)
-    if rows.start == rows.stop:
-        return Grain.white(np.zeros(3))
-    paired = survey["noise.paired"][rows]
-    columns = (
-        survey[f"noise.{name}"][rows][paired | ~paired.any()] for name in ("spectra", "by_level", "counts")
-    )
-    return pooled(list(map(Sample, *columns)))
+    """The noise that was measured around frame t."""
+    return _grain_in(survey, survey.near(t))
+
+
+@remembered(_POOLS)
+def _grain_to_remove(survey: Survey, frames: range, with_streaks: bool) -> Grain:
+    """The noise in these frames, without its streaks unless those are wanted and there."""
+    grain = _grain_in(survey, frames)
+    return grain if with_streaks and grain.has_streaks else grain.without_streaks()
 
 
 def noise_to_remove(survey: Survey, work: Work, t: int) -> Grain:
-    """In frame t: the level that the user gave, or else what was measured."""
-    polishing = work.request_at(t).polishing
-    if isinstance(polishing.denoise, float):
-        return Grain.white(polishing.denoise * work.footage.format.noise_gains)
-    grain = grain_at(survey, t)
-    return grain if "streaks" in polishing.tape_fixes and grain.has_streaks else grain.without_streaks()
+    """The noise that the denoiser is to take out of frame t: the user's level, or else what was measured."""
+    level = work.options_at(t, Denoise).denoise
+    if isinstance(level, float):
+        return Grain.white(level * work.footage.format.noise_gains)
+    return _grain_to_remove(survey, survey.near(t), "streaks" in work.options_at(t, TapeFixes).tape_fixes)
 
 
 def noise_by_shot(survey: Survey, work: Work) -> list[dict[str, float]]:
-    """As deviations of white noise in each of R, G and B that would give the same."""
-    start, shots = work.request.reading.start, []
+    """Each shot's noise for the report, as the deviation of equivalent white noise in R, G and B."""
+    start = work.request.reading.start
+    shots = []
     for shot in survey.each_shot():
         grain = noise_to_remove(survey, work, shot[len(shot) // 2])
         luma, *chroma = (grain.deviations[:3] / np.resize(work.footage.format.noise_gains, 3)).tolist()
-        facts = {"sigma": round(luma, 2), "color_sigma": round(sum(chroma) / 2, 2)}
-        shots.append({"first_frame": start + shot.start, "last_frame": start + shot[-1], **facts})
+        levels = {"sigma": round(luma, 2), "color_sigma": round(sum(chroma) / 2, 2)}
+        shots.append({"first_frame": start + shot.start, "last_frame": start + shot[-1], **levels})
     return shots

@@ -57,7 +57,7 @@ def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overl
 
 def learn_overlays(clip: Decoded[Any], count: int, work: Work) -> tuple[Overlay, ...]:
     footage, places = work.footage, list(work.places)
-    if any(map(is_auto, work.request.finding.overlay)):
+    if any(map(is_auto, work.request.places.overlay)):
         found = _found_places(clip, count, footage.height, footage.width)
         places += [each for each in found if not any((each.mask & own.mask).any() for own in work.places)]
     return tuple(_learned(clip, count, place, work.request.reading.start) for place in places)

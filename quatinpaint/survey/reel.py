@@ -1,66 +1,97 @@
-"""What belongs to the whole reel, learned from frames here and there."""
+"""The survey itself: one function from a video and a job to all that needs a long view.
 
-import itertools
-import math
+It goes from the signal to the scene. The framing is learned from samples of the reel, the observers then
+walk through the job's frames, and last comes what builds on both: overlays, fading and the crop.
+"""
+
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import Floats, to_unit
-from quatinpaint.core.clip import Decoded, Read
+from quatinpaint.core.arrays import Array, Floats, to_unit
+from quatinpaint.core.clip import Decoded
 from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.core.frame import Frame
-from quatinpaint.detection.framing.hairs import FEWEST_FRAMES, hairs_in_reel
+from quatinpaint.detection.framing.hairs import FEWEST_FRAMES
+from quatinpaint.detection.samples.data_rows import count_data_rows
 from quatinpaint.planning.parsing import grey_point
+from quatinpaint.planning.stage_options import PICTURE_STAGES, Grade
 from quatinpaint.planning.work import Work, on_whole_cells
-from quatinpaint.survey.colour import reel_fading
-from quatinpaint.survey.framing import automatic_crop, fixed_within, framing_of
+from quatinpaint.survey.bars import automatic_crop
+from quatinpaint.survey.colour import colour_sample, reel_fading
+from quatinpaint.survey.framing import Framing, find_framing
 from quatinpaint.survey.overlays import learn_overlays
-from quatinpaint.survey.segments import Observer, observe
-from quatinpaint.survey.tables import Survey, Tables, merged
+from quatinpaint.survey.records import Records, Shots, Stored
+from quatinpaint.survey.segments import Observer
+from quatinpaint.survey.survey import Survey
 from quatinpaint.survey.timing import timeline_of
+from quatinpaint.survey.video import Observed, Video
 from quatinpaint.timing.scans import INTERLACED
 
-_GATE_SAMPLES, _GATE_PIXELS = 16, 4e7
-_OPENING = 4  # frames that could be decoded while a file is opened again
+_REEL_SECONDS = 60  # the least that the reel's samples span, if the file is that long
+_SAMPLES, _SAMPLE_PIXELS = 16, 4e7  # the most frames, and the most pixels in them all
 _GREY_REACH = 2  # pixels around a point that should be grey
 
 
-def sampled_frames(read: Read[Any], count: int, most: int, group: float = math.inf) -> Iterator[Frame[Any]]:
-    """Evenly spaced, as far as they can be read. `group` is the frames from one key frame to the next."""
-    clip, places = Decoded(read), range(0, count, -(-count // most) or 1)
-    with suppress(InputError):  # The survey reports it.
-        if places.step > group / 2 + _OPENING:
-            yield from (frame for t in places for frame in itertools.islice(read(t), 1))
+@dataclass(frozen=True)
+class _Reel:
+    """What the samples of the reel gave."""
+
+    framing: Framing
+    fingerprints: dict[int, int | None]  # of the samples that lie among the job's frames, by position
+    greys_beyond: list[Array]  # the brightness of the others
+    colours_beyond: list[Floats]
+
+
+def reel_around(video: Video, rate: float) -> range:
+    """The frames of the file that stand for the reel: the job's, widened to a minute where there is one."""
+    length = min(max(video.count, round(_REEL_SECONDS * rate)), video.file_count)
+    start = int(np.clip(video.first + (video.count - length) // 2, 0, video.file_count - length))
+    return range(start, start + length)
+
+
+def sampled_frames(clip: Decoded[Any], frames: range, most: int) -> Iterator[Frame[Any]]:
+    """At most so many of these frames, evenly spaced, as far as they can be read."""
+    with suppress(InputError):  # The observers meet the same break, and report it.
+        yield from map(clip.alone, frames[:: -(-len(frames) // most) or 1])
+
+
+def _learn_reel(video: Video, work: Work, seeks: bool) -> _Reel:
+    """Find the framing in samples of the reel. The observers must not take a border or a date for scene."""
+    footage, request = work.footage, work.request
+    if not (work.search or request.needs_shots or any(map(request.asks_for, PICTURE_STAGES))):
+        return _Reel(Framing.unexamined(work), {}, [], [])
+    most = int(np.clip(_SAMPLE_PIXELS / footage.height / footage.width, FEWEST_FRAMES, _SAMPLES))
+    frames = list(sampled_frames(video.whole_file(seeks), reel_around(video, footage.rate), most))
+    greys = [frame.grey() for frame in frames]
+    data_rows = [count_data_rows(frame.rgb, footage.height, footage.width) for frame in frames]
+    reel = _Reel(find_framing(greys, data_rows, work), {}, [], [])
+    for frame, grey in zip(frames, greys, strict=True):
+        position = frame.index - video.first
+        if 0 <= position < video.count:
+            reel.fingerprints[position] = video.fingerprint_of(frame)
         else:
-            yield from map(clip.alone, places)
+            reel.greys_beyond.append(grey)
+            reel.colours_beyond.append(colour_sample(frame, reel.framing.picture))
+    return reel
 
 
-def with_gate(work: Work, read: Read[Any], count: int, group: float = math.inf) -> Work:
-    """Before the survey, whose observers must not take a border, a date or a hair for the scene."""
-    search = work.search if work.search and "scratches" in work.search.kinds else None
-    if not ((needs_gate := any(each.polishing.needs_gate for each in work.request.each)) or search):
-        return work
-    most = int(np.clip(_GATE_PIXELS / work.footage.height / work.footage.width, FEWEST_FRAMES, _GATE_SAMPLES))
-    gate, greys = framing_of(sampled_frames(read, count, most, group), work.footage)
-    work = replace(work, hairs=hairs_in_reel(greys, gate, search) if search else None)
-    if not (needs_gate and greys):
-        return work
-    fixed = fixed_within(greys, gate.area if gate else np.s_[:, :])
-    return replace(work, gate=None if work.crop else gate, fixed=fixed)
+def _were_true(reel: _Reel, records: Records) -> bool:
+    """Whether the samples, which were reached by seeking, are the frames that the observers then met."""
+    met = records[Stored].fingerprint
+    return all(own is None or t >= len(met) or own == met[t] for t, own in reel.fingerprints.items())
 
 
-def _grey_at(point: str, read: Read[Any], work: Work, count: int) -> Floats:
+def _colour_at(point: str, video: Video, work: Work) -> Floats:
+    """The RGB around a point that --white-balance says is grey, from 0 to 1."""
     x, y, index = grey_point(point)
-    t = 0 if index is None else index - work.request.reading.start
-    if not 0 <= t < count:
-        raise OptionError(
-            f"--white-balance {point} names a frame that this job does not read: choose another"
-        )
-    rgb = work.footage.shown(to_unit(next(read(t)).rgb(None)))
+    if index is not None and index >= video.file_count:
+        raise OptionError(f"--white-balance {point} names a frame after the last: choose another")
+    frame = video.whole_file(False).alone(video.first if index is None else index)
+    rgb = work.footage.shown(to_unit(frame.rgb(None)))
     if y >= len(rgb) or x >= rgb.shape[1]:
         raise OptionError(
             f"--white-balance {point} lies outside the {rgb.shape[1]}x{len(rgb)} picture: move it inside"
@@ -69,29 +100,38 @@ def _grey_at(point: str, read: Read[Any], work: Work, count: int) -> Floats:
     return np.asarray(np.median(around, axis=(0, 1)))
 
 
-def with_reel_facts(survey: Survey, read: Read[Any], work: Work) -> tuple[Survey, Work]:
-    """And the work, with its final crop."""
-    points = sorted({point for each in work.request.each if (point := each.polishing.white_balance)})
-    greys = tuple((point, _grey_at(point, read, work, survey.count)) for point in points)
-    survey = replace(
-        survey,
-        overlays=learn_overlays(Decoded(read), survey.count, work),
-        fading=reel_fading(survey),
-        greys=greys,
-    )
-    polishing = work.request.polishing
-    crop = automatic_crop(survey, work) if polishing.crop == "auto" else work.crop
-    if crop and not polishing.deinterlace and (survey.timeline.scans >= INTERLACED).any():
-        # Whatever the file's flag says.
+def _final_framing(survey: Survey, work: Work, reel: _Reel) -> Framing:
+    """The framing with the crop that is written."""
+    request = work.request
+    crop = automatic_crop(survey, reel.greys_beyond) if request.crop == "auto" else work.given_crop
+    if crop and not request.timing.deinterlace and (survey.timeline.scans >= INTERLACED).any():
+        # Whatever the file's flag says, each field keeps its rows and its chroma.
         crop = on_whole_cells(crop, (work.footage.cell[0], 2 * work.footage.cell[1]))
-    return survey, replace(work, crop=crop)
+    return replace(survey.framing, crop=crop)
 
 
-def survey_of(tables: Tables, work: Work, count: int) -> Survey:
-    return Survey(tables, timeline_of(tables, work, range(count)))
+def with_frames(survey: Survey, observed: Observed, work: Work) -> Survey:
+    """The survey with the records of more frames, as a pipe goes on. What belongs to the reel stays."""
+    timeline = timeline_of(observed.records[Shots], work, range(observed.count))
+    return replace(survey, records=observed.records, timeline=timeline)
 
 
-def survey_whole(read: Read[Any], work: Work, observers: Sequence[Observer]) -> Survey:
-    """In this process, and without the facts of the reel."""
-    found = list(observe(read, work, observers, 0, None))
-    return survey_of(merged([tables for _, tables in found]), work, found[-1][0].stop if found else 0)
+def survey_video(video: Video, work: Work, observers: Sequence[Observer]) -> Survey:
+    """Survey a video for a job. The job, its dry run, the preview, `info` and the array API all call this."""
+    reel = _learn_reel(video, work, seeks=True)
+    observed = video.observe(work, reel.framing, observers)
+    if not _were_true(reel, observed.records):
+        reel = _learn_reel(video, work, seeks=False)
+        observed = video.observe(work, reel.framing, observers)
+    timeline = timeline_of(observed.records[Shots], work, range(observed.count))
+    survey = Survey(observed.records, timeline, reel.framing)
+    if not survey.count:
+        return survey
+    points = {options.white_balance for options in work.request.everywhere(Grade)}
+    return replace(
+        survey,
+        framing=_final_framing(survey, work, reel),
+        overlays=learn_overlays(video.frames(), survey.count, work),
+        fading=reel_fading(survey, reel.colours_beyond),
+        greys={point: _colour_at(point, video, work) for point in points if point},
+    )

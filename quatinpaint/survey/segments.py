@@ -13,12 +13,13 @@ from quatinpaint.core.clip import Read
 from quatinpaint.core.frame import Frame
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.morphology import unpack
-from quatinpaint.core.planes import woven
 from quatinpaint.detection.blank import is_blank
-from quatinpaint.filters.deinterlace import bobbed
 from quatinpaint.motion.cuts import FOREIGN, find_cuts, miniature, mismatch, signature
+from quatinpaint.planning.stage_options import ScanType
 from quatinpaint.planning.work import Work
-from quatinpaint.survey.tables import MARGIN, SEGMENT, Tables
+from quatinpaint.survey.framing import Framing
+from quatinpaint.survey.pictures import whole_picture
+from quatinpaint.survey.records import MARGIN, SEGMENT, Record, Records, Shots
 from quatinpaint.survey.timing import timeline_of
 from quatinpaint.timing.blends import is_blended
 from quatinpaint.timing.evidence import (
@@ -31,153 +32,189 @@ from quatinpaint.timing.evidence import (
 )
 from quatinpaint.timing.timeline import Timeline
 
-_HELD = SEGMENT + 2 * MARGIN
+_SEEN = SEGMENT + 2 * MARGIN  # frames that are at hand at once
+_PAIRS_A_FRAME = 5  # the other frames that the search for cuts compares one with, at most
+_LEAST_LIKELIHOOD = -99  # a logarithm that half precision holds well
 
 
 class Sight:
     """The frames that are at hand, and what is worked out about them once for all observers."""
 
-    def __init__(self, work: Work) -> None:
+    def __init__(self, work: Work, framing: Framing) -> None:
         self.work = work
+        self.framing = framing
         self.frames: dict[int, Frame[Any]] = {}
-        self.timeline: Timeline | None = None
 
     def unknown(self, t: int) -> Mask | None:
-        """The pixels that are marked as damaged."""
+        """The pixels of frame t that are marked as damaged; None if there are none."""
         mask = self.frames[t].mask
         return unpack(mask, self.work.footage.width) if mask.any() else None
 
     def ignored(self, t: int) -> Mask | None:
-        """Those, and what is fixed in the frame."""
-        unknown, fixed = self.unknown(t), self.work.fixed
-        return unknown if fixed is None else fixed if unknown is None else unknown | fixed
+        """The pixels of frame t that say nothing of the scene: the damaged ones and the fixed ones."""
+        return united([self.unknown(t), self.framing.fixed])
 
-    @remembered(_HELD)
+    @remembered(_SEEN)
     def grey(self, t: int) -> Array:
+        """The 8-bit brightness of frame t."""
         return self.frames[t].grey()
 
     @remembered(2)
     def _fields(self, t: int) -> Floats:
-        grey, unknown = self.grey(t), self.unknown(t)
-        # Pixels that are missing in each frame anew would look like motion.
-        return field_thumbnails(grey if unknown is None else bridged(grey.copy(), unknown))
+        """Thumbnails of frame t's two fields. Missing pixels would look like motion, and are bridged."""
+        unknown = self.unknown(t)
+        return field_thumbnails(self.grey(t) if unknown is None else bridged(self.grey(t).copy(), unknown))
 
-    @remembered(_HELD)
+    @remembered(_SEEN)
     def comparison(self, t: int) -> Floats:
+        """The features of how frame t's fields differ from those of the frame before."""
         return compare(self._fields(t - 1), self._fields(t))
 
-    @remembered(_HELD)
+    @remembered(_SEEN)
     def miniature(self, t: int) -> Array:
-        area, ignored = self.work.picture_area, self.ignored(t)
+        """A thumbnail of the scene in frame t, for finding cuts."""
+        area = self.framing.picture
+        ignored = self.ignored(t)
         return miniature(self.grey(t)[area], None if ignored is None else ignored[area])
 
-    @remembered(8 * SEGMENT)
+    @remembered(_PAIRS_A_FRAME * _SEEN)
     def mismatch(self, t: int, s: int) -> float:
+        """How unlike the scenes in two frames are."""
         return mismatch(self.miniature(t), self.miniature(s))
 
 
+def united(masks: Sequence[Mask | None]) -> Mask | None:
+    """The pixels that are in any of these masks; None if all are None."""
+    given = [mask for mask in masks if mask is not None]
+    return np.logical_or.reduce(given) if len(given) > 1 else next(iter(given), None)
+
+
 @dataclass(frozen=True)
+class Step:
+    """A picture that starts in one of a segment's own frames."""
+
+    picture: int  # its number in the segment's timeline
+    row: int  # that frame's place among the own frames
+    field: int  # 0 if it starts with the frame's first field, and 1 if with its second
+    follows: bool  # whether the picture before it belongs to the same shot
+
+
+@dataclass
 class Segment:
+    """What an observer is given: some frames to write about, with a margin of others around them."""
+
     sight: Sight
     own: range
-    seen: range  # with its margins
-    tables: Tables  # what the earlier observers wrote of the own frames
+    seen: range  # with the margins
+    records: Records  # what the earlier observers wrote of the own frames
+    timeline: Timeline  # as far as the frames that are seen can tell. It counts from the first of them
 
     @property
     def work(self) -> Work:
+        """What the job is to do."""
         return self.sight.work
 
     @property
-    def timeline(self) -> Timeline:
-        """As far as the frames that are seen can tell. It counts from the first of them."""
-        assert self.sight.timeline
-        return self.sight.timeline
+    def framing(self) -> Framing:
+        """Where the picture lies in the frame."""
+        return self.sight.framing
 
     def __getitem__(self, t: int) -> Frame[Any]:
         return self.sight.frames[t]
 
     def shots(self) -> list[range]:
         """The own frames, by shot."""
-        cuts = (self.own.start + np.flatnonzero(self.tables["cut"])).tolist()
+        cuts = (self.own.start + np.flatnonzero(self.records[Shots].cut)).tolist()
         edges = dict.fromkeys([self.own.start, *cuts, self.own.stop])
         return [range(*ends) for ends in itertools.pairwise(edges)]
 
+    def starts_shot(self, t: int) -> bool:
+        """Whether there is a cut just before own frame t."""
+        return bool(self.records[Shots].cut[t - self.own.start])
+
     @cached_property
     def _starting(self) -> set[int]:
+        """The frames in which a picture starts."""
         return set((self.seen.start + self.timeline.first_frames[~self.timeline.held]).tolist())
 
     def is_new(self, t: int) -> bool:
-        """Whether a picture of this scene starts in an own frame."""
-        return t in self._starting and bool(self.tables["odd"][t - self.own.start] != FOREIGN)
+        """Whether a picture of this scene starts in own frame t."""
+        return t in self._starting and bool(self.records[Shots].oddity[t - self.own.start] != FOREIGN)
 
-    def steps(self) -> Iterator[tuple[tuple[int, int], int, bool]]:
-        """For each picture that starts in an own frame: its place in a table with a row for each frame and
-        a column for each field; its number; and whether it follows one of the same shot."""
-        timeline, lead = self.timeline, self.own.start - self.seen.start
+    def steps(self) -> Iterator[Step]:
+        """Each picture that starts in an own frame, in order."""
+        timeline = self.timeline
+        lead = self.own.start - self.seen.start
         for n in range(*np.searchsorted(timeline.first_frames, [lead, lead + len(self.own)])):
             t, field = divmod(int(timeline.starts[n]), 2)
-            yield (t - lead, field), n, bool(timeline.shots[n] < n)
+            yield Step(n, t - lead, field, bool(timeline.shots[n] < n))
 
     def frame_of(self, n: int) -> int:
+        """The frame of the job in which picture n of the segment's timeline starts."""
         return self.seen.start + int(self.timeline.first_frames[n])
 
     def picture(self, n: int, image: Callable[[int], Array]) -> Array:
-        """Picture n, woven or bobbed from an image of each frame that keeps every row."""
-        even, odd = ([self.seen.start + t for t in frames] for frames in self.timeline.copies(n))
-        if not (even and odd):
-            return bobbed(image((even or odd)[0]), int(not even))
-        return image(even[0]) if even[0] == odd[0] else woven((image(even[0]),), (image(odd[0]),))[0]
+        """Picture n, made from an image of each frame that keeps every row."""
+        return whole_picture(self.timeline, n, lambda t: (image(self.seen.start + t),))[0]
 
 
-Observer = Callable[[Segment], Tables]
+Observer = Callable[[Segment], Sequence[Record]]
+
+
+def _is_blank(segment: Segment, t: int) -> bool:
+    """Whether frame t is blank tape, by the user's word or else by its look."""
+    stated = segment.work.options_at(t, ScanType).blank
+    if stated is not None:
+        return stated
+    return is_blank(segment.sight.miniature(t), segment.sight.grey(t), segment[t].rgb)
+
+
+def observe_shots(segment: Segment) -> list[Record]:
+    """Find the cuts and weigh the scan type. This also gives the segment its true timeline."""
+    sight, seen, request = segment.sight, segment.seen, segment.work.request
+    cuts, oddity = find_cuts(sight.mismatch, seen)
+    indices = request.reading.start + np.array(seen)
+    cuts = (cuts | np.isin(indices, request.timing.add_cut)) & ~np.isin(indices, request.timing.remove_cut)
+    cadence = np.zeros((len(seen), ANSWERS), np.float16)
+    change = np.zeros((len(seen), len(CHANGES)), np.float16)
+    if len(seen) > 1 and min(sight.grey(seen.start).shape) >= FEWEST_ROWS:
+        features = np.array(list(map(sight.comparison, seen[1:])))
+        cadence[1:] = np.maximum(log_likelihoods(features), _LEAST_LIKELIHOOD)
+        change[1:] = features[:, CHANGES]
+    shots = Shots(
+        cuts,
+        oddity,
+        cadence,
+        change,
+        blended=np.zeros(len(seen), np.bool_),
+        blank=np.array([t in segment.own and _is_blank(segment, t) for t in seen]),
+        signature=np.array([signature(sight.miniature(t)) for t in seen]),
+    )
+    segment.timeline = timeline_of(shots, segment.work, seen)
+    if not segment.timeline.has_fields:
+        shots.blended[:] = is_blended([sight.miniature(seen[t]) for t in segment.timeline.first_frames])
+    lead = segment.own.start - seen.start
+    return [shots[lead : lead + len(segment.own)]]
 
 
 def observe(
-    read: Read[Any], work: Work, observers: Sequence[Observer], first: int, stop: int | None
-) -> Iterator[tuple[range, Tables]]:
-    """Each segment from frame `first` on, until `stop` or the end. None depends on where this starts."""
-    sight, margin = Sight(work), MARGIN if observe_shots in observers else 1
+    read: Read[Any], sight: Sight, observers: Sequence[Observer], first: int, stop: int | None
+) -> Iterator[Segment]:
+    """Each segment from frame `first` until `stop` or the end, once every observer has written its records.
+
+    What is written of a segment does not depend on where this starts.
+    """
+    margin = MARGIN if observe_shots in observers else 1
     stream = enumerate(read(max(first - margin, 0)), max(first - margin, 0))
     for start in itertools.count(first, SEGMENT) if stop is None else range(first, stop, SEGMENT):
         low = max(start - margin, 0)
         sight.frames = {t: frame for t, frame in sight.frames.items() if t >= low}
         sight.frames.update(itertools.islice(stream, start + SEGMENT + margin - low - len(sight.frames)))
         seen = range(low, low + len(sight.frames))
-        if not (own := range(start, min(start + SEGMENT, seen.stop))):
+        own = range(start, min(start + SEGMENT, seen.stop))
+        if not own:
             return
-        segment = Segment(sight, own, seen, {})
+        segment = Segment(sight, own, seen, Records(), Timeline.progressive(len(seen)))
         for observer in observers:
-            segment.tables.update(observer(segment))
-        yield own, segment.tables
-
-
-def _is_blank(segment: Segment, t: int) -> bool:
-    said, sight = segment.work.request_at(t).polishing.blank, segment.sight
-    return is_blank(sight.miniature(t), sight.grey(t), segment[t].rgb) if said is None else said
-
-
-def observe_shots(segment: Segment) -> Tables:
-    """Cuts, and the evidence for the scan type, on which every other observer builds."""
-    sight, seen, polishing = segment.sight, segment.seen, segment.work.request.polishing
-    cuts, odd = find_cuts(sight.mismatch, seen)
-    indices = segment.work.request.reading.start + np.array(seen)
-    cuts = (cuts | np.isin(indices, polishing.add_cut)) & ~np.isin(indices, polishing.remove_cut)
-    fields, change = (
-        np.zeros((len(seen), ANSWERS), np.float16),
-        np.zeros((len(seen), len(CHANGES)), np.float16),
-    )
-    if len(seen) > 1 and min(sight.grey(seen.start).shape) >= FEWEST_ROWS:
-        traits = np.array(list(map(sight.comparison, seen[1:])))
-        fields[1:], change[1:] = np.maximum(log_likelihoods(traits), -99), traits[:, CHANGES]
-    tables = {"cut": cuts, "odd": odd, "fields": fields, "change": change}
-    sight.timeline = timeline = timeline_of(tables, segment.work, seen)
-    blended = not timeline.has_fields and is_blended(
-        [sight.miniature(seen[t]) for t in timeline.first_frames]
-    )
-    return {
-        name: table[segment.own.start - seen.start :][: len(segment.own)] for name, table in tables.items()
-    } | {
-        "blended": np.full(len(segment.own), blended),
-        "blank": np.array([_is_blank(segment, t) for t in segment.own]),
-        "signature": np.array([signature(sight.miniature(t)) for t in segment.own]),
-    }
+            segment.records = Records([*segment.records.all(), *observer(segment)])
+        yield segment

@@ -22,7 +22,7 @@ _AT_EDITS = 3  # the same where edits crowd a pulldown's pictures, which would o
 
 
 @dataclass(frozen=True)
-class Stored:
+class FrameTimes:
     """When the stored frames are shown."""
 
     rate: Fraction
@@ -58,7 +58,7 @@ class Schedule:
         return range(*np.searchsorted(self.owners, [t, t + 1]).tolist())
 
 
-def as_stored(timeline: Timeline, stored: Stored) -> Schedule:
+def as_stored(timeline: Timeline, stored: FrameTimes) -> Schedule:
     owners = np.arange(len(stored.times))
     return Schedule(
         stored.rate,
@@ -78,14 +78,14 @@ def _in_time(timeline: Timeline, owners: Array, second: Mask) -> Array:
     )
 
 
-def by_frame(timeline: Timeline, stored: Stored) -> Schedule:
+def by_frame(timeline: Timeline, stored: FrameTimes) -> Schedule:
     """The picture of each frame's first field."""
     owners = np.arange(len(stored.times))
     pictures = _in_time(timeline, owners, np.zeros(len(owners), np.bool_))
     return Schedule(stored.rate, stored.timescale, stored.times, stored.ends - stored.times, owners, pictures)
 
 
-def by_field(timeline: Timeline, stored: Stored) -> Schedule:
+def by_field(timeline: Timeline, stored: FrameTimes) -> Schedule:
     """A frame for each field. A stored frame that lasts longer than it should repeats its second."""
     finer = 2 if (stored.timescale / stored.rate / 2).denominator > 1 else 1
     spans = np.diff(stored.edges)
@@ -136,7 +136,7 @@ def _timescale_for(rate: Fraction) -> int:
     return rate.numerator * -(-10_000 // rate.numerator)
 
 
-def by_picture(timeline: Timeline, stored: Stored) -> Schedule | None:
+def by_picture(timeline: Timeline, stored: FrameTimes) -> Schedule | None:
     """Each picture once, at the slowest standard rate that shows them all in step with the sound.
 
     Slower passages repeat their pictures. Interlaced ones give only their first fields.

@@ -7,6 +7,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.timing.passages import Passages
+from quatinpaint.timing.scans import PROGRESSIVE
 
 LONGEST = 8  # frames. A picture that is held for longer counts as several, so that none reaches far.
 
@@ -31,6 +32,12 @@ class Timeline:
         opens[np.searchsorted(starts, cuts)] = True
         shots = np.maximum.accumulate(np.where(opens[:-1], np.arange(len(starts)), 0))
         return cls(passages.scans, passages.top_first, np.append(starts, len(new)), ~new[starts], shots)
+
+    @classmethod
+    def progressive(cls, count: int) -> "Timeline":
+        """The timeline of one shot in which every frame is a new picture."""
+        new = np.resize([True, False], (count, 2))
+        return cls.of(Passages(np.full(count, PROGRESSIVE), np.ones(count, np.bool_), new), np.zeros(0))
 
     @property
     def count(self) -> int:

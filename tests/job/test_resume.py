@@ -15,8 +15,8 @@ from quatinpaint.engines.executors import Engine
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
-from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.request import make_request
 from quatinpaint.stages.frames import solve
 from tests.support import names_in, pan, raw
 

@@ -16,18 +16,20 @@ import quatinpaint
 from benchmarks.clips import damaged, write_video
 from benchmarks.footage import faded, flickering, repeated, shaken, woven
 from benchmarks.harness import lengthened
+from quatinpaint.core.clip import Decoded
 from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
 from quatinpaint.job.frames import Input
 from quatinpaint.media.reading.decode import Reader
-from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.stages.chain import Chain, observers_for
 from quatinpaint.stages.stage import Context
-from quatinpaint.survey.reel import sampled_frames, survey_whole, with_gate, with_reel_facts
+from quatinpaint.survey.reel import sampled_frames, survey_video
 from quatinpaint.survey.timing import schedule_of
-from quatinpaint.timing.schedule import Stored
+from quatinpaint.survey.video import Video
+from quatinpaint.timing.schedule import FrameTimes
 from tests.support import pan, raw, run
 
 FILM = damaged(
@@ -51,17 +53,16 @@ def chain_of(video, options, mask=None):
             alive.add(marker := type("Marker", (), {"t": t})())
             yield Frame(t, partial(part_of, video[t]), pack(mask), marker)
 
-    work, times = with_gate(work, read, len(video)), np.arange(len(video))
-    survey, work = with_reel_facts(survey_whole(read, work, observers_for(work)), read, work)
+    survey, times = survey_video(Video(read, len(video)), work, observers_for(work)), np.arange(len(video))
     schedule = schedule_of(
-        survey.timeline, Stored(Fraction(30), 30, times, times + 1), work.request.polishing
+        survey.timeline, FrameTimes(Fraction(30), 30, times, times + 1), work.request.timing
     )
 
     def outputs_from(first):
         chain = Chain(read, Context(work, survey), first)
         for t in range(first, len(video)):
             chain.go_to(t)
-            yield [chain.shown(schedule, k).rgb(work) for k in schedule.of_frame(t)]
+            yield [chain.shown(schedule, k).rgb() for k in schedule.of_frame(t)]
 
     return outputs_from, alive
 
@@ -115,7 +116,7 @@ CODINGS = {
 @pytest.mark.parametrize("name", CODINGS)
 def test_reading_from_the_middle_gives_the_same_frames(name, tmp_path):
     clip = write_video(tmp_path / name, FILM, *CODINGS[name], "-pix_fmt", "yuv420p")
-    source = Input(make_plan(clip, make_request({})), tmp_path)
+    source = Input.of(make_plan(clip, make_request({})))
     prints = [picture.fingerprint for picture in source.pictures(0)]
     checked = replace(source, fingerprints=np.array(prints))
     for start in (1, 24, 49, 94):
@@ -126,7 +127,7 @@ def test_samples_are_the_same_frames_whether_it_leaps_or_reads_on(tmp_path):
     plan = make_plan(write_video(tmp_path / "a.mkv", FILM, "-g", 6, "-pix_fmt", "yuv420p"), make_request({}))
     assert plan.source.group < 7
     leaping, reading = (
-        [frame.rgb(None) for frame in sampled_frames(Input(plan, tmp_path), len(FILM), 8, group)]
+        [frame.rgb(None) for frame in sampled_frames(Decoded(Input.of(plan), group), range(len(FILM)), 8)]
         for group in (plan.source.group, np.inf)
     )
     assert len(leaping) == 8

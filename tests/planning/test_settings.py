@@ -10,8 +10,9 @@ from numpy.testing import assert_array_equal
 import quatinpaint
 from benchmarks.clips import damaged, read_video, write_video
 from benchmarks.footage import woven
-from quatinpaint.planning.options import make_request
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.settings_file import parse_settings, read_settings, settings_text
+from quatinpaint.planning.stage_options import Denoise, Detection, Grade, ScanType, Stabilize
 from tests.support import pan
 
 STORED = Path(__file__).parent.parent / "released" / "settings-1.toml"
@@ -19,25 +20,14 @@ STORED = Path(__file__).parent.parent / "released" / "settings-1.toml"
 
 def test_a_file_of_version_1_still_opens_whole():
     request = make_request(read_settings(STORED))
-    polishing, own = request.polishing, request.at(150).polishing
-    assert (polishing.film, polishing.denoise_strength, polishing.crop, polishing.add_cut) == (
-        True,
-        0.7,
-        "8,4,64,48",
-        (120,),
-    )
-    assert request.finding.protect == ("1,2,3,4@5:6", str(STORED.with_name("keep.png")), "10,10,8,8@100:199")
-    assert (own.stabilize, own.scan, own.saturation, request.at(150).settings.sensitivity) == (
-        False,
-        "interlaced",
-        1.2,
-        0.5,
-    )
-    assert (
-        request.at(190).polishing.blank
-        and request.at(200).polishing == polishing
-        and request.writing.chapters
-    )
+    usual, own = request.usual, request.passage_at(150)
+    assert request.recipes.film and usual.of(Denoise).denoise_strength == 0.7
+    assert (request.crop, request.timing.add_cut) == ("8,4,64,48", (120,))
+    assert request.places.protect == ("1,2,3,4@5:6", str(STORED.with_name("keep.png")), "10,10,8,8@100:199")
+    assert not own.of(Stabilize).stabilize and own.of(ScanType).scan == "interlaced"
+    assert (own.of(Grade).saturation, own.of(Detection).sensitivity) == (1.2, 0.5)
+    assert request.passage_at(190).of(ScanType).blank and request.passage_at(200) == usual
+    assert request.writing.chapters
 
 
 def test_what_is_saved_reads_back_the_same():

@@ -10,8 +10,8 @@ from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
 from quatinpaint.engines.machine import usable_cores, usable_memory
 from quatinpaint.planning.budget import MEGABYTE, Footprint, choose_layout, workers_that_fit
-from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.request import make_request
 from quatinpaint.solvers.blocks.cutting import cut_block
 from quatinpaint.solvers.blocks.layout import Layout
 from quatinpaint.solvers.blocks.work import Recipe

@@ -14,8 +14,8 @@ from benchmarks.footage import as_bytes, grainy, shaken
 from benchmarks.measures import jolt
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.glance import foreseen
-from quatinpaint.planning.options import make_request
 from quatinpaint.planning.plan import make_plan
+from quatinpaint.planning.request import make_request
 from tests.support import DATA, UNTOUCHED, needs_data, pan
 
 PLAIN = "Progressive", None, False
@@ -48,7 +48,7 @@ def test_a_real_clip_is_read_rightly(name, window):
     request = make_request(options | {"frames": window, "output": "a.mkv"})
     said = {
         each.topic: each.text
-        for each in foreseen(make_plan(Path(DATA, name), request, writes=False), RESTORE)[1]
+        for each in foreseen(make_plan(Path(DATA, name), request, writes=False), RESTORE).decisions
     }
     scan, widths, faded = REAL[name]
     assert said["scan"].startswith(scan) and said["color"].startswith("Faded" if faded else "Not faded")

@@ -9,10 +9,12 @@ import pytest
 from benchmarks.footage import as_bytes, flickering, grainy
 from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
-from quatinpaint.planning.options import make_request
+from quatinpaint.planning.request import make_request
 from quatinpaint.planning.work import Footage, plan_work
-from quatinpaint.survey.reel import survey_whole
+from quatinpaint.survey.records import Shots
+from quatinpaint.survey.reel import survey_video
 from quatinpaint.survey.segments import observe_shots
+from quatinpaint.survey.video import Video
 from tests.support import DATA, needs_data, pan
 
 CLEAN = np.concatenate([pan(20, 96, 128, speed=2), pan(20, 96, 128, "coffee", speed=2)])
@@ -23,7 +25,7 @@ def surveyed(video):
     work = plan_work(Footage(*video.shape[1:3], len(video), 0, 5, False), make_request({}))
     nothing = pack(np.zeros(video.shape[1:3], bool))
     frames = [Frame(t, partial(part_of, rgb), nothing, None) for t, rgb in enumerate(video)]
-    return survey_whole(lambda start: iter(frames[start:]), work, [observe_shots])
+    return survey_video(Video(lambda start: iter(frames[start:]), len(frames)), work, [observe_shots])
 
 
 def with_flashes(video):
@@ -47,7 +49,7 @@ LOOKS = {
 @pytest.mark.parametrize("look", LOOKS)
 def test_only_the_cut_is_a_cut(look):
     survey = surveyed(LOOKS[look](CLEAN))
-    assert np.flatnonzero(survey["cut"]).tolist() == [20] and not survey.timeline.held.any()
+    assert np.flatnonzero(survey[Shots].cut).tolist() == [20] and not survey.timeline.held.any()
     # The two frames of the long flash are burnt so white that they differ less than a real film's repeats do.
     assert survey.timeline.count >= 40 - (look == "flashes")
 

@@ -10,7 +10,7 @@ from benchmarks.clips import decibels
 from benchmarks.footage import grainy, repeated, woven
 from quatinpaint.timing.passages import Passages
 from quatinpaint.timing.scans import PULLDOWN, REPEATS
-from quatinpaint.timing.schedule import Stored, by_picture
+from quatinpaint.timing.schedule import FrameTimes, by_picture
 from quatinpaint.timing.timeline import Timeline
 from tests.support import pan
 
@@ -54,7 +54,7 @@ def scheduled(lengths, scan):
     timeline = Timeline.of(
         Passages(np.full(count, scan), np.ones(count, bool), new[: 2 * count].reshape(-1, 2)), []
     )
-    schedule = by_picture(timeline, Stored(Fraction(30), 30, np.arange(count), np.arange(count) + 1))
+    schedule = by_picture(timeline, FrameTimes(Fraction(30), 30, np.arange(count), np.arange(count) + 1))
     pictures, firsts = np.unique(schedule.pictures[:, 0], return_index=True)
     return (
         timeline,

@@ -117,7 +117,8 @@ def _encoded(sound: Sound, encoders: tuple[str, ...], target: Target, scratch: P
         if muxer == "mxf":  # It takes no sound without a picture, and any PCM with one.
             return replace(candidate, written=candidate.form)
         source = [*raw_arguments(sound.form, rate), "-i", file_url(silence)]
-        written = _tried([*source, *encoder_arguments(candidate, 0)], muxer, scratch)
+        # A transport stream this short cannot be read back, and its AAC is that of an MP4.
+        written = _tried([*source, *encoder_arguments(candidate, 0)], muxer.replace("mpegts", "mp4"), scratch)
         if written:
             working.append(replace(candidate, written=written))
             if not _lost_in(sound.form, written):

@@ -187,4 +187,4 @@ def _is_wanted(work: Work) -> bool:
     return recipe.marked and recipe.fill and recipe.settings.is_tuned and not recipe.fields
 
 
-STAGE = Stage(_is_wanted, _FarFill, around(_NEAR), lambda _: (observe_camera,))
+STAGE = Stage(_FarFill, around(_NEAR), lambda _: (observe_camera,), _is_wanted)

@@ -13,8 +13,11 @@ from quatinpaint.core.frame import Frame, Mend, Payload, part_of
 from quatinpaint.core.morphology import pack, unpack
 from quatinpaint.motion.between import along_curve, between, motions, swerve
 from quatinpaint.motion.cuts import USUAL
+from quatinpaint.planning.stage_options import Detection
+from quatinpaint.planning.work import Work
 from quatinpaint.solvers.smooth import fill_smoothly
 from quatinpaint.stages.stage import Context, Frames, Stage, around
+from quatinpaint.survey.records import Shots
 from quatinpaint.survey.segments import observe_shots
 
 _MOST = 3
@@ -28,10 +31,11 @@ def _unit(frame: Frame[Payload], width: int) -> Floats:
 
 def _start(frames: Frames, context: Context) -> Frames:
     survey, width = context.survey, context.work.footage.width
-    full, search = pack(np.ones(width, np.bool_)), "frames" in context.work.request.finding.detect
+    full = pack(np.ones(width, np.bool_))
 
     def is_lost(t: int) -> bool:
-        found = search and (frames(t).unreadable or survey["odd"][t] != USUAL)
+        is_sought = "frames" in context.work.options_at(t, Detection).detect
+        found = is_sought and (frames(t).unreadable or survey[Shots].oddity[t] != USUAL)
         return bool(found or (frames(t).mask == full).all())
 
     @functools.lru_cache(maxsize=1)
@@ -71,9 +75,9 @@ def _start(frames: Frames, context: Context) -> Frames:
     return make
 
 
-STAGE = Stage(
-    lambda work: work.recipe.marked or "frames" in work.request.finding.detect,
-    _start,
-    around(_MOST + 2),
-    lambda _: (observe_shots,),
-)
+def _is_wanted(work: Work) -> bool:
+    """Whether a frame may be wholly masked, or lost frames are looked for."""
+    return work.recipe.marked or any("frames" in each.detect for each in work.request.everywhere(Detection))
+
+
+STAGE = Stage(_start, around(_MOST + 2), lambda _: (observe_shots,), _is_wanted)

@@ -14,7 +14,7 @@ from quatinpaint.detection.overlays.logo import Logo, strength_of
 from quatinpaint.detection.overlays.places import Place, levels_in
 from quatinpaint.detection.overlays.text import Lettering, text_masks
 from quatinpaint.stages.stage import Context, Frames, Stage, around
-from quatinpaint.survey.tables import Survey
+from quatinpaint.survey.survey import Survey
 
 _BATCH, _CONTEXT = 12, 4  # frames whose text is outlined together; more on each side
 _FAINTEST = 0.2  # of a solid logo; the scene has as much of its edges by chance
@@ -86,4 +86,4 @@ def _start(frames: Frames, context: Context) -> Frames:
     return make
 
 
-STAGE = Stage(lambda work: bool(work.request.finding.overlay), _start, around(_BATCH + _CONTEXT))
+STAGE = Stage(_start, around(_BATCH + _CONTEXT), is_wanted=lambda work: bool(work.request.places.overlay))

@@ -25,4 +25,4 @@ def _start(frames: Frames, context: Context) -> Frames:
     return lambda t: _kept(frames(t), context.work.footage.width)
 
 
-STAGE = Stage(lambda _: True, _start)
+STAGE = Stage(_start)

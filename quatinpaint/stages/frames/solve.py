@@ -15,14 +15,15 @@ from quatinpaint.solvers.blocks.cutting import cut_block
 from quatinpaint.solvers.blocks.layout import Layout, Window
 from quatinpaint.solvers.blocks.work import Repair, repair_block
 from quatinpaint.stages.stage import Context, Frames, Map, Stage, one_by_one
-from quatinpaint.survey.tables import Survey
+from quatinpaint.survey.defects import Impulses
+from quatinpaint.survey.survey import Survey
 
 _LIGHT_STRIDE = 5  # Specks need only the frames beside them.
 _MANY = 0.005  # of a frame's pixels
 
 
 def _is_noisy(survey: Survey, t: int) -> bool:
-    return "impulses" in survey.tables and bool(survey["impulses"][t] == NOISY)
+    return Impulses in survey.records and bool(survey[Impulses].level[t] == NOISY)
 
 
 def _blocks(frames: Frames, context: Context, window: Window) -> Iterator[Callable[[], Repair] | None]:
@@ -101,4 +102,4 @@ def _reach(wanted: range, context: Context) -> range:
     return range(window(wanted.start, count).seen.start, window(wanted.stop - 1, count).seen.stop)
 
 
-STAGE = Stage(lambda _: True, _start, _reach)
+STAGE = Stage(_start, _reach)

@@ -14,8 +14,9 @@ from quatinpaint.core.morphology import pack
 from quatinpaint.filters.dv_blocks import garbled_blocks
 from quatinpaint.filters.tape import shifted_lines, with_fields_balanced, without_lag
 from quatinpaint.filters.time_base import line_shifts
+from quatinpaint.planning.stage_options import TapeFixes
 from quatinpaint.stages.stage import Context, Frames, Stage, around
-from quatinpaint.survey.tables import SEGMENT
+from quatinpaint.survey.records import SEGMENT
 from quatinpaint.survey.tape import FULL_SIZE, Faults, faults_at, observe_tape
 
 
@@ -23,11 +24,11 @@ def _corrected(rgb: Array, faults: Faults) -> Array:
     luma, *chroma = FULL_SIZE.planes(rgb)
     if faults.imbalance is not None:
         luma = with_fields_balanced(luma, faults.imbalance)
-    if faults.wobble and faults.edges is not None:
-        shifts = line_shifts(luma, faults.wobble, faults.edges)
+    if faults.line_jitter and faults.blanking is not None:
+        shifts = line_shifts(luma, faults.line_jitter, faults.blanking)
         luma, *chroma = (shifted_lines(plane, shifts) for plane in (luma, *chroma))
-    if any(faults.lag):
-        chroma = [without_lag(plane, *faults.lag) for plane in chroma]
+    if any(faults.chroma_delay):
+        chroma = [without_lag(plane, *faults.chroma_delay) for plane in chroma]
     return from_unit(FULL_SIZE.rgb((luma, *chroma), white=1), rgb.dtype)
 
 
@@ -48,9 +49,9 @@ def _start(frames: Frames, context: Context) -> Frames:
         return replace(frame, mask=frame.mask | pack(blocks), mends=frame.mends + mends)
 
     def make(t: int) -> Frame[Any]:
-        frame, wanted = frames(t), work.request_at(t).polishing.tape_fixes
+        frame, wanted = frames(t), work.options_at(t, TapeFixes).tape_fixes
         faults = faults_in(t // SEGMENT * SEGMENT, wanted)
-        if faults.imbalance is not None or faults.wobble or any(faults.lag):
+        if faults.imbalance is not None or faults.line_jitter or any(faults.chroma_delay):
             rgb = _corrected(before := frame.rgb(None), faults)
             rgb[: frame.data_rows] = before[: frame.data_rows]
             # These follow the picture everywhere, as its exposure does, so protection starts from here.
@@ -60,6 +61,4 @@ def _start(frames: Frames, context: Context) -> Frames:
     return make
 
 
-STAGE = Stage(
-    lambda work: bool(work.request.polishing.tape_fixes), _start, around(2), lambda _: (observe_tape,)
-)
+STAGE = Stage(_start, around(2), lambda _: (observe_tape,), lambda work: work.request.asks_for(TapeFixes))

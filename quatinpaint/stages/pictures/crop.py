@@ -2,17 +2,21 @@
 
 from dataclasses import replace
 
+from quatinpaint.planning.work import Work
 from quatinpaint.stages.stage import Context, Pictures, Stage
-from quatinpaint.survey.framing import observe_bars
+from quatinpaint.survey.bars import observe_bars
+from quatinpaint.survey.segments import Observer
 
 
 def _start(pictures: Pictures, context: Context) -> Pictures:
-    planar, area = context.work.footage.format, context.work.area
+    """Pictures whose planes are views of the area that is written."""
+    planar, area = context.work.footage.format, context.framing.written
     return lambda n: replace(pictures(n), planes=planar.cropped(pictures(n).planes, area))
 
 
-STAGE = Stage(
-    lambda work: bool(work.request.polishing.crop),
-    _start,
-    observers=lambda work: (observe_bars,) if work.gate and work.request.polishing.crop == "auto" else (),
-)
+def _observers(work: Work) -> tuple[Observer, ...]:
+    """An automatic crop must know which bars are in use."""
+    return (observe_bars,) if work.request.crop == "auto" else ()
+
+
+STAGE = Stage(_start, observers=_observers)

@@ -6,6 +6,7 @@ import numpy as np
 from quatinpaint.core.arrays import Floats
 from quatinpaint.core.frame import Whole
 from quatinpaint.filters.flicker import REACH, flicker_at, gains_of, hunting_at
+from quatinpaint.planning.stage_options import Deflicker
 from quatinpaint.stages.stage import Context, Pictures, Stage
 from quatinpaint.survey.exposure import exposure_changes, observe_exposure
 
@@ -36,11 +37,11 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
 
     def make(n: int) -> Whole:
         picture = pictures(n)
-        if not (context.polishing(n).deflicker and (found := flicker(n)).any()):
+        if not (context.options_for(n, Deflicker).deflicker and (found := flicker(n)).any()):
             return picture
         return picture.changed(planar.planes(_relit(planar.rgb(picture.planes, white=1), -found)))
 
     return make
 
 
-STAGE = Stage(lambda work: work.request.polishing.deflicker, _start, observers=lambda _: (observe_exposure,))
+STAGE = Stage(_start, observers=lambda _: (observe_exposure,))

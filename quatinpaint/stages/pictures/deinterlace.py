@@ -12,17 +12,12 @@ from quatinpaint.core.planes import Planes
 from quatinpaint.filters.combs import combed_pixels
 from quatinpaint.filters.deinterlace import STEPS, bobbed, deinterlaced
 from quatinpaint.motion.warping import warped
+from quatinpaint.planning.stage_options import ScanType
 from quatinpaint.solvers.deinterlace import with_fields_completed
 from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
 from quatinpaint.stages.stage import Context, Pictures, Stage, around
 
 _WINDOW = 20  # fields that the solver completes together, at most
-
-
-def _by_solver(context: Context) -> bool:
-    settings = context.work.request.settings
-    is_slow = not settings.is_tuned or settings.preset == "best"
-    return is_slow and context.work.request.polishing.deinterlace and context.work.footage.height >= 8
 
 
 def _filtered(pictures: Pictures, context: Context, n: int, parity: int) -> Planes:
@@ -61,17 +56,14 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
             with_fields_completed, cut, parities, work.footage.format, work.request.settings
         )
 
-    solved = solved_in_windows(pictures, context, task, _WINDOW) if _by_solver(context) else None
+    solved = solved_in_windows(pictures, context, task, _WINDOW) if context.work.solver.deinterlaces else None
 
     def make(n: int) -> Whole:
-        picture, request = pictures(n), work.request_at(context.frame_of(n))
+        picture = pictures(n)
         if picture.parity is None:
-            is_whole = "progressive" in (request.polishing.scan, request.reading.field_order)
-            return (
-                _without_combs(pictures, context, n)
-                if request.polishing.deinterlace and not is_whole
-                else picture
-            )
+            stated = context.options_for(n, ScanType).scan, work.request.reading.field_order
+            may_be_combed = work.request.timing.deinterlace and "progressive" not in stated
+            return _without_combs(pictures, context, n) if may_be_combed else picture
         planes = _filtered(pictures, context, n, picture.parity)
         if solved:  # Their errors differ, so the mean is better than either.
             planes = tuple(
@@ -86,10 +78,10 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
 
 
 def _reach(wanted: range, context: Context) -> range:
-    if _by_solver(context):
+    if context.work.solver.deinterlaces:
         return window_reach(wanted, context, _WINDOW)
-    has_work = context.work.request.polishing.deinterlace or context.survey.timeline.has_fields
+    has_work = context.work.request.timing.deinterlace or context.survey.timeline.has_fields
     return around(2 * has_work)(wanted, context)
 
 
-STAGE = Stage(lambda _: True, _start, _reach)
+STAGE = Stage(_start, _reach)

@@ -5,33 +5,33 @@ import functools
 import numpy as np
 
 from quatinpaint.core.frame import Whole
-from quatinpaint.filters.grading import Grade, graded
-from quatinpaint.planning.options import Polishing
+from quatinpaint.filters.grading import graded
+from quatinpaint.planning.stage_options import Grade
 from quatinpaint.stages.stage import Context, Pictures, Stage
 from quatinpaint.survey.colour import grade_of, observe_colour
 
+_NEUTRAL = 128  # the level of chroma in a grey pixel
+
 
 def _start(pictures: Pictures, context: Context) -> Pictures:
-    planar = context.work.footage.format
-
-    @functools.lru_cache(maxsize=2)
-    def grade(first: int, polishing: Polishing) -> Grade:
-        return grade_of(context.survey, first, polishing)
+    """Pictures with the grade of their shot."""
+    survey, planar = context.survey, context.work.footage.format
+    grade_in = functools.lru_cache(maxsize=1)(functools.partial(grade_of, survey))
 
     def make(n: int) -> Whole:
-        picture, polishing = pictures(n), context.polishing(n)
+        picture, options = pictures(n), context.options_for(n, Grade)
         # A cut may fall between a frame's fields, so the shot is told from its middle.
-        shot = context.survey.timeline.shot_at(n)
-        own = grade(int(context.survey.shots[context.frame_of(shot[len(shot) // 2])]), polishing)
+        shot = survey.timeline.shot_at(n)
+        grade = grade_in(survey.shot_at(context.frame_of(shot[len(shot) // 2])), options)
         planes = picture.planes
-        if not own.is_neutral:
-            planes = planar.planes(graded(planar.rgb(planes, white=1), own))
-        if polishing.saturation != 1:
-            scale = np.float32(polishing.saturation)
-            planes = (planes[0], *(scale * (each - 128) + 128 for each in planes[1:]))
+        if not grade.is_neutral:
+            planes = planar.planes(graded(planar.rgb(planes, white=1), grade))
+        if options.saturation != 1:
+            scale = np.float32(options.saturation)
+            planes = (planes[0], *(scale * (each - _NEUTRAL) + _NEUTRAL for each in planes[1:]))
         return picture if planes is picture.planes else picture.changed(planes)
 
     return make
 
 
-STAGE = Stage(lambda work: work.request.polishing.grades, _start, observers=lambda _: (observe_colour,))
+STAGE = Stage(_start, observers=lambda _: (observe_colour,))

@@ -1,17 +1,15 @@
 """Field matching, the first step of an inverse telecine: each picture from the fields that show it."""
 
-from typing import Any
-
 import cv2
 import numpy as np
 
 from quatinpaint.core.arrays import Array
-from quatinpaint.core.frame import COMPLETED, STORED, Frame, Whole
+from quatinpaint.core.frame import COMPLETED, STORED, Whole
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.planes import Planes, woven
-from quatinpaint.filters.deinterlace import bobbed
 from quatinpaint.motion.pairs import FINE, QUICK, Motion
 from quatinpaint.stages.stage import Context, Frames
+from quatinpaint.survey.pictures import whole_picture
 
 _LARGEST_COPY_ERROR = 24  # levels; a copy that differs by more has a dropout of its own
 _KEPT = 96  # small copies, for the flow between pictures that later stages are still working on
@@ -43,18 +41,17 @@ class FieldMatcher:
         return self._frames(t).planes(self._format)
 
     def _matched(self, n: int) -> Whole:
+        """Picture n, with the copies of each field averaged."""
         even, odd = self._timeline.copies(n)
+        rows = self._frames((even or odd)[0]), self._frames((odd or even)[0])
         if not (even and odd):
-            t, parity = (even or odd)[0], int(not even)
-            frame: Frame[Any] = self._frames(t)
-            return Whole(
-                (frame, frame), tuple(bobbed(plane, parity) for plane in self._planes(t)), COMPLETED, parity
-            )
+            return Whole(rows, whole_picture(self._timeline, n, self._planes), COMPLETED, 0 if even else 1)
         planes = {t: self._planes(t) for t in sorted({*even, *odd})}
-        means = [_averaged([planes[t] for t in frames], parity) for parity, frames in enumerate((even, odd))]
-        top, bottom = means[0] or planes[even[0]], means[1] or planes[odd[0]]
-        rows = self._frames(even[0]), self._frames(odd[0])
-        return Whole(rows, top if top is bottom else woven(top, bottom), COMPLETED if any(means) else STORED)
+        top = _averaged([planes[t] for t in even], 0)
+        bottom = _averaged([planes[t] for t in odd], 1)
+        if top or bottom:
+            return Whole(rows, woven(top or planes[even[0]], bottom or planes[odd[0]]), COMPLETED)
+        return Whole(rows, whole_picture(self._timeline, n, planes.__getitem__), STORED)
 
     def __call__(self, n: int) -> Whole:
         picture = self._matched(n)
