@@ -2,6 +2,11 @@
 
 The operations are portable LLVM IR. They take C-contiguous float32 arrays and a flat offset,
 and check no bounds.
+
+Most are numba intrinsics, which only compiled code can call. An intrinsic runs at compile time: it gets a
+typing context and the *types* of its arguments, and returns its signature and a function `emit`. That gets
+the target context, an IR builder, the signature and the arguments' values, and writes the instructions. The
+docstrings say what the compiled call does.
 """
 
 import operator
@@ -19,17 +24,26 @@ from quatinpaint.core.jit import inlined
 
 
 def _has_wide_registers() -> bool:
+    """Whether the processor that numba compiles for has AVX-512."""
     features = config.CPU_FEATURES
-    return "+avx512f" in (binding.get_host_cpu_features().flatten() if features is None else features)
+    if features is None:
+        features = binding.get_host_cpu_features().flatten()
+    return "+avx512f" in features
 
 
 LANES = 16 if _has_wide_registers() else 8
-_FLOAT, _INDEX = ir.FloatType(), ir.IntType(32)
+_FLOAT = ir.FloatType()
+_INDEX = ir.IntType(32)
+_FLOAT_BYTES = 4
+_CACHE_LINE_BYTES = 64
 _intrinsic: Callable[[Callable[..., Any]], Callable[..., Any]] = intrinsic
 
 
 class _VectorType(types.Type):
+    """numba's type for a vector of float32."""
+
     def __init__(self, lanes: int) -> None:
+        """Make the type with so many lanes."""
         super().__init__(f"{lanes} float32 lanes")
         self.lanes = lanes
 
@@ -39,29 +53,41 @@ _vector = _VectorType(LANES)
 
 @register_model(_VectorType)
 class _VectorModel(models.PrimitiveModel):
+    """Tells numba to hold such a vector as a plain LLVM vector."""
+
     def __init__(self, manager: Any, kind: Any) -> None:
+        """Make the model for the vector type `kind`."""
         super().__init__(manager, kind, ir.VectorType(_FLOAT, kind.lanes))
 
 
 def _pointer(context: Any, builder: Any, kind: Any, array: Any, offset: Any, lanes: int) -> Any:
+    """Emit a pointer to a vector of `lanes` at a flat offset in an array, whose numba type is `kind`."""
     data = context.make_array(kind)(context, builder, array).data
     return builder.bitcast(builder.gep(data, [offset]), ir.VectorType(_FLOAT, lanes).as_pointer())
 
 
 def _shuffle(builder: Any, first: Any, second: Any, picks: list[int]) -> Any:
+    """Emit a vector of the lanes `picks`, counted through `first` and then `second`."""
     return builder.shuffle_vector(first, second, ir.Constant(ir.VectorType(_INDEX, len(picks)), picks))
 
 
 def _spread(builder: Any, scalar: Any, lanes: int = LANES) -> Any:
+    """Emit a vector with a float32 scalar in every lane."""
     empty = ir.Constant(ir.VectorType(_FLOAT, lanes), None)
     one = builder.insert_element(empty, scalar, ir.Constant(_INDEX, 0))
     return _shuffle(builder, one, one, [0] * lanes)
 
 
 def _loader(lanes: int) -> Callable[..., Any]:
+    """Make the intrinsic `load(array, offset)` for vectors of so many lanes."""
+
     def load(_: Any, array: Any, offset: Any) -> Any:
+        """Read the vector at `offset`."""
+
         def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-            return builder.load(_pointer(context, builder, array, args[0], args[1], lanes), align=4)
+            """Emit a load that needs no more than a float's alignment."""
+            array_value, at = args
+            return builder.load(_pointer(context, builder, array, array_value, at, lanes), align=_FLOAT_BYTES)
 
         return _VectorType(lanes)(array, types.intp), emit
 
@@ -69,7 +95,8 @@ def _loader(lanes: int) -> Callable[..., Any]:
 
 
 # The vector at an offset: as wide as the processor's, or of eight lanes on any.
-load, load_eight = _loader(LANES), _loader(8)
+load = _loader(LANES)
+load_eight = _loader(8)
 
 
 @_intrinsic
@@ -77,7 +104,10 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
     """Write a vector at `offset`."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        builder.store(args[2], _pointer(context, builder, array, args[0], args[1], value.lanes), align=4)
+        """Emit a store that needs no more than a float's alignment."""
+        array_value, at, vector = args
+        pointer = _pointer(context, builder, array, array_value, at, value.lanes)
+        builder.store(vector, pointer, align=_FLOAT_BYTES)
 
     return types.void(array, types.intp, value), emit
 
@@ -85,7 +115,12 @@ def store(_: Any, array: Any, offset: Any, value: Any) -> Any:
 @_intrinsic
 def splat(_: Any, value: Any) -> Any:
     """A vector with `value` in every lane."""
-    return _vector(types.float32), lambda _, builder, __, args: _spread(builder, args[0])
+
+    def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        """Emit the broadcast."""
+        return _spread(builder, args[0])
+
+    return _vector(types.float32), emit
 
 
 @_intrinsic
@@ -93,17 +128,20 @@ def load_splat(_: Any, array: Any, offset: Any) -> Any:
     """A vector with the element at `offset` in every lane."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        return _spread(builder, builder.load(builder.gep(data, [args[1]])))
+        """Emit a scalar load and its broadcast."""
+        array_value, at = args
+        data = context.make_array(array)(context, builder, array_value).data
+        return _spread(builder, builder.load(builder.gep(data, [at])))
 
     return _vector(array, types.intp), emit
 
 
 @_intrinsic
 def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
-    """a * b + c."""
+    """The vector a * b + c, in one instruction if the processor has it."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        """Emit a call of LLVM's multiply-add."""
         signature = ir.FunctionType(args[0].type, [args[0].type] * 3)
         name = f"llvm.fmuladd.v{a.lanes}f32"
         return builder.call(cgutils.get_or_insert_function(builder.module, signature, name), args)
@@ -111,42 +149,56 @@ def fma(_: Any, a: Any, b: Any, c: Any) -> Any:
     return a(a, a, a), emit
 
 
-def _define(operation: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
-    """Let an operator take two vectors, or a vector and a number."""
+def _define_operator(operation: Callable[..., Any], emit: Callable[[Any, Any, Any], Any]) -> None:
+    """Let an operator take two vectors, or a vector and a number. `emit` writes its instruction."""
 
-    def result(a: Any, b: Any) -> Any:
+    def result_type(a: Any, b: Any) -> Any:
+        """The type of the first operand that is a vector; None leaves the operator to numba."""
         return next((kind for kind in (a, b) if isinstance(kind, _VectorType)), None)
 
     def lowered(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        """Emit the operation, with any number first broadcast to a vector."""
         lanes = signature.return_type.lanes
-        a, b = (
-            value
-            if isinstance(kind, _VectorType)
-            else _spread(builder, context.cast(builder, value, kind, types.float32), lanes)
-            for kind, value in zip(signature.args, args, strict=True)
-        )
-        return emit(builder, a, b)
+        operands = []
+        for kind, value in zip(signature.args, args, strict=True):
+            if isinstance(kind, _VectorType):
+                operands.append(value)
+            else:
+                number = context.cast(builder, value, kind, types.float32)
+                operands.append(_spread(builder, number, lanes))
+        return emit(builder, *operands)
 
-    type_callable(operation)(lambda _: result)
+    type_callable(operation)(lambda _: result_type)
     for kinds in ((_VectorType, _VectorType), (_VectorType, types.Number), (types.Number, _VectorType)):
         lower_builtin(operation, *kinds)(lowered)
 
 
 _FUSED = {"flags": ("contract",)}  # A product and a sum may become one instruction.
-_define(operator.add, partial(ir.IRBuilder.fadd, **_FUSED))
-_define(operator.sub, partial(ir.IRBuilder.fsub, **_FUSED))
-_define(operator.mul, partial(ir.IRBuilder.fmul, **_FUSED))
-_define(operator.truediv, ir.IRBuilder.fdiv)
+_define_operator(operator.add, partial(ir.IRBuilder.fadd, **_FUSED))
+_define_operator(operator.sub, partial(ir.IRBuilder.fsub, **_FUSED))
+_define_operator(operator.mul, partial(ir.IRBuilder.fmul, **_FUSED))
+_define_operator(operator.truediv, ir.IRBuilder.fdiv)
 
 
 def _chooser(comparison: str) -> Callable[..., Any]:
+    """Make an intrinsic that chooses between two vectors, lane by lane, by `<` or `>`."""
+
     def choose(_: Any, a: Any, b: Any) -> Any:
-        return a(a, a), lambda _, b, __, args: b.select(b.fcmp_ordered(comparison, *args), *args)
+        """The vector of a's lanes where the comparison with b holds, and of b's elsewhere."""
+
+        def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+            """Emit the comparison and the selection."""
+            first_wins = builder.fcmp_ordered(comparison, *args)
+            return builder.select(first_wins, *args)
+
+        return a(a, a), emit
 
     return _intrinsic(choose)
 
 
-lesser, greater = _chooser("<"), _chooser(">")
+# The minimum and the maximum of two vectors, lane by lane.
+lesser = _chooser("<")
+greater = _chooser(">")
 
 
 @_intrinsic
@@ -154,6 +206,7 @@ def any_below(_: Any, a: Any, b: Any) -> Any:
     """Whether a < b in some lane."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
+        """Emit the comparison, and a test of all its bits as one integer."""
         bits = builder.bitcast(builder.fcmp_ordered("<", *args), ir.IntType(LANES))
         return builder.icmp_unsigned("!=", bits, ir.Constant(bits.type, 0))
 
@@ -165,10 +218,14 @@ def lane_sum(_: Any, vector: Any) -> Any:
     """The sum of a vector's lanes."""
 
     def emit(_: Any, builder: Any, __: Any, args: Any) -> Any:
-        value, lanes = args[0], vector.lanes
-        while lanes := lanes // 2:
-            halves = (_shuffle(builder, value, value, list(range(s, s + lanes))) for s in (0, lanes))
-            value = builder.fadd(*halves)
+        """Emit sums of the vector's two halves until one lane is left."""
+        value = args[0]
+        half = vector.lanes // 2
+        while half:
+            low = _shuffle(builder, value, value, list(range(half)))
+            high = _shuffle(builder, value, value, list(range(half, 2 * half)))
+            value = builder.fadd(low, high)
+            half //= 2
         return builder.extract_element(value, ir.Constant(_INDEX, 0))
 
     return types.float32(vector), emit
@@ -179,27 +236,41 @@ def store_sums(_: Any, array: Any, offset: Any, a: Any, b: Any, c: Any, d: Any) 
     """Write the sums of four vectors' lanes to four consecutive elements."""
 
     def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-        def pair(x: Any, y: Any) -> Any:
-            even, odd = (_shuffle(builder, x, y, list(range(s, 2 * LANES, 2))) for s in (0, 1))
+        """Emit sums of adjacent lanes until each vector has one left, and the store."""
+        array_value, at, first, second, third, fourth = args
+
+        def add_pairs(x: Any, y: Any) -> Any:
+            """Emit the vector of the sums of adjacent lanes: first x's, then y's."""
+            even = _shuffle(builder, x, y, list(range(0, 2 * LANES, 2)))
+            odd = _shuffle(builder, x, y, list(range(1, 2 * LANES, 2)))
             return builder.fadd(even, odd)
 
-        sums = pair(pair(args[2], args[3]), pair(args[4], args[5]))
-        for _step in range(LANES.bit_length() - 3):
-            sums = pair(sums, sums)
-        target = _pointer(context, builder, array, args[0], args[1], 4)
-        builder.store(_shuffle(builder, sums, sums, [0, 1, 2, 3]), target, align=4)
+        sums = add_pairs(add_pairs(first, second), add_pairs(third, fourth))
+        lanes_per_sum = LANES // 4
+        while lanes_per_sum > 1:
+            sums = add_pairs(sums, sums)
+            lanes_per_sum //= 2
+        target = _pointer(context, builder, array, array_value, at, 4)
+        builder.store(_shuffle(builder, sums, sums, [0, 1, 2, 3]), target, align=_FLOAT_BYTES)
 
     return types.void(array, types.intp, _vector, _vector, _vector, _vector), emit
 
 
 def _run_mover(lanes: int, accumulate: bool) -> Callable[..., Any]:
+    """Make an intrinsic that copies `lanes` consecutive floats, or adds them if `accumulate`."""
+
     def move(_: Any, target: Any, to: Any, source: Any, start: Any) -> Any:
+        """Copy or add the run at offset `start` of `source` to offset `to` of `target`."""
+
         def emit(context: Any, builder: Any, _: Any, args: Any) -> None:
-            place = _pointer(context, builder, target, args[0], args[1], lanes)
-            value = builder.load(_pointer(context, builder, source, args[2], args[3], lanes), align=4)
+            """Emit the load, any addition, and the store."""
+            target_value, target_at, source_value, source_at = args
+            place = _pointer(context, builder, target, target_value, target_at, lanes)
+            origin = _pointer(context, builder, source, source_value, source_at, lanes)
+            value = builder.load(origin, align=_FLOAT_BYTES)
             if accumulate:
-                value = builder.fadd(value, builder.load(place, align=4))
-            builder.store(value, place, align=4)
+                value = builder.fadd(value, builder.load(place, align=_FLOAT_BYTES))
+            builder.store(value, place, align=_FLOAT_BYTES)
 
         return types.void(target, types.intp, source, types.intp), emit
 
@@ -207,11 +278,19 @@ def _run_mover(lanes: int, accumulate: bool) -> Callable[..., Any]:
 
 
 def _block_mover(accumulate: bool) -> Callable[..., None]:
-    wide, narrow, single = (_run_mover(lanes, accumulate) for lanes in (LANES, 4, 1))
+    """Make a compiled function that copies a rectangle of floats, or adds it if `accumulate`."""
+    wide = _run_mover(LANES, accumulate)
+    narrow = _run_mover(4, accumulate)
+    single = _run_mover(1, accumulate)
 
     def move(
         target: Any, to: int, to_step: int, source: Any, start: int, step: int, rows: int, width: int
     ) -> None:
+        """Copy or add `rows` rows of `width` floats from `source` to `target`.
+
+        They begin at the flat offsets `start` and `to`, and lie `step` and `to_step` floats apart. With a
+        `step` of 0, one row of the source serves for all.
+        """
         done = 0
         while done + LANES <= width:
             for row in range(rows):
@@ -229,17 +308,19 @@ def _block_mover(accumulate: bool) -> Callable[..., None]:
     return inlined(move)
 
 
-copy_block, add_block = _block_mover(accumulate=False), _block_mover(accumulate=True)
+copy_block = _block_mover(accumulate=False)
+add_block = _block_mover(accumulate=True)
 
 
 def padded(count: int) -> int:
     """`count` rounded up to whole pairs of vectors."""
-    return -(-count // (2 * LANES)) * 2 * LANES
+    pair = 2 * LANES
+    return (count + pair - 1) // pair * pair
 
 
 def aligned_zeros(*shape: int) -> Any:
-    """A float32 array that starts on a cache line."""
+    """A float32 array of zeros that starts on a cache line."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + 16, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
+    raw = np.zeros(size + _CACHE_LINE_BYTES // _FLOAT_BYTES, np.float32)
+    skip = -raw.ctypes.data % _CACHE_LINE_BYTES // _FLOAT_BYTES
     return raw[skip : skip + size].reshape(shape)
