@@ -1,4 +1,4 @@
-"""Full decompositions, through LAPACK on the complex adjoint.
+"""The SVD and eigendecomposition of `(m, n, 4)` quaternion matrices, by LAPACK on the complex adjoint.
 
 The adjoint repeats every singular value and mixes the vectors of equal ones, so quaternion
 vectors are recovered by orthonormalising, not by taking every second column.
@@ -18,9 +18,13 @@ from quatinpaint.quaternion.algebra import (
     modulus,
 )
 
+ROUNDING_SLACK = 1e3  # times the machine epsilon: a relative difference below that is rounding error
+_KAHAN_SHARE = 0.7  # about 1/√2, the usual limit in Kahan's test
+_LEAST_SINGULAR_RATIO = 1e-3  # smallest to largest; below it, A·v / s loses too many digits
+
 
 def complex_adjoint(a: Floats) -> Array:
-    """[[P, Q], [-conj Q, conj P]] for A = P + Q j."""
+    """The complex 2m×2n matrix [[P, Q], [-conj Q, conj P]] that multiplies as A = P + Q j does."""
     pairs = np.ascontiguousarray(a).view(np.result_type(a, np.complex64))
     p, q = pairs[..., 0], pairs[..., 1]
     return np.block([[p, q], [-q.conj(), p.conj()]])
@@ -32,24 +36,27 @@ def from_adjoint_columns(columns: Array) -> Floats:
     return np.stack([top.real, top.imag, -bottom.real, bottom.imag], axis=-1)
 
 
-def without(basis: Floats, vectors: Floats) -> Floats:
-    """`vectors` less their projection on the orthonormal columns of `basis`."""
+def project_out(basis: Floats, vectors: Floats) -> Floats:
+    """The columns of `vectors`, less their projection on the orthonormal columns of `basis`."""
     return vectors - matmul(basis, inner_products(basis, vectors))
 
 
 def orthonormalise(vectors: Floats, basis: Floats | None = None) -> Floats:
-    """Gram-Schmidt on the columns, also against `basis`. A dependent column is replaced."""
+    """The columns made orthonormal by Gram-Schmidt, and orthogonal to those of `basis`.
+
+    A column that depends on the earlier ones is replaced by a random one.
+    """
     known = vectors[:, :0] if basis is None else basis
     start = known.shape[1]
     rng = np.random.default_rng(start)
     for index in range(vectors.shape[1]):
         column = vectors[:, index : index + 1]
         while True:
-            once = without(known, column)
-            twice = without(known, once)
+            once = project_out(known, column)
+            twice = project_out(known, once)
             length = np.linalg.norm(twice)
             # Kahan's test: if the second pass removes much, only rounding error was left.
-            if length > 0.7 * np.linalg.norm(once):
+            if length > _KAHAN_SHARE * np.linalg.norm(once):
                 break
             column = rng.standard_normal(column.shape).astype(column.dtype)
         known = np.concatenate([known, twice / length], axis=1)
@@ -57,26 +64,30 @@ def orthonormalise(vectors: Floats, basis: Floats | None = None) -> Floats:
 
 
 def _quaternion_vectors(columns: Array, values: Floats) -> Floats:
-    """One orthonormal quaternion vector for each pair of the adjoint's sorted vectors."""
+    """One orthonormal quaternion vector for each pair of the adjoint's vectors, sorted by `values`.
+
+    Within a cluster of equal values, the longest vector left is chosen and projected out of the others.
+    """
     candidates = from_adjoint_columns(columns)
-    close = 1e3 * np.finfo(values.dtype).eps * np.abs(values).max()
-    starts = 2 * (np.flatnonzero(np.abs(np.diff(values[::2])) > close) + 1)
+    rounding = ROUNDING_SLACK * np.finfo(values.dtype).eps
+    gaps = np.abs(np.diff(values[::2]))
+    cluster_starts = 2 * (np.flatnonzero(gaps > rounding * np.abs(values).max()) + 1)
     chosen = []
-    for cluster in np.split(candidates, starts, axis=1):
+    for cluster in np.split(candidates, cluster_starts, axis=1):
         for _ in range(cluster.shape[1] // 2):
             lengths = np.linalg.norm(modulus(cluster), axis=0)
             best = int(lengths.argmax())
             chosen.append(cluster[:, best : best + 1] / lengths[best])
-            cluster = without(chosen[-1], cluster)
+            cluster = project_out(chosen[-1], cluster)
     vectors = np.concatenate(chosen, axis=1)
     overlap = inner_products(vectors, vectors)
     overlap[..., 0] -= np.eye(len(overlap))
-    exact = np.abs(overlap).max() < 1e3 * np.finfo(values.dtype).eps
-    return vectors if exact else orthonormalise(vectors)
+    is_orthonormal = np.abs(overlap).max() < rounding
+    return vectors if is_orthonormal else orthonormalise(vectors)
 
 
 def eigh(hermitian: Floats) -> tuple[Floats, Floats]:
-    """Falling eigenvalues and their orthonormal eigenvectors."""
+    """The falling eigenvalues of a Hermitian quaternion matrix, and its eigenvectors as columns."""
     values, columns = np.linalg.eigh(complex_adjoint(hermitian))
     return values[::-2], _quaternion_vectors(columns[:, ::-1], values[::-1])
 
@@ -93,14 +104,16 @@ def svd(a: Floats) -> tuple[Floats, Floats, Floats]:
         v, s, u = svd(conjugate_transpose(a))
         return u, s, v
     _, values, rows = np.linalg.svd(complex_adjoint(a), full_matrices=False)
-    s, v = values[::2], _quaternion_vectors(rows.conj().T, values)
+    s = values[::2]
+    v = _quaternion_vectors(rows.conj().T, values)
     images = matmul(a, v)
-    well_conditioned = s[-1] > 1e-3 * s[0]
-    return images / s[:, None] if well_conditioned else orthonormalise(images), s, v
+    well_conditioned = s[-1] > _LEAST_SINGULAR_RATIO * s[0]
+    u = images / s[:, None] if well_conditioned else orthonormalise(images)
+    return u, s, v
 
 
 def norm(q: Floats, kind: Literal["fro", "l1", "max", "nuclear", "spectral"] = "fro") -> float:
-    """A norm of the entries' moduli or, for a matrix, of its singular values."""
+    """A norm of the entries' moduli (fro, l1, max) or of a matrix's singular values (nuclear, spectral)."""
     if kind not in ("fro", "l1", "max", "nuclear", "spectral"):
         raise OptionError(f"unknown norm {kind!r}: use fro, l1, max, nuclear or spectral")
     sizes = singular_values(q) if kind in ("nuclear", "spectral") else modulus(q)

@@ -19,5 +19,6 @@ def pca_2d(samples: Floats, count: int | None = None) -> tuple[Floats, Floats, F
         raise OptionError(f"count must lie in 1..{columns}, not {count}")
     mean = samples.mean(axis=0)
     rows = (samples - mean).reshape(-1, columns, 4)
-    variances, directions = eigh(inner_products(rows, rows) / max(len(samples) - 1, 1))
+    covariance = inner_products(rows, rows) / max(len(samples) - 1, 1)
+    variances, directions = eigh(covariance)
     return mean, directions[:, :count], variances[:count]
