@@ -16,25 +16,38 @@ from quatinpaint.version import VERSION
 Result = TypeVar("Result")
 CONNECT_SECONDS = 10
 WORKER_SECONDS = 60  # to wait when the cluster has no worker
-_MOST_IN_FLIGHT = 256
+_MOST_IN_FLIGHT = 256  # tasks
+_TASKS_PER_THREAD = 2  # one running and one ready, so that no worker waits
+_RESULT_POLL_SECONDS = 2
+_WORKER_POLL_SECONDS = 0.2
+_LONGEST_CAUSE = 200  # characters
+# The parameters of mallopt, from glibc's malloc.h.
+_M_TRIM_THRESHOLD = -1
+_M_MMAP_THRESHOLD = -3
+_MEBIBYTE = 1 << 20
 
 
-def _other_version(worker: str, theirs: str) -> QuatinpaintError:
+def _version_mismatch(worker: str, theirs: str) -> QuatinpaintError:
+    """The error for a worker that has another version of this package."""
     return QuatinpaintError(
         f"{worker} has quatinpaint version {theirs}, and this is {VERSION}: install the same on both"
     )
 
 
 def _reuse_freed_memory() -> None:
-    """Dask has glibc hand every freed array back to the system, which makes our tasks a third slower."""
+    """Have glibc keep freed arrays for reuse.
+
+    Dask has it hand each one back to the system, which makes our tasks a third slower.
+    """
     if platform.libc_ver()[0] == "glibc":
-        trim_threshold, mmap_threshold, mallopt = -1, -3, ctypes.CDLL(None).mallopt
+        mallopt = ctypes.CDLL(None).mallopt
         # Left alone, glibc would go as far as these sizes by itself.
-        mallopt(mmap_threshold, 32 << 20)
-        mallopt(trim_threshold, 64 << 20)
+        mallopt(_M_MMAP_THRESHOLD, 32 * _MEBIBYTE)
+        mallopt(_M_TRIM_THRESHOLD, 64 * _MEBIBYTE)
 
 
-def _run(task: Callable[[], Result], version: str) -> tuple[str, Result | None]:
+def _run_on_worker(task: Callable[[], Result], version: str) -> tuple[str, Result | None]:
+    """The worker's version and the task's result. The task runs only if that is the sender's `version`."""
     if version != VERSION:  # a worker that joined after the check
         return VERSION, None
     one_thread_each()  # and left so: other threads of this worker are solving too
@@ -44,13 +57,16 @@ def _run(task: Callable[[], Result], version: str) -> tuple[str, Result | None]:
 
 @dataclass(frozen=True)
 class _Remote(Generic[Result]):
+    """A task that was sent to the cluster, with its Dask future."""
+
     future: Any
     cluster: "Cluster"
 
     def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
+        """Wait for the task's result, and call `meanwhile` every few seconds."""
         while True:
             try:
-                version, answer = self.future.result(timeout=2)
+                version, answer = self.future.result(timeout=_RESULT_POLL_SECONDS)
             except TimeoutError:
                 if self.future.status == "error":  # The task's own, not the end of our wait.
                     raise self.cluster.failure(self.future.exception()) from None
@@ -60,12 +76,15 @@ class _Remote(Generic[Result]):
             except Exception as error:
                 raise self.cluster.failure(error) from None
             if version != VERSION:
-                raise _other_version("a worker", version)
+                raise _version_mismatch("a worker", version)
             return cast(Result, answer)
 
 
 class Cluster:
+    """An executor that runs tasks on the workers of a Dask scheduler."""
+
     def __init__(self, address: str) -> None:
+        """Connect to the scheduler at `address`, wait for a worker, and check all workers' versions."""
         try:
             from distributed import Client
         except ImportError:
@@ -73,7 +92,8 @@ class Cluster:
                 "--scheduler needs Dask: install quatinpaint with its [cluster] extra"
             ) from None
         logging.getLogger("distributed").setLevel(logging.CRITICAL)
-        self._address, self.workers = address, 1
+        self._address = address
+        self.workers = 1  # threads, in all the workers together
         self.most_in_flight = _MOST_IN_FLIGHT
         try:
             self._client: Any = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)  # type: ignore[no-untyped-call]
@@ -89,16 +109,21 @@ class Cluster:
             raise
 
     def failure(self, error: Exception) -> QuatinpaintError:
-        cause = " ".join(f"{type(error).__name__}: {error}".split())[:200]
+        """The one-line error to show the user for an exception from Dask or from a task."""
+        cause = " ".join(f"{type(error).__name__}: {error}".split())[:_LONGEST_CAUSE]
         return QuatinpaintError(
             f"the cluster at {self._address} failed ({cause}): check its scheduler and workers"
         )
 
     def await_workers(self) -> None:
+        """Wait until the cluster has a worker, and count its threads. Raises if none comes in time."""
         deadline = time.monotonic() + WORKER_SECONDS
         try:
-            while not (threads := sum(self._client.nthreads().values())) and time.monotonic() < deadline:
-                time.sleep(0.2)
+            while True:
+                threads = sum(self._client.nthreads().values())
+                if threads or time.monotonic() >= deadline:
+                    break
+                time.sleep(_WORKER_POLL_SECONDS)
         except Exception as error:
             raise self.failure(error) from None
         if not threads:
@@ -109,10 +134,15 @@ class Cluster:
 
     @property
     def capacity(self) -> int:
-        return min(2 * self.workers, self.most_in_flight, _MOST_IN_FLIGHT)
+        """How many tasks may be in flight."""
+        return min(_TASKS_PER_THREAD * self.workers, self.most_in_flight, _MOST_IN_FLIGHT)
 
     def _check_versions(self) -> None:
-        def version() -> str:  # Nested, so that it travels by value to a worker without the package.
+        """Raise if a worker has another version of this package, or none."""
+
+        # Nested, so that it travels by value to a worker without the package.
+        def version() -> str:
+            """The version of this package where the function runs."""
             try:
                 return str(__import__("quatinpaint").__version__)
             except ImportError:
@@ -120,23 +150,26 @@ class Cluster:
 
         for worker, theirs in self._client.run(version, on_error="ignore").items():
             if theirs != VERSION:
-                raise _other_version(f"the worker at {worker}", theirs)
+                raise _version_mismatch(f"the worker at {worker}", theirs)
 
     def all_agree(self, question: Callable[[], bool]) -> bool:
-        """Ask every worker. One that fails says no."""
+        """Whether `question` returns True on every worker. One on which it fails says no."""
         try:
-            return all(answer is True for answer in self._client.run(question, on_error="return").values())
+            answers = self._client.run(question, on_error="return")
+            return all(answer is True for answer in answers.values())
         except Exception as error:
             raise self.failure(error) from None
 
     def submit(self, task: Callable[[], Result]) -> _Remote[Result]:
+        """Send a task, which must survive pickling, to the cluster."""
         # Passed in the task, not scattered: the scheduler can then resend it if a worker dies.
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", "Sending large graph")
             try:
-                return _Remote(self._client.submit(_run, task, VERSION, pure=False), self)
+                return _Remote(self._client.submit(_run_on_worker, task, VERSION, pure=False), self)
             except Exception as error:
                 raise self.failure(error) from None
 
     def close(self) -> None:
+        """Disconnect from the scheduler, which keeps running."""
         self._client.close()

@@ -14,11 +14,15 @@ Answer = TypeVar("Answer", covariant=True)
 
 
 class Pending(Protocol[Answer]):
+    """A task that was submitted, and whose result can be waited for."""
+
     def result(self, meanwhile: Callable[[], None] = ...) -> Answer:
-        """Wait for it, and call `meanwhile` now and then."""
+        """Wait for the task's result, and call `meanwhile` now and then."""
 
 
 class Executor(Protocol):
+    """Something that runs tasks, `workers` of them at once."""
+
     workers: int
 
     @property
@@ -36,13 +40,17 @@ class Deferred(Generic[Result]):
     task: Callable[[], Result]
 
     def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
+        """Run the task now and return its result. There is no wait in which to call `meanwhile`."""
         return self.task()
 
 
 class Inline:
+    """An executor that runs each task in this process, when its result is asked for."""
+
     workers = capacity = 1
 
     def submit(self, task: Callable[[], Result]) -> Pending[Result]:
+        """Keep a task until its result is asked for."""
         return Deferred(task)
 
 
@@ -50,6 +58,10 @@ class Engine:
     """Hands executors to the jobs of one command, so that a batch shares its workers."""
 
     def __init__(self, workers: int | None = None, scheduler: str | None = None) -> None:
+        """Note the most local workers, by default one a core, and any Dask scheduler's address.
+
+        Nothing starts until an executor is asked for.
+        """
         check_range("workers", workers, 1, 1024)
         self.workers = workers or usable_cores()
         self.scheduler = scheduler
@@ -57,13 +69,15 @@ class Engine:
         self._cluster: Cluster | None = None
 
     def cluster(self) -> Cluster | None:
+        """The cluster, connected on first use, or None if no scheduler was given."""
         if self.scheduler and not self._cluster:
             self._cluster = Cluster(self.scheduler)
         return self._cluster
 
     def executor(self, workers: int, most_in_flight: int) -> Executor:
         """The cluster with so many tasks in flight if there is one, or else that many local workers."""
-        if cluster := self.cluster():
+        cluster = self.cluster()
+        if cluster:
             cluster.most_in_flight = most_in_flight
             return cluster
         if workers == 1:
@@ -74,6 +88,7 @@ class Engine:
         return self._pool
 
     def close(self) -> None:
+        """Stop the pool's workers and disconnect from the cluster. A later job starts them again."""
         for executor in (self._pool, self._cluster):
             if executor:
                 executor.close()

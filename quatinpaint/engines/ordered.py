@@ -14,12 +14,18 @@ Result = TypeVar("Result")
 def in_order(
     executor: Executor, tasks: Iterable[tuple[Tag, Callable[[], Result] | None]]
 ) -> Iterator[tuple[Tag, Result | None]]:
-    """Each tag with its task's result. A task may be None, if there is nothing to do."""
+    """Yield each tag with its task's result, in order, with as many tasks in flight as the executor allows.
+
+    A task may be None, if there is nothing to do. So is its result then.
+    """
+    # A generator, so that a task is submitted only when it is drawn.
     started = ((tag, executor.submit(task) if task else None) for tag, task in tasks)
     queue: deque[tuple[Tag, Pending[Result] | None]] = deque()
     while True:
-        queue.extend(itertools.islice(started, executor.capacity - len(queue)))
+        room = executor.capacity - len(queue)
+        queue.extend(itertools.islice(started, room))
         if not queue:
             return
         tag, pending = queue.popleft()
-        yield tag, pending.result() if pending else None
+        result = pending.result() if pending else None
+        yield tag, result

@@ -22,12 +22,15 @@ from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.engines.machine import one_thread_each
 
 Result = TypeVar("Result")
-_ATTEMPTS = 3
+_ATTEMPTS = 3  # at one task, each with a new worker
+_TASKS_PER_WORKER = 2  # one running and one ready, so that no worker waits
+_POLL_SECONDS = 0.5
 # A forked worker would inherit the encoder's pipes and the job's lock.
 _CONTEXT = multiprocessing.get_context("spawn")
 
 
 def _exit_with_parent() -> None:
+    """Wait for the parent process to end, and then end this worker at once."""
     parent = multiprocessing.parent_process()
     assert parent is not None
     parent.join()
@@ -35,62 +38,89 @@ def _exit_with_parent() -> None:
 
 
 def _send(pipe: Connection, value: object) -> None:
-    """Arrays go one by one, as they are. A single pickle of them would double the memory at each end."""
+    """Send a value through a pipe: first its pickle without the arrays, and then each array as it is.
+
+    A single pickle of them would double the memory at each end.
+    """
     buffers: list[pickle.PickleBuffer] = []
-    outline = pickle.dumps(value, 5, buffer_callback=buffers.append)
+    outline = pickle.dumps(value, protocol=5, buffer_callback=buffers.append)
     pipe.send((outline, len(buffers)))
     for buffer in buffers:
         pipe.send_bytes(buffer.raw())
 
 
 def _receive(pipe: Connection) -> Any:
+    """Read one value that `_send` has sent. Its arrays are writable."""
     outline, count = pipe.recv()
-    return pickle.loads(outline, buffers=[bytearray(pipe.recv_bytes()) for _ in range(count)])
+    buffers = [bytearray(pipe.recv_bytes()) for _ in range(count)]
+    return pickle.loads(outline, buffers=buffers)
+
+
+def _answer_one_task(pipe: Connection) -> None:
+    """Receive a task, run it and send its result. Neither stays in memory afterwards."""
+    result = _receive(pipe)()  # The task is freed here, before the result is sent.
+    _send(pipe, result)
 
 
 def _serve(pipe: Connection) -> None:
+    """Run tasks in a worker until the pipe closes. A task's exception is sent back as its result."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is the parent's to handle.
     threading.Thread(target=_exit_with_parent, daemon=True).start()
     with one_thread_each():
         while True:
             try:
-                _send(pipe, _receive(pipe)())
+                _answer_one_task(pipe)
             except (EOFError, ConnectionError):
                 return
             except Exception as error:
                 _send(pipe, error)
 
 
-def _cause(status: int | None) -> str:
+def _cause_of_death(status: int | None) -> str:
+    """How a worker with this exit status ended, as words to follow "it". Below zero, it is a signal."""
     if status == -getattr(signal, "SIGKILL", 9):
         return "was killed (SIGKILL), probably for lack of memory: lower --max-memory or --workers"
-    return (
-        f"was killed by {signal.Signals(-status).name}"
-        if status and status < 0
-        else f"ended with status {status}"
-    )
+    if status is not None and status < 0:
+        return f"was killed by {signal.Signals(-status).name}"
+    return f"ended with status {status}"
+
+
+@dataclass(frozen=True)
+class _Worker:
+    """A worker process, and the parent's end of the pipe to it."""
+
+    process: BaseProcess
+    pipe: Connection
 
 
 @dataclass(frozen=True)
 class _Running(Generic[Result]):
+    """A task that was handed to the pool."""
+
     future: Future[Result]
 
     def result(self, meanwhile: Callable[[], None] = lambda: None) -> Result:
-        while not wait([self.future], timeout=0.5).done:
+        """Wait for the task's result, and call `meanwhile` about twice a second."""
+        while not wait([self.future], timeout=_POLL_SECONDS).done:
             meanwhile()
         return self.future.result()
 
 
 class Pool:
+    """An executor that runs tasks in local processes, and replaces any that dies."""
+
     def __init__(self, workers: int) -> None:
-        self.workers, self.capacity = workers, 2 * workers
+        """Prepare for so many workers. Each starts when its thread gets a first task."""
+        self.workers = workers
+        self.capacity = _TASKS_PER_WORKER * workers
         self._threads = ThreadPoolExecutor(workers)
-        self._own = threading.local()
+        self._per_thread = threading.local()
         self._lock = threading.Lock()
         self._processes: list[BaseProcess] = []
         self._closed = False
 
-    def _start(self) -> tuple[BaseProcess, Connection]:
+    def _start_worker(self) -> _Worker:
+        """Start a worker process for the calling thread. Raises if the pool was closed."""
         if hasattr(signal, "pthread_sigmask"):
             from multiprocessing import resource_tracker
 
@@ -103,34 +133,40 @@ class Pool:
             if self._closed:
                 raise QuatinpaintError("the pool was closed")
             # Spawn would run the caller's script again, and workers need nothing from it.
-            main, sys.modules["__main__"] = sys.modules["__main__"], types.ModuleType("__main__")
+            main = sys.modules["__main__"]
+            sys.modules["__main__"] = types.ModuleType("__main__")
             try:
                 process.start()
             finally:
                 sys.modules["__main__"] = main
             self._processes.append(process)
-        return process, ours
+        return _Worker(process, ours)
 
     def _run(self, task: Callable[[], Result]) -> Result:
+        """Run a task in the calling thread's worker, and again in a new one if that dies."""
         for _ in range(_ATTEMPTS):
-            process, pipe = self._own.worker = getattr(self._own, "worker", None) or self._start()
+            worker = getattr(self._per_thread, "worker", None) or self._start_worker()
+            self._per_thread.worker = worker
             try:
-                _send(pipe, task)
-                answer: Result | Exception = _receive(pipe)
+                _send(worker.pipe, task)
+                answer: Result | Exception = _receive(worker.pipe)
             except (EOFError, OSError):
-                self._own.worker = None
-                pipe.close()
-                process.join()
+                self._per_thread.worker = None
+                worker.pipe.close()
+                worker.process.join()
                 continue
             if isinstance(answer, Exception):
                 raise answer
             return answer
-        raise QuatinpaintError(f"a worker died {_ATTEMPTS} times on one task; it {_cause(process.exitcode)}")
+        cause = _cause_of_death(worker.process.exitcode)
+        raise QuatinpaintError(f"a worker died {_ATTEMPTS} times on one task; it {cause}")
 
     def submit(self, task: Callable[[], Result]) -> _Running[Result]:
+        """Queue a task, which must survive pickling, for the next free worker."""
         return _Running(self._threads.submit(self._run, task))
 
     def close(self) -> None:
+        """Kill the workers, drop the tasks that have not started, and wait until all have ended."""
         with self._lock:
             self._closed = True
         for process in self._processes:
