@@ -1,7 +1,13 @@
-"""Seeded damage for clean frames. A frame's damage depends only on the seed and its number."""
+"""Seeded damage for clean frames. A frame's damage depends only on the seed and its number.
+
+Frames are 8- or 16-bit `(height, width, 3)` RGB, and shades are given with white at 1. Each helper changes
+the frame in place, and marks what it changed in the mask `touched`. The ranges of the random draws were
+chosen by trial, and their order fixes what a seed gives.
+"""
 
 from collections.abc import Callable
 from functools import partial
+from typing import Any, NamedTuple
 
 import cv2
 import numpy as np
@@ -14,94 +20,140 @@ from quatinpaint.simulation.reel import age
 from quatinpaint.simulation.scratches import scratch
 
 _SCRATCH_LIFE = 24  # frames
+_SCRATCH_STAGGER = 7  # frames, so that the scratches do not all change at once
+_WHITE_DROPOUT_SHARE = 0.7
+# These go into the seeds, so that each kind of damage has random numbers of its own.
+_MAIN_STREAM = 1  # dust, dropouts, missing pixels and impulses
+_STUCK_STREAM = 2
+_SCRATCH_STREAM = 3
+_GAUSSIAN_STREAM = 4
+_AGEING_STREAM = 5
 
 
-def _put(frame: Array, touched: Mask, where: Array, colour: object) -> None:
-    frame[where] = np.rint(np.clip(colour, 0, 1) * white_of(frame.dtype))  # type: ignore[call-overload]
+class DamagedFrame(NamedTuple):
+    """A frame with simulated damage, and where that lies."""
+
+    frame: Array
+    missing: Mask  # the pixels that were removed, and are now black
+    touched: Mask  # those and all other local damage; not what affects the whole picture
+
+
+def _paint(frame: Array, touched: Mask, where: Any, colour: Array | float) -> None:
+    """Set the pixels at the NumPy index `where` to an opaque unit-range colour."""
+    frame[where] = np.rint(np.clip(colour, 0, 1) * white_of(frame.dtype))
     touched[where] = True
 
 
-def _lay(frame: Array, touched: Mask, draw: Callable[[Floats], None]) -> None:
-    """Apply translucent damage."""
-    draw(values := to_unit(frame))
+def _draw_translucent(frame: Array, touched: Mask, draw: Callable[[Floats], None]) -> None:
+    """Let `draw` change a unit-range copy of the frame, and take over the result."""
+    values = to_unit(frame)
+    draw(values)
     after = from_unit(values, frame.dtype)
     touched |= strongest_channel(cv2.absdiff(frame, after)) > 0
     frame[:] = after
 
 
-def _dust(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
-    """Dark and bright ellipses of 1 to 5 pixels' radius."""
+def _add_solid_dust(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
+    """Paint dark and bright ellipses of 1 to 5 pixels' radius."""
     height, width = touched.shape
     for _ in range(count):
         speck = np.zeros((height, width), np.uint8)
         centre = int(rng.integers(width)), int(rng.integers(height))
-        radius = int(rng.integers(1, 6))
-        axes = radius, max(1, round(radius * rng.uniform(0.6, 1)))
-        cv2.ellipse(speck, centre, axes, rng.uniform(0, 180), 0, 360, 1, -1)
-        shade = rng.uniform(0, 0.1)
-        _put(frame, touched, speck.view(np.bool_), shade if rng.random() < 0.5 else 1 - shade)
+        long_radius = int(rng.integers(1, 6))
+        short_radius = max(1, round(long_radius * rng.uniform(0.6, 1)))
+        degrees = rng.uniform(0, 180)
+        cv2.ellipse(speck, centre, (long_radius, short_radius), degrees, 0, 360, 1, cv2.FILLED)
+        dark_shade = rng.uniform(0, 0.1)
+        is_dark = rng.random() < 0.5
+        _paint(frame, touched, speck.view(np.bool_), dark_shade if is_dark else 1 - dark_shade)
 
 
-def _dropouts(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
-    """White or black streaks, one or two lines high and 8 to 60 pixels long."""
+def _add_dropouts(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
+    """Paint white or black streaks, one or two lines high and 8 to 60 pixels long."""
     height, width = touched.shape
     for _ in range(count):
         y, x = rng.integers(height), rng.integers(width)
-        where = np.s_[y : y + rng.integers(1, 3), x : x + rng.integers(8, 61)]
-        _put(frame, touched, where, rng.uniform(0.85, 1) if rng.random() < 0.7 else rng.uniform(0, 0.1))  # type: ignore[arg-type]
+        lines = rng.integers(1, 3)
+        length = rng.integers(8, 61)
+        is_white = rng.random() < _WHITE_DROPOUT_SHARE
+        shade = rng.uniform(0.85, 1) if is_white else rng.uniform(0, 0.1)
+        _paint(frame, touched, np.s_[y : y + lines, x : x + length], shade)
 
 
-def _stuck(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
-    """Pixels whose channels stay fully on or off."""
-    where = tuple(rng.integers(size, size=count) for size in touched.shape)
-    _put(frame, touched, where, rng.integers(2, size=(count, 3)))  # type: ignore[arg-type]
+def _add_stuck_pixels(frame: Array, touched: Mask, count: int, rng: Generator) -> None:
+    """Paint single pixels whose channels are each fully on or off."""
+    height, width = touched.shape
+    ys = rng.integers(height, size=count)
+    xs = rng.integers(width, size=count)
+    _paint(frame, touched, (ys, xs), rng.integers(2, size=(count, 3)))
 
 
-def _scratches(frame: Array, touched: Mask, simulation: Simulation, index: int) -> None:
-    """Lighter or darker vertical lines, one or two pixels wide, that wander for a while."""
+def _add_solid_scratch(frame: Array, touched: Mask, index: int, rng: Generator) -> None:
+    """Lighten or darken a vertical line, one or two pixels wide, that sways with the frame's `index`."""
+    width = touched.shape[1]
+    column = rng.integers(width)
+    pace = rng.uniform(0.2, 1)  # radians a frame
+    phase = rng.uniform(0, 6)
+    x = int(column + 2 * np.sin(index * pace + phase)) % width
+    where = np.s_[:, x : x + rng.integers(1, 3)]
+    shift = rng.uniform(0.2, 0.4) * rng.choice([-1, 1])
+    _paint(frame, touched, where, frame[where] / white_of(frame.dtype) + shift)
+
+
+def _add_scratches(frame: Array, touched: Mask, simulation: Simulation, index: int) -> None:
+    """Draw the scratches of frame `index`. Each lasts for a while, and is then replaced by another."""
     for number in range(simulation.scratches):
-        rng = np.random.default_rng([simulation.seed, 3, number, (index + 7 * number) // _SCRATCH_LIFE])
+        generation = (index + _SCRATCH_STAGGER * number) // _SCRATCH_LIFE
+        rng = np.random.default_rng([simulation.seed, _SCRATCH_STREAM, number, generation])
         if simulation.scratch_style == "film":
-            _lay(frame, touched, partial(scratch, time=index, rng=rng))
-            continue
-        width = touched.shape[1]
-        x = int(rng.integers(width) + 2 * np.sin(index * rng.uniform(0.2, 1) + rng.uniform(0, 6))) % width
-        where = np.s_[:, x : x + rng.integers(1, 3)]
-        shift = rng.uniform(0.2, 0.4) * rng.choice([-1, 1])
-        _put(frame, touched, where, frame[where] / white_of(frame.dtype) + shift)  # type: ignore[arg-type]
+            _draw_translucent(frame, touched, partial(scratch, time=index, rng=rng))
+        else:
+            _add_solid_scratch(frame, touched, index, rng)
 
 
-def damage_frame(clean: Array, index: int, simulation: Simulation) -> tuple[Array, Mask, Mask]:
-    """Damage an 8- or 16-bit RGB frame. Returns it, its missing pixels, and all that were touched."""
-    frame, shape = clean.copy(), clean.shape[:2]
-    touched, missing = np.zeros(shape, np.bool_), np.zeros(shape, np.bool_)
-    rng = np.random.default_rng([simulation.seed, 1, index])
+def _remove_and_scramble(frame: Array, touched: Mask, simulation: Simulation, rng: Generator) -> Mask:
+    """Blacken the missing share of the pixels, and give the noisy share of the rest random colours.
+
+    Returns the missing pixels. Only the noisy ones are marked in `touched`.
+    """
+    missing = np.zeros(touched.shape, np.bool_)
+    missing_count = round(simulation.missing * touched.size)
+    noisy_count = round(simulation.noise * (touched.size - missing_count))
+    if not missing_count and not noisy_count:
+        return missing
+    # Without replacement, so that the rates are exact.
+    chosen = rng.choice(touched.size, missing_count + noisy_count, replace=False, shuffle=noisy_count > 0)
+    noisy = chosen[missing_count:]
+    missing.flat[chosen[:missing_count]] = True
+    touched.flat[noisy] = True
+    white = int(white_of(frame.dtype))
+    frame.reshape(-1, 3)[noisy] = rng.integers(white, size=(noisy_count, 3), endpoint=True)
+    cv2.copyTo(np.zeros_like(frame), missing.view(np.uint8), frame)
+    return missing
+
+
+def damage_frame(clean: Array, index: int, simulation: Simulation) -> DamagedFrame:
+    """A damaged copy of an 8- or 16-bit RGB frame, whose number in the video is `index`."""
+    frame = clean.copy()
+    touched = np.zeros(clean.shape[:2], np.bool_)
+    rng = np.random.default_rng([simulation.seed, _MAIN_STREAM, index])
     if simulation.shake or simulation.fade or simulation.flicker or simulation.overscan:
+        ageing_rng = np.random.default_rng([simulation.seed, _AGEING_STREAM, index])
         # These are everywhere, so no mask marks them.
-        ageing = partial(age, simulation=simulation, rng=np.random.default_rng([simulation.seed, 5, index]))
-        _lay(frame, touched.copy(), ageing)
-    _scratches(frame, touched, simulation, index)
+        _draw_translucent(frame, touched.copy(), partial(age, simulation=simulation, rng=ageing_rng))
+    _add_scratches(frame, touched, simulation, index)
     if simulation.dust_style == "solid":
-        _dust(frame, touched, simulation.dust, rng)
+        _add_solid_dust(frame, touched, simulation.dust, rng)
     else:
-        _lay(
-            frame,
-            touched,
-            partial(soil, count=simulation.dust, mottled=simulation.dust_style == "mottled", rng=rng),
-        )
-    _dropouts(frame, touched, simulation.dropouts, rng)
+        mottled = simulation.dust_style == "mottled"
+        _draw_translucent(frame, touched, partial(soil, count=simulation.dust, mottled=mottled, rng=rng))
+    _add_dropouts(frame, touched, simulation.dropouts, rng)
     if simulation.stuck:
-        _stuck(frame, touched, simulation.stuck, np.random.default_rng([simulation.seed, 2]))
+        stuck_rng = np.random.default_rng([simulation.seed, _STUCK_STREAM])  # the same in every frame
+        _add_stuck_pixels(frame, touched, simulation.stuck, stuck_rng)
     if simulation.gaussian:  # It is everywhere, so no mask marks it.
-        added = np.random.default_rng([simulation.seed, 4, index]).standard_normal(frame.shape, np.float32)
-        frame = from_unit(to_unit(frame) + added * np.float32(simulation.gaussian / 255), frame.dtype)
-    lost = round(simulation.missing * touched.size)
-    noisy = round(simulation.noise * (touched.size - lost))
-    if lost + noisy:
-        # Without replacement, so that the rates are exact.
-        chosen = rng.choice(touched.size, lost + noisy, replace=False, shuffle=noisy > 0)
-        missing.flat[chosen[:lost]] = touched.flat[chosen[lost:]] = True
-        colours = rng.integers(white_of(frame.dtype), size=(len(chosen) - lost, 3), endpoint=True)  # type: ignore[call-overload]
-        frame.reshape(-1, 3)[chosen[lost:]] = colours
-        cv2.copyTo(np.zeros_like(frame), missing.view(np.uint8), frame)
-    return frame, missing, touched | missing
+        gaussian_rng = np.random.default_rng([simulation.seed, _GAUSSIAN_STREAM, index])
+        noise = gaussian_rng.standard_normal(frame.shape, np.float32) * np.float32(simulation.gaussian / 255)
+        frame = from_unit(to_unit(frame) + noise, frame.dtype)
+    missing = _remove_and_scramble(frame, touched, simulation, rng)
+    return DamagedFrame(frame, missing, touched | missing)
