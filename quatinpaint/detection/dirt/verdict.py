@@ -1,154 +1,216 @@
-"""From a suspect's odds to a decision. Removing grain costs next to nothing; removing the scene does."""
+"""Deciding which candidates to remove, from a network's odds and the cost of a mistake.
+
+The network gives logits of scene, grain and dirt. Removing grain costs next to nothing and removing the scene
+costs much, so the more a repair would show, the surer it must be. All odds are natural logarithms, contrast
+is in levels of 255, and areas are in pixels of standard definition. The numbers were chosen by trial.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask
+from quatinpaint.detection.dirt.candidates import INSIDE, RIM, Candidates
 from quatinpaint.detection.dirt.evidence import Evidence, Reel
-from quatinpaint.detection.dirt.looks import CONTRAST, CORE_SHADE, CORE_SHARE
+from quatinpaint.detection.dirt.features import CandidateFeatures, describe
 from quatinpaint.detection.dirt.retouch import corrections, retouch_of
-from quatinpaint.detection.dirt.suspects import SIZE, Suspects, X, Y
-from quatinpaint.detection.dirt.traits import Traits, describe
 from quatinpaint.detection.kinds import KINDS
 from quatinpaint.detection.marks import VISIBLE, Marks, joined
 from quatinpaint.detection.search import Search
 from quatinpaint.fitted.perceptron import logits, probability
 
-SCENE, GRAIN, DIRT_CLASS = range(3)
-# Certain marks in 100,000 pixels: the most that clean footage seems to have, and a dirty film.
-_CLEAN_RATE, _DIRTY_RATE = 0.003, 0.5
+SCENE, GRAIN, DIRT_CLASS = range(3)  # the network's outputs
+
+# A rate is the number of certain marks in `_RATE_AREA` pixels.
+_RATE_AREA = 1e5
+_CERTAIN = 3.7  # the odds of a certain mark
+_CLEAN_RATE = 0.003  # the most that clean footage seems to have
+_DIRTY_RATE = 0.5  # that of a dirty film
 _MISTAKES = 1.0  # certain marks that any shot may seem to have
-# Log odds of dirt that will do: against grain; and against the scene, for a repair that nobody could see, for
-# a speck; and for a blot that is solid black, which no moving thing resembles, or see-through, or else solid.
-_OVER_GRAIN, _UNSEEN, _SPECK = -2.3, -4.6, 1.0
-_BLACK_BLOT, _THIN_BLOT, _SOLID_BLOT = -2.1, -1.0, 1.0
-_COLOURED, _PLAIN_COLOUR = 2.0, 20  # more log odds for a blot with so many levels of its own colour
-_BESIDE_MOTION, _ONE_SIDED = 0.9, 0.8  # more log odds; the first, for each e-fold of speed over 3 pixels
-_BLOT_AREA, _HUGE_AREA = 65, 1500  # pixels of standard definition
-_HUGE = 2.0  # log odds that will do for a huge mark, which is judged on a smaller copy too
-_ON_A_PATH, _AMONG_RIVALS = 7.0, 2.5  # log odds that a blot is a thing; the second, for each e-fold of rivals
-_ASTRAY = 3.8  # as `look_alikes` measures it
-_UNCHANGED = 0.3  # of a suspect's residual
-_CERTAIN = 3.7  # log odds
+
+# The odds of dirt that will do.
+_OVER_GRAIN = -2.3  # against grain. The rest are against the scene.
+_UNSEEN = -4.6  # for a repair that nobody could see
+_SPECK = 1.0
+_BLACK_BLOT = -2.1  # No moving object resembles one.
+_THIN_BLOT = -1.0  # that can be seen through
+_SOLID_BLOT = 1.0
+_HUGE = 2.0  # for a huge mark, which is judged on a smaller copy too
+
+# What is added to those.
+_COLOURED = 2.0  # for a blot with `_PLAIN_COLOUR` levels of chroma of its own
+_PLAIN_COLOUR = 20
+_BESIDE_MOTION = 0.9  # for each e-fold by which an object close by is faster than about 3 pixels a picture
+_ONE_SIDED = 0.8  # where the prediction has pictures on one side only
+
+# The odds that a blot is a moving object.
+_ON_A_TRACK = 7.0
+_IN_A_CROWD = 2.5  # for each e-fold of candidates near it in the nearest pictures
+_COSTLIEST_TRACK = 3.8  # that counts at all, as `best_tracks` measures it
+
+_BLOT_AREA, _HUGE_AREA = 65, 1500
+_BLOT_CONTRAST, _BLOT_RAMP = 28, 8  # where a mark starts to count as a blot, and how soon it does in full
+_BLACK = 0.25  # of white
+_UNCHANGED = 0.3  # of a pixel's residual
+_OUTERMOST = 0.6  # pixels from a candidate's centre to the picture's edge
+_RULED_OUT = -99  # a logit
+_TALLEST_DROPOUT = 6  # rows
 
 
 @dataclass(frozen=True)
-class Opinion:
-    """What the network makes of a picture's suspects."""
+class _Classified:
+    """A picture's candidates, and what the network makes of them."""
 
-    logits: Floats  # of scene, grain and dirt
-    traits: Traits
+    evidence: Evidence
+    features: CandidateFeatures
+    logits: Floats  # (candidates, 3): of scene, grain and dirt
 
     @property
-    def certain(self) -> float:
-        """How many marks are plainly dirt, and plain to see."""
+    def certain_count(self) -> float:
+        """How many candidates are plainly dirt, and plain to see. Borderline ones count in part."""
         odds = self.logits[:, DIRT_CLASS] - np.logaddexp(self.logits[:, SCENE], self.logits[:, GRAIN])
-        contrast = np.exp(self.traits["looks"][:, CONTRAST])
-        return float(probability(3 * (odds - _CERTAIN)) @ np.minimum(contrast / VISIBLE, 1) ** 2)
+        visibility = np.minimum(self.features.contrast / VISIBLE, 1) ** 2
+        return float(probability(3 * (odds - _CERTAIN)) @ visibility)
+
+
+class FoundDirt(NamedTuple):
+    """The dirt that is to be removed from one picture."""
+
+    marks: Marks
+    may_be_huge: bool  # whether a candidate is so large that a smaller copy is worth searching
 
 
 def _blot_share(area: Floats, contrast: Floats) -> Floats:
-    """From 0 for a speck or a faint mark to 1 for a plain blot."""
-    return np.asarray(np.clip((contrast - 28) / 8, 0, 1) * area**2 / (area**2 + _BLOT_AREA**2))
+    """Return how far each candidate counts as a blot: from 0 for a speck or a faint mark, to 1."""
+    by_contrast = np.clip((contrast - _BLOT_CONTRAST) / _BLOT_RAMP, 0, 1)
+    return np.asarray(by_contrast * area**2 / (area**2 + _BLOT_AREA**2))
 
 
-def _signs_of_a_thing(traits: Traits) -> Floats:
-    """Log odds. Blots are too few to meet by chance, so one with its like in the next pictures is a thing."""
-    off_path, is_followed = traits["pursuit"][:, 0], traits["pursuit"][:, -1] > 0
-    on_path = np.clip((_ASTRAY - off_path) / 1.5, 0, 1) * is_followed
-    return np.asarray(_ON_A_PATH * on_path + _AMONG_RIVALS * np.log(np.exp(traits["rivals_next"]) + 0.8))
+def _moving_object_log_odds(features: CandidateFeatures) -> Floats:
+    """Return the evidence, for each candidate, that it is a moving object and not a blot of dirt.
+
+    Blots are too few to meet by chance, so one with look-alikes in the nearest pictures is of the scene.
+    """
+    on_track = np.clip((_COSTLIEST_TRACK - features.motion.track_cost) / 1.5, 0, 1) * features.was_tracked
+    crowding = np.log(np.exp(features.motion.same_sign_nearby) + 0.8)  # 0 if nothing is near
+    return np.asarray(_ON_A_TRACK * on_track + _IN_A_CROWD * crowding)
 
 
-def _is_fixed(reel: Reel, own: Evidence, among: Mask) -> Mask:
-    """Whether the nearest pictures show the same in the same place: a border, which flow passes over."""
-    suspects, fixed = own.suspects, np.zeros_like(among)
-    others = [reel.brightness(s) for s in own.prediction.others[:2]]
+def _is_fixed(reel: Reel, evidence: Evidence, among: Mask) -> Mask:
+    """Return which candidates `among` these are unchanged, in place, in both of the nearest pictures.
+
+    Such a one is part of a border, which the flow passes over.
+    """
+    candidates = evidence.candidates
+    fixed = np.zeros_like(among)
+    first, second = (reel.brightness(s) for s in evidence.prediction.neighbours[:2])
     for n in np.flatnonzero(among):
-        inside = tuple(along[slice(*suspects.bounds[n, :2])] for along in (suspects.ys, suspects.xs))
-        depth = np.abs(own.brightness[inside] - own.prediction.expected[inside])
-        change = np.maximum(*(np.abs(own.brightness[inside] - other[inside]) for other in others))
+        listed = slice(candidates.bounds[n, INSIDE], candidates.bounds[n, RIM])
+        inside = candidates.ys[listed], candidates.xs[listed]
+        seen = evidence.brightness[inside]
+        depth = np.abs(seen - evidence.prediction.expected[inside])
+        change = np.maximum(np.abs(seen - first[inside]), np.abs(seen - second[inside]))
         # By most of its mass, since a real blot may touch the border.
         fixed[n] = depth @ (change < _UNCHANGED * depth) > depth.sum() / 2
     return fixed
 
 
-def opinion_of(reel: Reel, t: int) -> tuple[Evidence, Opinion] | None:
-    if not (own := reel.evidence(t)) or not len(own.suspects):
+def _classify(reel: Reel, t: int) -> _Classified | None:
+    """Run the network on picture t's candidates, and correct it where it is known to err. None if none."""
+    evidence = reel.evidence(t)
+    if evidence is None or not len(evidence.candidates):
         return None
-    traits = describe(reel, t, own)
-    found, centres = logits("dirt", np.column_stack([*traits.values()])), own.suspects.sketch[:, [X, Y]]
+    features = describe(reel, t, evidence)
+    scores = logits("dirt", features.network_input())
     # The outermost rows and columns of a capture hold half lines and the edge of the blanking.
-    found[
-        np.minimum(centres, (reel.width - 1, reel.height - 1) - centres).min(axis=1) < 0.6, DIRT_CLASS
-    ] = -99
-    area = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area
-    found[_is_fixed(reel, own, area > _BLOT_AREA), DIRT_CLASS] = -99
-    found[:, SCENE] += _blot_share(area, np.exp(traits["looks"][:, CONTRAST])) * _signs_of_a_thing(traits)
-    return own, Opinion(found, traits)
+    centres = evidence.candidates.centres
+    to_edge = np.minimum(centres, (reel.width - 1, reel.height - 1) - centres).min(axis=1)
+    scores[to_edge < _OUTERMOST, DIRT_CLASS] = _RULED_OUT
+    area = evidence.candidates.areas * reel.pixel_area
+    scores[_is_fixed(reel, evidence, area > _BLOT_AREA), DIRT_CLASS] = _RULED_OUT
+    scores[:, SCENE] += _blot_share(area, features.contrast) * _moving_object_log_odds(features)
+    return _Classified(evidence, features, scores)
 
 
 def _as_rate(count: float, reel: Reel) -> float:
-    return count * 1e5 / (reel.height * reel.width * reel.pixel_area)
+    """Convert a count of marks in one picture to marks in 100,000 pixels of standard definition."""
+    return count * _RATE_AREA / (reel.height * reel.width * reel.pixel_area)
 
 
 def certain_dirt(reel: Reel, t: int) -> float:
-    return _as_rate(judged[1].certain, reel) if (judged := opinion_of(reel, t)) else 0.0
+    """Return picture t's certain marks of dirt in 100,000 pixels of standard definition."""
+    classified = _classify(reel, t)
+    return _as_rate(classified.certain_count, reel) if classified else 0.0
 
 
-def _extents(suspects: Suspects) -> tuple[Array, ...]:
-    """The rows and the columns that each one's inside spans."""
-    order = np.argsort(suspects.bounds[:, 0])
-    starts, back = suspects.bounds[order, :2].ravel(), np.argsort(order)
-    return tuple(
-        (np.maximum.reduceat(listed, starts) - np.minimum.reduceat(listed, starts))[::2][back] + 1
-        for listed in (np.append(along, 0) for along in (suspects.ys, suspects.xs))
-    )
+def _extents(candidates: Candidates, coordinates: Array) -> Array:
+    """Return how many rows or columns each candidate's inside spans, given the candidates' `ys` or `xs`."""
+    # `reduceat` wants rising bounds that lie within the list. Every other stretch is then an inside.
+    order = np.argsort(candidates.bounds[:, INSIDE])
+    bounds = candidates.bounds[order, INSIDE : RIM + 1].ravel()
+    padded = np.append(coordinates, 0)
+    spans = np.maximum.reduceat(padded, bounds) - np.minimum.reduceat(padded, bounds)
+    return np.asarray(spans[::2][np.argsort(order)] + 1)
 
 
-def _odds_needed(area: Floats, contrast: Floats, shown: Floats, traits: Traits) -> Floats:
-    """Against the scene. The more a repair would show, the surer it must be."""
-    looks, colour = traits["looks"], np.minimum(np.exp(traits["own_hue"]) / _PLAIN_COLOUR, 1)
-    blot = np.where(looks[:, CORE_SHARE] > 0, _SOLID_BLOT, _THIN_BLOT) + _COLOURED * colour
-    blot = np.where(looks[:, CORE_SHADE] < 0.25, _BLACK_BLOT, blot)
-    share, speck = _blot_share(area, contrast), np.minimum(_UNSEEN + 0.88 * np.log1p(shown), _SPECK)
+def _odds_needed(area: Floats, visible_area: Floats, features: CandidateFeatures) -> Floats:
+    """Return the odds of dirt against scene from which each candidate is removed."""
+    colourfulness = np.minimum(np.exp(features.colour.own_hue) / _PLAIN_COLOUR, 1)
+    for_blot = np.where(features.is_solid, _SOLID_BLOT, _THIN_BLOT) + _COLOURED * colourfulness
+    for_blot = np.where(features.core_shade < _BLACK, _BLACK_BLOT, for_blot)
+    by_visibility = np.minimum(_UNSEEN + 0.88 * np.log1p(visible_area), _SPECK)
     # The prediction errs most beside what moves, and where it has pictures on one side only.
-    doubt = _BESIDE_MOTION * np.clip(traits["most_stir"] - 1, -1, 2) * np.minimum(shown / _BLOT_AREA, 1)
-    return np.asarray((1 - share) * (speck + doubt + _ONE_SIDED * traits["one_sided"]) + share * blot)
+    speed = np.clip(features.motion.most_object_speed - 1, -1, 2)
+    beside_motion = _BESIDE_MOTION * speed * np.minimum(visible_area / _BLOT_AREA, 1)
+    for_speck = by_visibility + beside_motion + _ONE_SIDED * features.motion.is_one_sided
+    share = _blot_share(area, features.contrast)
+    return np.asarray((1 - share) * for_speck + share * for_blot)
 
 
 def find_dirt(
     reel: Reel, t: int, search: Search, rate: float, counted: int, only_huge: bool = False
-) -> tuple[Marks, bool]:
-    """The marks, and whether one may be huge. `rate` is the shot's, from `counted` pictures."""
-    if not (judged := opinion_of(reel, t)):
-        return joined([]), False
-    own, opinion = judged
+) -> FoundDirt:
+    """Return the dirt in picture t, with its corrections.
+
+    `rate` is the mean of `certain_dirt` over `counted` pictures of the same shot.
+    """
+    classified = _classify(reel, t)
+    if classified is None:
+        return FoundDirt(joined([]), False)
+    evidence = classified.evidence
+    features = classified.features
+    candidates = evidence.candidates
     # The network was fitted on dirty footage. In a cleaner shot the odds fall. A shot's first and last
-    # pictures say little of that: a thing that leaves there is never seen again.
-    if not (counted and opinion.traits["one_sided"].any()):
-        rate = max(rate * counted + _as_rate(opinion.certain - _MISTAKES, reel), 0) / (counted + 1)
-    (scene, grain, dirt), looks = opinion.logits.T, opinion.traits["looks"]
-    dirt = (
-        dirt
-        + 2 * np.log(np.hypot(rate, _CLEAN_RATE) / np.hypot(rate, _DIRTY_RATE))
-        + 3 * np.log(search.sensitivity)
-    )
-    rows, columns = (extent * reel.by for extent in _extents(own.suspects))
-    area, contrast = np.exp(own.suspects.sketch[:, SIZE]) * reel.pixel_area, np.exp(looks[:, CONTRAST])
-    shown = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2  # about the pixels that show
-    odds, is_huge = dirt - scene, (area > _HUGE_AREA) & (contrast > 2 * VISIBLE)
-    chosen = odds > _odds_needed(area, contrast, shown, opinion.traits)
+    # pictures say little of that: an object that leaves there is never seen again.
+    if not (counted and features.motion.is_one_sided.any()):
+        own_rate = _as_rate(classified.certain_count - _MISTAKES, reel)
+        rate = max(rate * counted + own_rate, 0) / (counted + 1)
+    prior = 2 * np.log(np.hypot(rate, _CLEAN_RATE) / np.hypot(rate, _DIRTY_RATE))
+    scene, grain, dirt = classified.logits.T
+    dirt = dirt + prior + 3 * np.log(search.sensitivity)
+    odds = dirt - scene
+
+    rows = _extents(candidates, candidates.ys) * reel.reduction
+    columns = _extents(candidates, candidates.xs) * reel.reduction
+    area = candidates.areas * reel.pixel_area
+    contrast = features.contrast
+    visible_area = area * np.clip(contrast / VISIBLE - 0.6, 0, 2) ** 2 / 2
+    is_stark = contrast > 2 * VISIBLE
+    chosen = odds > _odds_needed(area, visible_area, features)
     # A grain that shows may as well go.
-    chosen &= dirt - grain > _OVER_GRAIN - 3 * np.log1p(np.minimum(shown, 20))
+    chosen &= dirt - grain > _OVER_GRAIN - 3 * np.log1p(np.minimum(visible_area, 20))
     chosen &= np.maximum(rows, columns) <= search.max_size
-    chosen &= is_huge & (odds > _HUGE) if only_huge else True
-    may_be_huge = bool(((area > _HUGE_AREA / 2) & (contrast > 2 * VISIBLE) & (odds > _UNSEEN)).any())
+    if only_huge:
+        chosen &= (area > _HUGE_AREA) & is_stark & (odds > _HUGE)
+    may_be_huge = bool(((area > _HUGE_AREA / 2) & is_stark & (odds > _UNSEEN)).any())
     if not chosen.any():
-        return joined([]), may_be_huge
-    retouch = retouch_of(own, chosen)
-    sizes, pixels, found = corrections(reel, t, own, retouch)
-    # A dropout is a streak along a few lines.
-    kinds = np.where((rows <= 6) & (columns >= 2 * rows + 2), KINDS.index("dropouts"), KINDS.index("dust"))
-    stakes = retouch.changed_by(VISIBLE) * reel.by**2
-    return joined([Marks(kinds[chosen], odds[chosen], stakes, sizes, pixels, -found)]), may_be_huge
+        return FoundDirt(joined([]), may_be_huge)
+
+    retouch = retouch_of(evidence, chosen)
+    found = corrections(reel, t, evidence, retouch)
+    is_streak = (rows <= _TALLEST_DROPOUT) & (columns >= 2 * rows + 2)
+    kinds = np.where(is_streak, KINDS.index("dropouts"), KINDS.index("dust"))
+    stakes = retouch.changed_by(VISIBLE) * reel.reduction**2
+    marks = Marks(kinds[chosen], odds[chosen], stakes, found.sizes, found.pixels, -found.dirt)
+    return FoundDirt(joined([marks]), may_be_huge)

@@ -1,6 +1,12 @@
-"""Scratches: deciding which lines are damage, and taking them off the picture that shows through."""
+"""Deciding which lines are scratches, and removing each by fitting a Gaussian profile to its rows.
+
+A network gives each line its log odds, which are pooled over the nearby pictures that show it too. The fit
+lets the picture that shows through a scratch stay. Brightness is in levels of 255. Numbers without a stated
+reason were chosen by trial.
+"""
 
 from collections.abc import Iterator
+from typing import NamedTuple, cast
 
 import cv2
 import numpy as np
@@ -10,139 +16,213 @@ from quatinpaint.core.memo import remembered
 from quatinpaint.detection.scratches.lines import Line, Lines, band_size
 from quatinpaint.fitted.perceptron import logits
 
-_NEEDED = 0.7  # log odds
-_CERTAIN, _IN_COMPANY = 1.5, 2.0  # log odds: over those needed, and what the other lines then gain
+# Log odds.
+_NEEDED = 0.7
+_HOPELESS = 5  # below those needed, where a line's other sightings are not worth pooling
+_PRIOR_AGAINST = 5  # shared among a line's sightings, so that one seen once gets no benefit of the doubt
+_CERTAIN = 1.5  # above those needed
+_IN_COMPANY = 2.0  # the most that every line gains from the certain ones in its picture
+
 _REACH = 4  # pictures each way in which a line's other sightings count
-_WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # as Gaussian deviations, in reduced columns
-_HALF = 5
-_DENSE = 0.5  # opacity
+_FURTHEST = 10  # reduced columns between the mean places of two sightings
+_WIDTHS = (0.35, 0.5, 0.65, 0.8, 1.0, 1.2, 1.5)  # of a scratch, as Gaussian deviations in reduced columns
+_HALF_STRIP = 5  # reduced columns on each side of a scratch that are fitted
+_SIDE = 3  # reduced columns from a scratch to the picture beside it
+_LEAST_CHANGE = 0.4  # levels
+_DENSE = 0.5  # the opacity from which too little shows through
+
+
+class _JudgedLines(NamedTuple):
+    """The lines of one picture, judged by that picture alone."""
+
+    lines: list[Line]
+    odds: Array  # the log odds of a scratch
+    mean_columns: Array
+
+
+class _RowFit(NamedTuple):
+    """The least-squares fit of a profile to each row of a strip."""
+
+    amount: Array
+    precision: Array  # the inverse variance of the amount
+    variance: Array  # of what is left
+
+
+class ScratchCorrection(NamedTuple):
+    """How to remove one scratch."""
+
+    pixels: Array  # flat indices
+    change: Array  # (pixels, 3): the levels to add to brightness and the two colour differences
+    is_lost: Array  # whether too little of the picture shows through at each pixel
 
 
 def _is_same(a: Line, b: Line, apart: int) -> bool:
-    first, stop = max(a.bands[0], b.bands[0]), min(a.bands[-1], b.bands[-1]) + 1
+    """Return whether two lines, from pictures `apart` from each other, are sightings of one."""
+    first = max(a.bands[0], b.bands[0])
+    stop = min(a.bands[-1], b.bands[-1]) + 1
     if a.sign != b.sign or 2 * (stop - first) < min(len(a.bands), len(b.bands)):
         return False
-    gaps = (
-        a.columns[first - a.bands[0] : stop - a.bands[0]] - b.columns[first - b.bands[0] : stop - b.bands[0]]
-    )
-    return bool(np.abs(gaps).mean() < 2 + apart)
+    a_columns = a.columns[first - a.bands[0] : stop - a.bands[0]]
+    b_columns = b.columns[first - b.bands[0] : stop - b.bands[0]]
+    return bool(np.abs(a_columns - b_columns).mean() < 2 + apart)
 
 
-def _odds(lines: Lines, t: int, found: list[Line]) -> Array:
-    traits = lines.describe(t, found)
+def _scratch_log_odds(lines: Lines, t: int, found: list[Line]) -> Array:
+    """Return the network's log odds that each line of picture t is a scratch, less the cost of a mistake."""
+    features = lines.describe(t, found)
+    scene, scratch = logits("lines", np.column_stack(features)).T
     # A short, strong line is the costly mistake, so it must be surer.
-    stake = 2 * (1 - traits["length"]) * np.log1p(np.exp(traits["height"]) / 4)
-    return np.asarray(np.diff(logits("lines", np.column_stack(list(traits.values()))))[:, 0] - stake)
+    cost = 2 * (1 - features.length) * np.log1p(np.exp(features.log_contrast) / 4)
+    return np.asarray(scratch - scene - cost)
 
 
 class Scratches:
+    """Picks out the scratches among the lines of a run of pictures."""
+
     def __init__(self, lines: Lines, sensitivity: float) -> None:
-        self.lines, self._needed = lines, _NEEDED - 3 * np.log(sensitivity)
+        """Prepare to judge these lines. A `sensitivity` above 1 lowers the odds that are needed."""
+        self.lines = lines
+        self._needed = _NEEDED - 3 * np.log(sensitivity)
 
     @remembered(4 * _REACH + 4)
-    def _seen(self, t: int) -> tuple[list[Line], Array, Array]:
-        """The lines, their log odds and their columns."""
+    def _judged(self, t: int) -> _JudgedLines:
+        """Find picture t's lines, and give each its own log odds."""
         found = self.lines.find(t)
-        odds = _odds(self.lines, t, found) if found else np.zeros(0)
-        return found, odds, np.array([line.columns.mean() for line in found])
+        odds = _scratch_log_odds(self.lines, t, found) if found else np.zeros(0)
+        return _JudgedLines(found, odds, np.array([line.columns.mean() for line in found]))
 
     def _sightings(self, t: int, line: Line) -> Iterator[float]:
+        """Yield the log odds of a line of picture t in each nearby picture that shows it too."""
         for s in range(t - _REACH, t + _REACH + 1):
-            if s != t and self.lines.motion.same_shot(t, s):
-                found, odds, places = self._seen(s)
-                near = np.flatnonzero(np.abs(places - line.columns.mean()) < 10)
-                yield from (odds[m] for m in near if _is_same(line, found[m], abs(s - t)))
+            if s == t or not self.lines.motion.same_shot(t, s):
+                continue
+            other = self._judged(s)
+            for n in np.flatnonzero(np.abs(other.mean_columns - line.columns.mean()) < _FURTHEST):
+                if _is_same(line, other.lines[n], abs(s - t)):
+                    yield other.odds[n]
 
     def _pooled(self, t: int, line: Line, odds: float) -> float:
-        """A line that lasts is judged by all its sightings."""
+        """Return a mean of a line's own log odds and those of its other sightings."""
         sightings = list(self._sightings(t, line))
-        # A line that is seen once gets no benefit of the doubt.
-        # One that keeps pace with the scene for a while is judged by the rest.
+        # The worst third is left out, since a scratch may keep pace with the scene for a while.
         better = sorted([odds, *sightings])[len(sightings) // 3 :]
-        return float((odds + sum(better) - 5) / (1 + len(better)))
+        return float((odds + sum(better) - _PRIOR_AGAINST) / (1 + len(better)))
 
     def in_picture(self, t: int) -> list[tuple[Line, float]]:
-        """With their log odds."""
-        found, odds, _ = self._seen(t)
-        likely = np.flatnonzero(odds > self._needed - 5)
-        pooled = np.array([self._pooled(t, found[n], odds[n]) for n in likely])
+        """Return the scratches of picture t, each with its log odds."""
+        lines, own_odds, _ = self._judged(t)
+        likely = np.flatnonzero(own_odds > self._needed - _HOPELESS)
+        pooled = np.array([self._pooled(t, lines[n], own_odds[n]) for n in likely])
         # What made one scratch has often made more.
         pooled += _IN_COMPANY * np.tanh(np.maximum(pooled - self._needed - _CERTAIN, 0).sum() / 2)
-        return [(found[n], float(own)) for n, own in zip(likely, pooled, strict=True) if own > self._needed]
+        return [
+            (lines[n], float(odds)) for n, odds in zip(likely, pooled, strict=True) if odds > self._needed
+        ]
 
 
 def _blurred(values: Array, rows: float, border: int = cv2.BORDER_REFLECT) -> Array:
+    """Return values smoothed along their last axis by a Gaussian whose deviation is `rows`."""
     taps = 2 * int(4 * rows + 0.5) + 1
     return cv2.GaussianBlur(np.atleast_2d(values), (taps, 1), rows, borderType=border).reshape(values.shape)
 
 
-def _smooth(values: Array, weights: Array, rows: float) -> Array:
-    """A weighted mean along the line that pays little heed to outliers."""
-    trust = weights
+def _robust_mean(values: Array, precision: Array, rows: float) -> Array:
+    """Return a running mean over about `rows` values, weighted by precision, that heeds outliers little."""
+    trust = precision
     for _ in range(3):
         mean = _blurred(values * trust, rows) / (_blurred(trust, rows) + 1e-9)
-        trust = weights / (1 + (values - mean) ** 2 * weights / 4)
+        trust = precision / (1 + (values - mean) ** 2 * precision / 4)
     return np.asarray(mean)
 
 
-def _profile(offsets: Array, breadth: Array | np.float32) -> Array:
+def _gaussian(offsets: Array, deviation: Array | np.float32) -> Array:
+    """Return a Gaussian of height 1 at these offsets from its centre."""
     # The floor keeps subnormal numbers, which are slow, out of the sums.
-    return np.asarray(np.exp(np.maximum(np.square(offsets / breadth) / -2, -20)))
+    return np.asarray(np.exp(np.maximum(np.square(offsets / deviation) / -2, -20)))
 
 
 def _dot(a: Array, b: Array) -> Array:
+    """Return the dot products along the last axis."""
     return np.asarray(np.einsum("...x,...x->...", a, b))
 
 
-def _fit_rows(detail: Array, shape: Array) -> tuple[Array, Array, Array]:
-    """Each row's least-squares amount of `shape`, its precision, and the variance that is left.
+def _fit_rows(detail: Array, profile: Array) -> _RowFit:
+    """Fit each row of `detail` with a multiple of that row of `profile`, by least squares.
 
-    Both lack their smooth background. Several shapes may be stacked.
+    Both are `(rows, columns)` without their smooth background. Several profiles may be stacked.
     """
-    energy, overlap = _dot(shape, shape) + 1e-6, _dot(detail, shape)
+    energy = _dot(profile, profile) + 1e-6
+    overlap = _dot(detail, profile)
     left = np.maximum(_dot(detail, detail) - overlap * overlap / energy, 0) / detail.shape[1]
     variance = _blurred(left, 1.5) + 0.5
-    return overlap / energy, energy / variance, variance
+    return _RowFit(overlap / energy, energy / variance, variance)
 
 
-def lift(picture: Array, line: Line, scale: float) -> tuple[Array, Array, Array]:
-    """A scratch's pixels as flat indices, what to add to their levels, and which of them are lost."""
-    (height, width, _), (across, down) = picture.shape, band_size(scale)
+def _fit_profile(strip: Array, columns: Array, centre: Array, scale: float) -> tuple[Array, _RowFit]:
+    """Return a scratch's profile, of height 1, in each row of a strip of brightness; and how it fits there.
+
+    `columns` are the strip's, and `centre` is a first guess at the scratch's column in each row.
+    """
+    across, down = band_size(scale)
+    parabolas = np.vander(np.arange(-_HALF_STRIP * across, _HALF_STRIP * across + 1), 3)
+    detrend = (np.eye(len(parabolas)) - parabolas @ np.linalg.pinv(parabolas)).astype(np.float32)
+    detail = strip @ detrend
+    widths = across * np.array(_WIDTHS, np.float32)[:, None, None]
+    width = np.float32(0.8 * across)
+    offsets = (columns - centre[:, None]).astype(np.float32)
+    profile = _gaussian(offsets, width)
+    for _ in range(3):
+        fit = _fit_rows(detail, profile @ detrend)
+        scratch = _robust_mean(fit.amount, fit.precision, down)[:, None] * profile
+        # A Gauss-Newton step for the centre: fit what is left with the scratch's derivative.
+        step = _fit_rows(detail - scratch @ detrend, scratch * offsets / width**2 @ detrend)
+        moved = centre + np.clip(step.amount, -across, across)
+        centre = _robust_mean(moved, step.precision + 1e-3, 1.5 * down)
+        offsets = (columns - centre[:, None]).astype(np.float32)
+        profiles = _gaussian(offsets, widths)
+        likeliest = np.log(_fit_rows(detail, profiles @ detrend).variance).sum(axis=1).argmin()
+        profile = profiles[likeliest]
+        width = widths[likeliest]
+    return profile, _fit_rows(detail, profile @ detrend)
+
+
+def _misfit(fit: _RowFit, amounts: Array) -> float:
+    """Return a robust measure of how far smoothed `amounts` lie from those that were fitted row by row."""
+    return cast(float, np.log1p((fit.amount - amounts) ** 2 * fit.precision).mean())
+
+
+def scratch_correction(picture: Array, line: Line, scale: float) -> ScratchCorrection:
+    """Measure the scratch along a line of an RGB picture, and return what would remove it."""
+    height, width, _ = picture.shape
+    across, down = band_size(scale)
     ys = np.arange(max(line.bands[0] - 1, 0) * down, min((line.bands[-1] + 2) * down, height))
     centre = np.interp(ys, (line.bands + 0.5) * down, (line.columns + 0.5) * across - 0.5)
     centre = _blurred(centre, down, cv2.BORDER_REPLICATE)
-    steps = np.arange(-_HALF * across, _HALF * across + 1)
-    wanted = np.rint(centre).astype(np.int64)[:, None] + steps
-    xs = np.clip(wanted, 0, width - 1)
+    steps = np.arange(-_HALF_STRIP * across, _HALF_STRIP * across + 1)
+    columns = np.rint(centre).astype(np.int64)[:, None] + steps
+    xs = np.clip(columns, 0, width - 1)
     levels = to_levels(picture[ys[:, None], xs])
-    strip, curves = levels[..., 0], np.vander(steps, 3)
-    plain = (np.eye(len(steps)) - curves @ np.linalg.pinv(curves)).astype(np.float32)  # takes off a parabola
-    detail, widths = strip @ plain, across * np.array(_WIDTHS, np.float32)[:, None, None]
-    offsets, breadth = (wanted - centre[:, None]).astype(np.float32), np.float32(0.8 * across)
-    shape = _profile(offsets, breadth)
-    for _ in range(3):
-        scratch = _smooth(*_fit_rows(detail, shape @ plain)[:2], down)[:, None] * shape
-        off, precision, _ = _fit_rows(detail - scratch @ plain, scratch * offsets / breadth**2 @ plain)
-        centre = _smooth(centre + np.clip(off, -across, across), precision + 1e-3, 1.5 * down)
-        shapes = _profile(offsets := (wanted - centre[:, None]).astype(np.float32), widths)
-        likeliest = np.log(_fit_rows(detail, shapes @ plain)[2]).sum(axis=1).argmin()
-        shape, breadth = shapes[likeliest], widths[likeliest]
-    amount, precision, _ = _fit_rows(detail, shape @ plain)
+    strip = levels[..., 0]
+    profile, fit = _fit_profile(strip, columns, centre, scale)
+
+    # A scratch veils the picture with white or black. In a scan of densities, and near white, it seems to
+    # add to it instead.
     shade = 127.5 * (1 + line.sign)
-    sides = (strip[:, (_HALF - 3) * across] + strip[:, (_HALF + 3) * across]) / 2
-    room = line.sign * np.maximum(np.abs(shade - sides), 8)
-    # A scratch veils the picture. In a scan of densities, and near white, it seems to add to it instead.
-    veiling = np.clip(_smooth(amount / room, precision * room**2, 1.25 * down), 0, 1) * room
-    adding = line.sign * np.maximum(line.sign * _smooth(amount, precision, 1.25 * down), 0)
-    misfits = [np.log1p((amount - each) ** 2 * precision).mean() for each in (veiling, adding)]
-    added = (veiling if misfits[0] < 1.1 * misfits[1] else adding)[:, None] * shape
-    kept = (np.abs(added) > 0.4) & (wanted == xs)
+    sides = (strip[:, (_HALF_STRIP - _SIDE) * across] + strip[:, (_HALF_STRIP + _SIDE) * across]) / 2
+    headroom = line.sign * np.maximum(np.abs(shade - sides), 8)
+    opacity = _robust_mean(fit.amount / headroom, fit.precision * headroom**2, 1.25 * down)
+    if_veiling = np.clip(opacity, 0, 1) * headroom
+    if_adding = line.sign * np.maximum(line.sign * _robust_mean(fit.amount, fit.precision, 1.25 * down), 0)
+    veils = _misfit(fit, if_veiling) < 1.1 * _misfit(fit, if_adding)
+    added = (if_veiling if veils else if_adding)[:, None] * profile
+
+    kept = (np.abs(added) > _LEAST_CHANGE) & (columns == xs)
     rows = np.nonzero(kept)[0]
-    seen, cover = levels[kept], (added / room[:, None])[kept]
-    if misfits[0] < 1.1 * misfits[1]:
-        change = (seen - (shade, 0, 0)) * (cover / np.maximum(1 - cover, 0.25))[:, None]
+    if veils:
+        cover = (added / headroom[:, None])[kept]
+        change = (levels[kept] - (shade, 0, 0)) * (cover / np.maximum(1 - cover, 0.25))[:, None]
     else:
         change = np.outer(added[kept], (-1, 0, 0))
-    # Too little shows through a dense scratch.
-    dense = _blurred(veiling / room, 2 * down) > _DENSE
-    return ys[rows] * width + xs[kept], change.astype(np.float32), dense[rows] & (shape[kept] > 0.15)
+    is_dense = _blurred(if_veiling / headroom, 2 * down) > _DENSE
+    is_lost = is_dense[rows] & (profile[kept] > 0.15)
+    return ScratchCorrection(ys[rows] * width + xs[kept], change.astype(np.float32), is_lost)
