@@ -8,7 +8,7 @@ from quatinpaint.solvers.settings import Settings
 
 
 def filled(pictures: Floats, holes: Mask) -> Floats:
-    """RGB pictures in levels of 255, with one mask for all or one for each."""
+    """Return RGB pictures, in levels of 255, with their holes inpainted. One mask may serve for all."""
     video = np.ascontiguousarray(pictures / 255, np.float32)
     missing = np.broadcast_to(holes, video.shape[:3]).copy()
     # A logo's strokes lie all over their own box, as a pattern would.

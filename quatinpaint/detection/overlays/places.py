@@ -16,19 +16,21 @@ _MARGIN = 16  # pixels of the scene around a place
 
 @dataclass(frozen=True)
 class Place:
-    """Where the user says an overlay is, as the frames are stored."""
+    """Where an overlay is said or was found to be, as the frames are stored."""
 
     name: str
     mask: Mask
-    is_drawn: bool = False  # and so perhaps the very outline
-    first: int = 0
-    last: int | None = None
+    is_drawn: bool = False  # whether the mask was drawn, and so may be the very outline
+    first: int = 0  # the first and the last frame that have the overlay
+    last: int | None = None  # None for the video's last
 
     def holds(self, index: int) -> bool:
+        """Return whether the frame with this index has the overlay."""
         return index >= self.first and (self.last is None or index <= self.last)
 
     @cached_property
     def area(self) -> Area:
+        """The box around the mask, with a margin of the scene."""
         left, top, across, down = cv2.boundingRect(self.mask.view(np.uint8))
         height, width = self.mask.shape
         rows = slice(max(top - _MARGIN, 0), min(top + down + _MARGIN, height))
@@ -37,9 +39,12 @@ class Place:
 
 @dataclass(frozen=True)
 class Overlay:
+    """A place, and the model of what lies there."""
+
     place: Place
     model: Logo | Lettering | None  # None if nothing was found there
 
 
 def levels_in(pixels: Pixels, area: Area) -> Floats:
+    """Return an area of a frame as float RGB, in levels of 255."""
     return to_unit(pixels(area)) * np.float32(255)

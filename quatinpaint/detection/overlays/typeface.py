@@ -1,134 +1,204 @@
-"""Learning how the text in a box looks, from samples across the video."""
+"""Learning the colours and the stroke width of the text in a box, from samples across the video.
+
+`samples` is `(count, height, width, 3)` RGB in levels of 255, and `others` holds two frames close in time to
+each. `allowed` masks where text may lie, and `steady` masks each sample's pixels that a close frame shares.
+Thresholds were chosen by trial.
+"""
 
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from quatinpaint.core.arrays import Floats, Mask, strongest_channel
 from quatinpaint.core.morphology import grow
-from quatinpaint.detection.overlays.strokes import CONTRAST, away, crossings, held, overlap, rise, strokes_of
-from quatinpaint.detection.overlays.text import Lettering
+from quatinpaint.detection.overlays.strokes import (
+    CONTRAST,
+    colour_distance,
+    crossings,
+    overlap,
+    strokes_of,
+    top_hat,
+    unchanged,
+)
+from quatinpaint.detection.overlays.text import FEWEST_IN_LINE, Lettering
 
-LOOSEST = 32  # levels by which strokes may stray from their colour
+LOOSEST = 32  # levels by which strokes may stray from their colour, at most
+_TIGHTEST = 10  # and at least
 _FEWEST_STROKES = 5  # across a line of text
+_MOST_COLOURS = 600  # that are compared with each other
+_SAME_SHAPE = 0.7  # overlap of the strokes in two close frames
+_ALWAYS = 0.8  # of the samples
+_NO_COLOUR = -1e3  # levels, which no pixel is near
+
+
+class _Candidate(NamedTuple):
+    """A guess at the lettering, and the strokes that it finds in each sample."""
+
+    lettering: Lettering
+    strokes: Mask
 
 
 def _commonest(colours: Floats) -> Floats:
-    colours = colours[:: len(colours) // 600 + 1]
-    closeness = 1 / (1 + (np.abs(colours[:, None] - colours).max(axis=2) / 5) ** 2)
+    """Return the row of RGB that has the most others close to it."""
+    colours = colours[:: len(colours) // _MOST_COLOURS + 1]
+    distances = np.abs(colours[:, None] - colours).max(axis=2)
+    closeness = 1 / (1 + (distances / 5) ** 2)
     return np.asarray(colours[closeness.sum(axis=1).argmax()])
 
 
+def _strokes_in_each(lettering: Lettering, samples: Floats, steady: Mask) -> Mask:
+    """Return a mask of the lettering's strokes for each sample."""
+    return np.stack(list(map(lettering.strokes, samples, steady)))
+
+
 def _with_edge(lettering: Lettering, samples: Floats, strokes: Mask) -> Lettering:
-    """An outline or shadow is a colour far from the fill that is commoner beside strokes than further off."""
+    """Return the lettering with the colour and reach of its outline or shadow, if it has one.
+
+    That is a colour far from the fill that is commoner beside the strokes than further off.
+    """
 
     def ring(inner: int, outer: int) -> Floats:
+        """Return the colours that lie more than `inner` and at most `outer` pixels from a stroke."""
         return np.asarray(samples[np.stack([grow(each, outer) & ~grow(each, inner) for each in strokes])])
 
-    beside, far = ring(0, 2 + lettering.side // 8), ring(lettering.side + 2, 2 * lettering.side)
-    gaps = np.abs(beside - lettering.fill).max(axis=1)
-    edge = _commonest(beside[gaps >= np.percentile(gaps, 90)])
-    errors = np.abs(beside - edge).max(axis=1)
-    slack = float(np.clip(4 * np.percentile(errors[errors < 30], 20) + 8, 8, 45))
+    beside = ring(0, 2 + lettering.side // 8)
+    far = ring(lettering.side + 2, 2 * lettering.side)
+    from_fill = np.abs(beside - lettering.fill).max(axis=1)
+    edge = _commonest(beside[from_fill >= np.percentile(from_fill, 90)])
+    from_edge = np.abs(beside - edge).max(axis=1)
+    tolerance = float(np.clip(4 * np.percentile(from_edge[from_edge < 30], 20) + 8, 8, 45))
 
-    def share(colours: Floats) -> float:
-        return float(np.mean(np.abs(colours - edge).max(axis=1) <= slack)) if len(colours) else 0.0
+    def edge_share(colours: Floats) -> float:
+        """Return the share of these colours that pass for the edge's."""
+        return float(np.mean(np.abs(colours - edge).max(axis=1) <= tolerance)) if len(colours) else 0.0
 
-    if share(beside) < 1.5 * share(far) + 0.03:
+    by_chance = 1.5 * edge_share(far)
+    if edge_share(beside) < by_chance + 0.03:
         return lettering
-    reaches = [r for r in range(2, 2 * lettering.side) if share(ring(r - 1, r)) > 1.5 * share(far) + 0.002]
-    return replace(lettering, edge=edge, slack=slack, reach=max(reaches, default=1) + 1)
+    reaches = [r for r in range(2, 2 * lettering.side) if edge_share(ring(r - 1, r)) > by_chance + 0.002]
+    return replace(lettering, edge=edge, edge_tolerance=tolerance, edge_reach=max(reaches, default=1) + 1)
 
 
 def _pure(lettering: Lettering, strokes: Mask, samples: Floats) -> Mask:
-    """The strokes' pixels that have the text's very colour, as the scene's look-alikes seldom do."""
-    inks = [ink for ink in (lettering.fill, lettering.opposite) if ink is not None]
-    gaps = np.array([np.min([away(each, ink) for ink in inks], axis=0) for each in samples])
-    return np.asarray(strokes & (gaps < lettering.tolerance / 2))
+    """Return the strokes' pixels in each sample that have the text's very colour, as a scene's seldom do."""
+    inks = [ink for ink in (lettering.fill, lettering.second_fill) if ink is not None]
+    distances = np.array([np.min([colour_distance(each, ink) for ink in inks], axis=0) for each in samples])
+    return np.asarray(strokes & (distances < lettering.tolerance / 2))
 
 
-def _two_coloured(kinds: list[tuple[Lettering, Mask]], samples: Floats) -> Lettering | None:
-    """Some clocks draw each glyph in black or white. Their dark strokes are no outline of the light ones."""
-    (light, _), (dark, _) = kinds
-    lights, darks = (_pure(*kind, samples) for kind in kinds)
-    apart = darks & ~np.stack([grow(each, light.side // 2) for each in lights])
+def _two_coloured(light: _Candidate, dark: _Candidate, samples: Floats) -> Lettering | None:
+    """Return lettering of both colours, or None if the dark strokes are just an outline of the light ones.
+
+    Some clocks draw each glyph in black or in white, to suit its background.
+    """
+    lights = _pure(light.lettering, light.strokes, samples)
+    darks = _pure(dark.lettering, dark.strokes, samples)
+    apart = darks & ~np.stack([grow(each, light.lettering.side // 2) for each in lights])
     if apart.sum() <= max(0.5 * darks.sum(), 0.1 * lights.sum()):
         return None
     return replace(
-        light,
-        opposite=dark.fill,
-        side=2 * light.side - 1,
-        tolerance=0.8 * min(light.tolerance, dark.tolerance),
+        light.lettering,
+        second_fill=dark.lettering.fill,
+        side=2 * light.lettering.side - 1,
+        tolerance=0.8 * min(light.lettering.tolerance, dark.lettering.tolerance),
     )
 
 
-def _candidate(samples: Floats, steady: Mask, allowed: Mask, sign: int) -> tuple[Lettering, Mask] | None:
-    """Light lettering or, with a `sign` of -1, dark; and its strokes in each sample."""
-    side = 2 * int(np.clip(min(np.count_nonzero(allowed.any(axis=n)) for n in (0, 1)) / 8, 3, 14)) + 1
-    rises = np.stack([strongest_channel(rise(sign * each, side)) for each in samples]) * allowed * steady
-    strong = rises > max(2 * CONTRAST, 0.7 * np.percentile(rises[:, allowed], 99.8))
+def _candidate(samples: Floats, steady: Mask, allowed: Mask, sign: int) -> _Candidate | None:
+    """Return the light lettering in the samples or, with a `sign` of -1, the dark. None if there is none."""
+    narrowest = min(np.count_nonzero(allowed.any(axis=axis)) for axis in (0, 1))
+    side = 2 * int(np.clip(narrowest / 8, 3, 14)) + 1
+    contrast = (
+        np.stack([strongest_channel(top_hat(sign * each, side)) for each in samples]) * allowed * steady
+    )
+    strong = contrast > max(2 * CONTRAST, 0.7 * np.percentile(contrast[:, allowed], 99.8))
     if strong.sum() < 6 * len(samples) ** 0.5:
         return None
     fill = _commonest(samples[strong])
-    tolerance = float(
-        np.clip(3 * np.percentile(np.abs(samples[strong] - fill).max(axis=1), 30) + 10, 10, LOOSEST)
-    )
+    scatter = np.percentile(np.abs(samples[strong] - fill).max(axis=1), 30)
+    tolerance = float(np.clip(3 * scatter + _TIGHTEST, _TIGHTEST, LOOSEST))
     lettering = Lettering(fill, side, allowed, tolerance)
-    strokes = np.stack(list(map(lettering.strokes, samples, steady)))
-    busiest = crossings(strokes).max(axis=1)
+    strokes = _strokes_in_each(lettering, samples, steady)
+    most_crossings = crossings(strokes).max(axis=1)
     # Foliage and the like pass for strokes too, but do not keep to a line.
-    fullest = samples[busiest.argmax()]
-    rows = _pure(lettering, strokes_of(fullest, fill, side, tolerance), fullest[None])[0].sum(axis=1)
-    in_a_line = np.percentile(rows, 35) < 0.2 * rows[allowed.any(axis=1)].max()
-    return (lettering, strokes) if busiest.max() >= _FEWEST_STROKES and in_a_line else None
+    fullest = samples[most_crossings.argmax()]
+    row_sizes = _pure(lettering, strokes_of(fullest, fill, side, tolerance), fullest[None])[0].sum(axis=1)
+    is_in_a_line = np.percentile(row_sizes, 35) < 0.2 * row_sizes[allowed.any(axis=1)].max()
+    if most_crossings.max() >= _FEWEST_STROKES and is_in_a_line:
+        return _Candidate(lettering, strokes)
+    return None
 
 
-def _is_steady(lettering: Lettering, samples: Floats, others: Floats, where: Mask) -> bool:
-    """Whether the strokes mostly keep their very shape for some frames.
+def _best_candidate(candidates: list[_Candidate], samples: Floats, steady: Mask) -> _Candidate:
+    """Return the only candidate; or of a light and a dark one, either one or both together."""
+    if len(candidates) == 1:
+        return candidates[0]
+    light, dark = candidates
+    clock = _two_coloured(light, dark, samples)
+    if clock:
+        return _Candidate(clock, _strokes_in_each(clock, samples, steady))
+    # Light text is by far the commoner, and its dark outline is strokes too.
+    return light if light.strokes.sum() > dark.strokes.sum() / 5 else dark
+
+
+def _keeps_its_shape(lettering: Lettering, samples: Floats, others: Floats, where: Mask) -> bool:
+    """Return whether, in most samples, the strokes within `where` have the same shape in a close frame.
 
     A scene's look-alikes do not, except for long bands that lie along a pan.
     """
+
+    def pure_strokes(picture: Floats) -> Mask:
+        """Return one picture's strokes within `where` that have the text's very colour."""
+        strokes = lettering.strokes(picture, np.ones_like(where)) & where
+        return np.asarray(_pure(lettering, strokes, picture[None])[0])
+
     overlaps = []
     for sample, near in zip(samples, others, strict=True):
-        own, *rest = (
-            _pure(lettering, lettering.strokes(each, np.ones_like(where)) & where, each[None])[0]
-            for each in (sample, *near)
-        )
+        own = pure_strokes(sample)
         is_band = np.count_nonzero(own) > lettering.side * crossings(own).sum()
-        overlaps.append(0 if is_band else max(overlap(grow(own, 1), grow(other, 1)) for other in rest))
-    return bool(np.median(overlaps) > 0.7)
+        if is_band:
+            overlaps.append(0.0)
+        else:
+            overlaps.append(max(overlap(grow(own, 1), grow(pure_strokes(other), 1)) for other in near))
+    return bool(np.median(overlaps) > _SAME_SHAPE)
 
 
 def learn_lettering(samples: Floats, others: Floats, allowed: Mask) -> tuple[Lettering | None, Mask]:
-    """`others` holds two frames close to each sample. Also returns where the text changes, if it does."""
-    steady = np.stack(list(map(held, samples, others)))
-    kinds = [kind for sign in (1, -1) if (kind := _candidate(samples, steady, allowed, sign))]
-    if not kinds:
-        return None, np.zeros_like(allowed)
-    # Light text is by far the commoner, and its dark outline is strokes too.
-    lettering, strokes = kinds[0] if kinds[0][1].sum() > kinds[-1][1].sum() / 5 else kinds[-1]
-    if len(kinds) == 2 and (clock := _two_coloured(kinds, samples)):
-        lettering, strokes = clock, np.stack(list(map(clock.strokes, samples, steady)))
-    always = grow(np.mean([grow(each, 1) for each in strokes], axis=0) > 0.8, 1)
-    counts, most = (strokes & ~always).sum(axis=(1, 2)), strokes.sum(axis=(1, 2)).max()
+    """Return the lettering in a box, or None; and a mask of where its text changes, which may be empty."""
+    no_text = None, np.zeros_like(allowed)
+    steady = np.stack(list(map(unchanged, samples, others)))
+    light_and_dark = [_candidate(samples, steady, allowed, sign) for sign in (1, -1)]
+    candidates = [each for each in light_and_dark if each]
+    if not candidates:
+        return no_text
+    lettering, strokes = _best_candidate(candidates, samples, steady)
+
+    always = grow(np.mean([grow(each, 1) for each in strokes], axis=0) > _ALWAYS, 1)
+    passing = strokes & ~always
+    counts = passing.sum(axis=(1, 2))
+    most_strokes = strokes.sum(axis=(1, 2)).max()
     full = counts > 0.3 * counts.max()
-    changes = counts.max() > max(0.05 * most, 20) and _is_steady(
-        lettering, samples[full], others[full], ~always
-    )
+    has_enough = counts.max() > max(0.05 * most_strokes, 20)
+    changes = has_enough and _keeps_its_shape(lettering, samples[full], others[full], ~always)
     if not changes and (strokes & always).sum() < 0.6 * strokes.sum():
-        return None, np.zeros_like(allowed)
-    changing = np.asarray((strokes & ~always).any(axis=0) & changes)
+        return no_text
+    changing = np.asarray(passing.any(axis=0)) if changes else np.zeros_like(allowed)
+
     # Subtitles come and go, so what stays is the scene. A clock is always there, with digits that stay.
     pauses = counts < 0.15 * counts.max()
-    if changes and pauses.mean() > 0.08 and counts.max() > 0.3 * most:
-        scene = np.where(grow(always, 3)[..., None], np.median(samples[pauses], axis=0), -1e3)
-        lettering = replace(lettering, scene=scene.astype(np.float32), fewest=max(12, 0.06 * counts.max()))
+    if changes and pauses.mean() > 0.08 and counts.max() > 0.3 * most_strokes:
+        scene = np.where(grow(always, 3)[..., None], np.median(samples[pauses], axis=0), _NO_COLOUR)
+        fewest = max(FEWEST_IN_LINE, 0.06 * counts.max())
+        lettering = replace(lettering, scene=scene.astype(np.float32), fewest_in_line=fewest)
         samples = samples[~pauses]
-        strokes = np.stack(list(map(lettering.strokes, samples, steady[~pauses])))
+        strokes = _strokes_in_each(lettering, samples, steady[~pauses])
     if not strokes.any():
-        return None, np.zeros_like(allowed)
-    rows = _pure(lettering, strokes, samples).sum(axis=2).max(axis=0)[:, None]
-    lettering = replace(lettering, allowed=allowed & grow(rows > 0.2 * rows.max(), kinds[0][0].side * 2 // 3))
-    return (
-        lettering if lettering.opposite is not None else _with_edge(lettering, samples, strokes)
-    ), changing
+        return no_text
+
+    row_sizes = _pure(lettering, strokes, samples).sum(axis=2).max(axis=0)[:, None]
+    text_rows = grow(row_sizes > 0.2 * row_sizes.max(), candidates[0].lettering.side * 2 // 3)
+    lettering = replace(lettering, allowed=allowed & text_rows)
+    if lettering.second_fill is None:
+        lettering = _with_edge(lettering, samples, strokes)
+    return lettering, changing

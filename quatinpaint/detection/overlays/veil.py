@@ -1,4 +1,8 @@
-"""A veil: a logo of one colour and one opacity. It can be measured even where the scene stands still."""
+"""Fitting a *veil*, a logo of one colour and one opacity, to the step in colour across its outline.
+
+That works even where the scene stands still. `samples` is `(count, height, width, 3)` RGB of one box, in
+levels of 255. Thresholds were chosen by trial.
+"""
 
 from dataclasses import dataclass
 
@@ -21,134 +25,158 @@ from quatinpaint.detection.overlays.outline import (
     without_crumbs,
 )
 
-_NOISE = 20  # levels
+_NOISE = 20  # levels by which a pixel may lie outside the range that a veil leaves
+_MOST_PAIRS = 20_000  # of colours across the edge, about
+_PLAIN_COLOUR_BONUS = 1.15  # for white and black
+_HIGHEST_GAIN = 0.97
+_LEAST_SHARE = 0.08  # of its edge, that a veil must explain
+_MOVING = 5  # levels by which the picture behind a veil changes, if it moves
+_LETTERING_EDGE = 14  # levels a pixel
 
 
 @dataclass(frozen=True)
 class Veil:
+    """A logo that shows gain · picture + (1 - gain) · colour within its outline."""
+
     outline: Mask  # with its soft rim
-    gain: float
-    colour: Floats
+    gain: float  # 1 less the opacity
+    colour: Floats  # RGB
     support: float  # how many of its edge's pixels the fit explains, beyond those that need no veil
     share: float  # the same as a share
 
     @property
     def is_thin(self) -> bool:
-        """Thin strokes are all rim, and their fit underrates them."""
+        """Whether it is made of thin strokes. Those are all rim, and their fit underrates them."""
         return bool(np.count_nonzero(shrink(self.outline, 2)) < 0.15 * np.count_nonzero(self.outline))
 
 
 def _across_the_edge(samples: Floats, outline: Mask) -> tuple[Floats, Floats]:
-    """Colours just inside the outline, and those of the nearest pixels outside."""
-    inner = shrink(outline, 2) if shrink(outline, 2).sum() > outline.sum() / 8 else shrink(outline, 1)
+    """Return rows of RGB from just inside the outline, and from the nearest pixel outside it to each."""
+    inner = shrink(outline, 2)
+    if inner.sum() <= outline.sum() / 8:
+        inner = shrink(outline, 1)
     edge = inner & ~shrink(inner, 1) if inner.any() else outline
-    ys, xs = scipy.ndimage.distance_transform_edt(outline, return_distances=False, return_indices=True)[
-        :, edge
-    ]
-    step = max(len(samples) * len(ys) // 20_000, 1)
+    nearest = scipy.ndimage.distance_transform_edt(outline, return_distances=False, return_indices=True)
+    ys, xs = nearest[:, edge]
+    step = max(len(samples) * len(ys) // _MOST_PAIRS, 1)
     return samples[:, edge].reshape(-1, 3)[::step], samples[:, ys, xs].reshape(-1, 3)[::step]
 
 
-def fit_veil(samples: Floats, outline: Mask) -> Veil:
-    inside, outside = _across_the_edge(samples, outline)
-    fits = []
+def _search_gain_and_colour(inside: Floats, outside: Floats) -> tuple[float, Floats]:
+    """Return the gain, from a grid, and the colour that best turn the `outside` colours into the `inside`."""
+    scores = []
+    veils = []
     for gain in np.arange(0.02, 0.98, 0.03):
-        tinted = np.median(inside - gain * outside, axis=0)
+        white = 255 * (1 - gain)
+        tinted = np.clip(np.median(inside - gain * outside, axis=0), 0, white)
         # White and black are by far the commonest, and a free colour fits a plain picture at any opacity.
-        for offset, bonus in (
-            (np.full(3, 255 * (1 - gain)), 1.15),
-            (np.zeros(3), 1.15),
-            (np.clip(tinted, 0, 255 * (1 - gain)), 1),
-        ):
-            fits.append((bonus * agreement(inside, outside, gain, offset).mean(), gain, offset / (1 - gain)))
-    _, gain, colour = max(fits, key=lambda fit: fit[0])
+        offsets = (np.full(3, white), _PLAIN_COLOUR_BONUS), (np.zeros(3), _PLAIN_COLOUR_BONUS), (tinted, 1)
+        for offset, bonus in offsets:
+            scores.append(bonus * agreement(inside, outside, gain, offset).mean())
+            veils.append((gain, offset / (1 - gain)))
+    return veils[scores.index(max(scores))]
+
+
+def fit_veil(samples: Floats, outline: Mask) -> Veil:
+    """Return the veil with this outline whose colour and gain best explain the step across its edge."""
+    inside, outside = _across_the_edge(samples, outline)
+    gain, colour = _search_gain_and_colour(inside, outside)
+    # Refine the gain by reweighted least squares.
     for _ in range(6):
         weights = agreement(inside, outside, gain, colour * (1 - gain))[:, None] ** 2
-        gain = float(
-            (weights * (inside - colour) * (outside - colour)).sum()
-            / ((weights * (outside - colour) ** 2).sum() + 1e-6)
-        )
-    gained = agreement(inside, outside, gain, colour * (1 - gain)) - agreement(
-        inside, outside, 1, np.zeros(3)
-    )
-    return Veil(
-        outline,
-        min(gain, 0.97),
-        colour,
-        float(gained.mean() * (outline & ~shrink(outline, 1)).sum()),
-        float(gained.mean()),
-    )
+        overlap = (weights * (inside - colour) * (outside - colour)).sum()
+        energy = (weights * (outside - colour) ** 2).sum()
+        gain = float(overlap / (energy + 1e-6))
+    with_veil = agreement(inside, outside, gain, colour * (1 - gain))
+    without_veil = agreement(inside, outside, 1, np.zeros(3))
+    share = (with_veil - without_veil).mean()
+    edge_pixels = (outline & ~shrink(outline, 1)).sum()
+    return Veil(outline, min(gain, _HIGHEST_GAIN), colour, float(share * edge_pixels), float(share))
 
 
-def _cover(samples: Floats, plain: Floats, colour: Floats) -> tuple[Floats, Floats]:
-    """Each pixel's opacity, from estimates of what lies beneath, and how sure that is."""
-    room = colour - plain
-    weights = (room**2).sum(axis=3) + 1
-    each = ((samples - plain) * room).sum(axis=3) / weights
-    middle = np.median(each, axis=0)
+def _measure_opacity(samples: Floats, beneath: Floats, colour: Floats) -> Floats:
+    """Return each pixel's opacity as a robust mean over the samples, given estimates of what lies beneath."""
+    towards = colour - beneath
+    weights = (towards**2).sum(axis=3) + 1
+    by_sample = ((samples - beneath) * towards).sum(axis=3) / weights
+    opacity = np.median(by_sample, axis=0)
     for _ in range(3):
-        trust = weights / (np.abs(each - middle) + 0.02)
-        middle = (trust * each).sum(axis=0) / trust.sum(axis=0)
-    return np.asarray(middle, np.float32), np.median(np.abs(each - middle), axis=0)
+        trust = weights / (np.abs(by_sample - opacity) + 0.02)
+        opacity = (trust * by_sample).sum(axis=0) / trust.sum(axis=0)
+    return np.asarray(opacity, np.float32)
 
 
-def _unveiled(samples: Floats, cover: Floats, colour: Floats) -> Floats:
-    return np.asarray((samples - cover[..., None] * colour) / (1 - cover[..., None]))
+def _unveiled(samples: Floats, opacity: Floats, colour: Floats) -> Floats:
+    """Return the samples with a colour of this opacity at each pixel taken off."""
+    return np.asarray((samples - opacity[..., None] * colour) / (1 - opacity[..., None]))
 
 
-def _gaps(samples: Floats, veil: Veil) -> Mask:
-    """Narrow notches that the outline closed over. As they are, they look like the picture beside them."""
-    colour, opacity = veil.colour.astype(np.float32), np.float32(1 - veil.gain)
-    cover = shrink(veil.outline, 1) * opacity
-    around = np.stack([cv2.medianBlur(each, 5) for each in _unveiled(samples, cover, colour)])
-    return np.asarray(np.abs(_cover(samples, around, colour)[0]) < opacity / 2)
+def _bare_pixels(samples: Floats, veil: Veil) -> Mask:
+    """Return where no veil shows, as in the narrow notches that its outline closed over.
+
+    As they are, such pixels look like the unveiled picture beside them.
+    """
+    colour = veil.colour.astype(np.float32)
+    full = np.float32(1 - veil.gain)
+    unveiled = _unveiled(samples, shrink(veil.outline, 1) * full, colour)
+    around = np.stack([cv2.medianBlur(each, 5) for each in unveiled])
+    return np.asarray(np.abs(_measure_opacity(samples, around, colour)) < full / 2)
 
 
 def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
-    """The inside has one opacity, and the rim's is measured. The outline may be `slack` pixels off."""
-    opacity, colour = 1 - veil.gain, veil.colour.astype(np.float32)
+    """Return a logo that has the veil's one opacity inside, and a measured opacity along its rim.
+
+    `hidden` masks what is known to be opaque. The veil's outline may be `slack` pixels off.
+    """
+    full = 1 - veil.gain
+    colour = veil.colour.astype(np.float32)
     inner = shrink(veil.outline, 1 + slack)
-    sure = inner & ~grow(inner & _gaps(samples, veil), 1) if slack else inner
-    cover, unsure = sure * np.float32(opacity), grow(veil.outline, slack) & ~sure
+    sure = inner
+    if slack:
+        sure = inner & ~grow(inner & _bare_pixels(samples, veil), 1)
+    opacity = sure * np.float32(full)
+    unsure = grow(veil.outline, slack) & ~sure
+    densest = 1 - LEAST_GAIN if veil.is_thin else full
     for _ in range(1 + slack):
-        plain = filled(_unveiled(samples, cover, colour), unsure | hidden)
-        measured = _cover(samples, plain, colour)[0]
-        cover = np.where(unsure, np.clip(measured, 0, 1 - LEAST_GAIN if veil.is_thin else opacity), cover)
+        beneath = filled(_unveiled(samples, opacity, colour), unsure | hidden)
+        measured = _measure_opacity(samples, beneath, colour)
+        opacity = np.where(unsure, np.clip(measured, 0, densest), opacity)
         if veil.is_thin:
             break
-        solid, clear = cover > 0.85 * opacity, cover < 0.12 * opacity
-        # Only where the two meet is it neither.
-        unsure &= (
-            grow(cover > opacity / 2, 1)
-            & grow(cover <= opacity / 2, 1)
-            & ~(shrink(solid, 1) | shrink(clear, 1))
-        )
-        cover = np.where(unsure, cover, (cover > opacity / 2) * np.float32(opacity))
-    plain = _unveiled(samples, cover, colour)
+        # A pixel is either veiled or bare, except where the two meet.
+        is_veiled = opacity > full / 2
+        is_settled = shrink(opacity > 0.85 * full, 1) | shrink(opacity < 0.12 * full, 1)
+        unsure &= grow(is_veiled, 1) & grow(~is_veiled, 1) & ~is_settled
+        opacity = np.where(unsure, opacity, is_veiled * np.float32(full))
+    unveiled = _unveiled(samples, opacity, colour)
     # Lettering on the veil keeps its edges while the picture behind moves.
-    if np.median(np.abs(plain - np.median(plain, axis=0))[:, veil.outline]) > 5:
-        hidden = hidden | grow((lasting_edges(plain) > 14) & inner, 2) & grow(veil.outline, 1)
-    return logo_of(samples, cover, colour, hidden)
+    if np.median(np.abs(unveiled - np.median(unveiled, axis=0))[:, veil.outline]) > _MOVING:
+        lettering = grow((lasting_edges(unveiled) > _LETTERING_EDGE) & inner, 2)
+        hidden = hidden | (lettering & grow(veil.outline, 1))
+    return logo_of(samples, opacity, colour, hidden)
 
 
 def trimmed(samples: Floats, veil: Veil) -> Veil:
-    """Without the parts of the scene that are darker, or lighter, than anything can be behind the veil."""
-    usual, offset = np.median(samples, axis=0), veil.colour * (1 - veil.gain)
-    beyond = np.maximum(offset - usual, usual - offset - 255 * veil.gain).max(axis=2) > _NOISE
+    """Return the veil refitted without any part that is darker, or lighter, than it could let through."""
+    usual = np.median(samples, axis=0)
+    offset = veil.colour * (1 - veil.gain)
+    is_impossible = np.maximum(offset - usual, usual - offset - 255 * veil.gain).max(axis=2) > _NOISE
     core = shrink(veil.outline, 1)
-    outline = grow(without_crumbs(core & ~beyond), 1)
-    return fit_veil(samples, outline) if (core & beyond).any() and outline.any() else veil
+    outline = grow(without_crumbs(core & ~is_impossible), 1)
+    if (core & is_impossible).any() and outline.any():
+        return fit_veil(samples, outline)
+    return veil
 
 
-def found_veil(samples: Floats, allowed: Mask) -> Veil | None:
+def find_veil(samples: Floats, allowed: Mask) -> Veil | None:
+    """Try several outlines within `allowed`, and return the veil with the most support, if any fits."""
     # On a plain scene, a white logo's edges fit a black veil around it as well. Only the whole shape tells.
     shapes = [*veil_outlines(samples, allowed), lasting_outline(samples, allowed)]
-    found = [enclosed(shape, allowed) for shape in shapes]
-    outlines = [grow(outline, 1) for outline in (*found, *map(panel_around, found))]
+    shapes = [enclosed(shape, allowed) for shape in shapes]
+    outlines = [grow(shape, 1) for shape in (*shapes, *map(panel_around, shapes))]
     veils = [fit_veil(samples, outline) for outline in outlines if outline.any() and not outline.all()]
-    best = max(
-        (veil for veil in veils if veil.share > 0.08 and veil.gain < FAINTEST_VEIL),
-        key=lambda veil: veil.support,
-        default=None,
-    )
-    return trimmed(samples, best) if best and best.gain > LEAST_GAIN else best
+    plausible = [veil for veil in veils if veil.share > _LEAST_SHARE and veil.gain < FAINTEST_VEIL]
+    if not plausible:
+        return None
+    best = max(plausible, key=lambda veil: veil.support)
+    return trimmed(samples, best) if best.gain > LEAST_GAIN else best
