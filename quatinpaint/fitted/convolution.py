@@ -1,4 +1,7 @@
-"""A small convolutional network, evaluated with explicit vectors."""
+"""Inference for a small dilated convolutional network, by direct convolution with explicit vectors.
+
+Each channel is stored as one flat row, so that every tap of a kernel is a fixed offset from its pixel.
+"""
 
 from collections.abc import Sequence
 
@@ -14,19 +17,26 @@ _RUN = 3 * LANES  # samples of four channels fill twelve of the sixteen vector r
 
 @compiled
 def _convolve(
-    image: Floats, taps: Array, weights: Floats, biases: Floats, least: float, span: tuple[int,
-    int], out: Floats
+    image: Floats, taps: Array, weights: Floats, biases: Floats, least: float, span: tuple[int, int],
+    out: Floats,
 ) -> None:  # fmt: skip
-    """`taps` are flat offsets into `image`, and `weights` is `(channels / 4, taps, 4)`."""
-    floor, length, count = splat(least), out.shape[1], len(taps)
+    """Fill the flat indices `span` of each channel of `out` with one layer's output, floored at `least`.
+
+    `taps` are flat offsets into `image`, and `weights` is `(output channels / 4, taps, 4)`.
+    """
+    floor = splat(least)
+    length = out.shape[1]
+    count = len(taps)
     for at in range(span[0], span[1], _RUN):
         for group in range(len(weights)):
+            # The letters are four output channels, and the digits are three vectors of pixels.
             a0 = a1 = a2 = load_splat(biases, 4 * group)
             b0 = b1 = b2 = load_splat(biases, 4 * group + 1)
             c0 = c1 = c2 = load_splat(biases, 4 * group + 2)
             d0 = d1 = d2 = load_splat(biases, 4 * group + 3)
             for tap in range(count):
-                source, w = at + taps[np.uint64(tap)], 4 * (group * count + tap)
+                source = at + taps[np.uint64(tap)]
+                w = 4 * (group * count + tap)
                 x0, x1, x2 = load(image, source), load(image, source + LANES), load(image, source + 2 * LANES)
                 weight = load_splat(weights, w)
                 a0, a1, a2 = fma(weight, x0, a0), fma(weight, x1, a1), fma(weight, x2, a2)
@@ -45,31 +55,35 @@ def _convolve(
 
 
 def margin_of(layers: Layers, dilations: Sequence[int]) -> int:
-    """The pixels on each side that bear on one output."""
-    return sum(weights.shape[2] // 2 * step for (weights, _), step in zip(layers, dilations, strict=True))
+    """Return how many pixels on each side of an output bear on it."""
+    return sum(
+        weights.shape[2] // 2 * dilation for (weights, _), dilation in zip(layers, dilations, strict=True)
+    )
 
 
 def convolved(layers: Layers, dilations: Sequence[int], image: Floats) -> Floats:
-    """A `(channels, rows, columns)` image through the layers, less `margin_of` on each side.
+    """Run the layers on a `(channels, rows, columns)` image. The result lacks `margin_of` on each side.
 
     Weights are `(out, in, side, side)`, with `out` a multiple of 4. All layers but the last end in a ReLU.
     """
     channels, rows, columns = image.shape
-    size, lost = rows * columns, 0
+    size = rows * columns
+    margin = 0
     # An odd number of cache lines, so that the channels do not evict each other.
     length = ((size + _RUN) // 16 + 1 | 1) * 16
     values = np.zeros((channels, length), np.float32)
     values[:, :size] = image.reshape(channels, size)
-    for number, ((weights, biases), step) in enumerate(zip(layers, dilations, strict=True), 1):
-        steps = (np.arange(weights.shape[2]) - weights.shape[2] // 2) * step
-        taps = (np.arange(len(values))[:, None, None] * length + steps[:, None] * columns + steps).ravel()
+    for number, ((weights, biases), dilation) in enumerate(zip(layers, dilations, strict=True), 1):
+        steps = (np.arange(weights.shape[2]) - weights.shape[2] // 2) * dilation
+        channel_starts = np.arange(len(values))[:, None, None] * length
+        taps = (channel_starts + steps[:, None] * columns + steps).ravel()
         grouped = np.ascontiguousarray(weights.reshape(-1, 4, len(taps)).transpose(0, 2, 1))
-        lost += int(steps[-1])
-        span, out = (
-            (lost * (columns + 1), size - lost * (columns + 1)),
-            np.empty((len(weights), length), "f4"),
-        )
-        out[:, span[1] :] = 0
-        _convolve(values, taps, grouped, biases, 0.0 if number < len(layers) else -np.inf, span, out)
+        margin += int(steps[-1])
+        first = margin * (columns + 1)  # the flat index of the first pixel inside the margin
+        stop = size - first
+        out = np.empty((len(weights), length), np.float32)
+        out[:, stop:] = 0
+        least = 0.0 if number < len(layers) else -np.inf
+        _convolve(values, taps, grouped, biases, least, (first, stop), out)
         values = out
-    return values[:, :size].reshape(-1, rows, columns)[:, lost : rows - lost, lost : columns - lost]
+    return values[:, :size].reshape(-1, rows, columns)[:, margin : rows - margin, margin : columns - margin]

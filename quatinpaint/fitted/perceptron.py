@@ -1,30 +1,40 @@
-"""Multi-layer perceptrons, which turn a row of measured traits into log odds."""
+"""Multi-layer perceptrons, which turn a row of measured features into log odds."""
 
 import numpy as np
 
 from quatinpaint.core.arrays import Floats
 from quatinpaint.fitted.weights import Layers, layers_of, stored
 
+_BATCH = 1024  # rows, few enough to stay in the processor's cache
+
 
 def activations(layers: Layers, values: Floats) -> list[Floats]:
-    """The input, and what each layer gives. All but the last are rectified."""
-    found = [values]
+    """Return the input and then each layer's output. All layers but the last end in a ReLU."""
+    outputs = [values]
     for weights, biases in layers[:-1]:
         values = values @ weights
         values += biases
-        found.append(np.maximum(values, 0, out=values))
-    return [*found, found[-1] @ layers[-1][0] + layers[-1][1]]
+        outputs.append(np.maximum(values, 0, out=values))
+    weights, biases = layers[-1]
+    outputs.append(values @ weights + biases)
+    return outputs
 
 
-def logits(name: str, traits: Floats) -> Floats:
-    """A row for each row of traits, and a column for each class."""
-    limits, layers = stored(name)["limits"], layers_of(name)  # The limits are the range that the fit saw.
-    # In pieces that stay in the processor's cache.
-    pieces = np.array_split(traits.astype(np.float32, copy=False), len(traits) // 1024 + 1)
-    least, most = limits
-    return np.vstack([activations(layers, np.minimum(np.maximum(each, least), most))[-1] for each in pieces])
+def logits(name: str, features: Floats) -> Floats:
+    """Run the named network on rows of features, and return a row of outputs for each.
+
+    Each feature is first clipped to the range that the fit saw.
+    """
+    layers = layers_of(name)
+    least, most = stored(name)["limits"]
+    batches = np.array_split(features.astype(np.float32, copy=False), len(features) // _BATCH + 1)
+    outputs = []
+    for batch in batches:
+        clipped = np.minimum(np.maximum(batch, least), most)
+        outputs.append(activations(layers, clipped)[-1])
+    return np.vstack(outputs)
 
 
 def probability(odds: Floats) -> Floats:
-    """From log odds."""
+    """Return the probabilities for these log odds: the logistic function, in a form that cannot overflow."""
     return np.asarray(0.5 + 0.5 * np.tanh(odds / 2))
