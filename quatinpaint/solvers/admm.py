@@ -2,7 +2,9 @@
 
     minimise Σ_j α_j ‖L_(j)‖* + λ ‖S‖₁   subject to   L + S = X on the observed entries.
 
-Each mode keeps its own copy of L and its own multiplier. S is eliminated: it is X - L where observed.
+X is the data, L its low-rank part, L_(j) the unfolding of L along mode j, and S the sparse noise. Each mode
+keeps its own copy of L and its own multiplier. S is eliminated: it is X - L where observed. Tensors are
+quaternion arrays, with the four parts on their last axis.
 """
 
 from collections.abc import Sequence
@@ -15,49 +17,88 @@ from quatinpaint.quaternion.algebra import fold, unfold
 from quatinpaint.quaternion.shrink import shrink_entries, shrink_with_rank
 from quatinpaint.solvers.result import Solution
 
-_RELAXATION = 1.6
+MATRIX_ALPHA = (0.5, 0.5)  # Both unfoldings of a matrix have the same nuclear norm.
+_LEAST_OBSERVED_SHARE = 0.01  # keeps λ finite
+
+_RELAXATION = 1.6  # Over-relaxation: values between 1 and 2 converge, and this one usually faster than 1.
+# The penalty's schedule. Chosen by trial.
+_FIRST_PENALTY = 60  # times the largest α, over the data's norm
 _PRIMAL_WEIGHT = 4.0  # The penalty settles where the dual residual is this many times the primal.
-_IMBALANCE = 3.0
+_IMBALANCE = 3.0  # the factor by which the residuals may stray from that before the penalty changes
+_PENALTY_STEP = 1.5  # the factor by which it then does
+_EARLY_ITERATIONS = 20  # in which it may change each time
+_LATE_INTERVAL = 10  # iterations between changes after those
 
 
 @dataclass
-class _Copy:
-    """One mode's share of the consensus."""
+class _ModeState:
+    """What ADMM keeps for one mode of the tensor, from one iteration to the next."""
 
     mode: int
-    weight: float
+    weight: float  # its α
     multiplier: Floats  # divided by the penalty
-    rank: int | None = None
+    rank: int | None = None  # of its last shrunk unfolding
+
+
+def observed_share_of(missing: Mask) -> float:
+    """The share ρ of the entries that are not missing, kept above zero."""
+    return float(max(1 - missing.mean(), _LEAST_OBSERVED_SHARE))
 
 
 def default_lambda(shape: Sequence[int], alpha: Sequence[float], observed_share: float) -> float:
-    """Σ α_j / √(ρ n_j), with n_j the longer side of the mode-j unfolding."""
+    """The recovery theorem's weight of the sparse part, λ = Σ α_j / √(ρ n_j).
+
+    ρ is the observed share, and n_j the longer side of the mode-j unfolding of a tensor of this shape.
+    """
     size = int(np.prod(shape))
-    return float(
-        sum(a / np.sqrt(observed_share * max(n, size // n)) for a, n in zip(alpha, shape, strict=True))
-    )
+    terms = []
+    for weight, length in zip(alpha, shape, strict=True):
+        longer_side = max(length, size // length)
+        terms.append(weight / np.sqrt(observed_share * longer_side))
+    return float(sum(terms))
 
 
-def _step(
-    low_rank: Floats, copies: list[_Copy], data: Floats, observed: Floats, lam: float | None, penalty: float
+def _admm_step(
+    low_rank: Floats,
+    states: list[_ModeState],
+    data: Floats,
+    observed: Floats,
+    lam: float | None,
+    penalty: float,
 ) -> tuple[Floats, float]:
-    """One iteration. Returns the new L and the copies' distance from it."""
-    shrunk = []
-    mean = np.zeros_like(low_rank)
-    for copy in copies:
-        matrix = unfold(low_rank - copy.multiplier, copy.mode)
-        matrix, copy.rank = shrink_with_rank(matrix, copy.weight / penalty, copy.rank)
-        shrunk.append(fold(matrix, copy.mode, data.shape[:-1]))
-        copy.multiplier += _RELAXATION * shrunk[-1] + (1 - _RELAXATION) * low_rank
-        mean += copy.multiplier
-    mean /= len(copies)
-    misfit = (data - mean) * observed
+    """Run one iteration, and return the new L and the root mean square distance of the modes' copies from it.
+
+    `states` are updated in place. `observed` is 1 at observed entries and 0 elsewhere.
+    """
+    copies = []
+    consensus = np.zeros_like(low_rank)
+    for state in states:
+        matrix = unfold(low_rank - state.multiplier, state.mode)
+        matrix, state.rank = shrink_with_rank(matrix, state.weight / penalty, state.rank)
+        copy = fold(matrix, state.mode, data.shape[:-1])
+        copies.append(copy)
+        state.multiplier += _RELAXATION * copy + (1 - _RELAXATION) * low_rank
+        consensus += state.multiplier
+    consensus /= len(states)
+    # Observed entries return to the data, but for what the sparse part takes.
+    misfit = (data - consensus) * observed
     if lam is not None:
-        misfit -= shrink_entries(misfit, lam / (penalty * len(copies)))
-    mean += misfit
-    for copy in copies:
-        copy.multiplier -= mean
-    return mean, float(np.sqrt(np.mean([np.linalg.norm(part - mean) ** 2 for part in shrunk])))
+        misfit -= shrink_entries(misfit, lam / (penalty * len(states)))
+    consensus += misfit
+    for state in states:
+        state.multiplier -= consensus
+    distance = np.sqrt(np.mean([np.linalg.norm(copy - consensus) ** 2 for copy in copies]))
+    return consensus, float(distance)
+
+
+def _penalty_factor(primal: float, dual: float) -> float:
+    """The factor on the penalty that moves the two residuals towards their balance; 1 if they are near it."""
+    ratio = _PRIMAL_WEIGHT * primal / max(dual, 1e-30)
+    if ratio > _IMBALANCE:
+        return _PENALTY_STEP
+    if ratio < 1 / _IMBALANCE:
+        return 1 / _PENALTY_STEP
+    return 1.0
 
 
 def solve_convex(
@@ -68,39 +109,49 @@ def solve_convex(
     iterations: int,
     tolerance: float,
 ) -> Solution:
-    """Solve the model for a quaternion tensor, from the first guess held at its missing entries.
+    """Split a quaternion tensor into L + S, starting from the first guess held at its missing entries.
 
-    With `lam` None there is no S. The penalty follows the balance of the two residuals, so it
-    cannot grow until the iterates freeze; both must fall below `tolerance`.
+    `alpha` has a weight for each mode. With `lam` None there is no S. The penalty follows the balance of
+    the two relative residuals, so it cannot grow until the iterates freeze; both must fall below `tolerance`.
     """
     if len(alpha) == 2:  # A matrix has one nuclear norm, not two.
-        alpha = [sum(alpha), 0] if data.shape[0] > data.shape[1] else [0, sum(alpha)]
-    copies = [
-        _Copy(mode, float(weight), np.zeros_like(data)) for mode, weight in enumerate(alpha) if weight > 0
+        is_tall = data.shape[0] > data.shape[1]
+        alpha = [sum(alpha), 0] if is_tall else [0, sum(alpha)]
+    states = [
+        _ModeState(mode, float(weight), np.zeros_like(data))
+        for mode, weight in enumerate(alpha)
+        if weight > 0
     ]
     observed = (~missing)[..., None].astype(data.dtype)
-    scale = float(np.linalg.norm(data)) or 1.0
-    penalty = 60 * max(alpha) / scale
-    low_rank, history = data, []
-    for turn in range(iterations):
-        before = low_rank
-        low_rank, distance = _step(low_rank, copies, data, observed, lam, penalty)
-        multipliers = np.sqrt(np.mean([np.linalg.norm(copy.multiplier) ** 2 for copy in copies]))
-        primal, dual = distance / scale, float(np.linalg.norm(low_rank - before) / (multipliers or 1.0))
+    data_norm = float(np.linalg.norm(data)) or 1.0
+    penalty = _FIRST_PENALTY * max(alpha) / data_norm
+    low_rank = data
+    history = []
+    for iteration in range(iterations):
+        previous = low_rank
+        low_rank, distance = _admm_step(low_rank, states, data, observed, lam, penalty)
+        multiplier_norm = np.sqrt(np.mean([np.linalg.norm(state.multiplier) ** 2 for state in states]))
+        primal = distance / data_norm
+        dual = float(np.linalg.norm(low_rank - previous) / (multiplier_norm or 1.0))
         history.append((primal, dual))
         if max(primal, dual) < tolerance:
             break
-        # Changing the penalty ever more rarely keeps ADMM's guarantee of convergence.
-        if turn < 20 or turn % 10 == 0:
-            ratio = _PRIMAL_WEIGHT * primal / max(dual, 1e-30)
-            factor = 1.5 if ratio > _IMBALANCE else 1 / 1.5 if ratio < 1 / _IMBALANCE else 1.0
-            penalty *= factor
-            for copy in copies if factor != 1 else ():
-                copy.multiplier /= factor
-    return Solution(low_rank, (data - low_rank) * observed, np.array(history))
+        # A penalty that keeps changing can stop ADMM from converging.
+        if iteration < _EARLY_ITERATIONS or iteration % _LATE_INTERVAL == 0:
+            factor = _penalty_factor(primal, dual)
+            if factor != 1:
+                penalty *= factor
+                for state in states:
+                    state.multiplier /= factor
+    sparse = (data - low_rank) * observed
+    return Solution(low_rank, sparse, np.array(history))
 
 
 def worst_residuals(histories: list[Floats]) -> Floats:
-    """One history for many separate problems: each iteration's largest residuals."""
+    """Each iteration's largest residuals among separate problems, from their `(iterations, 2)` histories.
+
+    A problem that stopped early keeps its last residuals.
+    """
     longest = max(map(len, histories))
-    return np.asarray(np.max([np.pad(h, ((0, longest - len(h)), (0, 0)), "edge") for h in histories], axis=0))
+    padded = [np.pad(history, ((0, longest - len(history)), (0, 0)), "edge") for history in histories]
+    return np.asarray(np.max(padded, axis=0))

@@ -1,5 +1,11 @@
-"""The paper's argument, measured on a video: learned groups have lower rank than frames or unfoldings."""
+"""The paper's argument, measured on a video: learned groups have lower rank than frames or unfoldings.
 
+A matrix's δ-rank counts the singular values that add more than δ to its root mean square pixel, with white
+at 1. The incoherence μ tells how much its singular vectors crowd into a few rows, columns or entries: near 1
+they are spread evenly, and few samples suffice to recover the matrix.
+"""
+
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,12 +27,18 @@ from quatinpaint.solvers.lrl.tuning import SCATTERED
 from quatinpaint.solvers.settings import Settings
 from quatinpaint.solvers.smooth import fill_smoothly
 
-_SAMPLED_FRAMES, _SAMPLED_GROUPS = 3, 48
+_SAMPLED_FRAMES = 3
+_SAMPLED_GROUPS = 48
+_TRIAL_MISSING_SHARE = 0.5
+# In dB; a matter of judgement.
+_GOOD_PSNR = 38
+_FAIR_PSNR = 30
+_UNFOLDING_MODES = {"rows": 1, "columns": 2, "time": 0}
 
 
 @dataclass(frozen=True)
 class Spectrum:
-    """Means over matrices of one kind."""
+    """The mean singular values, rank and incoherence of matrices of one kind."""
 
     name: str
     shape: tuple[int, int]
@@ -38,81 +50,129 @@ class Spectrum:
 
     @property
     def rank_share(self) -> float:
+        """The δ-rank as a share of the largest rank possible."""
         return self.delta_rank / min(self.shape)
 
 
 @dataclass(frozen=True)
 class Analysis:
+    """How low a video's rank is in each arrangement, and how well a trial completion did."""
+
     size: tuple[int, ...]  # frames, height and width of what was analysed
     delta: float
     spectra: list[Spectrum]
-    mu_mutual: float
+    mu_mutual: float  # the incoherence of the three unfoldings together
     trial_psnr: float  # the fast preset on half the pixels
     smooth_psnr: float  # smooth interpolation of the same half
 
     @property
     def verdict(self) -> str:
-        """By what the method achieves, since low rank is only its means."""
-        return "good" if self.trial_psnr >= 38 else "fair" if self.trial_psnr >= 30 else "poor"
+        """How well the video suits the method: good, fair or poor. The trial decides, not the rank."""
+        if self.trial_psnr >= _GOOD_PSNR:
+            return "good"
+        if self.trial_psnr >= _FAIR_PSNR:
+            return "fair"
+        return "poor"
 
 
-def _measure(matrix: Floats, delta: float) -> tuple[Floats, list[float], Floats]:
-    """Scaled singular values; the δ-rank and three μ; and U V* at that rank."""
+@dataclass(frozen=True)
+class _Measures:
+    """What `Spectrum` averages, for one matrix U diag(s) V* cut to its δ-rank."""
+
+    singular_values: Floats
+    delta_rank: int
+    mu_left: float
+    mu_right: float
+    mu_joint: float
+    sign_matrix: Floats  # U V*
+
+
+def _incoherence(vectors: Floats) -> float:
+    """The largest squared row norm of orthonormal quaternion columns, over the mean one."""
+    length, rank = vectors.shape[:2]
+    largest = float((modulus(vectors) ** 2).sum(axis=1).max())
+    return float(length / rank * largest)
+
+
+def _measure(matrix: Floats, delta: float) -> _Measures:
+    """The singular values, δ-rank and incoherence of a quaternion matrix, through its smaller Gram matrix."""
     rows, columns = matrix.shape[:2]
-    tall = np.ascontiguousarray(matrix if rows >= columns else conjugate_transpose(matrix), np.float64)
-    squares, short = eigh(inner_products(tall, tall))
+    is_tall = rows >= columns
+    tall = np.ascontiguousarray(matrix if is_tall else conjugate_transpose(matrix), np.float64)
+    squares, short_vectors = eigh(inner_products(tall, tall))
     values = np.sqrt(np.maximum(squares, 0))
     scaled = values / np.sqrt(rows * columns)
     rank = int(np.count_nonzero(scaled > delta))
     if not rank:
-        return scaled, [0, 1, 1, 1], np.zeros_like(matrix)
-    short, long = short[:, :rank], matmul(tall, short[:, :rank]) / values[:rank, None]
-    u, v = (long, short) if rows >= columns else (short, long)
-    sign = matmul(u, conjugate_transpose(v))
-    left, right = (len(side) / rank * float((modulus(side) ** 2).sum(axis=1).max()) for side in (u, v))
-    return scaled, [rank, left, right, float(modulus(sign).max() * np.sqrt(rows * columns / rank))], sign
+        return _Measures(scaled, 0, mu_left=1, mu_right=1, mu_joint=1, sign_matrix=np.zeros_like(matrix))
+    short_vectors = short_vectors[:, :rank]
+    long_vectors = matmul(tall, short_vectors) / values[:rank, None]
+    left = long_vectors if is_tall else short_vectors
+    right = short_vectors if is_tall else long_vectors
+    sign_matrix = matmul(left, conjugate_transpose(right))
+    mu_joint = float(modulus(sign_matrix).max() * np.sqrt(rows * columns / rank))
+    return _Measures(scaled, rank, _incoherence(left), _incoherence(right), mu_joint, sign_matrix)
 
 
-def _spectrum(name: str, matrices: list[Floats], delta: float) -> tuple[Spectrum, Floats]:
-    values, figures, signs = zip(*(_measure(matrix, delta) for matrix in matrices), strict=True)
-    shape = matrices[0].shape[0], matrices[0].shape[1]
-    return Spectrum(name, shape, np.mean(values, axis=0).tolist(), *np.mean(figures, axis=0).tolist()), signs[
-        0
-    ]
+def _mean_spectrum(name: str, measures: list[_Measures]) -> Spectrum:
+    """The means of the measures of matrices that have one shape."""
+    rows, columns = measures[0].sign_matrix.shape[:2]
+    singular_values = np.mean([each.singular_values for each in measures], axis=0).tolist()
+    figures = [(each.delta_rank, each.mu_left, each.mu_right, each.mu_joint) for each in measures]
+    return Spectrum(name, (rows, columns), singular_values, *np.mean(figures, axis=0).tolist())
 
 
-def _groups(video: Floats) -> tuple[list[Floats], list[Floats]]:
-    """Matrices of similar patches, and for contrast, of the same patches dealt out at random."""
+def _group_spectra(video: Floats, delta: float) -> list[Spectrum]:
+    """The spectrum of groups of similar patches and, for contrast, of such patches grouped at random."""
     tuning = replace(SCATTERED["balanced"], frame_step=1, spacing=2)
-    groups, _, patch = Grouper(np.ones(video.shape[:3], np.bool_), tuning).learn(video)
+    groups = Grouper(np.ones(video.shape[:3], np.bool_), tuning).learn(video)
     rng = np.random.default_rng(0)
-    learned = rng.permutation(groups)[:_SAMPLED_GROUPS]
-    offsets = (np.arange(patch)[:, None] * video.shape[2] + np.arange(patch)).reshape(-1, 1)
+    learned = rng.permutation(groups.corners)[:_SAMPLED_GROUPS]
+    shuffled = rng.choice(groups.corners.ravel(), learned.shape)
+    steps = np.arange(groups.patch)
+    offsets = (steps[:, None] * video.shape[2] + steps).reshape(-1, 1)
     pixels = video.reshape(-1, 3)
-    dealt = rng.choice(groups.ravel(), learned.shape)
-    return [from_rgb(pixels[offsets + g]) for g in learned], [from_rgb(pixels[offsets + g]) for g in dealt]
+    spectra = []
+    for name, sample in (("learned groups", learned), ("random groups", shuffled)):
+        measures = [_measure(from_rgb(pixels[offsets + corners]), delta) for corners in sample]
+        spectra.append(_mean_spectrum(name, measures))
+    return spectra
 
 
-def _trial(video: Floats) -> list[float]:
-    missing = np.random.default_rng(0).random(video.shape[:3]) < 0.5
-    solved, smooth = video * ~missing[..., None], video * ~missing[..., None]
+def _psnr(guess: Floats, truth: Floats) -> float:
+    """The peak signal-to-noise ratio of a unit-range video, in dB; at most 100."""
+    return float(-10 * np.log10(np.mean((guess - truth) ** 2) + 1e-10))
+
+
+def _trial_psnrs(video: Floats) -> tuple[float, float]:
+    """The PSNR of the fast solver, and that of smooth interpolation, with half the pixels removed."""
+    missing = np.random.default_rng(0).random(video.shape[:3]) < _TRIAL_MISSING_SHARE
+    solved = video * ~missing[..., None]
+    interpolated = solved.copy()
     solve(solved, missing, Settings(preset="fast"), noisy=False)
-    fill_smoothly(smooth, missing)
-    return [float(-10 * np.log10(np.mean((guess - video) ** 2) + 1e-10)) for guess in (solved, smooth)]
+    fill_smoothly(interpolated, missing)
+    return _psnr(solved, video), _psnr(interpolated, video)
 
 
 def analyse(video: Floats, delta: float) -> Analysis:
-    """Analyse a float32 RGB video. A singular value counts if it adds over `delta` to the RMS pixel."""
+    """Measure the rank and incoherence of a float32 RGB video's frames, unfoldings and patch groups.
+
+    A singular value counts if it adds over `delta` to the root mean square pixel.
+    """
+    size = video.shape[:3]
     tensor = from_rgb(video)
-    spectra = [_spectrum("frames", list(tensor[:: -(-len(video) // _SAMPLED_FRAMES)]), delta)[0]]
-    signs, bounds = np.zeros(tensor.shape), []
-    for mode, name in ((1, "rows"), (2, "columns"), (0, "time")):
-        spectrum, sign = _spectrum(f"unfolding: {name}", [unfold(tensor, mode)], delta)
+    sampled_frames = tensor[:: math.ceil(len(video) / _SAMPLED_FRAMES)]
+    spectra = [_mean_spectrum("frames", [_measure(frame, delta) for frame in sampled_frames])]
+    # The mutual incoherence compares the unfoldings' mean sign matrix with the least of their bounds.
+    summed_signs = np.zeros(tensor.shape)
+    bounds = []
+    for name, mode in _UNFOLDING_MODES.items():
+        measures = _measure(unfold(tensor, mode), delta)
+        spectrum = _mean_spectrum(f"unfolding: {name}", [measures])
         spectra.append(spectrum)
-        signs += np.sqrt(max(spectrum.shape)) * fold(sign, mode, video.shape[:3])
+        summed_signs += np.sqrt(max(spectrum.shape)) * fold(measures.sign_matrix, mode, size)
         bounds.append(np.sqrt(max(spectrum.delta_rank, 1) / min(spectrum.shape)))
-    for name, matrices in zip(("learned groups", "random groups"), _groups(video), strict=True):
-        spectra.append(_spectrum(name, matrices, delta)[0])
-    return Analysis(
-        video.shape[:3], delta, spectra, float(modulus(signs).max() / 3 / min(bounds)), *_trial(video)
-    )
+    mu_mutual = float(modulus(summed_signs).max() / len(_UNFOLDING_MODES) / min(bounds))
+    spectra += _group_spectra(video, delta)
+    trial_psnr, smooth_psnr = _trial_psnrs(video)
+    return Analysis(size, delta, spectra, mu_mutual, trial_psnr, smooth_psnr)

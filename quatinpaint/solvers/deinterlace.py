@@ -12,7 +12,10 @@ from quatinpaint.solvers.settings import Settings
 def with_fields_completed(
     pictures: list[Planes], parities: Sequence[int | None], planar: PlaneFormat, settings: Settings
 ) -> list[Planes]:
-    """Each picture's rows from its parity on, every other one, are known. With None, all are."""
+    """The pictures with the rows of their missing field restored by the solver.
+
+    A picture's known rows are every second one, starting at its parity, 0 or 1. With None, all are known.
+    """
     video = np.stack([planar.rgb(planes, white=1) for planes in pictures])
     missing = np.zeros(video.shape[:3], np.bool_)
     for mask, parity in zip(missing, parities, strict=True):

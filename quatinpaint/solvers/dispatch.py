@@ -1,10 +1,23 @@
-"""Running whichever method the settings name on an RGB video."""
+"""Running whichever method the settings name on an RGB video.
+
+QMC completes each frame as a low-rank quaternion matrix, RQTC the video as one low-rank tensor, and LRL
+groups of similar patches. Videos are float32 `(frames, height, width, 3)` with white at 1. Masks are
+`(frames, height, width)` and true where a pixel is missing.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
 from quatinpaint.core.arrays import Floats, Mask
 from quatinpaint.quaternion.algebra import from_rgb, to_rgb
-from quatinpaint.solvers.admm import default_lambda, solve_convex, worst_residuals
+from quatinpaint.solvers.admm import (
+    MATRIX_ALPHA,
+    default_lambda,
+    observed_share_of,
+    solve_convex,
+    worst_residuals,
+)
 from quatinpaint.solvers.lrl.complete import complete
 from quatinpaint.solvers.lrl.published import solve_published
 from quatinpaint.solvers.lrl.tuned import KnownLuma
@@ -12,50 +25,86 @@ from quatinpaint.solvers.result import Completion, Solution
 from quatinpaint.solvers.settings import Settings, normalised_alpha
 from quatinpaint.solvers.smooth import fill_smoothly
 
-# Iterations and tolerance.
-_EFFORT = {"fast": (15, 2e-2), "balanced": (60, 3e-3), "best": (200, 5e-4), "paper": (100, 1e-4)}
-# Pictures are only nearly low-rank, so the theorem's λ would take fine detail for noise.
+
+@dataclass(frozen=True)
+class _Effort:
+    """When ADMM stops: after so many iterations, or once both relative residuals are below the tolerance."""
+
+    iterations: int
+    tolerance: float
+
+
+_EFFORT = {
+    "fast": _Effort(15, 2e-2),
+    "balanced": _Effort(60, 3e-3),
+    "best": _Effort(200, 5e-4),
+    "paper": _Effort(100, 1e-4),
+}
+# Pictures are only nearly low-rank, so the theorem's λ would take fine detail for noise. Chosen by trial.
 _LAMBDA_SCALE = 1.6
-_LEAST_NOISE = 1e-4  # Below this, S is rounding error.
+_LEAST_NOISE = 1e-4  # of white; below this, the sparse part is rounding error
 
 
-def _convex(
-    video: Floats, missing: Mask, alpha: tuple[float, ...], settings: Settings, noisy: bool
+def _solve_convex_rgb(
+    rgb: Floats, missing: Mask, alpha: tuple[float, ...], settings: Settings, noisy: bool
 ) -> Solution:
-    iterations, tolerance = _EFFORT[settings.preset]
+    """Split an RGB frame or video into low-rank and sparse parts by ADMM.
+
+    `alpha` weighs each axis of `missing`. The missing pixels must hold a first guess.
+    """
+    effort = _EFFORT[settings.preset]
     scale = 1 if settings.preset == "paper" else _LAMBDA_SCALE
-    lam = settings.lam or scale * default_lambda(missing.shape, alpha, max(1 - missing.mean(), 0.01))
+    lam = settings.lam or scale * default_lambda(missing.shape, alpha, observed_share_of(missing))
     lam /= settings.sensitivity
     solved = solve_convex(
-        from_rgb(video),
+        from_rgb(rgb),
         missing,
         alpha,
         lam if noisy else None,
-        settings.iterations or iterations,
-        tolerance if settings.tolerance is None else settings.tolerance,
+        settings.iterations or effort.iterations,
+        effort.tolerance if settings.tolerance is None else settings.tolerance,
     )
     return Solution(to_rgb(solved.low_rank), to_rgb(solved.sparse), solved.residuals)
 
 
-def _qmc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
-    solved = []
+def _solve_qmc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
+    """Complete each frame alone, as a quaternion matrix. Leaves the first guess in `video`."""
+    solutions = []
     for t in range(len(video)):
         fill_smoothly(video[t : t + 1], missing[t : t + 1])
-        solved.append(_convex(video[t], missing[t], (0.5, 0.5), settings, noisy))
-    low_rank, sparse = np.stack([s.low_rank for s in solved]), np.stack([s.sparse for s in solved])
-    return Solution(low_rank, sparse, worst_residuals([s.residuals for s in solved]))
+        solutions.append(_solve_convex_rgb(video[t], missing[t], MATRIX_ALPHA, settings, noisy))
+    low_rank = np.stack([solution.low_rank for solution in solutions])
+    sparse = np.stack([solution.sparse for solution in solutions])
+    residuals = worst_residuals([solution.residuals for solution in solutions])
+    return Solution(low_rank, sparse, residuals)
 
 
-def _rqtc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
+def _default_alpha(frames: int, preset: str, noisy: bool) -> tuple[float, ...]:
+    """RQTC's relative weights of rows, columns and time. All but the paper's were chosen by trial."""
+    if frames <= 1:
+        return (1, 1, 0)
+    if preset == "paper":
+        return (0.8, 0.1, 0.1)
+    if noisy:
+        return (0.1, 0.1, 0.8)
+    return (1, 1, 1)
+
+
+def _solve_rqtc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
+    """Complete the whole video as one quaternion tensor. Leaves the first guess in `video`."""
     fill_smoothly(video, missing)
-    usual = (0.8, 0.1, 0.1) if settings.preset == "paper" else (0.1, 0.1, 0.8) if noisy else (1, 1, 1)
-    rows, columns, time = normalised_alpha(settings.alpha or (usual if len(video) > 1 else (1, 1, 0)), 3)
-    return _convex(video, missing, (time, rows, columns), settings, noisy)
+    alpha = settings.alpha or _default_alpha(len(video), settings.preset, noisy)
+    rows, columns, time = normalised_alpha(alpha, 3)
+    return _solve_convex_rgb(video, missing, (time, rows, columns), settings, noisy)
 
 
-def _published(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
+def _solve_published_lrl(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
+    """Complete classes of similar patches as the paper does. Leaves the first guess in `video`."""
     fill_smoothly(video, missing)
     return solve_published(video, missing, settings, noisy)
+
+
+_CONVEX_SOLVERS = {"qmc": _solve_qmc, "rqtc": _solve_rqtc, "lrl": _solve_published_lrl}
 
 
 def solve(
@@ -66,12 +115,21 @@ def solve(
     luma: KnownLuma | None = None,
     brief: bool = False,
 ) -> Completion:
-    """Restore a float32 `(frames, height, width, 3)` video in place. Trusted pixels keep their values."""
+    """Restore a float32 `(frames, height, width, 3)` video in place. Trusted pixels keep their values.
+
+    Args:
+        noisy: also find and replace impulse noise among the observed pixels.
+        luma: further pixels that have lost only their colour. Only the tuned solver uses it.
+        brief: the holes are small and short-lived, as dust is. Only the tuned solver uses it.
+    """
     if settings.is_tuned:
         return complete(video, missing, settings, noisy, luma, brief)
     # The convex models know only whole pixels, so those with doubtful colour count as observed.
-    solved = {"qmc": _qmc, "rqtc": _rqtc, "lrl": _published}[settings.method](video, missing, settings, noisy)
-    noise = np.abs(solved.sparse).max(axis=-1) > _LEAST_NOISE if noisy else None
-    replaced = missing if noise is None else missing | noise
+    solved = _CONVEX_SOLVERS[settings.method](video, missing, settings, noisy)
+    noise = None
+    replaced = missing
+    if noisy:
+        noise = np.abs(solved.sparse).max(axis=-1) > _LEAST_NOISE
+        replaced = missing | noise
     video[replaced] = solved.low_rank[replaced]
     return Completion(noise, solved.residuals)

@@ -7,7 +7,7 @@ from quatinpaint.core.arrays import Floats, Mask
 
 @dataclass(frozen=True)
 class Solution:
-    """A split of the observed entries into L + S.
+    """A split of the observed entries into a low-rank part L and a sparse part S.
 
     Attributes:
         low_rank: L, the restored data, shaped like the input.
@@ -23,8 +23,8 @@ class Solution:
 
 @dataclass(frozen=True)
 class Completion:
-    """What is left to tell after a video was restored in place."""
+    """A solver's report on a video that it has restored in place."""
 
-    noise: Mask | None  # the observed pixels that were replaced
-    residuals: Floats
-    guessed: int = 0  # pixels deep inside holes that no frame reveals
+    noise: Mask | None  # the observed pixels that were replaced; None if no noise was expected
+    residuals: Floats  # as in `Solution`
+    guessed: int = 0  # the number of pixels deep inside holes that no frame reveals

@@ -1,4 +1,10 @@
-"""A first guess for holes: follow the motion to the nearest frames that show what they hide."""
+"""A first guess for holes by flow-guided propagation.
+
+Optical flow between adjacent frames is interpolated through the holes. Each missing pixel is then traced
+along it, backwards and forwards, to the nearest frames that show what the hole hides, and takes the mean of
+the two colours, weighted by nearness. Videos are float32 `(frames, height, width, 3)` with white at 1. Flow
+is (x, y), in pixels.
+"""
 
 from dataclasses import dataclass
 
@@ -13,40 +19,69 @@ from quatinpaint.solvers.smooth import fill_smoothly, places_of
 
 _RIM = 4  # pixels around a hole in which flow is disturbed
 _STILL_RIM = 16  # the same around a wide fill that stands still: one of the flow's patches
-_MISMATCH = 24  # grey levels around a hole, beyond which the other frame shows something else
-_MASK_STEP = 4  # Flow is smooth, so it is completed at a smaller size.
+_CUT_ERROR = 24  # grey levels of mean error, beyond which the next frame shows something else; by trial
+_FLOW_REDUCTION = 4  # Flow is smooth, so it is completed at a size this many times smaller.
+# A place between pixels is in a hole if a pixel nearer than 0.8 is; the others add little to its colour.
+_ROUND_DOWN = 0.2
+_ROUND_UP = 0.8
+# For the variance of a guess; chosen by trial.
+_POOLING_SIGMA = 4  # pixels over which the disagreement of the two directions is averaged
+_MISFIT_PRIOR = 100  # pixels: how much the flow's misfit counts in the video's usual variance
+_USUAL_PRIOR = 0.02  # share of the pooled pixels: how much that usual variance counts at each place
+_TINY = 1e-6  # keeps divisors and variances above zero
 
 
 @dataclass(frozen=True)
 class Revealed:
+    """What following the motion has told about a video's holes."""
+
     hidden: Mask  # the pixels that no frame shows
-    doubt: Floats  # the variance of each pixel's guess; infinite where there is none
+    variance: Floats  # of each pixel's guess; infinite where there is none
     path: Array  # for each frame, the whole-pixel (y, x) distance that the holes' surroundings have moved
 
 
 @dataclass(frozen=True)
 class _Motion:
-    """From each frame to the next."""
+    """The motion from each frame to the next."""
 
-    flows: Floats
-    linked: Mask  # false across a cut
-    misfit: float  # the mean squared error of one step
+    flows: Floats  # (frames, height, width, 2)
+    linked: Mask  # for each frame, whether its flow is valid: false at a cut, and where neither has a hole
+    misfit: float  # the mean squared error of one step, with white at 1
+
+
+@dataclass(frozen=True)
+class _Traces:
+    """What each pixel of the holes, in row order, has found in one direction of time."""
+
+    colours: Floats  # (pixels, 3)
+    nearness: Floats  # 1 / the distance in frames, or 0 if nothing was found
 
 
 def flow_through(here: Array, there: Array, unsure: Mask, careful: bool = False) -> Array:
-    """Flow between 8-bit grey pictures, continued smoothly through their `unsure` part."""
-    flow = dis_flow(here, there, finest=1, stride=4 if careful else 6, descents=12, refinements=5 * careful)
+    """The flow between two 8-bit grey pictures, interpolated smoothly through their `unsure` part.
+
+    `careful` gives a denser, refined and slower flow.
+    """
+    stride = 4 if careful else 6
+    refinements = 5 if careful else 0
+    flow = dis_flow(here, there, finest=1, stride=stride, descents=12, refinements=refinements)
     if unsure.all():
         return np.zeros_like(flow)
-    small = np.zeros((1, *unsure[::_MASK_STEP, ::_MASK_STEP].shape, 3), np.float32)
-    small[0, ..., :2] = flow[::_MASK_STEP, ::_MASK_STEP]
-    fill_smoothly(small, np.ascontiguousarray(unsure[None, ::_MASK_STEP, ::_MASK_STEP]), sweeps=10)
-    return cv2.copyTo(cv2.resize(small[0, ..., :2], flow.shape[1::-1]), unsure.view(np.uint8), flow)
+    small_unsure = np.ascontiguousarray(unsure[None, ::_FLOW_REDUCTION, ::_FLOW_REDUCTION])
+    # The interpolation takes an RGB video, so the flow poses as one frame with an empty third channel.
+    small_flow = np.zeros((*small_unsure.shape, 3), np.float32)
+    small_flow[0, ..., :2] = flow[::_FLOW_REDUCTION, ::_FLOW_REDUCTION]
+    fill_smoothly(small_flow, small_unsure, sweeps=10)
+    height, width = flow.shape[:2]
+    interpolated = cv2.resize(small_flow[0, ..., :2], (width, height))
+    return cv2.copyTo(interpolated, unsure.view(np.uint8), flow)
 
 
-def _motion(video: Floats, holes: Mask, careful: bool) -> _Motion:
+def _estimate_motion(video: Floats, holes: Mask, careful: bool) -> _Motion:
+    """The flow through the holes from each frame to the next, and how well it predicts that frame."""
     grey = [grey_bytes(frame) for frame in video]
-    flows, linked = np.zeros((*holes.shape, 2), np.float32), np.zeros(len(video), np.bool_)
+    flows = np.zeros((*holes.shape, 2), np.float32)
+    linked = np.zeros(len(video), np.bool_)
     misfits = []
     for t in range(len(video) - 1):
         unsure = grow(holes[t] | holes[t + 1], _RIM if careful else _STILL_RIM)
@@ -54,26 +89,40 @@ def _motion(video: Floats, holes: Mask, careful: bool) -> _Motion:
             continue
         flows[t] = flow_through(grey[t], grey[t + 1], unsure, careful)
         errors = cv2.absdiff(grey[t], warp(grey[t + 1], flows[t]))
-        linked[t] = unsure.all() or errors[~unsure].mean() <= _MISMATCH
-        if linked[t] and (ring := grow(unsure, _RIM) & ~unsure).any():
+        linked[t] = unsure.all() or errors[~unsure].mean() <= _CUT_ERROR
+        if not linked[t]:
+            continue
+        ring = grow(unsure, _RIM) & ~unsure
+        if ring.any():
             misfits.append(np.mean((errors[ring] / 255) ** 2))
-    return _Motion(flows, linked, float(np.median(misfits)) if misfits else 1.0)
+    misfit = float(np.median(misfits)) if misfits else 1.0
+    return _Motion(flows, linked, misfit)
 
 
 @compiled
-def _trace(video: Floats, holes: Mask, flows: Floats, linked: Mask, direction: int, places: Array) -> Floats:
-    """Follow each place until it leaves the holes. A row for each: the colour there, and 1 / the steps."""
+def _trace(
+    video: Floats, holes: Mask, flows: Floats, linked: Mask, direction: int, places: Array
+) -> tuple[Floats, Floats]:
+    """Follow each (t, y, x) place along the flow until it leaves the holes; return colours and nearness.
+
+    `flows[t]` leads to frame t + `direction`, if `linked[t]`. Nearness is 1 / the frames travelled. Both
+    results are zero for a place that first meets a cut or the picture's edge.
+    """
     _, height, width = holes.shape
-    found = np.zeros((len(places), 4), np.float32)
+    colours = np.zeros((len(places), 3), np.float32)
+    nearness = np.zeros(len(places), np.float32)
     for n in range(len(places)):
-        t, y, x = places[n, 0], float(places[n, 1]), float(places[n, 2])
+        t = places[n, 0]
+        y, x = float(places[n, 1]), float(places[n, 2])
         while linked[t]:
             x, y = x + bilinear(flows[t], y, x, 0), y + bilinear(flows[t], y, x, 1)
             t += direction
             if not (-0.5 <= y <= height - 0.5 and -0.5 <= x <= width - 0.5):
                 break
-            y, x = min(max(y, 0.0), height - 1.0), min(max(x, 0.0), width - 1.0)
-            top, bottom, left, right = int(y + 0.2), int(y + 0.8), int(x + 0.2), int(x + 0.8)
+            y = min(max(y, 0.0), height - 1.0)
+            x = min(max(x, 0.0), width - 1.0)
+            top, bottom = int(y + _ROUND_DOWN), int(y + _ROUND_UP)
+            left, right = int(x + _ROUND_DOWN), int(x + _ROUND_UP)
             if not (
                 holes[t, top, left]
                 or holes[t, top, right]
@@ -81,60 +130,74 @@ def _trace(video: Floats, holes: Mask, flows: Floats, linked: Mask, direction: i
                 or holes[t, bottom, right]
             ):
                 for c in range(3):
-                    found[n, c] = bilinear(video[t], y, x, c)
-                found[n, 3] = 1 / abs(t - places[n, 0])
+                    colours[n, c] = bilinear(video[t], y, x, c)
+                nearness[n] = 1 / abs(t - places[n, 0])
                 break
-    return found
+    return colours, nearness
 
 
-def _both_ways(video: Floats, holes: Mask, motion: _Motion) -> tuple[Floats, Floats]:
-    places, back = places_of(holes), np.zeros_like(motion.flows)
+def _trace_both_ways(video: Floats, holes: Mask, motion: _Motion) -> tuple[_Traces, _Traces]:
+    """What the holes' pixels find in earlier frames, and what they find in later ones."""
+    places = places_of(holes)
+    backward_flows = np.zeros_like(motion.flows)
     for t in np.flatnonzero(motion.linked):
-        back[t + 1] = reversed_flow(motion.flows[t])
-    return (
-        _trace(video, holes, back, np.roll(motion.linked, 1), -1, places),
-        _trace(video, holes, motion.flows, motion.linked, 1, places),
-    )
+        backward_flows[t + 1] = reversed_flow(motion.flows[t])
+    linked_backward = np.roll(motion.linked, 1)
+    earlier = _Traces(*_trace(video, holes, backward_flows, linked_backward, -1, places))
+    later = _Traces(*_trace(video, holes, motion.flows, motion.linked, 1, places))
+    return earlier, later
 
 
-def _doubt(holes: Mask, earlier: Floats, later: Floats, misfit: float) -> Floats:
-    """Errors add up step by step. Where both ways lead out, their difference tells how fast."""
-    both, nearness = earlier[:, 3] * later[:, 3], earlier[:, 3] + later[:, 3]
-    counts, sums = np.zeros((2, *holes.shape), np.float32)
-    counts[holes] = both > 0
-    sums[holes] = np.square(earlier[:, :3] - later[:, :3]).mean(axis=1) * both / np.maximum(nearness, 1e-6)
-    for image in (*counts, *sums):
-        cv2.GaussianBlur(image, (0, 0), 4, image)
-    usual = (sums.sum() + 100 * misfit) / (counts.sum() + 100)
-    doubt = np.full(holes.shape, np.inf, np.float32)
+def _guess_variance(holes: Mask, earlier: _Traces, later: _Traces, misfit: float) -> Floats:
+    """The variance of each pixel's guess, shaped like `holes`; infinite where there is no guess.
+
+    Variance grows with each frame travelled. Where both directions found a colour, their difference tells
+    how fast. That rate is pooled over nearby pixels, and falls back on `misfit`, the flow's own.
+    """
+    product = earlier.nearness * later.nearness
+    nearness = earlier.nearness + later.nearness
+    disagreement = np.square(earlier.colours - later.colours).mean(axis=1)
+    counts = np.zeros(holes.shape, np.float32)
+    counts[holes] = product > 0
+    rates = np.zeros(holes.shape, np.float32)
+    # This divides by the sum of the two distances.
+    rates[holes] = disagreement * product / np.maximum(nearness, _TINY)
+    for image in (*counts, *rates):
+        cv2.GaussianBlur(image, (0, 0), _POOLING_SIGMA, image)
+    usual_rate = (rates.sum() + _MISFIT_PRIOR * misfit) / (counts.sum() + _MISFIT_PRIOR)
+    local_rate = (rates[holes] + _USUAL_PRIOR * usual_rate) / (counts[holes] + _USUAL_PRIOR)
+    variance = np.full(holes.shape, np.inf, np.float32)
     with np.errstate(divide="ignore"):
-        doubt[holes] = ((sums[holes] + 0.02 * usual) / (counts[holes] + 0.02) + 1e-6) / nearness
-    return doubt
+        variance[holes] = (local_rate + _TINY) / nearness
+    return variance
 
 
-def _path(holes: Mask, motion: _Motion) -> Array:
+def _path_of_surroundings(holes: Mask, motion: _Motion) -> Array:
+    """For each frame, the whole-pixel (y, x) distance that the scene in the holes has moved from frame 0."""
     steps = np.zeros((len(holes), 2))
     for t in np.flatnonzero(motion.linked):
-        steps[t + 1] = np.median(motion.flows[t][holes[t] | holes[t + 1]], axis=0)[::-1]
+        across, down = np.median(motion.flows[t][holes[t] | holes[t + 1]], axis=0)
+        steps[t + 1] = down, across
     return np.rint(np.cumsum(steps, axis=0)).astype(np.int64)
 
 
 def reveal(video: Floats, holes: Mask, rounds: int) -> Revealed:
-    """Improve smoothly filled holes in place.
+    """Replace the smooth fill in a video's holes, in place, by what other frames show there.
 
     A wide, smooth fill stands still and holds back the flow around it, which a second round mends.
     """
     hidden = np.zeros_like(holes)
-    for turn in range(1, rounds + 1):
-        motion = _motion(video, holes, careful=turn == rounds)
-        earlier, later = _both_ways(video, holes, motion)
-        nearness = earlier[:, 3:] + later[:, 3:]
-        seen = nearness[:, 0] > 0
+    for round_number in range(1, rounds + 1):
+        motion = _estimate_motion(video, holes, careful=round_number == rounds)
+        earlier, later = _trace_both_ways(video, holes, motion)
+        nearness = earlier.nearness + later.nearness
+        seen = nearness > 0
         hidden[holes] = ~seen
-        colours = earlier[:, :3] * earlier[:, 3:] + later[:, :3] * later[:, 3:]
-        video[holes & ~hidden] = colours[seen] / nearness[seen]
+        weighted = earlier.colours * earlier.nearness[:, None] + later.colours * later.nearness[:, None]
+        video[holes & ~hidden] = weighted[seen] / nearness[seen, None]
         if not seen.any():
             break
         if not seen.all():
             fill_smoothly(video, hidden)
-    return Revealed(hidden, _doubt(holes, earlier, later, motion.misfit), _path(holes, motion))
+    variance = _guess_variance(holes, earlier, later, motion.misfit)
+    return Revealed(hidden, variance, _path_of_surroundings(holes, motion))

@@ -1,4 +1,8 @@
-"""Blending the repairs of overlapping blocks into one frame."""
+"""Blending the repairs of overlapping blocks into one frame, by a weighted mean.
+
+The tiles' weights add up to 1 at every pixel. A pixel is changed, or counts as damaged, if the blocks that
+say so hold at least half of that weight.
+"""
 
 from dataclasses import dataclass
 
@@ -10,7 +14,11 @@ from quatinpaint.core.morphology import unpack
 from quatinpaint.solvers.blocks.layout import Span
 from quatinpaint.solvers.blocks.work import Repair
 
-_MAJORITY = 0.499
+_MAJORITY = 0.499  # a half, less room for rounding
+# Each pixel's sums: the weighted red, green and blue, and then these two.
+_CHANGED_WEIGHT = 3
+_DAMAGED_WEIGHT = 4
+_SUMS_PER_PIXEL = 5
 
 
 @dataclass(frozen=True)
@@ -19,62 +27,72 @@ class Share:
 
     repair: Repair
     position: int  # of the frame in the block
-    spans: tuple[Span, Span]
+    spans: tuple[Span, Span]  # the rows and the columns of its tile
 
 
 @compiled
-def _add(
+def _add_block(
     damaged: Mask,
     changed: Mask,
     values: Floats,
-    down: Floats,
-    across: Floats,
-    corner: tuple[int, int],
+    row_weights: Floats,
+    column_weights: Floats,
+    top: int,
+    left: int,
     sums: Floats,
 ) -> None:
-    """Sum weighted colours, the weight of the changes, and the weight of the votes for damage."""
+    """Add one block's weighted colours, and its votes for change and for damage, to the frame's sums.
+
+    The masks are the block's, with their corner at (top, left). `values` has the colours of the changed
+    pixels, in row order. The weights are for the rows and columns of the whole frame.
+    """
     used = 0
     for y in range(damaged.shape[0]):
         for x in range(damaged.shape[1]):
             if damaged[y, x] | changed[y, x]:
-                v, u = corner[0] + y, corner[1] + x
-                weight = down[v] * across[u]
-                sums[v, u, 4] += weight * damaged[y, x]
+                row, column = top + y, left + x
+                weight = row_weights[row] * column_weights[column]
+                sums[row, column, _DAMAGED_WEIGHT] += weight * damaged[y, x]
                 if changed[y, x]:
                     for c in range(3):
-                        sums[v, u, c] += weight * values[used, c]
-                    sums[v, u, 3] += weight
+                        sums[row, column, c] += weight * values[used, c]
+                    sums[row, column, _CHANGED_WEIGHT] += weight
                     used += 1
 
 
 @compiled
-def _resolve(sums: Floats, touched: Mask, whole_numbers: bool, rgb: Array, damaged: Mask) -> None:
-    """Write the means into `rgb`, and clear the sums for the next frame."""
+def _write_means(sums: Floats, touched: Mask, whole_numbers: bool, rgb: Array, damaged: Mask) -> None:
+    """Write the touched pixels' mean colours to `rgb` and their vote to `damaged`, and clear their sums."""
     for y in range(touched.shape[0]):
         for x in range(touched.shape[1]):
             if touched[y, x]:
-                damaged[y, x] = sums[y, x, 4] > _MAJORITY
-                if sums[y, x, 3] > _MAJORITY:
+                damaged[y, x] = sums[y, x, _DAMAGED_WEIGHT] > _MAJORITY
+                if sums[y, x, _CHANGED_WEIGHT] > _MAJORITY:
                     for c in range(3):
-                        value = sums[y, x, c] / sums[y, x, 3]
+                        value = sums[y, x, c] / sums[y, x, _CHANGED_WEIGHT]
                         rgb[y, x, c] = np.rint(value) if whole_numbers else value
-                for c in range(5):
+                for c in range(_SUMS_PER_PIXEL):
                     sums[y, x, c] = 0
 
 
 def blend(rgb: Array, shares: list[Share], sums: Floats) -> Mask:
-    """Repair `rgb` in place, and return its damaged pixels. `sums` is zeroed `(height, width, 5)` scratch.
+    """Write the blocks' repairs into the frame `rgb`, and return its damaged pixels.
 
-    Where blocks disagree on what is damaged, the greater weight decides.
+    `sums` is `(height, width, 5)` scratch, which must be zero and is left so.
     """
-    touched, damaged = np.zeros((2, *rgb.shape[:2]), np.bool_)
+    touched = np.zeros(rgb.shape[:2], np.bool_)
+    damaged = np.zeros(rgb.shape[:2], np.bool_)
     for share in shares:
-        repair, t = share.repair, share.position
+        repair = share.repair
+        t = share.position
         top, left, height, width = map(int, repair.box)
-        marked, changed = unpack(repair.damaged[t], width), unpack(repair.changed[t], width)
-        touched[top : top + height, left : left + width] |= marked | changed
+        block_damaged = unpack(repair.damaged[t], width)
+        block_changed = unpack(repair.changed[t], width)
+        touched[top : top + height, left : left + width] |= block_damaged | block_changed
         values = repair.values[repair.starts[t] : repair.starts[t + 1]].astype(np.float32)
-        _add(marked, changed, values, share.spans[0].weights, share.spans[1].weights, (top, left), sums)
+        rows, columns = share.spans
+        _add_block(block_damaged, block_changed, values, rows.weights, columns.weights, top, left, sums)
     if shares:
-        _resolve(sums, touched, rgb.dtype.kind != "f", rgb, damaged)
+        whole_numbers = rgb.dtype.kind != "f"
+        _write_means(sums, touched, whole_numbers, rgb, damaged)
     return np.asarray(damaged)

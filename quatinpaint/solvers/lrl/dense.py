@@ -1,6 +1,8 @@
 """Small dense products, blocked to fill the vector registers.
 
-Row counts are multiples of 4 and row lengths are `simd.padded`; the padding holds zeros.
+Matrices are C-contiguous float32. Row counts are multiples of 4 and row lengths are `simd.padded`, though
+whole vectors do for a square matrix; the padding holds zeros. The innermost blocks are written out, so that
+their eight sums stay in registers.
 """
 
 import numpy as np
@@ -17,18 +19,23 @@ from quatinpaint.core.simd import (
     store_sums,
 )
 
+# As a share of the trace. With less damping, float32 rounding could make a pivot negative.
+_LEAST_DAMPING = 2e-6
+
 
 @compiled
 def centre(rows: Floats, first: int, count: int, step: int) -> None:
-    """Subtract their mean from `count` rows, taken from `first` on at every `step`."""
+    """Subtract their mean row, in place, from `count` rows, taken from `first` on at every `step`."""
     length = rows.shape[1]
     share = splat(1.0 / count)
     for start in range(first * length, (first + 1) * length, 2 * LANES):
         left = right = splat(0.0)
         for row in range(count):
             at = start + row * step * length
-            left, right = left + load(rows, at), right + load(rows, at + LANES)
-        left, right = left * share, right * share
+            left = left + load(rows, at)
+            right = right + load(rows, at + LANES)
+        left = left * share
+        right = right * share
         for row in range(count):
             at = start + row * step * length
             store(rows, at, load(rows, at) - left)
@@ -37,24 +44,32 @@ def centre(rows: Floats, first: int, count: int, step: int) -> None:
 
 @compiled
 def gram(rows: Floats, out: Floats) -> None:
-    """out = rows @ rows.T."""
+    """Write the Gram matrix `rows @ rows.T` to `out`.
+
+    The lower triangle is summed in blocks of two rows by four columns, and then mirrored.
+    """
     count, length = rows.shape
     width = out.shape[1]
     for i in range(0, count, 2):
         for j in range(0, i + 1, 4):
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
+            upper0 = upper1 = upper2 = upper3 = lower0 = lower1 = lower2 = lower3 = splat(0.0)
             for n in range(0, length, LANES):
-                a, b = load(rows, i * length + n), load(rows, (i + 1) * length + n)
+                upper = load(rows, i * length + n)
+                lower = load(rows, (i + 1) * length + n)
                 other = load(rows, j * length + n)
-                a0, b0 = fma(a, other, a0), fma(b, other, b0)
+                upper0 = fma(upper, other, upper0)
+                lower0 = fma(lower, other, lower0)
                 other = load(rows, (j + 1) * length + n)
-                a1, b1 = fma(a, other, a1), fma(b, other, b1)
+                upper1 = fma(upper, other, upper1)
+                lower1 = fma(lower, other, lower1)
                 other = load(rows, (j + 2) * length + n)
-                a2, b2 = fma(a, other, a2), fma(b, other, b2)
+                upper2 = fma(upper, other, upper2)
+                lower2 = fma(lower, other, lower2)
                 other = load(rows, (j + 3) * length + n)
-                a3, b3 = fma(a, other, a3), fma(b, other, b3)
-            store_sums(out, i * width + j, a0, a1, a2, a3)
-            store_sums(out, (i + 1) * width + j, b0, b1, b2, b3)
+                upper3 = fma(upper, other, upper3)
+                lower3 = fma(lower, other, lower3)
+            store_sums(out, i * width + j, upper0, upper1, upper2, upper3)
+            store_sums(out, (i + 1) * width + j, lower0, lower1, lower2, lower3)
     for i in range(count):
         for j in range(i):
             out[j, i] = out[i, j]
@@ -62,13 +77,13 @@ def gram(rows: Floats, out: Floats) -> None:
 
 @compiled
 def damped_inverse(matrix: Floats, damping: float) -> None:
-    """Replace a positive semi-definite C by ε(C + εI)⁻¹, by Gauss-Jordan elimination."""
+    """Replace a positive semi-definite C by ε(C + εI)⁻¹, with ε the damping, by Gauss-Jordan sweeps."""
     size, width = matrix.shape
     trace = np.float32(0)
     for i in range(size):
         trace += matrix[i, i]
-    # Below this, float32 rounding could make a pivot negative.
-    scale = splat(1 / max(damping, 2e-6 * float(trace)))
+    # ε(C + εI)⁻¹ = (C/ε + I)⁻¹
+    scale = splat(1 / max(damping, _LEAST_DAMPING * float(trace)))
     for at in range(0, size * width, LANES):
         store(matrix, at, load(matrix, at) * scale)
     for i in range(size):
@@ -87,34 +102,43 @@ def damped_inverse(matrix: Floats, damping: float) -> None:
         for i in range(size):
             matrix[i, k] = matrix[k, i] = -factors[i]
         matrix[k, k] = -inverse
+    # The sweeps leave the negative of the inverse.
     for at in range(0, size * width, LANES):
         store(matrix, at, 0 - load(matrix, at))
 
 
 @compiled
 def combine(weights: Floats, rows: Floats, out: Floats, wanted: int) -> None:
-    """out[:wanted] = weights[:wanted] @ rows."""
+    """Write the first `wanted` rows of `weights @ rows` to `out`, and the rest of their block of four.
+
+    Each block is four rows by two vectors.
+    """
     count, length = rows.shape
     width = weights.shape[1]
     for n in range(0, length, 2 * LANES):
         for j in range(0, wanted, 4):
-            a0 = a1 = a2 = a3 = b0 = b1 = b2 = b3 = splat(0.0)
+            left0 = left1 = left2 = left3 = right0 = right1 = right2 = right3 = splat(0.0)
             for k in range(count):
-                a, b = load(rows, k * length + n), load(rows, k * length + n + LANES)
+                left = load(rows, k * length + n)
+                right = load(rows, k * length + n + LANES)
                 weight = load_splat(weights, j * width + k)
-                a0, b0 = fma(a, weight, a0), fma(b, weight, b0)
+                left0 = fma(left, weight, left0)
+                right0 = fma(right, weight, right0)
                 weight = load_splat(weights, (j + 1) * width + k)
-                a1, b1 = fma(a, weight, a1), fma(b, weight, b1)
+                left1 = fma(left, weight, left1)
+                right1 = fma(right, weight, right1)
                 weight = load_splat(weights, (j + 2) * width + k)
-                a2, b2 = fma(a, weight, a2), fma(b, weight, b2)
+                left2 = fma(left, weight, left2)
+                right2 = fma(right, weight, right2)
                 weight = load_splat(weights, (j + 3) * width + k)
-                a3, b3 = fma(a, weight, a3), fma(b, weight, b3)
+                left3 = fma(left, weight, left3)
+                right3 = fma(right, weight, right3)
             at = j * length + n
-            store(out, at, a0)
-            store(out, at + LANES, b0)
-            store(out, at + length, a1)
-            store(out, at + length + LANES, b1)
-            store(out, at + 2 * length, a2)
-            store(out, at + 2 * length + LANES, b2)
-            store(out, at + 3 * length, a3)
-            store(out, at + 3 * length + LANES, b3)
+            store(out, at, left0)
+            store(out, at + LANES, right0)
+            store(out, at + length, left1)
+            store(out, at + length + LANES, right1)
+            store(out, at + 2 * length, left2)
+            store(out, at + 2 * length + LANES, right2)
+            store(out, at + 3 * length, left3)
+            store(out, at + 3 * length + LANES, right3)

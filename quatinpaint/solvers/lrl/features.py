@@ -1,4 +1,8 @@
-"""2DQPCA features of every patch, computed as horizontal filters."""
+"""2DQPCA features of every patch, computed as horizontal filters.
+
+Two-dimensional PCA projects each row of a patch on the same few directions. So filtering the video's rows
+once gives the features of all patches: those of one are the responses down its left edge.
+"""
 
 import numpy as np
 
@@ -8,32 +12,52 @@ from quatinpaint.core.simd import LANES, fma, load, load_splat, splat, store
 from quatinpaint.quaternion.algebra import PART, SIGN, from_rgb
 from quatinpaint.quaternion.pca import pca_2d
 
-_SAMPLES = 256
+_SAMPLES = 256  # exemplars to learn from, roughly; more are thinned out
+
+
+def _quaternion_filters(samples: Floats, count: int) -> Floats:
+    """Four filters over RGB for each of `count` directions of `(n, patch, patch, 3)` samples.
+
+    Each gives one part of the quaternion product of a row of pixels with the direction.
+    """
+    _, directions, _ = pca_2d(from_rgb(samples), count)
+    products = directions[..., PART] * SIGN  # (tap, direction, the pixel's part, the product's part)
+    colour_products = products[:, :, 1:]  # A pixel has no real part.
+    taps = colour_products.transpose(1, 3, 2, 0)
+    return np.ascontiguousarray(taps.reshape(4 * count, 3, len(directions)), np.float32)
+
+
+def _brightness_filters(samples: Floats, count: int) -> Floats:
+    """One filter over R + G + B for each of `count` directions of `(n, patch, patch, 3)` samples."""
+    brightness = samples @ np.ones(3, np.float32)
+    rows = (brightness - brightness.mean(axis=0)).reshape(-1, brightness.shape[2])
+    _, rising_vectors = np.linalg.eigh(rows.T @ rows)
+    leading = rising_vectors[:, ::-1][:, :count]
+    return np.ascontiguousarray(leading.T[:, None, :], np.float32)
 
 
 def learn_filters(video: Floats, exemplars: Array, patch: int, count: int, quaternion: bool) -> Floats:
-    """The leading 2DQPCA directions of the exemplars, as `(filters, channels, patch)` taps.
+    """The `count` leading 2DQPCA directions of the (t, y, x) exemplars, as `(filters, channels, patch)` taps.
 
     A quaternion direction gives four filters over the three colours. With scalar weights the
     patches are reduced to brightness, where 2DQPCA is real and a direction is one filter.
     """
-    t, y, x = exemplars[:: max(1, len(exemplars) // _SAMPLES)].T[..., None, None]
+    chosen = exemplars[:: max(1, len(exemplars) // _SAMPLES)]
+    t, y, x = chosen.T[..., None, None]
     steps = np.arange(patch)
     samples = video[t, y + steps[:, None], x + steps]
     count = min(count, patch)
     if quaternion:
-        directions = pca_2d(from_rgb(samples), count)[1]
-        taps = (directions[..., PART] * SIGN)[:, :, 1:].transpose(1, 3, 2, 0)
-        return np.ascontiguousarray(taps.reshape(4 * count, 3, patch), np.float32)
-    brightness = samples @ np.ones(3, np.float32)
-    rows = (brightness - brightness.mean(axis=0)).reshape(-1, patch)
-    leading = np.linalg.eigh(rows.T @ rows)[1][:, ::-1][:, :count]
-    return np.ascontiguousarray(leading.T[:, None, :], np.float32)
+        return _quaternion_filters(samples, count)
+    return _brightness_filters(samples, count)
 
 
 @compiled
 def filter_rows(video: Floats, filters: Floats, out: Floats) -> None:
-    """Fill `out`, `(frames, height, filters, padded width)`, with the filtered rows."""
+    """Fill `out`, `(frames, height, filters, padded width)`, with the video's filtered rows.
+
+    The response at x is that of the pixels from x on. Filters of one channel act on R + G + B.
+    """
     frames, height, width, _ = video.shape
     count, channels, patch = filters.shape
     stride = width + LANES

@@ -7,108 +7,155 @@ the patches are averaged back. The three directions of slicing are combined by t
 
 import itertools
 from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.quaternion.algebra import from_rgb, matmul, to_rgb
 from quatinpaint.quaternion.pca import pca_2d
-from quatinpaint.solvers.admm import default_lambda, solve_convex, worst_residuals
+from quatinpaint.solvers.admm import (
+    MATRIX_ALPHA,
+    default_lambda,
+    observed_share_of,
+    solve_convex,
+    worst_residuals,
+)
 from quatinpaint.solvers.result import Solution
 from quatinpaint.solvers.settings import Settings, normalised_alpha
 
-# The paper's settings for completion, and for robust recovery: patch side, then window size.
-_SIZES = {False: (8, (36, 44)), True: (11, (27, 32))}
-_ITERATIONS, _TOLERANCE = 100, 1e-3
-_DIRECTIONS = 3
-_STRIDE = 3  # between patches
-_LAMBDA_SCALE = 1.5  # The theorem's own λ takes fine detail for noise.
+
+@dataclass(frozen=True)
+class _Sizes:
+    """The sizes of a patch and of a search window, in pixels."""
+
+    patch: int
+    window_rows: int
+    window_columns: int
 
 
-def _starts(length: int, size: int, step: int) -> list[int]:
+# The paper's sizes, without and with noise.
+_COMPLETION_SIZES = _Sizes(8, 36, 44)
+_ROBUST_SIZES = _Sizes(11, 27, 32)
+_ITERATIONS = 100
+_TOLERANCE = 1e-3
+_DIRECTIONS = 3  # kept by 2DQPCA
+_STRIDE = 3  # pixels between patches
+_LAMBDA_SCALE = 1.5  # The theorem's own λ takes fine detail for noise. Chosen by trial.
+_SLICE_AXES = (1, 2, 0)  # Horizontal, lateral and frontal slices fix a row, a column and a frame.
+_FRONTAL_ONLY = (0, 0, 1)  # α
+
+
+def _patch_starts(length: int, size: int, step: int) -> list[int]:
+    """Where patches of `size` start along an axis: every `step`, and once more to reach its end."""
     return sorted({*range(0, length - size + 1, step), length - size})
 
 
 def classify(patches: Floats, exemplars: Floats) -> Array:
-    """Algorithm 2: for each `(rows, columns, 4)` patch, its nearest exemplar by 2DQPCA features."""
+    """For each `(rows, columns, 4)` patch, the index of its nearest exemplar by 2DQPCA (Algorithm 2)."""
     mean, directions, _ = pca_2d(exemplars, min(_DIRECTIONS, exemplars.shape[2]))
 
     def features(stack: Floats) -> Floats:
-        return matmul((stack - mean).reshape(-1, stack.shape[2], 4), directions).reshape(len(stack), -1)
+        """A flat row of features for each patch of a stack."""
+        rows = (stack - mean).reshape(-1, stack.shape[2], 4)
+        return matmul(rows, directions).reshape(len(stack), -1)
 
-    known = features(exemplars)
-    return np.asarray(np.argmin((known**2).sum(axis=1) - 2 * features(patches) @ known.T, axis=1))
+    exemplar_features = features(exemplars)
+    # Squared, and less the patch's own squared norm, which is the same for all exemplars.
+    distances = (exemplar_features**2).sum(axis=1) - 2 * features(patches) @ exemplar_features.T
+    return np.asarray(np.argmin(distances, axis=1))
 
 
 def classes(window: Floats, patch: int) -> Iterator[Array]:
-    """For each class of a `(slices, rows, columns, 4)` window, its matrix of flat pixel indices."""
+    """Yield the flat pixel indices of each class of a `(slices, rows, columns, 4)` window.
+
+    Each is a matrix with a column for each patch. The exemplars tile the middle slice.
+    """
     slices, rows, columns, _ = window.shape
-    down, across = min(patch, rows), min(patch, columns)
+    patch_height, patch_width = min(patch, rows), min(patch, columns)
     pixels = window.reshape(-1, 4)
-    shape = np.arange(down)[:, None] * columns + np.arange(across)
+    offsets = np.arange(patch_height)[:, None] * columns + np.arange(patch_width)
 
-    def grid(which: range, step_down: int, step_across: int) -> Array:
-        corners = itertools.product(
-            which, _starts(rows, down, step_down), _starts(columns, across, step_across)
-        )
-        return np.asarray(np.add.outer([(t * rows + y) * columns + x for t, y, x in corners], shape))
+    def grid(chosen_slices: range, step_down: int, step_across: int) -> Array:
+        """The flat pixel indices, `(patches, height, width)`, of a grid of patches in these slices."""
+        tops = _patch_starts(rows, patch_height, step_down)
+        lefts = _patch_starts(columns, patch_width, step_across)
+        corners = [(t * rows + y) * columns + x for t, y, x in itertools.product(chosen_slices, tops, lefts)]
+        return np.asarray(np.add.outer(corners, offsets))
 
-    exemplars = grid(range(slices // 2, slices // 2 + 1), down, across)
-    members = grid(range(slices), min(_STRIDE, down), min(_STRIDE, across))
+    middle = slices // 2
+    exemplars = grid(range(middle, middle + 1), patch_height, patch_width)
+    members = grid(range(slices), min(_STRIDE, patch_height), min(_STRIDE, patch_width))
     labels = classify(pixels[members], pixels[exemplars])
     for label in np.unique(labels):
-        yield members[labels == label].reshape(-1, down * across).T
+        yield members[labels == label].reshape(-1, patch_height * patch_width).T
+
+
+def _solve_class(matrix: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
+    """Split one class's quaternion matrix of patches into low-rank and sparse parts."""
+    lam = None
+    if noisy:
+        theorem_lambda = default_lambda(missing.shape, MATRIX_ALPHA, observed_share_of(missing))
+        lam = (settings.lam or _LAMBDA_SCALE * theorem_lambda) / settings.sensitivity
+    tolerance = _TOLERANCE if settings.tolerance is None else settings.tolerance
+    return solve_convex(matrix, missing, MATRIX_ALPHA, lam, settings.iterations or _ITERATIONS, tolerance)
 
 
 def _solve_window(
     data: Floats, missing: Mask, patch: int, settings: Settings, noisy: bool
 ) -> tuple[Floats, list[Floats]]:
-    pixels, flags = data.reshape(-1, 4), missing.ravel()
-    total, count, histories = np.zeros_like(pixels), np.zeros(len(pixels), np.float32), []
+    """A window's low-rank part, as the mean of its classes' completed patches, and each class's residuals."""
+    pixels = data.reshape(-1, 4)
+    is_missing = missing.ravel()
+    total = np.zeros_like(pixels)
+    count = np.zeros(len(pixels), np.float32)
+    histories = []
     for indices in classes(data, patch):
-        gaps = flags[indices]
-        lam = settings.lam or _LAMBDA_SCALE * default_lambda(
-            gaps.shape, (0.5, 0.5), max(1 - gaps.mean(), 0.01)
-        )
-        tolerance = _TOLERANCE if settings.tolerance is None else settings.tolerance
-        solved = solve_convex(
-            pixels[indices],
-            gaps,
-            (0.5, 0.5),
-            lam / settings.sensitivity if noisy else None,
-            settings.iterations or _ITERATIONS,
-            tolerance,
-        )
+        solved = _solve_class(pixels[indices], is_missing[indices], settings, noisy)
         np.add.at(total, indices, solved.low_rank)
         np.add.at(count, indices, 1)
         histories.append(solved.residuals)
     return (total / count[:, None]).reshape(data.shape), histories
 
 
+def _chosen_sizes(settings: Settings, noisy: bool) -> _Sizes:
+    """The user's sizes, or else the paper's with a window of at least two patches each way."""
+    paper = _ROBUST_SIZES if noisy else _COMPLETION_SIZES
+    patch = settings.patch or paper.patch
+    if settings.window:
+        return _Sizes(patch, settings.window, settings.window)
+    return _Sizes(patch, max(paper.window_rows, 2 * patch), max(paper.window_columns, 2 * patch))
+
+
+def _even_parts(length: int, size: int) -> list[slice]:
+    """An axis cut into equal parts of about `size`."""
+    count = max(round(length / size), 1)
+    cuts = np.linspace(0, length, count + 1).astype(int)
+    return [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
+
+
 def solve_published(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
-    """Algorithm 3 on a float32 RGB video, from the first guess held at its missing pixels."""
-    patch, window = _SIZES[noisy]
-    patch = settings.patch or patch
-    window = (
-        (settings.window,) * 2 if settings.window else (max(window[0], 2 * patch), max(window[1], 2 * patch))
-    )
+    """Split a float32 RGB video into L + S by Algorithm 3, from the first guess at its missing pixels."""
+    sizes = _chosen_sizes(settings, noisy)
+    alpha = normalised_alpha(settings.alpha or _FRONTAL_ONLY, 3)
     data = from_rgb(video)
-    low_rank, histories = np.zeros_like(data), []
-    # Horizontal, lateral and frontal slices fix a row, a column and a frame.
-    for axis, weight in zip((1, 2, 0), normalised_alpha(settings.alpha or (0, 0, 1), 3), strict=True):
+    low_rank = np.zeros_like(data)
+    histories = []
+    for axis, weight in zip(_SLICE_AXES, alpha, strict=True):
         if not weight:
             continue
-        values, sums = np.moveaxis(data, axis, 0), np.moveaxis(low_rank, axis, 0)
-        gaps = np.moveaxis(missing, axis, 0)
-        cuts = [
-            np.linspace(0, n, max(round(n / w), 1) + 1).astype(int)
-            for n, w in zip(gaps.shape[1:], window, strict=True)
-        ]
-        for (top, bottom), (left, right) in itertools.product(*map(itertools.pairwise, cuts)):
-            part = np.s_[:, top:bottom, left:right]
-            solved, more = _solve_window(values[part], gaps[part], patch, settings, noisy)
-            sums[part] += weight * solved
-            histories += more
-    return Solution(
-        to_rgb(low_rank), (video - to_rgb(low_rank)) * ~missing[..., None], worst_residuals(histories)
-    )
+        sliced_data = np.moveaxis(data, axis, 0)
+        sliced_low_rank = np.moveaxis(low_rank, axis, 0)
+        sliced_missing = np.moveaxis(missing, axis, 0)
+        _, height, width = sliced_missing.shape
+        for rows in _even_parts(height, sizes.window_rows):
+            for columns in _even_parts(width, sizes.window_columns):
+                window = np.s_[:, rows, columns]
+                solved, window_histories = _solve_window(
+                    sliced_data[window], sliced_missing[window], sizes.patch, settings, noisy
+                )
+                sliced_low_rank[window] += weight * solved
+                histories += window_histories
+    restored = to_rgb(low_rank)
+    sparse = (video - restored) * ~missing[..., None]
+    return Solution(restored, sparse, worst_residuals(histories))

@@ -1,9 +1,19 @@
-"""The settings of the tuned solver, for each preset and kind of damage."""
+"""The settings of the tuned solver, for each preset and kind of damage.
+
+The values were chosen by trial. Distances are in pixels, and levels are in a scale with white at 1. A hole's
+radius is its largest depth: the distance from its middle to a known pixel.
+"""
 
 from dataclasses import dataclass, replace
 
+from quatinpaint.solvers.holes import SHALLOW
+
 THIN = 4  # the radius of a stroke of text
+_SMALL = 7  # that of a hole which a patch of 16 pixels reaches across
 _WIDE = 13  # that of a hole which lingers even if it moves
+LEAST_VIDEO_FRAMES = 3  # Fewer are solved as a still picture.
+_MOMENTUM_POWER = 0.7  # how fast momentum nears 1 as a run gets longer
+_SHALLOW_MOMENTUM = 0.06  # added for a pattern of shallow holes
 
 
 @dataclass(frozen=True)
@@ -21,16 +31,19 @@ class Tuning:
     regroup: int = 3  # iterations between searches
     sigma: tuple[float, float] = (0.02, 0.001)  # the rank penalty's scale, first and last
     threshold: tuple[float, float] = (0.18, 0.03)  # of the sparse part, first and last
-    momentum: float = 0.85
-    boost: float = 1.0  # of each step, whose preconditioner is cautious
-    rough: float = 0.0  # the share of the iterations that start off with `roughly` this tuning
+    momentum: float = 0.85  # the share of each step that is carried into the next
+    boost: float = 1.0  # a factor on each step, whose preconditioner is cautious
+    rough: float = 0.0  # the share of the iterations that first run with the cheap groups of `roughly`
     anchor: float = 0.06  # how firmly a hole is held to what the motion revealed
     tolerance: float = 0.0  # stop once the root mean square step is smaller
-    quaternion: bool = False
+    quaternion: bool = False  # weigh patches by quaternions and match on colour, not on brightness
 
 
 def roughly(tuning: Tuning) -> Tuning:
-    """Small groups of large patches cost a third, and do as well while the picture is far from right."""
+    """The tuning with small groups of large patches, and a short search.
+
+    These cost a third, and do as well while the picture is far from right.
+    """
     return replace(tuning, patches=(16, 12), group=16, frame_step=5, radius=2, reach=4)
 
 
@@ -70,25 +83,30 @@ SPECKS = {
 
 def for_scattered(preset: str, frames: int, share: float) -> Tuning:
     """Settings for single missing pixels that make up `share` of the video."""
-    tuning = (STILL if frames < 3 else SCATTERED)[preset]
-    # With less known, the first guess is worse and the way is longer: by half at 80% missing.
+    tuning = STILL[preset] if frames < LEAST_VIDEO_FRAMES else SCATTERED[preset]
+    # With over half missing, the first guess is worse and the way is longer: by half at 80% missing.
     scale = 1 + max(share - 0.5, 0) * 5 / 3
+    first_sigma, last_sigma = tuning.sigma
     return replace(
         tuning,
-        sigma=(tuning.sigma[0] * scale, tuning.sigma[1] * scale),
+        sigma=(first_sigma * scale, last_sigma * scale),
         iterations=round(tuning.iterations * scale),
-        momentum=1 - (1 - tuning.momentum) / scale**0.7,
+        momentum=1 - (1 - tuning.momentum) / scale**_MOMENTUM_POWER,
     )
 
 
 def for_holes(preset: str, frames: int, radius: float, fixed: bool) -> Tuning:
-    """Settings for holes up to `radius`: a patch must reach well beyond the hole."""
-    tuning = replace(HOLES[preset], patches=(16, 12) if radius <= 7 else (32, 24))
-    if frames < 3:
+    """Settings for holes up to `radius`, which keep their place in all frames if `fixed`.
+
+    A patch must reach well beyond the hole.
+    """
+    tuning = replace(HOLES[preset], patches=(16, 12) if radius <= _SMALL else (32, 24))
+    if frames < LEAST_VIDEO_FRAMES:
         return replace(tuning, radius=15, group=32)
     if radius > _WIDE:  # Most of its patches hold no known pixel.
         tuning = replace(tuning, anchor=0.25)
-    if radius > (THIN if fixed else _WIDE) and preset != "best":
+    lingers = radius > (THIN if fixed else _WIDE)
+    if lingers and preset != "best":
         # Neighbouring frames would form the same groups.
         short = replace(tuning, iterations=tuning.iterations * 2 // 3, group=tuning.group * 3 // 4, regroup=4)
         return replace(short, patches=(24,) if radius <= _WIDE else (32, 24), spacing=1.0, frame_step=5)
@@ -100,14 +118,18 @@ def for_hidden(preset: str) -> Tuning:
     return replace(HOLES[preset], patches=(12, 8), reach=0, sigma=(0.03, 0.0007))
 
 
-def for_pattern(preset: str, frames: int, deep: float, fixed: bool) -> Tuning:
-    """Settings for holes all over the picture, whose first guess is already good."""
+def for_pattern(preset: str, frames: int, usual_depth: float, fixed: bool) -> Tuning:
+    """Settings for holes all over the picture, whose first guess is already good.
+
+    `fixed` says that the pattern is the same in all frames.
+    """
     tuning = for_scattered(preset, frames, 0)
-    if deep <= 2 and fixed and preset == "fast":  # Its large patches would all have the same holes.
+    if usual_depth > SHALLOW:
+        return replace(tuning, patches=(24, 16), group=16, sigma=(0.03, 0.004), rough=0)
+    if fixed and preset == "fast":  # Its large patches would all have the same holes.
         return replace(tuning, patches=(8,), iterations=2, sigma=(0.004, 0.003), momentum=0, boost=0.8)
-    if deep <= 2 and not fixed:  # Time has filled in most, and a coarse start would lose it again.
-        fine = replace(tuning, sigma=(0.006, 0.0025), regroup=tuning.regroup + 1, boost=1.4)
-        return replace(fine, momentum=tuning.momentum + 0.06, rough=0)
-    if deep <= 2:
-        return replace(tuning, momentum=tuning.momentum + 0.06, rough=0)
-    return replace(tuning, patches=(24, 16), group=16, sigma=(0.03, 0.004), rough=0)
+    tuning = replace(tuning, momentum=tuning.momentum + _SHALLOW_MOMENTUM, rough=0)
+    if fixed:
+        return tuning
+    # Time has filled in most, and a coarse start would lose it again.
+    return replace(tuning, sigma=(0.006, 0.0025), regroup=tuning.regroup + 1, boost=1.4)
