@@ -22,7 +22,7 @@ def in_order(
     started = ((tag, executor.submit(task) if task else None) for tag, task in tasks)
     queue: deque[tuple[Tag, Pending[Result] | None]] = deque()
     while True:
-        room = executor.capacity - len(queue)
+        room = max(executor.capacity - len(queue), 0)  # A cluster may lose workers.
         queue.extend(itertools.islice(started, room))
         if not queue:
             return

@@ -211,7 +211,7 @@ def fit_fading(pixels: Floats, prior: Floats | None = None) -> Floats:
     return _with_brightness_kept(as_fading(best.x), pixels)
 
 
-def belongs_to(pixels: Floats, fading: Floats) -> bool:
+def matches_fading(pixels: Floats, fading: Floats) -> bool:
     """Return whether a shot can have faded in the way that `fading` corrects.
 
     If the correction would crush its blacks, and it shows no fading by itself, it is of other stock.

@@ -119,7 +119,7 @@ def gains_of(coefficients: Floats, rgb: Array) -> Floats:
     return np.asarray(gains)
 
 
-def glimpse(rgb: Array, unknown: Mask | None) -> Floats:
+def exposure_thumbnail(rgb: Array, unknown: Mask | None) -> Floats:
     """Return the `(rows, columns, 4)` thumbnail of an 8-bit RGB picture on which exposure is measured.
 
     Its fourth channel is 1 where the pixel is valid, and 0 where it is clipped or `unknown`.
@@ -193,7 +193,7 @@ def _reliability(levels: Floats) -> Floats:
 
 
 def exposure_change(before: Floats, now: Floats) -> Floats | None:
-    """Return the `COEFFICIENTS` of the change of exposure between two thumbnails from `glimpse`.
+    """Return the `COEFFICIENTS` of the change of exposure between two thumbnails from `exposure_thumbnail`.
 
     The result is None across a cut, or where too little of the picture is lit.
     """

@@ -89,10 +89,10 @@ def _delay_scores(luma: Array, chroma: list[Array], axis: int, delays: Array) ->
     return scores
 
 
-def lag_evidence(planes: Planes, parity: int) -> Floats:
+def chroma_delay_evidence(planes: Planes, parity: int) -> Floats:
     """Return one field's scores for each horizontal chroma delay, followed by those for each vertical one.
 
-    `parity` is the field's first row. Many fields' scores may be summed for `lag_of`.
+    `parity` is the field's first row. Many fields' scores may be summed for `chroma_delay_of`.
     """
     luma, *chroma = (cv2.GaussianBlur(plane[parity::2], (0, 1), _EDGE_SIGMA) for plane in planes)
     across = _delay_scores(luma, chroma, 1, _DELAYS_ACROSS)
@@ -115,13 +115,13 @@ def _best_delay(scores: Floats, delays: Array) -> float:
     return 0.0
 
 
-def lag_of(evidence: Floats) -> tuple[float, float]:
-    """Return the chroma delay that `lag_evidence` shows: pixels to the right, and rows of the frame down."""
+def chroma_delay_of(evidence: Floats) -> tuple[float, float]:
+    """Return the chroma delay that `chroma_delay_evidence` shows: pixels to the right, and rows of the frame down."""
     across, down = np.split(evidence, [len(_DELAYS_ACROSS)])
     return _best_delay(across, _DELAYS_ACROSS), _best_delay(down, 2 * _DELAYS_DOWN)
 
 
-def without_lag(chroma: Floats, across: float, down: float) -> Floats:
+def without_chroma_delay(chroma: Floats, across: float, down: float) -> Floats:
     """Return a chroma plane moved back by its delay, in pixels and frame rows. Each field moves by itself."""
     moved = np.empty_like(chroma)
     move = np.array([[1, 0, -across], [0, 1, -down / 2]])

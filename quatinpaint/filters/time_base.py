@@ -91,8 +91,8 @@ def _clipped_bends(luma: Floats, apart: int) -> Floats:
     return np.asarray(np.clip(bends, -limit, limit))
 
 
-def wobble_evidence(luma: Floats) -> Floats:
-    """Return three statistics of a frame's line jitter, in square pixels, for `wobble_of`.
+def line_jitter_evidence(luma: Floats) -> Floats:
+    """Return three statistics of a frame's line jitter, in square pixels, for `line_jitter_of`.
 
     Jitter bends the left and right halves of a line alike, and the scene does not. The statistics are the
     covariance of the halves' bends, their variance, and their covariance against lines twice as far away.
@@ -104,8 +104,8 @@ def wobble_evidence(luma: Floats) -> Floats:
     return np.array([np.mean(left * right), np.mean(left**2 + right**2) / 2, np.mean(wide_left * wide_right)])
 
 
-def wobble_of(evidence: Floats) -> float:
-    """Return the standard deviation of the line jitter that `wobble_evidence` shows, or 0 for none."""
+def line_jitter_of(evidence: Floats) -> float:
+    """Return the standard deviation of the line jitter that `line_jitter_evidence` shows, or 0 for none."""
     covariance, variance, wide_covariance = evidence
     if covariance > max(_LEAST_BEND**2, _LEAST_CORRELATION * variance):
         return float(np.sqrt(max(wide_covariance, covariance)) / _BEND_PER_JITTER)

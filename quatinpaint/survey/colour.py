@@ -10,7 +10,7 @@ import numpy as np
 from quatinpaint.core.arrays import Area, Array, Floats, to_unit
 from quatinpaint.core.frame import Frame
 from quatinpaint.filters import grading
-from quatinpaint.filters.fading import NO_FADING, belongs_to, faded_share, fit_fading
+from quatinpaint.filters.fading import NO_FADING, faded_share, fit_fading, matches_fading
 from quatinpaint.planning.stage_options import Grade
 from quatinpaint.survey.records import Record, Samples
 from quatinpaint.survey.segments import Segment
@@ -75,7 +75,7 @@ def _shot_fading(survey: Survey, shot: range) -> Floats | None:
     samples = survey[Colours].taken_in(shot).pixels[:_SHOT_SAMPLES]
     if survey.fading is None or not len(samples) or len(shot) == survey.count:
         return survey.fading
-    if belongs_to(_pixels(samples), survey.fading):
+    if matches_fading(_pixels(samples), survey.fading):
         return (survey.fading + fit_fading(_pixels(samples), survey.fading)) / 2
     return None
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, to_bytes
-from quatinpaint.filters.flicker import COEFFICIENTS, exposure_change, glimpse
+from quatinpaint.filters.flicker import COEFFICIENTS, exposure_change, exposure_thumbnail
 from quatinpaint.survey.records import Record
 from quatinpaint.survey.segments import Segment, united
 from quatinpaint.survey.survey import Survey
@@ -33,7 +33,9 @@ def observe_exposure(segment: Segment) -> list[Record]:
 
     @functools.lru_cache(maxsize=2)  # a picture and the one before
     def small(n: int) -> Floats:
-        return glimpse(segment.picture(n, rgb), united([outside, segment.sight.ignored(segment.frame_of(n))]))
+        return exposure_thumbnail(
+            segment.picture(n, rgb), united([outside, segment.sight.ignored(segment.frame_of(n))])
+        )
 
     for step in segment.steps():
         change = exposure_change(small(step.picture - 1), small(step.picture)) if step.follows else None

@@ -43,7 +43,7 @@ class Framing:
     @property
     def weaving_gate(self) -> Gate | None:
         """The gate, if the film moves in it and the picture is to follow. A given crop stands still."""
-        return self.gate if self.gate and self.gate.outlines and not self.given_crop else None
+        return self.gate if self.gate and self.gate.edge_profiles and not self.given_crop else None
 
     def margins_of(self, area: Area) -> Array:
         """The pixels that lie above, below, to the left and to the right of an area."""

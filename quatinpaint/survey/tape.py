@@ -6,8 +6,8 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.planes import BT601, PlaneFormat, woven
-from quatinpaint.filters.tape import field_imbalance, lag_evidence, lag_of
-from quatinpaint.filters.time_base import blanking_edges, wobble_evidence, wobble_of
+from quatinpaint.filters.tape import chroma_delay_evidence, chroma_delay_of, field_imbalance
+from quatinpaint.filters.time_base import blanking_edges, line_jitter_evidence, line_jitter_of
 from quatinpaint.survey.records import NEAR, SEGMENT, Record, Samples, Shots
 from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.survey import Survey
@@ -83,8 +83,8 @@ def observe_tape(segment: Segment) -> list[Record]:
             Signal.row(
                 frame=t,
                 imbalance=_lasting_imbalance(segment, t, planes[0]),
-                chroma_delay=lag_evidence(planes, parity),
-                line_jitter=wobble_evidence(planes[0]),
+                chroma_delay=chroma_delay_evidence(planes, parity),
+                line_jitter=line_jitter_evidence(planes[0]),
                 blanking=blanking,
             )
         )
@@ -102,7 +102,7 @@ def faults_at(survey: Survey, t: int, wanted: tuple[str, ...]) -> Faults:
     is_uneven = "fields" in wanted and abs(votes) > _AGREEING * len(signal)
     return Faults(
         np.median(signal.imbalance, axis=0) if is_uneven else None,
-        lag_of(signal.chroma_delay.sum(axis=0)) if "lag" in wanted else (0, 0),
-        wobble_of(np.median(signal.line_jitter, axis=0)) if "wobble" in wanted else 0,
+        chroma_delay_of(signal.chroma_delay.sum(axis=0)) if "lag" in wanted else (0, 0),
+        line_jitter_of(np.median(signal.line_jitter, axis=0)) if "wobble" in wanted else 0,
         np.array([np.nanmean(end) if np.isfinite(end).mean() > 0.5 else np.nan for end in signal.blanking.T]),
     )

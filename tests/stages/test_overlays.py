@@ -10,7 +10,7 @@ from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import compressed, with_logo, with_subtitles
 from quatinpaint.core.morphology import grow
 from quatinpaint.detection.overlays.search import logo_boxes
-from quatinpaint.detection.overlays.veil import fit_veil, from_veil, trimmed
+from quatinpaint.detection.overlays.veil import fit_veil, logo_from_veil, trimmed
 from tests.support import DATA, QUICK, needs_data, pan
 
 CLEAN = pan(12, 120, 200, speed=6)
@@ -35,7 +35,7 @@ def test_a_notch_that_the_outline_missed_leaves_no_speck(colour):
     outline = grow(shape, 1)
     shape[10:18, 19:21] = False
     video = np.where(shape[..., None], (clean + colour) / 2, clean)
-    logo = from_veil(video, fit_veil(video, outline), np.zeros_like(shape), 1)
+    logo = logo_from_veil(video, fit_veil(video, outline), np.zeros_like(shape), 1)
     assert not logo.hidden.any() and np.abs(logo.lifted(video) - clean).max() < 10
 
 

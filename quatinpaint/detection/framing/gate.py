@@ -45,27 +45,26 @@ class Gate:
     area: Area  # of the picture, once the film is locked
     black: float = 0  # the level of the border
     clear: Area = field(default_factory=lambda: (_WHOLE, _WHOLE))  # the part that is free of sprocket holes
-    outlines: EdgeProfiles | None = None  # the model to lock on to; None if the film does not weave
+    edge_profiles: EdgeProfiles | None = None  # the model to lock on to; None if the film does not weave
     is_scan: bool = False  # whether the border is the film's own, and not a pair of bars
-    data_rows: int = 0  # at the top, that hold no picture
 
     @property
     def has_holes(self) -> bool:
         """Whether sprocket holes show in the frame."""
         return self.clear != (_WHOLE, _WHOLE)
 
-    def slip(self, grey: Array) -> tuple[float, float]:
+    def film_offset(self, grey: Array) -> tuple[float, float]:
         """Return the film's offset in this frame from its locked position, as (x, y) in pixels."""
-        if self.outlines is None:
+        if self.edge_profiles is None:
             return 0, 0
-        y, x = map(_film_offset, _edge_profiles(grey, self.black, self.clear), self.outlines)
+        y, x = map(_film_offset, _edge_profiles(grey, self.black, self.clear), self.edge_profiles)
         return x, y
 
     def locked(self, grey: Array) -> Array:
         """Return this frame with the gate weave taken out."""
-        if self.outlines is None:
+        if self.edge_profiles is None:
             return grey
-        return _moved_back(grey, *self.slip(grey))
+        return _moved_back(grey, *self.film_offset(grey))
 
 
 def _ramp(grey: Array, values: Array) -> Array:

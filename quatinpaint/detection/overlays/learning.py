@@ -27,7 +27,7 @@ from quatinpaint.detection.overlays.outline import (
 from quatinpaint.detection.overlays.passing import passing_logo
 from quatinpaint.detection.overlays.text import Lettering
 from quatinpaint.detection.overlays.typeface import LOOSEST, learn_lettering
-from quatinpaint.detection.overlays.veil import Veil, find_veil, fit_veil, from_veil
+from quatinpaint.detection.overlays.veil import Veil, find_veil, fit_veil, logo_from_veil
 
 _DENSEST_MATTE = 0.6  # opacity; lifting a denser one would multiply the codec's noise
 # Shares of its edge that a veil explains.
@@ -89,7 +89,7 @@ def _on_moving_scene(
             return as_hole(samples, veil.outline | edges)
     fair_veil = veil if _trusted_fit(veil) > _FAIR_FIT else None
     if fair_veil:
-        even = from_veil(samples, fair_veil, np.zeros_like(allowed), slack=1)
+        even = logo_from_veil(samples, fair_veil, np.zeros_like(allowed), slack=1)
         if _explains(even, samples, emblem, allowed):
             return even
     matte = _matte(samples, others, allowed, emblem)
@@ -152,7 +152,7 @@ def _fixed_logo(samples: Floats, others: Floats, allowed: Mask, may_be_outline: 
         if veil.share >= _GOOD_FIT:
             # Where one veil explains the edges well, what never changes is only a plain part of the scene.
             hidden = np.zeros_like(allowed)
-        return from_veil(samples, veil, hidden, slack=0 if is_outline else 1)
+        return logo_from_veil(samples, veil, hidden, slack=0 if is_outline else 1)
     if veil:
         hidden = hidden | veil.outline
     return as_hole(samples, hidden) if hidden.any() else None

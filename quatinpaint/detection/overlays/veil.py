@@ -123,7 +123,7 @@ def _bare_pixels(samples: Floats, veil: Veil) -> Mask:
     return np.asarray(np.abs(_measure_opacity(samples, around, colour)) < full / 2)
 
 
-def from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
+def logo_from_veil(samples: Floats, veil: Veil, hidden: Mask, slack: int) -> Logo:
     """Return a logo that has the veil's one opacity inside, and a measured opacity along its rim.
 
     `hidden` masks what is known to be opaque. The veil's outline may be `slack` pixels off.

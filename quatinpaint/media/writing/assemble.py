@@ -248,9 +248,12 @@ def _mux(target: Target, parts: list[Part], assembly: Assembly, file: Path) -> N
             continue
         own = laid[track.index]
         played = spans if rebased else [Span(own.start, spans[-1].end)]
-        outputs += ["-map", f"{len(inputs)}:0", *encoder_arguments(own.sound, index)]
-        samples = own.input_arguments(played, file.with_name(f"whole-cut-{index}"))
-        inputs.append(["-itsoffset", _microseconds(0 if rebased else own.start), *samples])
+        outputs += [
+            "-map",
+            f"{len(inputs)}:0",
+            *encoder_arguments(own.sound, index, 0 if rebased else own.start),
+        ]
+        inputs.append(own.input_arguments(played, file.with_name(f"whole-cut-{index}")))
     for index, cover in enumerate(covers, 1 + len(streams)):
         outputs += _cover_arguments(source, cover, index, file.parent)
 

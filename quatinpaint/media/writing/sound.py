@@ -68,17 +68,18 @@ def raw_arguments(form: SoundForm, rate: int) -> list[str]:
     return ["-f", "s32le", "-sample_rate", str(rate), *layout]
 
 
-def encoder_arguments(sound: Sound, index: int) -> list[str]:
-    """ffmpeg's options that encode output stream `index` as described."""
+def encoder_arguments(sound: Sound, index: int, start: float = 0) -> list[str]:
+    """ffmpeg's options that encode output stream `index` as described, from `start` seconds on."""
     assert sound.form
     arguments = [f"-c:{index}", sound.codec, f"-ar:{index}", str(sound.form.rate)]
+    filters = [f"asetpts=PTS+{start:.6f}/TB"]  # Raw samples have no timestamps for -itsoffset to move.
     if sound.codec == "aac":
         arguments += [f"-q:{index}", "2"]
     elif sound.codec == "libopus" and _has_unnamed_channels(sound.form):
         arguments += [f"-mapping_family:{index}", "255"]  # Channels that have no loudspeaker.
     elif sound.codec == "libopus":
-        arguments += [f"-filter:{index}", f"aformat=channel_layouts={_OPUS_LAYOUTS}"]
-    return arguments
+        filters.append(f"aformat=channel_layouts={_OPUS_LAYOUTS}")
+    return [*arguments, f"-filter:{index}", ",".join(filters)]
 
 
 def _has_unnamed_channels(form: SoundForm) -> bool:

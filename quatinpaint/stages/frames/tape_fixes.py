@@ -12,7 +12,7 @@ from quatinpaint.core.arrays import Array, from_unit, to_bytes
 from quatinpaint.core.frame import Frame, Mend, part_of
 from quatinpaint.core.morphology import pack
 from quatinpaint.filters.dv_blocks import garbled_blocks
-from quatinpaint.filters.tape import shifted_lines, with_fields_balanced, without_lag
+from quatinpaint.filters.tape import shifted_lines, with_fields_balanced, without_chroma_delay
 from quatinpaint.filters.time_base import line_shifts
 from quatinpaint.planning.stage_options import TapeFixes
 from quatinpaint.stages.stage import Context, Frames, Stage, around
@@ -28,7 +28,7 @@ def _corrected(rgb: Array, faults: Faults) -> Array:
         shifts = line_shifts(luma, faults.line_jitter, faults.blanking)
         luma, *chroma = (shifted_lines(plane, shifts) for plane in (luma, *chroma))
     if any(faults.chroma_delay):
-        chroma = [without_lag(plane, *faults.chroma_delay) for plane in chroma]
+        chroma = [without_chroma_delay(plane, *faults.chroma_delay) for plane in chroma]
     return from_unit(FULL_SIZE.rgb((luma, *chroma), white=1), rgb.dtype)
 
 

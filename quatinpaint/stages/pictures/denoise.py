@@ -85,7 +85,7 @@ def _is_clipped(picture: Whole, planar: PlaneFormat) -> bool:
 
 
 def _shares(picture: Whole, context: Context, strength: float) -> list[Any]:
-    """For each plane, the share of its noise that goes: a number, or an image that spares protected pixels."""
+    """The share of each plane's noise that goes: a number, or an image that spares protected pixels."""
     protected = picture.rows[0].protected
     # A box that keeps its grain would show as a patch where it cannot stay exact anyway.
     if protected is None or context.work.changes_every_pixel:
