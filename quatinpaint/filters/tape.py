@@ -116,7 +116,7 @@ def _best_delay(scores: Floats, delays: Array) -> float:
 
 
 def chroma_delay_of(evidence: Floats) -> tuple[float, float]:
-    """Return the chroma delay that `chroma_delay_evidence` shows: pixels to the right, and rows of the frame down."""
+    """Return the delay that `chroma_delay_evidence` shows: pixels to the right, and frame rows down."""
     across, down = np.split(evidence, [len(_DELAYS_ACROSS)])
     return _best_delay(across, _DELAYS_ACROSS), _best_delay(down, 2 * _DELAYS_DOWN)
 
