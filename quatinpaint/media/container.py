@@ -17,7 +17,7 @@ from av.container import InputContainer
 from quatinpaint.core.errors import InputError
 from quatinpaint.media.source import PIPE
 
-LARGEST_SIDE = 8192
+LARGEST_SIDE = 8192  # pixels
 # The libraries count a row's padding against this limit.
 DECODER_LIMITS = {"max_pixels": str((LARGEST_SIDE + 128) ** 2)}
 # PyAV 19 never fails on a tag that is not UTF-8, and has dropped the argument.
@@ -27,18 +27,24 @@ _NOT_VIDEO = {"tty", "bin", "xbin", "adf", "idf"}
 
 
 def exact(ratio: Any) -> Fraction | None:
-    """One of PyAV's ratios, which from version 19 on are no Fractions, and zero where unknown."""
+    """Return one of PyAV's ratios as a Fraction, or None if it is unknown.
+
+    From version 19 on, PyAV's ratios are not Fractions, and an unknown one is zero.
+    """
     return Fraction(ratio.numerator, ratio.denominator) if ratio and ratio.denominator else None
 
 
 def file_url(path: Path) -> str:
-    """A name that ffmpeg takes for a local file, whatever colons or dashes it holds."""
+    """Return a URL that ffmpeg takes for a local file, whatever colons or dashes its name holds."""
     return f"file:{path.absolute()}"
 
 
 @contextmanager
 def complaints() -> Iterator[list[tuple[int, str, str]]]:
-    """Collect errors logged on this thread: many faults in a file raise nothing."""
+    """Collect the errors that ffmpeg logs on this thread, because many faults in a file raise nothing.
+
+    Yields a list that grows by PyAV's record (level, component, message) for each one.
+    """
     if av.logging.get_level() is None:
         av.logging.set_level(av.logging.ERROR)
         av.logging.set_skip_repeated(False)
@@ -48,6 +54,7 @@ def complaints() -> Iterator[list[tuple[int, str, str]]]:
 
 
 def check_size(name: object, width: int, height: int) -> None:
+    """Raise an InputError that names the input if a side of its frames exceeds `LARGEST_SIDE`."""
     if max(width, height) > LARGEST_SIDE:
         raise InputError(
             f"{name} has {width}x{height} frames, beyond the limit of {LARGEST_SIDE} pixels a side (8K): "
@@ -57,6 +64,7 @@ def check_size(name: object, width: int, height: int) -> None:
 
 @functools.cache
 def _standard_input() -> InputContainer:
+    """Return the Y4M stream on standard input, which is opened only once."""
     if sys.stdin.isatty():
         raise InputError("'-' reads a Y4M stream, but nothing is piped in")
     try:
@@ -65,30 +73,41 @@ def _standard_input() -> InputContainer:
         raise InputError("standard input is not a Y4M stream: make one with ffmpeg -f yuv4mpegpipe") from None
 
 
-def _open_file(path: Path) -> InputContainer:
+def _check_regular_file(path: Path) -> None:
+    """Raise an InputError unless the path is a regular file with something in it."""
     if not path.exists():
         raise InputError(f"{path} does not exist: check the name")
     if not path.is_file():
         raise InputError(f"{path} is not a regular file: to read a pipe, pass '-' and a Y4M stream")
     if not path.stat().st_size:
         raise InputError(f"{path} is empty: check that it was copied whole")
-    options = {"protocol_whitelist": "file", "pattern_type": "none", **DECODER_LIMITS}
-    with complaints() as heard:
-        try:
-            container: InputContainer | None = av.open(file_url(path), options=options, **_LENIENT)
-        except av.FFmpegError as error:
-            container, reason = None, error.strerror
-    said = " ".join(message for *_, message in heard)
-    if size := re.search(r"Picture size (\d+)x(\d+)", said):
+
+
+def _raise_for_known_fault(path: Path, log: str) -> None:
+    """Raise an InputError if what ffmpeg logged while opening the file tells why it cannot be used."""
+    if size := re.search(r"Picture size (\d+)x(\d+)", log):
         check_size(path, int(size[1]), int(size[2]))
-    if "not on whitelist" in said:
+    if "not on whitelist" in log:
         raise InputError(
             f"{path} points to a network address, and only local files are read: download it first"
         )
-    if "moov atom not found" in said:
+    if "moov atom not found" in log:
         raise InputError(
             f"{path} is not a video, or is cut short before its index (moov atom): check the file"
         )
+
+
+def _open_file(path: Path) -> InputContainer:
+    """Open a local file for demuxing, or raise an InputError that says what is wrong with it."""
+    _check_regular_file(path)
+    options = {"protocol_whitelist": "file", "pattern_type": "none", **DECODER_LIMITS}
+    container: InputContainer | None = None
+    with complaints() as logged:
+        try:
+            container = av.open(file_url(path), options=options, **_LENIENT)
+        except av.FFmpegError as error:
+            reason = error.strerror
+    _raise_for_known_fault(path, " ".join(message for *_, message in logged))
     if container is None:
         raise InputError(f"{path} is not a video or image that can be read ({reason}): check the file")
     return container
@@ -96,7 +115,10 @@ def _open_file(path: Path) -> InputContainer:
 
 @contextmanager
 def open_input(path: Path) -> Iterator[InputContainer]:
-    """The file, or the Y4M stream on standard input, which stays open from one use to the next."""
+    """Yield the opened file, or for `-` the Y4M stream on standard input.
+
+    A file is closed afterwards. Standard input stays open from one use to the next.
+    """
     if path == PIPE:
         yield _standard_input()
         return
@@ -107,7 +129,7 @@ def open_input(path: Path) -> Iterator[InputContainer]:
 
 
 def decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
-    """The stream's decoder, on one thread so that its complaints reach `complaints`."""
+    """Return a decoder for the stream, on one thread so that its errors reach `complaints`."""
     decoder = stream.codec_context
     tags = {key.lower(): value for key, value in stream.metadata.items()}
     if tags.get("alpha_mode") == "1" and decoder.name in ("vp8", "vp9"):

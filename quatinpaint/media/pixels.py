@@ -20,10 +20,11 @@ class PixelFormat:
 
     @property
     def subsampling(self) -> str:
+        """Return the chroma subsampling as in ffmpeg's format names, such as "420"."""
         return _SUBSAMPLING[self.cell]
 
     def holds(self, other: "PixelFormat") -> bool:
-        """Whether converting `other` to this format keeps its colour, depth and alpha."""
+        """Return whether converting `other` to this format keeps its colour, depth and alpha."""
         return (
             (self.family != "grey" or other.family == "grey")
             and self.bits >= other.bits
@@ -32,25 +33,33 @@ class PixelFormat:
 
     @property
     def working_name(self) -> str:
-        """The ffmpeg format that holds this content as whole little-endian samples."""
+        """Return the name of the ffmpeg format that holds this content as whole little-endian samples.
+
+        Where ffmpeg has none at this depth, it is the next deeper one.
+        """
         if self.family == "grey" and self.alpha:
             return "ya8" if self.bits == 8 else "ya16le"
-        a = "a" * self.alpha
+        a = "a" if self.alpha else ""
         stem = {"rgb": f"gbr{a}p", "yuv": f"yuv{a}{self.subsampling}p", "grey": "gray"}[self.family]
-        names = [stem] * (self.bits == 8) + [f"{stem}{bits}le" for bits in range(self.bits, 17)]
+        names = [f"{stem}{bits}le" for bits in range(self.bits, 17)]
+        if self.bits == 8:
+            names.insert(0, stem)
         return next(name for name in names if name in av.video.format.names)
 
 
 @functools.cache
 def describe(name: str) -> PixelFormat:
-    """The content of an ffmpeg pixel format. Depths are brought into 8..16 bits."""
-    layout = av.VideoFormat(name, 64, 64)
+    """Return what the ffmpeg pixel format of this name holds. Depths are brought into 8..16 bits."""
+    side = 64  # pixels: any size that every chroma cell divides
+    layout = av.VideoFormat(name, side, side)
     if layout.has_palette:
         return PixelFormat("rgb", 8, alpha=True)
-    parts = len(layout.components)
-    bits = min(max(8, *(part.bits for part in layout.components)), 16)
-    if parts <= 2:
-        return PixelFormat("grey", bits, alpha=parts == 2)
+    components = len(layout.components)
+    deepest = max(component.bits for component in layout.components)
+    bits = min(max(deepest, 8), 16)
+    if components <= 2:
+        return PixelFormat("grey", bits, alpha=components == 2)
     if layout.is_rgb or name.startswith("xyz"):
-        return PixelFormat("rgb", bits, alpha=parts == 4)
-    return PixelFormat("yuv", bits, (64 // layout.chroma_width(), 64 // layout.chroma_height()), parts == 4)
+        return PixelFormat("rgb", bits, alpha=components == 4)
+    cell = side // layout.chroma_width(), side // layout.chroma_height()
+    return PixelFormat("yuv", bits, cell, alpha=components == 4)

@@ -20,6 +20,7 @@ _PRCTL = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
 
 
 def _die_with_parent() -> None:
+    """Have Linux kill the calling process when its parent ends."""
     assert _PRCTL is not None
     _PRCTL(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
 
@@ -27,20 +28,17 @@ def _die_with_parent() -> None:
 def run_ffmpeg(
     arguments: list[str], level: str = "error", folder: Path | None = None, may_last: bool = False
 ) -> subprocess.CompletedProcess[str]:
-    """Only a run that may last is tied to this process's life, because that takes a slow fork."""
+    """Run ffmpeg in `folder` at the log level `level`, and return its exit status and output.
+
+    With `may_last`, it is killed on Linux if this process ends. That takes a slow fork, so short runs
+    go without. Raises only if ffmpeg cannot be started.
+    """
     program = "ffmpeg"
     try:
         program = imageio_ffmpeg.get_ffmpeg_exe()
+        executable = os.path.abspath(program) if os.sep in program else program
         return subprocess.run(
-            [
-                os.path.abspath(program) if os.sep in program else program,
-                "-nostdin",
-                "-hide_banner",
-                "-y",
-                "-v",
-                level,
-                *arguments,
-            ],
+            [executable, "-nostdin", "-hide_banner", "-y", "-v", level, *arguments],
             stdin=subprocess.DEVNULL,
             capture_output=True,
             encoding="utf-8",
@@ -64,27 +62,40 @@ def run_ffmpeg(
 
 
 def run_or_fail(arguments: list[str], name: object, folder: Path | None = None) -> None:
+    """Run ffmpeg to write the output `name`, and raise a QuatinpaintError with the cause if it fails."""
     done = run_ffmpeg(arguments, folder=folder, may_last=True)
-    if done.returncode:
-        lines = [re.sub(r"^(\[.*?\] )+", "", line) for line in done.stderr.splitlines()]
-        errors = [line for line in lines if re.search("space|quota|too large", line)] or lines
-        raise QuatinpaintError(
-            f"cannot write {name}: {errors[0] if errors else f'ffmpeg ended with {done.returncode}'}"
-        )
+    if not done.returncode:
+        return
+    # Drop the prefixes such as "[mp4 @ 0x55d0] ".
+    lines = [re.sub(r"^(\[.*?\] )+", "", line) for line in done.stderr.splitlines()]
+    disk_errors = [line for line in lines if re.search("space|quota|too large", line)]
+    errors = disk_errors or lines
+    cause = errors[0] if errors else f"ffmpeg ended with {done.returncode}"
+    raise QuatinpaintError(f"cannot write {name}: {cause}")
 
 
 def input_arguments(source: Source) -> list[str]:
+    """Return the ffmpeg arguments that open the source, with only local files allowed."""
     return ["-protocol_whitelist", "file", "-i", file_url(source.path)]
 
 
 def with_container_facts(source: Source) -> Source:
-    """With its chroma siting and clean aperture, from what the program says: PyAV exposes neither."""
-    subsampled, can_crop = source.pixels.cell != (1, 1), source.container.startswith(("mov", "matroska"))
-    if source.path == PIPE or source.files or source.is_still or not (subsampled or can_crop):
+    """Return the source with its chroma siting and clean aperture filled in.
+
+    PyAV exposes neither, so they are read from the ffmpeg program's listing of the streams.
+    """
+    is_subsampled = source.pixels.cell != (1, 1)
+    can_crop = source.container.startswith(("mov", "matroska"))
+    if source.path == PIPE or source.files or source.is_still or not (is_subsampled or can_crop):
         return source
     listing = run_ffmpeg(input_arguments(source), "verbose").stderr
-    own = re.search(rf"Stream #0:{source.track}\b[^\n]*: Video: .*?(?=Stream #|\Z)", listing, re.DOTALL)
-    siting = own and subsampled and re.search(r"^.*?\b(left|center|topleft|top|bottomleft|bottom)\)", own[0])
-    aperture = own and can_crop and re.search(r"Frame Cropping: ([\d/]+)", own[0])
-    source = replace(source, aperture=tuple(map(int, aperture[1].split("/")))) if aperture else source
-    return replace(source, siting=siting[1]) if siting else source
+    entry = re.search(rf"Stream #0:{source.track}\b[^\n]*: Video: .*?(?=Stream #|\Z)", listing, re.DOTALL)
+    if not entry:
+        return source
+    siting = re.search(r"^.*?\b(left|center|topleft|top|bottomleft|bottom)\)", entry[0])
+    if is_subsampled and siting:
+        source = replace(source, siting=siting[1])
+    aperture = re.search(r"Frame Cropping: ([\d/]+)", entry[0])
+    if can_crop and aperture:
+        source = replace(source, aperture=tuple(map(int, aperture[1].split("/"))))
+    return source

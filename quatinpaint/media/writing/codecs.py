@@ -1,6 +1,8 @@
 """Which codec and pixel format keep most of a video in a given container."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import av
 
@@ -24,7 +26,7 @@ class Codec:
     formats: tuple[str, ...] | None = None  # None: all that the encoder lists
     exact: bool = True  # whether it has a lossless mode
     crf: tuple[int, int] | None = None  # the default and the largest
-    fields: bool = True
+    fields: bool = True  # whether it can record interlacing and the field order
     whole_cells: bool = False  # whether the size must be a multiple of the chroma cell
 
 
@@ -50,8 +52,18 @@ CODECS = {
 # Masters and captures come back in their own codec, wherever the container holds it.
 MASTERING = ("prores", "dnxhd", "v210", "ffv1", "huffyuv", "ffvhuff", "utvideo")
 _CAPTURE = ("v210", "huffyuv", "ffvhuff", "utvideo")
-_PRORES = {"Proxy": "proxy", "LT": "lt", "Standard": "standard", "HQ": "hq", "4444": "4444", "XQ": "4444xq"}
+# The encoder's name for each profile, by the decoder's.
+_PRORES_PROFILES = {
+    "Proxy": "proxy",
+    "LT": "lt",
+    "Standard": "standard",
+    "HQ": "hq",
+    "4444": "4444",
+    "XQ": "4444xq",
+}
 _RGB_H264 = Codec("libx264rgb", ("bgr0",))
+_X265_CODING_UNITS = (64, 32, 16)  # pixels a side. The picture must be wider than the one that is used.
+_FFV1_LEAST_SLICED_SIDE = 16  # pixels
 
 
 @dataclass(frozen=True)
@@ -66,6 +78,7 @@ class Container:
 
     @property
     def holds_chapters(self) -> bool:
+        """Return whether this kind of file can store chapters."""
         return self.muxer in ("mp4", "mov", "matroska", "webm")
 
 
@@ -92,29 +105,59 @@ CONTAINERS = {
 
 @dataclass(frozen=True)
 class Encoding:
-    """The outcome of `choose_encoding`."""
+    """How the pictures of an output are encoded."""
 
+    codec: str  # a key of `CODECS`
+    encoder: str  # ffmpeg's name for it
+    pixel_name: str  # ffmpeg's name for the pixel format
+    options: dict[str, str]  # for the encoder
+    losses: tuple[str, ...]  # what it cannot keep of the source, as a message names it
+
+
+class _Rank(NamedTuple):
+    """How badly a codec and pixel format suit a source. The least is best, and earlier fields weigh more."""
+
+    loses_colour: bool
+    loses_alpha: bool
+    bits_lost: int
+    loss_count: int
+    changes_format: bool
+    is_rarely_playable: bool
+    codec_order: int
+    changes_layout: bool
+    # Between formats that are otherwise equal, the smallest wins.
+    changes_family: bool
+    has_alpha: bool
+    bits: int
+    chroma_density: int  # the negative of the pixels that share a chroma sample
+
+
+class _Choice(NamedTuple):
+    """A codec and pixel format that could be used. Choices sort by their rank."""
+
+    rank: _Rank
     codec: str
     encoder: str
     pixel_name: str
-    options: dict[str, str]
     losses: tuple[str, ...]
 
 
 def _is_dnxhd_size(source: Source) -> bool:
-    """Other sizes are DNxHR, which is progressive."""
+    """Return whether DNxHD takes this frame size. Other sizes are DNxHR, which is progressive."""
     return (source.width, source.height) in ((1920, 1080), (1280, 720))
 
 
 def _holds_fields(source: Source, codec: Codec) -> bool:
+    """Return whether the codec can record interlacing at this source's frame size."""
     return codec.fields and (codec.encoder != "dnxhd" or _is_dnxhd_size(source))
 
 
 def _losses(source: Source, codec: Codec, held: PixelFormat) -> tuple[str, ...]:
+    """Return the names of what the source would lose in this codec and the pixel format `held`."""
     has = source.pixels
     coarser = held.cell[0] > has.cell[0] or held.cell[1] > has.cell[1]
     found = {
-        "colour": held.family == "grey" != has.family,
+        "colour": held.family == "grey" and has.family != "grey",
         "alpha": has.alpha and not held.alpha,
         f"{has.bits}-bit depth": held.bits < has.bits,
         "the field order": source.interlaced and not _holds_fields(source, codec),
@@ -124,21 +167,28 @@ def _losses(source: Source, codec: Codec, held: PixelFormat) -> tuple[str, ...]:
 
 
 def _formats(source: Source, codec: Codec) -> list[str]:
+    """Return the names of the pixel formats in which the codec can encode frames of the source's size."""
     listed = codec.formats or [layout.name for layout in av.Codec(codec.encoder, "w").video_formats or ()]
     names = [n for n in listed if not any(odd in n for odd in ("f16", "f32", "bayer", "pal8", "mono"))]
     if codec.encoder == "libx265":
-        names = [name for name in names if not name.startswith(("yuvj", "yuva")) and source.width > 16]
+        if source.width <= min(_X265_CODING_UNITS):
+            return []
+        names = [name for name in names if not name.startswith(("yuvj", "yuva"))]
     if codec.whole_cells:
-        # An interlaced picture is two fields, each made of whole cells.
-        rows = 2 if source.interlaced and codec.fields else 1
-        cells = {name: describe(name).cell for name in names}
-        names = [
-            n for n, (x, y) in cells.items() if source.width % x == 0 and source.height % (y * rows) == 0
-        ]
+        names = [name for name in names if _has_whole_cells(source, codec, describe(name))]
     return names
 
 
+def _has_whole_cells(source: Source, codec: Codec, held: PixelFormat) -> bool:
+    """Return whether the source's frame size is a multiple of the format's chroma cell."""
+    cell_width, cell_height = held.cell
+    if source.interlaced and codec.fields:  # Each of the two fields is made of whole cells.
+        cell_height *= 2
+    return source.width % cell_width == 0 and source.height % cell_height == 0
+
+
 def _dnx_options(source: Source, pixel_name: str) -> dict[str, str]:
+    """Return the options that select a DNxHD or DNxHR profile. A source's own DNxHR profile is kept."""
     own = (source.profile or "").lower().replace(" ", "_") if source.codec == "dnxhd" else ""
     # Only DNxHD holds fields. It knows a few sizes, and 220 Mbit/s picks the best profile of each.
     if (own == "dnxhd" or source.interlaced) and _is_dnxhd_size(source):
@@ -147,52 +197,79 @@ def _dnx_options(source: Source, pixel_name: str) -> dict[str, str]:
     return {"profile": own if own.startswith("dnxhr") else fitting}
 
 
+def _h264_options(source: Source, crf: float, lossless: bool, faithful: bool) -> dict[str, str]:
+    """Return x264's options. `faithful` turns off the tuning that favours looks over accuracy."""
+    settings = ["stitchable=1", "cpu-independent=1"]
+    if source.interlaced:
+        settings.append("tff=1" if source.top_first else "bff=1")
+    if faithful:
+        settings += ["psy=0", "aq-mode=0", "mbtree=0", "chroma-qp-offset=-6"]
+    rate = {"qp": "0"} if lossless else {"crf": str(crf)}
+    # Lookahead is the encoder's largest use of memory.
+    return {"preset": "veryfast", "bf": "0", "rc-lookahead": "6", "x264-params": ":".join(settings), **rate}
+
+
+def _hevc_options(source: Source, crf: float, lossless: bool, faithful: bool) -> dict[str, str]:
+    """Return x265's options, with any HDR metadata. `faithful` is as for x264."""
+    settings = ["log-level=none", "bframes=0", "rc-lookahead=6", "info=0", "frame-threads=1"]
+    # x265 drifts from its decoders if the picture is only one coding unit wide.
+    coding_unit = next(side for side in _X265_CODING_UNITS if side < source.width)
+    settings.append(f"ctu={coding_unit}")
+    settings.append("lossless=1" if lossless else f"crf={crf}")
+    if faithful:
+        settings += ["psy-rd=0", "aq-mode=0", "cutree=0", "cbqpoffs=-6", "crqpoffs=-6"]
+    if source.colour.mastering_display:
+        settings.append(f"master-display={source.colour.mastering_display}")
+    if source.colour.content_light:
+        settings.append(f"max-cll={source.colour.content_light}")
+    return {"preset": "veryfast", "a53cc": "1", "x265-params": ":".join(settings)}
+
+
 def _options(name: str, source: Source, pixel_name: str, crf: float | None, lossless: bool) -> dict[str, str]:
+    """Return the encoder's options for the codec `name`.
+
+    None uses B-frames, so that parts join with their timestamps exactly as they are.
+    """
     # Unless the user names a rate, bits go to being exact, colour included, and not to looking sharp.
     faithful = crf is None and not lossless
-    crf = (CODECS[name].crf or (0, 0))[0] if crf is None else crf
-    # No B-frames: parts then join with their timestamps exactly as they are.
+    if crf is None:
+        crf, _ = CODECS[name].crf or (0, 0)
     if name == "h264":
-        rate = {"qp": "0"} if lossless else {"crf": str(crf)}
-        fields = (":tff=1" if source.top_first else ":bff=1") * source.interlaced
-        tuning = ":psy=0:aq-mode=0:mbtree=0:chroma-qp-offset=-6" * faithful
-        # Lookahead is the encoder's largest use of memory.
-        return {
-            "preset": "veryfast",
-            "bf": "0",
-            "rc-lookahead": "6",
-            "x264-params": f"stitchable=1:cpu-independent=1{fields}{tuning}",
-            **rate,
-        }
+        return _h264_options(source, crf, lossless, faithful)
     if name == "hevc":
-        settings = ["log-level=none", "bframes=0", "rc-lookahead=6", "info=0", "frame-threads=1"]
-        # x265 drifts from its decoders if the picture is only one coding unit wide.
-        settings += [f"ctu={next(side for side in (64, 32, 16) if side < source.width)}"]
-        settings += ["lossless=1" if lossless else f"crf={crf}"]
-        settings += ["psy-rd=0", "aq-mode=0", "cutree=0", "cbqpoffs=-6", "crqpoffs=-6"] * faithful
-        if source.colour.mastering_display:
-            settings += [f"master-display={source.colour.mastering_display}"]
-        if source.colour.content_light:
-            settings += [f"max-cll={source.colour.content_light}"]
-        return {"preset": "veryfast", "a53cc": "1", "x265-params": ":".join(settings)}
+        return _hevc_options(source, crf, lossless, faithful)
     if name == "vp9":
-        rate = {"lossless": "1"} if lossless else {"crf": str(round(crf or 0)), "b": "0"}
+        rate = {"lossless": "1"} if lossless else {"crf": str(round(crf)), "b": "0"}
         return {"cpu-used": "4", "row-mt": "1", "lag-in-frames": "0", "auto-alt-ref": "0", **rate}
     if name == "prores":
-        own = _PRORES.get(source.profile or "") if source.codec == name else None
+        own = _PRORES_PROFILES.get(source.profile or "") if source.codec == name else None
         return {"profile": own or ("4444" if "444" in pixel_name else "hq")}
     if name == "dnxhd":
         return _dnx_options(source, pixel_name)
     if name == "jpeg":
         return {"qmin": "1", "qmax": "1"}
-    # Version 3 has checksums, but needs room for its slices.
-    roomy = min(source.width, source.height) >= 16
-    return {"level": "3" if roomy else "1", "g": "1"} if CODECS[name].encoder == "ffv1" else {}
+    if CODECS[name].encoder == "ffv1":
+        # Version 3 has checksums, but needs room for its slices.
+        has_room = min(source.width, source.height) >= _FFV1_LEAST_SLICED_SIDE
+        return {"level": "3" if has_room else "1", "g": "1"}
+    return {}
 
 
-def _candidates(
+def _takes_crf(codec: Codec, crf: float) -> bool:
+    """Return whether the codec has a constant rate factor, and this one lies in its range."""
+    if codec.crf is None:
+        return False
+    _, largest = codec.crf
+    return 0 <= crf <= largest
+
+
+def _candidate_codecs(
     source: Source, suffix: str, codec: str | None, crf: float | None, lossless: bool
 ) -> list[str]:
+    """Return the codecs to consider for this kind of file, the preferred one first.
+
+    `codec`, `crf` and `lossless` are the user's options. Raises an OptionError if no codec meets them.
+    """
     container = CONTAINERS[suffix]
     allowed = (*container.codecs, *container.on_request)
     if codec and codec not in allowed:
@@ -203,58 +280,106 @@ def _candidates(
         return [source.codec]
     # A master that this container cannot hold stays exact where it can.
     first = "ffv1" if lossless or (source.codec in _CAPTURE and suffix == ".mkv") else source.codec
-    names = (
-        [codec] if codec else [first] * (first in allowed) + list(allowed if lossless else container.codecs)
-    )
-    if lossless and not (names := [name for name in names if CODECS[name].exact]):
-        raise OptionError(f"{codec or suffix} cannot be lossless: write .mkv with ffv1, or drop --lossless")
-    if crf is not None and not (names := [n for n in names if 0 <= crf <= (CODECS[n].crf or (0, -1))[1]]):
-        raise OptionError(
-            f"--crf {crf:g} does not apply to {codec or suffix}: it is 0..51 for h264 and hevc, 0..63 for vp9"
-        )
+    if codec:
+        names = [codec]
+    else:
+        names = list(allowed if lossless else container.codecs)
+        if first in allowed:
+            names.insert(0, first)
+    if lossless:
+        names = [name for name in names if CODECS[name].exact]
+        if not names:
+            raise OptionError(
+                f"{codec or suffix} cannot be lossless: write .mkv with ffv1, or drop --lossless"
+            )
+    if crf is not None:
+        names = [name for name in names if _takes_crf(CODECS[name], crf)]
+        if not names:
+            raise OptionError(
+                f"--crf {crf:g} does not apply to {codec or suffix}: "
+                "it is 0..51 for h264 and hevc, 0..63 for vp9"
+            )
     return names
+
+
+def _choices(source: Source, suffix: str, name: str, order: int, lossless: bool) -> Iterator[_Choice]:
+    """Yield each usable pixel format of the codec `name`, ranked. `order` is its place among the codecs."""
+    has = source.pixels
+    codec = _RGB_H264 if name == "h264" and lossless and has.family == "rgb" else CODECS[name]
+    is_lossy = not lossless and CODECS[name].crf is not None
+    # Players expect YUV from a lossy codec.
+    family = "yuv" if has.family == "rgb" and (is_lossy or name == "prores") else has.family
+    ideal = PixelFormat(family, has.bits, has.cell, has.alpha)
+    # Only Matroska and WebM have a place for VP9's alpha.
+    no_alpha = name == "vp9" and CONTAINERS[suffix].part != "matroska"
+    for pixel_name in _formats(source, codec):
+        held = describe(pixel_name)
+        if no_alpha and held.alpha:
+            continue
+        losses = _losses(source, codec, held)
+        is_same = held == ideal or (pixel_name == source.pixel_name and family == has.family)
+        rank = _Rank(
+            loses_colour="colour" in losses,
+            loses_alpha="alpha" in losses,
+            bits_lost=max(has.bits - held.bits, 0),
+            loss_count=len(losses),
+            changes_format=not is_same,
+            is_rarely_playable=name == "h264" and held.bits > 8 and name != source.codec,
+            codec_order=order,
+            changes_layout=pixel_name != source.pixel_name,
+            changes_family=held.family != family,
+            has_alpha=held.alpha,
+            bits=held.bits,
+            chroma_density=-held.cell[0] * held.cell[1],
+        )
+        yield _Choice(rank, name, codec.encoder, pixel_name, losses)
+
+
+def _keeps_every_value(source: Source, suffix: str, choice: _Choice) -> bool:
+    """Return whether the chosen pixel format holds the source's samples exactly."""
+    if not choice.rank.changes_format:
+        return True
+    # An image may hold the same values in a roomier format, and a still may hold its decoded RGB.
+    is_image = CONTAINERS[suffix].part is None
+    may_be_roomier = choice.codec in ("ffv1", "v210") or (
+        is_image and (source.is_still or source.pixels.family != "yuv")
+    )
+    return may_be_roomier and not choice.losses
+
+
+def _reported_losses(source: Source, choice: _Choice) -> tuple[str, ...]:
+    """Return all that a choice loses: by its pixel format, and of captions and an image's extras."""
+    name = choice.codec
+    losses = list(choice.losses)
+    if name == source.codec == "prores":  # ffmpeg decodes 4444 to 12 bits, and encodes it from 10.
+        losses = [loss for loss in losses if loss != "12-bit depth"]
+    if source.captions and name not in ("h264", "hevc"):
+        losses.append("the closed captions")
+    if name not in ("tiff", "exr"):
+        losses += source.extras
+    elif name == "exr" and source.codec != "exr":  # It keeps floats, but only an EXR's extra channels.
+        losses += [extra for extra in source.extras if "extra" in extra]
+    return tuple(losses)
 
 
 def choose_encoding(
     source: Source, suffix: str, codec: str | None, crf: float | None, lossless: bool
 ) -> Encoding:
-    """The codec and pixel format that lose least and, after that, change least."""
-    has, ranked = source.pixels, []
-    for order, name in enumerate(_candidates(source, suffix, codec, crf, lossless)):
-        spec = _RGB_H264 if name == "h264" and lossless and has.family == "rgb" else CODECS[name]
-        lossy = not lossless and CODECS[name].crf is not None
-        # Players expect YUV from a lossy codec.
-        family = "yuv" if has.family == "rgb" and (lossy or name == "prores") else has.family
-        # Only Matroska and WebM have a place for VP9's alpha.
-        no_alpha = name == "vp9" and CONTAINERS[suffix].part != "matroska"
-        for pixel_name in (n for n in _formats(source, spec) if not (no_alpha and describe(n).alpha)):
-            held = describe(pixel_name)
-            losses = _losses(source, spec, held)
-            same = (held.family, held.bits, held.cell, held.alpha) == (family, has.bits, has.cell, has.alpha)
-            same |= pixel_name == source.pixel_name and family == has.family
-            rare = name == "h264" and held.bits > 8 and name != source.codec  # Few players decode it.
-            growth = (held.family != family, held.alpha, held.bits, -held.cell[0] * held.cell[1])
-            cost = ("colour" in losses, "alpha" in losses, max(has.bits - held.bits, 0), len(losses))
-            rank = (*cost, not same, rare, order, pixel_name != source.pixel_name, growth)
-            ranked.append((rank, name, spec.encoder, pixel_name, losses, same))
-    if not ranked:
+    """Return the codec and pixel format that lose least of the source and, after that, change least.
+
+    `suffix` is a key of `CONTAINERS`. `codec`, `crf` and `lossless` are the user's options, and an
+    OptionError is raised if they cannot be met.
+    """
+    choices: list[_Choice] = []
+    for order, name in enumerate(_candidate_codecs(source, suffix, codec, crf, lossless)):
+        choices += _choices(source, suffix, name, order, lossless)
+    if not choices:
         raise OptionError(f"{codec} cannot hold {source.width}x{source.height} video: choose another --codec")
-    _, name, encoder, pixel_name, losses, same = min(ranked)
-    # An image may hold the same values in a roomier format, and a still may hold its decoded RGB.
-    roomier = name in ("ffv1", "v210") or (
-        CONTAINERS[suffix].part is None and (source.is_still or has.family != "yuv")
-    )
-    if lossless and not same and (losses or not roomier):
+    best = min(choices)
+    if lossless and not _keeps_every_value(source, suffix, best):
         raise OptionError(
-            f"{name} in {suffix} cannot hold this {source.width}x{source.height} {source.pixel_name} video "
-            "exactly: write .mkv with ffv1, or drop --lossless"
+            f"{best.codec} in {suffix} cannot hold this {source.width}x{source.height} {source.pixel_name} "
+            "video exactly: write .mkv with ffv1, or drop --lossless"
         )
-    if name == source.codec == "prores":  # ffmpeg decodes 4444 to 12 bits, and encodes it from 10.
-        losses = tuple(loss for loss in losses if loss != "12-bit depth")
-    if source.captions and name not in ("h264", "hevc"):
-        losses += ("the closed captions",)
-    if name != "tiff":
-        losses += tuple(
-            extra for extra in source.extras if name != "exr" or (name != source.codec and "extra" in extra)
-        )
-    return Encoding(name, encoder, pixel_name, _options(name, source, pixel_name, crf, lossless), losses)
+    options = _options(best.codec, source, best.pixel_name, crf, lossless)
+    return Encoding(best.codec, best.encoder, best.pixel_name, options, _reported_losses(source, best))

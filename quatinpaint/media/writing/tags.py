@@ -19,22 +19,24 @@ _MP4_TAGS = re.compile(
 
 
 def has_custom_tags(target: Target) -> bool:
+    """Return whether the source has a file tag that the MP4 muxer does not write by default."""
     return not all(_MP4_TAGS.fullmatch(key.lower()) for key in target.source.tags)
 
 
 def tag_arguments(target: Target, first_frame: int) -> list[str]:
-    """Options that tag the restored track as the original was."""
+    """Return the ffmpeg options that tag the restored track as the original was.
+
+    The timecode is advanced to `first_frame`, the frame at which the output starts.
+    """
     source = target.source
     own = next((track.tags for track in source.tracks if track.index == source.track), {})
     tags = {key: value for key, value in own.items() if not _STALE.fullmatch(key.lower())}
     if target.encoding.codec == "vp9" and target.encoding.pixel_name == "yuva420p":
         tags["alpha_mode"] = "1"
-    # The brands describe the old container.
-    arguments = [
-        word
-        for key in ("major_brand", "minor_version", "compatible_brands")
-        for word in ("-metadata", f"{key}=")
-    ]
+    # The brands describe the old container, and an empty value removes a tag.
+    arguments = []
+    for key in ("major_brand", "minor_version", "compatible_brands"):
+        arguments += ["-metadata", f"{key}="]
     if source.timecode:
         tags["timecode"] = advanced_timecode(source.timecode, source.rate, first_frame)
         if any(key.lower() == "timecode" for key in source.tags):

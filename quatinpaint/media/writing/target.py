@@ -27,50 +27,58 @@ class Target:
 
     @property
     def upright(self) -> bool:
-        """Whether any rotation must be applied to the pixels, for want of a way to record it."""
+        """Return whether any rotation is applied to the pixels, and not recorded as a tag."""
         return bool(self.scaled) or not self.container.turns
 
     @property
     def size(self) -> tuple[int, int]:
-        return self.scaled or (
-            self.source.shown_size if self.upright else (self.source.width, self.source.height)
-        )
+        """Return the width and height of the frames that are written."""
+        if self.scaled:
+            return self.scaled
+        return self.source.shown_size if self.upright else (self.source.width, self.source.height)
 
     @property
     def aspect(self) -> Fraction | None:
-        return (
-            Fraction(1) if self.scaled else self.source.shown_aspect if self.upright else self.source.aspect
-        )
+        """Return the pixel aspect ratio to write, or None if there is none to state."""
+        if self.scaled:
+            return Fraction(1)
+        return self.source.shown_aspect if self.upright else self.source.aspect
 
     @property
     def field_order(self) -> int:
-        """The flag to write. Our frames always interleave their fields, however the input stored its own."""
+        """Return the field order to write, as ffmpeg numbers it.
+
+        Written frames always interleave their fields, however the input stored its own.
+        """
         if not self.source.interlaced:
             return self.source.field_order
         return TOP_INTERLEAVED if self.source.top_first else BOTTOM_INTERLEAVED
 
     @property
     def is_regular(self) -> bool:
-        """Whether the format knows only a frame rate, and no timestamps."""
+        """Return whether the format knows only a frame rate, and no timestamps: images and Y4M."""
         return self.container.part in (None, "yuv4mpegpipe")
 
     @property
     def has_slots(self) -> bool:
-        """Whether frames fill the slots of a fixed rate, beside sound that has no timestamps."""
+        """Return whether frames fill the slots of a fixed rate, beside sound that has no timestamps."""
         return self.container.muxer in ("avi", "mxf")
 
     @property
     def tick(self) -> Fraction:
+        """Return the time base of the written parts, in seconds."""
         if self.is_regular or self.has_slots:
             return 1 / self.source.rate
         return Fraction(1, 1000 if self.container.part == "matroska" else self.source.timescale)
 
     @property
     def shown_path(self) -> Path:
+        """Return the path that messages give: for a sequence, with its pattern."""
         return self.path / self.pattern if self.pattern else self.path
 
     @cached_property
-    def _is_numbered(self) -> bool:
+    def _keeps_input_numbers(self) -> bool:
+        """Return whether the output can reuse the input's image numbers, each distinct, one for one."""
         files = self.source.files
         return (
             bool(files)
@@ -79,17 +87,17 @@ class Target:
         )
 
     def image_name(self, index: int) -> str:
-        """The file name of the input's frame `index`."""
+        """Return the name of the image file that the frame `index` is written to."""
         files = self.source.files
         if self.pattern is None:
             return f"image{self.suffix}"
         if not self.pattern:
             return files[index].stem + self.suffix
-        own = number_of(files[index]) if self._is_numbered else None
+        own = number_of(files[index]) if self._keeps_input_numbers else None
         return numbered(self.pattern, index if own is None else own)
 
     def existing(self, start: int, count: int | None) -> list[Path]:
-        """The files that writing `count` frames, from the input's frame `start` on, would replace."""
+        """Return the files that writing `count` frames, from the frame `start` on, would replace."""
         if self.pattern is None:
             return [self.path] if self.path != PIPE and os.path.lexists(self.path) else []
         if count is None:  # A pipe of unknown length could reach any of them.
@@ -98,8 +106,28 @@ class Target:
         return [file for file in files if os.path.lexists(file)]
 
 
+def _default_suffix(source: Source, lossless: bool, codec: str | None) -> str:
+    """Return the input file's own suffix if that format can be written as asked, or else .png or .mkv."""
+    own = source.path.suffix
+    container = CONTAINERS.get(own.lower())
+    if source.is_still and not codec:
+        if container is None or container.part or (lossless and "jpeg" in container.codecs):
+            return ".png"
+        return own
+    if container is None or container.part is None:
+        return ".mkv"
+    if codec:
+        return own if codec in (*container.codecs, *container.on_request) else ".mkv"
+    if lossless or (container.muxer == "mxf" and source.codec not in MASTERING):
+        return ".mkv"
+    return own
+
+
 def default_path(source: Source, label: str, lossless: bool = False, codec: str | None = None) -> str:
-    """`NAME.label.EXT` beside the input, in its own format where that can be written."""
+    """Return the name `NAME.label.EXT` beside the input, in its own format where that can be written.
+
+    An image sequence gets a folder, `NAME.label/`, or an .mkv if a codec is asked for.
+    """
     if source.path == PIPE:
         raise OptionError(
             "a stream from standard input has no name: add -o FILE, or -o - for standard output"
@@ -107,19 +135,25 @@ def default_path(source: Source, label: str, lossless: bool = False, codec: str 
     if source.files:
         folder = Path(os.path.abspath(source.files[0].parent))
         return f"{folder}.{label}" + (".mkv" if codec else os.sep)
-    suffix = source.path.suffix
-    container = CONTAINERS.get(suffix.lower())
-    if source.is_still and not codec:
-        if container is None or container.part or (lossless and "jpeg" in container.codecs):
-            suffix = ".png"
-    elif (
-        container is None
-        or container.part is None
-        or (container.muxer == "mxf" and not codec and source.codec not in MASTERING)
-        or (codec not in (*container.codecs, *container.on_request) if codec else lossless)
-    ):
-        suffix = ".mkv"
+    suffix = _default_suffix(source, lossless, codec)
     return str(source.path.with_name(f"{source.path.stem}.{label}{suffix}"))
+
+
+def _names_folder(name: str | os.PathLike[str]) -> bool:
+    """Return whether an output's name ends in a slash, or is a folder without a known file suffix."""
+    path = Path(name)
+    if path == PIPE:
+        return False
+    if os.fspath(name).endswith(("/", os.sep)):
+        return True
+    return os.path.isdir(path) and path.suffix.lower() not in CONTAINERS
+
+
+def _names_sequence(path: Path, source: Source) -> bool:
+    """Return whether an output's name is a pattern. For a still, only a padded one such as %06d counts."""
+    if not is_pattern(path):
+        return False
+    return not source.is_still or bool(re.search(r"%0\d+d", path.name))
 
 
 def plan_target(
@@ -130,17 +164,21 @@ def plan_target(
     crf: float | None = None,
     lossless: bool = False,
 ) -> Target:
-    """Work out how `count` frames like those of `source` get written to `name`."""
-    path, pattern = Path(name), None
+    """Return the plan for writing `count` frames like those of `source` to `name`.
+
+    `name` is a file, a folder, a pattern or `-`, and `count` is None if unknown. Raises an OptionError
+    if the output cannot be written as asked.
+    """
+    path = Path(name)
+    pattern = None
     suffix = ".y4m" if path == PIPE else path.suffix
-    if path != PIPE and (
-        os.fspath(name).endswith(("/", os.sep)) or (os.path.isdir(path) and suffix.lower() not in CONTAINERS)
-    ):
+    if _names_folder(name):
         own = source.files[0].suffix if source.files else ""
         suffix = own if own.lower() in CONTAINERS else ".png"
         pattern = "" if source.files and not source.is_retimed else f"%06d{suffix}"
-    elif is_pattern(path) and not (source.is_still and not re.search(r"%0\d+d", path.name)):
-        path, pattern = path.parent, path.name
+    elif _names_sequence(path, source):
+        pattern = path.name
+        path = path.parent
     container = CONTAINERS.get(suffix.lower())
     if container is None:
         raise OptionError(

@@ -16,8 +16,9 @@ from quatinpaint.media.writing.target import Target
 
 
 def _write_blank(target: Target, where: Path | io.BytesIO) -> int:
-    """Returns how long the frame lasts."""
-    source, writer = target.source, PartWriter(target, where)
+    """Write a part of one blank frame, and return its duration in the source's ticks."""
+    source = target.source
+    writer = PartWriter(target, where)
     duration = max(round(source.timescale / source.rate), 1)
     blank = Picture(
         av.VideoFrame(source.width, source.height, source.pixels.working_name), source, 0, duration
@@ -29,9 +30,9 @@ def _write_blank(target: Target, where: Path | io.BytesIO) -> int:
     return duration
 
 
-def try_target(target: Target) -> None:
-    """The encoder, and the container too where that is not the one that the parts are in."""
-    source, muxer = target.source, target.container.muxer
+def _try_encoder(target: Target) -> None:
+    """Encode a blank frame in memory, and raise an OptionError if that is refused."""
+    source = target.source
     try:
         _write_blank(target, io.BytesIO())
     except QuatinpaintError as error:
@@ -44,14 +45,26 @@ def try_target(target: Target) -> None:
         raise OptionError(
             f"{error}: {target.encoding.codec} does not take {shape}; try .mkv with --codec ffv1"
         ) from None
-    if muxer in ("mxf", "mpegts", "webm"):
-        with tempfile.TemporaryDirectory(prefix="quatinpaint-") as folder:
-            end = _write_blank(target, part := Path(folder, "part"))
-            alone = replace(target, source=replace(source, tracks=()))
-            try:
-                assemble(alone, [Part(part, 0, 0, 0, end)], Assembly(), Path(folder, "whole"))
-            except QuatinpaintError as error:
-                rate = f"{float(source.rate):.5g} frames a second"
-                raise OptionError(
-                    f"{error}: {target.suffix} does not take this video at {rate}; write .mkv or .mov"
-                ) from None
+
+
+def _try_container(target: Target) -> None:
+    """Join a blank part into a temporary file of the final kind, and raise an OptionError if that fails."""
+    source = target.source
+    with tempfile.TemporaryDirectory(prefix="quatinpaint-") as folder:
+        part = Path(folder, "part")
+        end = _write_blank(target, part)
+        picture_only = replace(target, source=replace(source, tracks=()))
+        try:
+            assemble(picture_only, [Part(part, 0, 0, 0, end)], Assembly(), Path(folder, "whole"))
+        except QuatinpaintError as error:
+            rate = f"{float(source.rate):.5g} frames a second"
+            raise OptionError(
+                f"{error}: {target.suffix} does not take this video at {rate}; write .mkv or .mov"
+            ) from None
+
+
+def try_target(target: Target) -> None:
+    """Write a blank frame as the job will, and raise an OptionError if the output is refused."""
+    _try_encoder(target)
+    if target.container.muxer in ("mxf", "mpegts", "webm"):  # Their parts are in another container.
+        _try_container(target)
