@@ -22,14 +22,18 @@ class QuatinpaintWarning(UserWarning):
 
 
 def check_choice(name: str, value: object, choices: tuple[str, ...]) -> None:
+    """Raise an OptionError unless the value of the option `--name` is one of the choices."""
     if value not in choices:
         raise OptionError(f"--{name} takes {', '.join(choices)}, not {value!r}")
 
 
 def check_range(name: str, value: float | None, least: float, most: float = math.inf) -> None:
-    if value is None or least <= value <= min(most, LARGEST):
+    """Raise an OptionError unless the value of the option `--name` is None or lies in `least`..`most`."""
+    highest = min(most, LARGEST)
+    if value is None or least <= value <= highest:
         return
-    huge = abs(value) > LARGEST
-    bounded = math.isfinite(most) or huge
-    bounds = f"lie between {least:g} and {min(most, LARGEST):g}" if bounded else f"be at least {least:g}"
-    raise OptionError(f"--{name} must {bounds}" + ("" if huge else f", not {float(value):g}"))
+    between = f"--{name} must lie between {least:g} and {highest:g}"
+    if abs(value) > LARGEST:  # It may not even convert to a float.
+        raise OptionError(between)
+    rule = between if math.isfinite(most) else f"--{name} must be at least {least:g}"
+    raise OptionError(f"{rule}, not {float(value):g}")

@@ -22,7 +22,7 @@ def naming_failures(output: object) -> Iterator[None]:
 
 
 def digest(paths: Iterable[Path]) -> str:
-    """One checksum for the contents of these files, and of the files in these folders."""
+    """Return one SHA-256 checksum for the contents of these files, and of the files in these folders."""
     total = hashlib.sha256()
     for path in paths:
         for file in sorted(path.iterdir()) if path.is_dir() else [path]:
@@ -32,15 +32,19 @@ def digest(paths: Iterable[Path]) -> str:
 
 
 def hidden_beside(path: Path, ending: str) -> Path:
-    """A hidden name that belongs to `path`, short enough for any file system."""
+    """Return a hidden name in the same folder that belongs to `path`, short enough for any file system."""
     path = Path(os.path.abspath(path))
-    return path.with_name(
-        f".{path.name[:40]}.{hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]}.{ending}"
-    )
+    # The checksum tells apart long names that start alike.
+    checksum = hashlib.sha256(os.fsencode(path.name)).hexdigest()[:8]
+    return path.with_name(f".{path.name[:40]}.{checksum}.{ending}")
 
 
 def check_writable(folder: Path, may_create: bool = False) -> None:
-    """Try it: permissions do not tell of a read-only disk."""
+    """Raise an InputError unless a file can be created in the folder.
+
+    With `may_create`, a missing folder is judged by its nearest existing parent. A file is really
+    created, because permissions do not tell of a read-only disk.
+    """
     existing = folder
     while may_create and not os.path.lexists(existing) and existing != existing.parent:
         existing = existing.parent
@@ -60,7 +64,7 @@ def check_writable(folder: Path, may_create: bool = False) -> None:
 
 
 def check_name(path: Path) -> None:
-    """Refuse now a name that the file system would refuse after all the work."""
+    """Raise an InputError now for a name that the file system would refuse after all the work."""
     try:
         os.lstat(path)
     except OSError as error:
@@ -69,7 +73,10 @@ def check_name(path: Path) -> None:
 
 
 def move_into_place(file: Path, destination: Path) -> None:
-    """Replace `destination` in one step, once the data is on the disk."""
+    """Move `file` over `destination` in one step, once its data is on the disk.
+
+    From another file system, it is copied to beside the destination instead, and itself stays.
+    """
     with file.open("r+b") as stream:
         os.fsync(stream.fileno())
     try:
@@ -86,6 +93,7 @@ def move_into_place(file: Path, destination: Path) -> None:
 
 
 def write_whole(path: Path, content: bytes) -> None:
+    """Write a file so that it appears complete or not at all."""
     check_writable(path.parent)
     draft = hidden_beside(path, f"{os.getpid()}.tmp")
     try:

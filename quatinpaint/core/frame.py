@@ -1,4 +1,8 @@
-"""A stored frame on its way through the first half of a job, and a picture through the second."""
+"""The records that carry video through the two halves of a job.
+
+The first half repairs damage in each frame as the file stores it: a `Frame`. The second half works on
+whole, distinct pictures, whose two fields may come from different frames: a `Whole`.
+"""
 
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
@@ -15,8 +19,9 @@ from quatinpaint.core.planes import PlaneFormat, Planes
 Pixels = Callable[[Area | None], Array]
 Payload = TypeVar("Payload")
 
-WHOLE = 2  # after the parities of the two fields
-LINES = slice(0, None, 2), slice(1, None, 2), slice(None)  # of each field, and of the whole frame
+# The rows of the even field, of the odd field and of the whole frame. Indexed by parity, or by `WHOLE`.
+LINES = slice(0, None, 2), slice(1, None, 2), slice(None)
+WHOLE = 2
 
 
 @dataclass(frozen=True)
@@ -35,23 +40,23 @@ class Native(Protocol):
     """The samples of a frame that is stored as planes, which most steps read without going through RGB."""
 
     def grey(self) -> Array:
-        """Its 8-bit brightness, before any repair."""
+        """Return the frame's 8-bit brightness, before any repair."""
 
     def planes(self, frame: "Frame[Any]") -> Planes:
-        """With this frame's repairs."""
+        """Return the float planes, with the repairs of `frame` applied."""
 
 
 @dataclass(frozen=True)
 class Frame(Generic[Payload]):
-    """A stored frame. Masks are packed bits."""
+    """A frame as the file stores it, with its damage and its repairs so far. Masks are packed bits."""
 
     index: int
     original: Pixels  # before any repair
     mask: Array  # damage that is yet to be filled
-    payload: Payload
-    protected: Array | None = None
+    payload: Payload  # whatever the caller wants carried along
+    protected: Array | None = None  # the pixels that the user keeps from repair
     native: Native | None = None
-    edited: Pixels | None = None
+    edited: Pixels | None = None  # with the repairs so far, if there are any
     unrepaired: Pixels | None = None  # what a protected pixel comes back as, if not its original
     mended: Array | None = None  # damage that is already repaired
     mends: tuple[Mend, ...] = ()  # listed in their first frame
@@ -61,28 +66,38 @@ class Frame(Generic[Payload]):
     data_rows: int = 0  # at the top, which hold no picture
 
     def grey(self) -> Array:
+        """Return the 8-bit brightness, with the repairs so far."""
         return self.native.grey() if self.native and not self.edited else grey_bytes(self.rgb(None))
 
     def planes(self, planar: PlaneFormat) -> Planes:
+        """Return the float planes in the format `planar`, with the repairs so far."""
         return self.native.planes(self) if self.native else planar.planes(self.rgb(None))
 
     @property
     def rgb(self) -> Pixels:
+        """Return the function that reads the frame as RGB, with the repairs so far."""
         return self.edited or self.original
 
     def damage(self, width: int) -> Mask:
-        """All that was taken for damage."""
+        """Return the unpacked mask of all damage, repaired or not. `width` is the frame's."""
         return unpack(self.mask if self.mended is None else self.mask | self.mended, width)
 
     def with_values(self, places: Array, values: Array, width: int) -> "Frame[Payload]":
-        """With the pixels at these flat indices repaired. Only those are stored."""
+        """Return the frame with the pixels at the flat indices `places` set to the RGB `values`.
+
+        They are marked as mended. Only those pixels are stored, and no copy of the frame.
+        """
         mended = packed_at(places, len(self.mask), width)
+        if self.mended is not None:
+            mended = mended | self.mended
         ys, xs = (along.astype(np.int16) for along in np.divmod(places, width))
-        bits = mended if self.mended is None else mended | self.mended
-        return replace(self, edited=partial(_patched, self.rgb, ys, xs, values), mended=bits)
+        return replace(self, edited=partial(_patched, self.rgb, ys, xs, values), mended=mended)
 
 
-STORED, COMPLETED, CHANGED = range(3)  # a picture's planes: just its rows; made whole; changed after that
+# The states of a picture's planes.
+STORED = 0  # just the rows of its frames
+COMPLETED = 1  # made whole
+CHANGED = 2  # changed after that
 
 
 @dataclass(frozen=True)
@@ -95,24 +110,28 @@ class Whole:
     parity: int | None = None  # of its only field, until it is deinterlaced
 
     def changed(self, planes: Iterable[Floats]) -> "Whole":
+        """Return the picture with new planes, marked as `CHANGED`."""
         return replace(self, planes=tuple(planes), state=CHANGED)
 
 
 def part_of(rgb: Array, area: Area | None) -> Array:
-    """`Pixels`, for a frame that is held as an array."""
+    """Return a view of an area of an array, or of all of it. Bound to an array, this is a `Pixels`."""
     return rgb[area or ...]
 
 
 def own_copy(pixels: Pixels, area: Area | None = None) -> Array:
+    """Read an area as an array that may be written to, copying it only if it is a view."""
     rgb = pixels(area)
     return rgb if rgb.base is None else rgb.copy()
 
 
 def _patched(pixels: Pixels, ys: Array, xs: Array, values: Array, area: Area | None) -> Array:
+    """Read an area, with the pixels at the frame's rows `ys` and columns `xs` set to `values`."""
     rgb = own_copy(pixels, area)
     if area:
         ys, xs = ys - area[0].start, xs - area[1].start
         inside = (ys >= 0) & (ys < rgb.shape[0]) & (xs >= 0) & (xs < rgb.shape[1])
-        ys, xs, values = ys[inside], xs[inside], values[inside]
+        ys, xs = ys[inside], xs[inside]
+        values = values[inside]
     rgb[ys, xs] = values
     return rgb
