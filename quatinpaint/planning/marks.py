@@ -1,4 +1,8 @@
-"""Reading the damage that a user has marked, frame by frame."""
+"""Reading the damage that a user has marked, frame by frame.
+
+Marks are a mask file, rectangles, or a colour painted into the video. The user gives them on the picture
+as a player shows it. They come out as boolean masks of the stored frame, True where it is damaged.
+"""
 
 import itertools
 from collections.abc import Iterator, Sequence
@@ -20,11 +24,17 @@ from quatinpaint.planning.matching import first_frame_of, mismatch, refuse_size
 from quatinpaint.planning.options import Marking, Reading
 from quatinpaint.planning.parsing import is_rectangle
 
-_OPENING = 5  # frames by which the marks are judged
+_OPENING_FRAMES = 5  # by which the marks are judged
+_CHECKED_PIPE_FRAMES = 1000  # whose masks are checked, at most, when the video's length is unknown
+_LEAST_COVERAGE = 0.25  # A pixel of a resized mask is damaged if more than this share of it is.
+_SUSPICIOUS_SHARE = 0.55  # of the frame. A mask that covers more may be inverted.
 
 
 def _array_file(path: Path) -> Array:
-    """Mapped anew for each frame, so that a long mask never gathers in memory."""
+    """Memory-map a .npy mask, of shape (height, width) or (frames, height, width).
+
+    It is mapped anew for each frame, so that a long mask never gathers in memory.
+    """
     try:
         array: Array = np.load(path, mmap_mode="r", allow_pickle=False)
     except (OSError, ValueError, EOFError) as error:
@@ -38,24 +48,29 @@ def _array_file(path: Path) -> Array:
 
 
 def _array_mask(levels: Array) -> Mask:
+    """Return the mask in one frame of a .npy file. Integers are taken to have white at 255."""
     return from_levels(np.asarray(levels), 255 if levels.dtype.kind in "iu" else white_of(levels.dtype))
 
 
 def _drawn_mask(picture: Picture) -> Mask:
-    return picture.source.orientation.shown(
-        from_drawing(picture.rgb(), picture.alpha(), picture.source.is_exact)
-    )
+    """Return the mask that is drawn in a decoded frame of a mask file, as a player shows it."""
+    mask = from_drawing(picture.rgb(), picture.alpha(), picture.source.is_exact)
+    return picture.source.orientation.shown(mask)
 
 
-def _stretched_sizes(source: Source) -> list[tuple[int, int]]:
-    """The sizes at which players show video whose pixels are not square."""
-    (width, height), aspect = source.shown_size, source.shown_aspect or 1
-    return [] if aspect == 1 else [(round(width * aspect), height), (width, round(height / aspect))]
+def _is_stretched_size(size: tuple[int, int], source: Source) -> bool:
+    """Return whether this (width, height) is, within a pixel, the video's once its pixels are made square."""
+    aspect = source.shown_aspect or 1
+    if aspect == 1:
+        return False
+    width, height = source.shown_size
+    stretched = [(round(width * aspect), height), (width, round(height / aspect))]
+    return any(abs(size[0] - w) <= 1 and abs(size[1] - h) <= 1 for w, h in stretched)
 
 
 @dataclass(frozen=True)
 class MarkedDamage:
-    """A `Marking`, checked against the video."""
+    """The user's marks, parsed and checked against the video `source`."""
 
     marking: Marking
     source: Source
@@ -64,8 +79,13 @@ class MarkedDamage:
     file: Source | Path | None  # a Path is a NumPy array
     offset: int | None  # the video's frame for the mask's first; None for one picture throughout
 
-    def _drawn(self, start: int) -> Iterator[Mask]:
-        file, skip = self.file, 0 if self.offset is None else start - self.offset
+    def _file_masks(self, start: int) -> Iterator[Mask]:
+        """Yield the mask file's masks, as shown, from the video's frame `start` on.
+
+        A single picture is yielded once, and so is an empty mask if there is no file.
+        """
+        file = self.file
+        skip = 0 if self.offset is None else start - self.offset
         if isinstance(file, Source):
             yield from map(_drawn_mask, Reader(file).pictures(skip))
         elif file is None:
@@ -73,119 +93,142 @@ class MarkedDamage:
         elif self.offset is None:
             yield _array_mask(_array_file(file))
         else:
-            yield from (
-                _array_mask(_array_file(file)[index]) for index in range(skip, len(_array_file(file)))
-            )
+            for index in range(skip, len(_array_file(file))):
+                yield _array_mask(_array_file(file)[index])
 
     def masks(self, start: int) -> Iterator[Mask]:
-        """The mask file and regions from frame `start` on, as the frames are stored."""
-        drawn = self._drawn(start)
-        for index, mask in enumerate(itertools.repeat(next(drawn)) if self.offset is None else drawn, start):
-            if mask.shape[::-1] != self.source.shown_size:  # drawn on the picture as a player stretches it
-                mask = (
-                    cv2.resize(mask.astype(np.float32), self.source.shown_size, interpolation=cv2.INTER_AREA)
-                    > 0.25
-                )
-            mask = mask ^ self.marking.invert_mask
+        """Yield each frame's mask from `start` on: the mask file and the regions, grown, as stored.
+
+        It never ends, unless the file has a mask for each frame. The painted colour is not included.
+        """
+        size = self.source.shown_size
+        drawn = self._file_masks(start)
+        if self.offset is None:
+            drawn = itertools.repeat(next(drawn))
+        for index, mask in enumerate(drawn, start):
+            if mask.shape[::-1] != size:  # drawn on the picture as a player stretches it
+                coverage = cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+                mask = coverage > _LEAST_COVERAGE
+            mask = mask ^ self.marking.invert_mask  # always a copy, which the regions are drawn on
             for region in self.regions:
                 region.draw(mask, index)
             yield grow(self.source.orientation.stored(mask), self.marking.grow)
 
     def painted(self, picture: Picture) -> Mask:
+        """Return the grown mask of where a decoded frame has the painted colour."""
         assert self.paint
         return grow(self.paint.find(picture.rgb(), self.source.is_exact), self.marking.grow)
 
     def with_pictures(
         self, pictures: Iterator[Picture], reading: Reading, start: int
     ) -> Iterator[tuple[Picture, Mask]]:
-        masks, index = self.masks(start), start
+        """Yield each decoded frame, the first being `start`, with the mask of all its marks.
+
+        Raises an InputError if the mask file turns out to differ from the video in length.
+        """
+        masks = self.masks(start)
+        index = start
         for picture in pictures:
-            if (mask := next(masks, None)) is None:
-                raise mismatch("mask", self.marking.mask, index, index + 1 + sum(1 for _ in pictures))
+            mask = next(masks, None)
+            if mask is None:
+                video_length = index + 1 + sum(1 for _ in pictures)
+                raise mismatch("mask", self.marking.mask, index, video_length)
             if self.paint:
                 mask = mask | self.painted(picture)
             yield picture, mask
             index += 1
         # A pipe's length is known only now.
-        unchecked = self.source.frames is None and self.offset is not None and reading.stop is None
-        if unchecked and (extra := sum(1 for _ in masks)):
-            raise mismatch("mask", self.marking.mask, index + extra, index)
+        if self.source.frames is None and self.offset is not None and reading.stop is None:
+            extra = sum(1 for _ in masks)
+            if extra:
+                raise mismatch("mask", self.marking.mask, index + extra, index)
 
 
-def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "region") -> MarkedDamage:
-    """Check sizes and lengths before any work."""
-    regions = tuple(Region.parse(text, flag) for text in marking.region)
+def _checked_regions(texts: Sequence[str], source: Source, flag: str) -> tuple[Region, ...]:
+    """Parse the rectangles of the option `--flag`, and raise an OptionError if one is outside the video."""
+    regions = tuple(Region.parse(text, flag) for text in texts)
     width, height = source.shown_size
-    for text, region in zip(marking.region, regions, strict=True):
+    for text, region in zip(texts, regions, strict=True):
         if region.x + region.width > width or region.y + region.height > height:
             raise OptionError(f"--{flag} {text} reaches outside the {width}x{height} picture: make it fit")
         if source.frames is not None and region.first >= source.frames:
             raise OptionError(
                 f"--{flag} {text} starts after the last frame, {source.frames - 1}: start it earlier"
             )
+    return regions
+
+
+def _check_mask_size(name: object, size: tuple[int, int], source: Source) -> None:
+    """Raise an InputError unless a mask's (width, height) is the video's, as turned or as stretched."""
+    if size != source.shown_size and not _is_stretched_size(size, source):
+        raise refuse_size("mask", name, size, source)
+
+
+def plan_marks(marking: Marking, source: Source, reading: Reading, flag: str = "region") -> MarkedDamage:
+    """Parse the user's marks, and check their sizes and lengths against the video before any work.
+
+    `flag` is the option that the rectangles came from, for messages.
+    """
+    regions = _checked_regions(marking.region, source, flag)
     file: Source | Path | None = None
     offset = None
     if marking.mask is not None:
         file = Path(marking.mask)
         if file == PIPE:
             raise OptionError("--mask must be a file or folder, not standard input")
-        length: Source | int | None
         if file.suffix.lower() == ".npy":
             shape = _array_file(file).shape
-            size, length = (shape[-1], shape[-2]), shape[0] if len(shape) == 3 else None
+            _check_mask_size(marking.mask, (shape[-1], shape[-2]), source)
+            if len(shape) == 3:
+                offset = first_frame_of("mask", marking.mask, shape[0], source, reading)
         else:
             file = probe(file)
-            size, length = file.shown_size, None if file.is_still else file
-        near = any(abs(size[0] - w) <= 1 and abs(size[1] - h) <= 1 for w, h in _stretched_sizes(source))
-        if size != source.shown_size and not near:
-            raise refuse_size("mask", marking.mask, size, source)
-        offset = None if length is None else first_frame_of("mask", marking.mask, length, source, reading)
-    return MarkedDamage(
-        marking,
-        source,
-        regions,
-        PaintColour.parse(marking.mask_color) if marking.mask_color else None,
-        file,
-        offset,
-    )
+            _check_mask_size(marking.mask, file.shown_size, source)
+            if not file.is_still:
+                offset = first_frame_of("mask", marking.mask, file, source, reading)
+    paint = PaintColour.parse(marking.mask_color) if marking.mask_color else None
+    return MarkedDamage(marking, source, regions, paint, file, offset)
 
 
 def plan_place(where: str, source: Source, reading: Reading, flag: str) -> MarkedDamage:
-    """A rectangle or a mask file."""
-    return plan_marks(
-        Marking(region=(where,)) if is_rectangle(where) else Marking(mask=where), source, reading, flag
-    )
+    """Parse and check the value of the option `--flag`, which is a rectangle or the name of a mask file."""
+    marking = Marking(region=(where,)) if is_rectangle(where) else Marking(mask=where)
+    return plan_marks(marking, source, reading, flag)
 
 
 def united(places: Sequence[MarkedDamage], start: int) -> Iterator[Mask]:
-    """All these marks together, from frame `start` on."""
+    """Yield the union of these marks' masks for each frame from `start` on."""
     for masks in zip(*(place.masks(start) for place in places), strict=False):
         yield np.logical_or.reduce(masks)
 
 
 def check_marks(marks: MarkedDamage, reading: Reading, count: int | None) -> tuple[float, list[str]]:
-    """The largest share of pixels that the marks will change in the first few frames, and any warnings.
+    """Return the largest share of pixels that the marks change in the first few frames, and any warnings.
 
-    Refuses a mask that leaves nothing to repair from.
+    `count` is the number of frames to restore, or None if unknown. Raises an InputError if the mask
+    leaves nothing to repair from.
     """
     if not marks.marking:
         return 0.0, []
-    source, changing = marks.source, marks.offset is not None or marks.regions
-    masks = itertools.islice(marks.masks(reading.start), (count or 1000) if changing else 1)
-    opening = list(itertools.islice(masks, _OPENING))
+    source = marks.source
+    may_change = marks.offset is not None or bool(marks.regions)
+    checked_frames = (count or _CHECKED_PIPE_FRAMES) if may_change else 1
+    masks = itertools.islice(marks.masks(reading.start), checked_frames)
+    opening = list(itertools.islice(masks, _OPENING_FRAMES))
     advice = (
         "drop --invert-mask" if marks.marking.invert_mask else "if black marks the damage, add --invert-mask"
     )
     if all(mask.all() for mask in itertools.chain(opening, masks)):
         advice = advice if marks.file else "mark less"
         raise InputError(f"the mask covers everything, and leaves nothing to repair from: {advice}")
-    warnings, least = [], min(float(mask.mean()) for mask in opening)
-    if marks.file and least > 0.55:
-        warnings.append(f"the mask covers {least:.0%} of the frame, and white means damaged: {advice}")
-    elif marks.file and not (changing or marks.paint or least):
+    warnings = []
+    least_share = min(float(mask.mean()) for mask in opening)
+    if marks.file and least_share > _SUSPICIOUS_SHARE:
+        warnings.append(f"the mask covers {least_share:.0%} of the frame, and white means damaged: {advice}")
+    elif marks.file and not (may_change or marks.paint or least_share):
         warnings.append("the mask is empty: white marks the damage")
     if marks.paint and source.path != PIPE:
-        pictures = itertools.islice(Reader(source).pictures(reading.start, reading.stop), _OPENING)
+        pictures = itertools.islice(Reader(source).pictures(reading.start, reading.stop), _OPENING_FRAMES)
         opening = [mask | marks.painted(picture) for mask, picture in zip(itertools.cycle(opening), pictures)]
     changed = (float(whole_cells(mask[None], source.pixels.cell).mean()) for mask in opening)
     return max(changed, default=0.0), warnings

@@ -13,6 +13,7 @@ from quatinpaint.planning.options import Reading
 
 
 def refuse_size(role: str, name: object, size: tuple[int, int], source: Source) -> InputError:
+    """Return the error for a mask or reference (`role`) whose (width, height) is not the video's."""
     width, height = source.shown_size
     turned = " as a player turns it" if source.orientation.transpose else ""
     return InputError(
@@ -22,22 +23,39 @@ def refuse_size(role: str, name: object, size: tuple[int, int], source: Source) 
 
 
 def mismatch(role: str, name: object, theirs: int, ours: int) -> InputError:
+    """Return the error for a mask or reference (`role`) of `theirs` frames, where the video has `ours`."""
     return InputError(f"the {role} {name} has {theirs} frames, but the video has {ours}: make them match")
 
 
+def _offset_for_lengths(theirs: int | None, ours: int, source: Source, reading: Reading) -> int | None:
+    """Return where a file of `theirs` frames starts in a video of `ours`, or None if it does not fit."""
+    if theirs == ours or (source.cut_short and (theirs or 0) > ours):
+        return 0
+    chosen_frames = min(reading.stop or ours, ours) - reading.start
+    if reading.trimmed and theirs == chosen_frames:
+        return reading.start
+    return None
+
+
 def first_frame_of(role: str, name: object, other: Source | int, source: Source, reading: Reading) -> int:
-    """0 if `other` is as long as the video, or the first of `--frames` if it covers just those."""
+    """Return the frame of the video `source` that a mask's or reference's first frame belongs to.
+
+    `other` is that file, or its number of frames. The result is 0 if it is as long as the video, or the
+    first of `--frames` if it covers just those. Any other length raises an InputError.
+    """
     if source.frames is None:
         return 0
-    theirs, ours = other if isinstance(other, int) else other.frames, source.frames
-    for counted in (False, True):
-        if theirs == ours or (source.cut_short and (theirs or 0) > ours):
-            return 0
-        if reading.trimmed and theirs == min(reading.stop or ours, ours) - reading.start:
-            return reading.start
-        if not counted:  # Packets and frames can differ, so decode before refusing.
-            theirs, ours = other if isinstance(other, int) else count_frames(other), count_frames(source)
-    raise mismatch(role, name, theirs or 0, ours)
+    theirs = other if isinstance(other, int) else other.frames
+    offset = _offset_for_lengths(theirs, source.frames, source, reading)
+    if offset is not None:
+        return offset
+    # Those lengths were counted from packets, which can differ from frames, so decode before refusing.
+    theirs = other if isinstance(other, int) else count_frames(other)
+    ours = count_frames(source)
+    offset = _offset_for_lengths(theirs, ours, source, reading)
+    if offset is None:
+        raise mismatch(role, name, theirs, ours)
+    return offset
 
 
 @dataclass(frozen=True)
@@ -45,10 +63,13 @@ class Reference:
     """A clean video to score against."""
 
     source: Source
-    offset: int
+    offset: int  # the video's frame for the reference's first
 
     def frames(self, start: int, stop: int | None) -> Iterator[Array]:
-        """RGB frames as a player shows them. Asking for one too many is an error."""
+        """Yield the RGB references for the video's frames `start` to `stop` - 1, as a player shows them.
+
+        Asking for one more than there is raises an InputError.
+        """
         index = start - self.offset
         for picture in Reader(self.source).pictures(index, stop and stop - self.offset):
             yield self.source.orientation.shown(picture.rgb())
@@ -59,6 +80,10 @@ class Reference:
 
 
 def plan_reference(name: str, source: Source, reading: Reading) -> Reference:
+    """Probe a reference, and check its size and length against the video `source`.
+
+    `--stream` applies to the reference too, if it has that many video tracks.
+    """
     if Path(name) == PIPE:
         raise OptionError("the reference must be a file or folder, not standard input")
     clean = probe(Path(name))
