@@ -7,8 +7,12 @@ from quatinpaint.planning.destinations import DAMAGED, MASK, RESTORED, Outputs
 
 @dataclass(frozen=True)
 class Command:
+    """The outputs that a command writes, and whether it runs the repairs to make them."""
+
     outputs: Outputs
     repairs: bool = True
 
 
-RESTORE, DETECT, DAMAGE = Command(RESTORED), Command(MASK), Command(DAMAGED, repairs=False)
+RESTORE = Command(RESTORED)
+DETECT = Command(MASK)
+DAMAGE = Command(DAMAGED, repairs=False)

@@ -15,42 +15,49 @@ from quatinpaint.media.writing.target import Target
 
 
 class Spool:
-    """Holds only the frames that are still needed."""
+    """Saves a pipe's decoded frames in a folder, and holds only those that are still needed."""
 
     def __init__(self, folder: Path, pictures: Iterator[Picture]) -> None:
-        self._folder, self._pictures = folder, pictures
-        self._first = self.count = 0
+        """Start an empty spool in `folder`, to be filled from `pictures`."""
+        self._folder = folder
+        self._pictures = pictures
+        self._first = 0  # the earliest frame that is still on the disk
+        self.count = 0  # frames read so far
         self.has_ended = False
 
     def fill(self, count: int) -> None:
+        """Read on until `count` frames in all are saved, and set `has_ended` if the pipe has fewer."""
         for picture in itertools.islice(self._pictures, max(count - self.count, 0)):
-            np.savez(
-                self._folder / f"frame-{self.count}", (picture.time, picture.duration), *picture.planes()
-            )
+            timing = picture.time, picture.duration
+            np.savez(self._folder / f"frame-{self.count}", timing, *picture.planes())
             self.count += 1
         self.has_ended = self.count < count
 
     def forget_before(self, first: int) -> None:
-        for t in range(self._first, first):
-            (self._folder / f"frame-{t}.npz").unlink()
+        """Delete the saved frames before the frame `first`."""
+        for index in range(self._first, first):
+            (self._folder / f"frame-{index}.npz").unlink()
         self._first = max(first, self._first)
 
 
 def spooled(folder: Path, source: Source, start: int) -> Iterator[Picture]:
-    for t in itertools.count(start):
-        if not (file := folder / f"frame-{t}.npz").exists():
+    """Yield the decoded frames that a `Spool` saved in `folder`, from `start` until one is missing."""
+    for index in itertools.count(start):
+        file = folder / f"frame-{index}.npz"
+        if not file.exists():
             return
         with np.load(file) as stored:
-            times, *planes = stored.values()
-        picture = Picture(
-            av.VideoFrame(source.width, source.height, source.pixels.working_name), source, *times.tolist()
-        )
+            timing, *planes = stored.values()
+        time, duration = timing.tolist()
+        frame = av.VideoFrame(source.width, source.height, source.pixels.working_name)
+        picture = Picture(frame, source, time, duration)
         for plane, samples in zip(picture.planes(), planes, strict=True):
             plane[:] = samples
         yield picture
 
 
 def send_out(target: Target, part: Path, is_first: bool) -> None:
+    """Write a finished Y4M part to standard output, and delete it. Only the first has a header."""
     try:
         with open(1, "wb", closefd=False) as output:
             append_y4m(target, part, output, with_header=is_first)
