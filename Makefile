@@ -6,7 +6,7 @@ DATA ?= ../shared/data
 BIN := .venv/bin
 BENCH := $(BIN)/python -m benchmarks "$(DATA)" --peers-python .venv-peers/bin/python $(if $(QUICK),--quick)
 
-.PHONY: demo test lint smoke windows bench reproduce fit samples
+.PHONY: demo test test-fast lint smoke windows gallery bench reproduce fit samples
 
 demo: .venv/.runs
 	$(BIN)/quatinpaint restore sample_videos/home_movie.mp4 --film --output-dir demo --overwrite \
@@ -18,6 +18,10 @@ test: .venv/.develops
 	$(BIN)/python -m compileall -q quatinpaint
 	GLIBC_TUNABLES=glibc.malloc.hugetlb=1 OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 \
 		$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+test-fast: .venv/.develops
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -q -n auto --maxprocesses 4 \
+		tests/filters tests/quaternion tests/timing tests/planning
 
 lint: .venv/.develops
 	$(BIN)/ruff check .
@@ -41,6 +45,9 @@ windows: export WINEDEBUG := -all
 windows: .venv-windows/.ready
 	wine winecfg -v win10
 	bash -o pipefail -c 'PYTHONPATH=. wine .venv-windows/python.exe tests/windows/trial.py $(TRIALS) </dev/null 2>&1 | cat'
+
+gallery: .venv/.runs
+	$(BIN)/python -m benchmarks.gallery "$(DATA)"
 
 bench: .venv/.develops .venv-peers/.ready
 	$(BENCH) recipes real_film real_scratches dirt clean_footage other_damage grain noise dirt_speed shake fading fields patterns \

@@ -20,7 +20,7 @@ from benchmarks.peer import PEERS
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.writing.codecs import choose_encoding
 
-_ROOT, _FIRST_RELEASE = Path(__file__).parent.parent, "f83a2ed"
+_ROOT = Path(__file__).parent.parent
 _HALF = ("--missing", 0.5)
 _X264 = ("-crf", 16, "-pix_fmt", "yuv420p")
 
@@ -143,20 +143,6 @@ def encoding_loss(bench):
     return f"{scores['psnr']:.1f} and {scores['encoded_psnr']:.1f} dB, at {growth:.1f}× the input's size"
 
 
-def against_first_release(bench):
-    """Needs this project's git history."""
-    archive = subprocess.check_output(["git", "archive", _FIRST_RELEASE, "quatinpaint"], cwd=_ROOT)
-    with tempfile.TemporaryDirectory() as old:
-        subprocess.run(["tar", "-x", "-C", old], input=archive, check=True)
-        output, found = bench.out / "timed.mp4", []
-        for folder in (old, _ROOT):
-            launch = partial(start, bench.path("flower_540p.mp4"), output, *_HALF, cwd=folder)
-            taken = seconds(partial(launch, "--frames", "0:4"))  # which compiles it
-            taken = taken if bench.quick else seconds(launch)
-            found += [taken, json.loads(output.with_suffix(".json").read_text())["summary"]["psnr"]]
-    return "{2:.0f} s and {3:.1f} dB, against {0:.0f} s and {1:.1f} dB".format(*found)
-
-
 def small_mask(bench):
     clip, output = long_foreman(bench), bench.out / "timed.mkv"
     region = "40,40,12,10" if bench.quick else "160,128,32,32"
@@ -178,7 +164,6 @@ def tiny_clip(bench):
 def pipeline(bench):
     measures = {
         "Throughput of two workers, against two one-worker runs (301 frames)": two_workers,
-        "The flower clip at 50% missing on two cores, against release 0.1.0": against_first_release,
         "Cost of a pixel at 1920×1080, against 352×288 (`fast`)": large_frames,
         "Time with 1% masked in one region, against 50% missing": small_mask,
         "Start to finish on six frames of 64×48": tiny_clip,

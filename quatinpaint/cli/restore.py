@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from quatinpaint.planning.plan import Plan
 
 _EVERYDAY = ("film", "tape", "access_copy", "start_time", "end_time", "settings", "report", "overwrite")
-_FINISHING = ("levels", "gamma", "saturation", "white_balance", "sharpen", "fps")
+_FINISHING = ("gamma", "saturation", "warmth", "sharpen", "fps")
 _OVERRULING = ("scan", "field_order", "add_cut", "remove_cut", "assume_faded")
 _EXAMPLES = """\b
 Examples:

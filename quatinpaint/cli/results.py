@@ -93,7 +93,7 @@ class Presenter:
             share = f"{summary['repaired_share']:.3%} of the pixels in {summary['frames']} frame(s)"
             say(f"repaired {share} in {line['seconds']:.1f} s", self._stream)
             if line["repairs"]:
-                say(f"marks repaired: {counted(line['repairs'])}", self._stream)
+                say(f"marks repaired: {counted(line['repairs'], line['settings'])}", self._stream)
             if line["noise"]:
                 say(f"noise: {noise_range(line['noise'])}", self._stream)
             if line["problems"]:

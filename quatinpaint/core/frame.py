@@ -42,6 +42,9 @@ class Native(Protocol):
     def grey(self) -> Array:
         """Return the frame's 8-bit brightness, before any repair."""
 
+    def quantiser(self) -> float | None:
+        """Return the mean QP with which the frame was encoded, if its codec is H.264."""
+
     def planes(self, frame: "Frame[Any]") -> Planes:
         """Return the float planes, with the repairs of `frame` applied."""
 

@@ -12,6 +12,7 @@ import functools
 
 import cv2
 import numpy as np
+import scipy
 from numpy.lib.stride_tricks import sliding_window_view
 
 from quatinpaint.core.arrays import Array, Floats, Mask, middle_of, shrunk, to_bytes
@@ -74,6 +75,15 @@ _STEADY_FLICKER = 0.003  # steady footage seems to flicker by this much, and is 
 _LARGEST_CORRECTION = 5  # times the usual size of the flicker
 _LEAST_HUNTING = 0.006  # the root mean square swing in colour, from which it is taken out
 _HUNTING_DETOUR = 1.8  # a colour that swings back travels this many times as far as it ends up
+
+# Slow pumping.
+_PUMPING_SIGMA = 28  # pictures, of the trend at a strength of 1
+_WEAKEST_PUMPING = 0.3  # the strength below which the correction fades out, as its trend is too narrow
+_JUDGED_SIGMA = 40  # pictures around, over which the size of the swings is judged
+_QUICK_SIGMA = 1.5  # pictures: what is quicker is flicker, and does not count as a swing
+_FEWEST_FOR_PUMPING = 16  # pictures
+_PUMPING_DETOUR = 1.9, 2.5  # times its range that a path travels, between which it passes for pumping
+_LEAST_PUMPING = 0.005, 0.012  # root mean square swings, between which they start to be taken out
 
 
 @functools.lru_cache(maxsize=8)
@@ -258,6 +268,9 @@ def _between_jumps(changes: Floats, at: int, sigma: float) -> tuple[Floats, int]
     # The median of the five pictures after each change, less that of the five before.
     lasting = medians[5:] - medians[: len(changes)]
     sizes = np.minimum(np.abs(lasting), _JUMP_STEP_RATIO * np.abs(np.diff(path)))
+    # Where the light swings, its steps are large too, and a jump must stand out from them.
+    usual_step = np.median(np.abs(np.diff(path))) / _NORMAL_MEDIAN_SIZE
+    sigma = max(sigma, usual_step / 2**0.5)
     threshold = max(_JUMP_SIGMAS * sigma, min(_CLEAR_JUMP_SIGMAS * sigma, _CLEAR_JUMP)) + _SMALLEST_JUMP
     jumps = np.flatnonzero(sizes > threshold)
     first = max(jumps[jumps < at] + 1, default=0)
@@ -351,7 +364,7 @@ def flicker_at(changes: Floats, at: int) -> Floats:
     return flicker
 
 
-def hunting_at(changes: Floats, at: int, flicker: Floats) -> Floats:
+def _hunting_at(changes: Floats, at: int, flicker: Floats) -> Floats:
     """Put the slow swing of a camera's white balance into picture `at`'s `flicker`, in place, and return it.
 
     The swing replaces the overall tint. It must come back again: a change of light that lasts is the scene's
@@ -371,4 +384,45 @@ def hunting_at(changes: Floats, at: int, flicker: Floats) -> Floats:
     if comes_back:
         share = np.clip(np.sqrt(np.mean(swings**2)) / _LEAST_HUNTING - 1, 0, 1)
         flicker[overall_tints] += share * (swings[at] - flicker[overall_tints])
+    return flicker
+
+
+def _slow_swing(path: Floats, at: int, sigma: float) -> tuple[Floats, float]:
+    """Return how far a `(pictures, channels)` path lies from its wide trend at `at`, and the share to remove.
+
+    Pumping goes to and fro. Light that changes once, or dips once, is the scene's own.
+    """
+    offsets = np.arange(len(path)) - at
+    weights = np.exp(-0.5 * (offsets / sigma) ** 2)
+    design = np.vander(offsets, 2)
+    root_weights = np.sqrt(weights)[:, None]
+    swings = path - design @ np.linalg.lstsq(design * root_weights, path * root_weights)[0]
+    smooth = scipy.ndimage.gaussian_filter1d(path, _QUICK_SIGMA, axis=0, mode="nearest")
+    nearness = np.exp(-0.5 * (offsets / _JUDGED_SIGMA) ** 2)
+    travelled = np.abs(np.diff(smooth, axis=0)).sum()
+    detour = travelled / (np.ptp(smooth, axis=0).sum() + 1e-9)
+    size = np.sqrt(np.average((swings**2).mean(axis=1), weights=nearness * weights))
+    share = np.interp(detour, _PUMPING_DETOUR, (0, 1)) * np.interp(size, _LEAST_PUMPING, (0, 1))
+    return swings[at], float(share)
+
+
+def unevenness_at(changes: Floats, at: int, strength: float) -> Floats:
+    """Return the coefficients of all that is uneven in picture `at`: flicker, pumping and a hunting tint.
+
+    `changes` are as for `flicker_at`. `strength` scales the length of the swings that count as pumping.
+    """
+    flicker = _hunting_at(changes, at, flicker_at(changes[max(at - REACH, 0) : at + REACH], min(at, REACH)))
+    if not strength or len(changes) < _FEWEST_FOR_PUMPING:
+        return flicker
+    changes, at = _between_jumps(changes, at, float(_flicker_sigmas(changes[:, _OVERALL])[0]))
+    if len(changes) < _FEWEST_FOR_PUMPING:
+        return flicker
+    overall_tints = _TINTS.start + _SURFACE_TERMS * np.arange(3)
+    # Without gamma, the plain surface's constant is the whole change of brightness.
+    overall = _OVERALL.start if flicker[_GAMMA].any() else _PLAIN_SURFACE.start
+    for measured, corrected in (([overall], [_OVERALL.start]), (overall_tints, overall_tints)):
+        path = np.cumsum(np.pad(changes[:, measured], [(1, 0), (0, 0)]), axis=0)
+        swing, share = _slow_swing(path, at, strength * _PUMPING_SIGMA)
+        share *= np.interp(np.ptp(path), (_FADE, 1.5 * _FADE), (1, 0)) * min(strength / _WEAKEST_PUMPING, 1)
+        flicker[corrected] += share * (swing - flicker[corrected])
     return flicker

@@ -3,7 +3,7 @@
 Values are gamma-encoded, in the unit range. The constants of the automatic levels were chosen by trial.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -21,14 +21,12 @@ _MOST_BALANCE_GAIN = 3
 _BLACK_PERCENTILE = 0.2
 _WHITE_PERCENTILE = 99.8
 _LEAST_CONTRAST = 0.1  # less is a plain card, or blank tape
-_HEADROOM = 0.02  # for the finest shadows and highlights, which small samples miss
+_HEADROOM = 0.035  # for the finest shadows and highlights, which small samples miss
+_DULL, _SOUND = 0.7, 0.8  # the span from black to white: up to which a shot is stretched, and from which not
 _HIGHEST_BLACK = 0.25
-_MOST_CONTRAST_GAIN = 1.7
-_NIGHT = 0.15  # the median brightness above black, below which a shot is meant to be dark
-_DAY = 0.3  # and above which it gets the whole correction
-_MID_GREY = 0.42  # towards which the median is moved
-_GAMMA_STRENGTH = 0.3  # the power that is taken of the gamma that would move it all the way
-_MOST_GAMMA = 1.2
+_MOST_CONTRAST_GAIN = 1.8
+_NIGHT, _DAY = 0.2, 0.35  # the level above black of the lighter parts: where it is night, and where day
+_LIGHTER_PERCENTILE = 90
 
 
 @dataclass(frozen=True)
@@ -46,6 +44,14 @@ class Grade:
         """Whether the grade leaves every colour as it is."""
         keeps_levels = self.black == 0 and self.white == 1 and self.gamma == 1
         return self.fading is None and self.balance == (1, 1, 1) and keeps_levels
+
+    def towards(self, other: "Grade", share: float) -> "Grade":
+        """Return the grade that lies this share of the way to another's balance and levels."""
+        ours, theirs = (np.array([each.black, each.white, *each.balance]) for each in (self, other))
+        if (ours == theirs).all():
+            return self
+        black, white, *balance = (ours + share * (theirs - ours)).tolist()
+        return replace(self, balance=tuple(balance), black=black, white=white)
 
     def applied(self, rgb: Floats) -> Floats:
         """Return `(..., 3)` colours graded and clipped to the unit range. One above white may stay there."""
@@ -87,19 +93,19 @@ def balance_for(grey: Floats) -> tuple[float, ...]:
     return tuple(np.clip(gains, 1 / _MOST_BALANCE_GAIN, _MOST_BALANCE_GAIN).tolist())
 
 
-def automatic_levels(pixels: Floats) -> tuple[float, float, float]:
-    """Return the black point, white point and gamma of a `Grade` for a shot's `(pixels, 3)` samples."""
+def automatic_levels(pixels: Floats) -> tuple[float, float]:
+    """Return the black point and white point of a `Grade` for a shot's `(pixels, 3)` samples.
+
+    A shot that already spans most of the range is left alone, and night is not lightened.
+    """
     darkest = np.percentile(pixels.min(axis=1), _BLACK_PERCENTILE)
     lightest = np.percentile(pixels.max(axis=1), _WHITE_PERCENTILE)
     if lightest - darkest < _LEAST_CONTRAST:
-        return 0, 1, 1
-    black = float(np.clip(darkest - _HEADROOM, 0, _HIGHEST_BLACK))
-    median = float(np.median(pixels @ FROM_RGB[0]))
-    daylight = float(np.clip((median - black - _NIGHT) / (_DAY - _NIGHT), 0, 1))
+        return 0, 1
+    dullness = np.interp(lightest - darkest, (_DULL, _SOUND), (1, 0))
+    black = np.clip(darkest - _HEADROOM, 0, _HIGHEST_BLACK)
     lowest_white = min(black + 1 / _MOST_CONTRAST_GAIN, 1)
-    daylight_white = float(np.clip(lightest + _HEADROOM, lowest_white, 1))
-    white = 1 - daylight * (1 - daylight_white)
-    stretched_median = np.clip((median - black) / (white - black), 0.01, 0.99)
-    full_gamma = np.log(stretched_median) / np.log(_MID_GREY)
-    daylight_gamma = np.clip(full_gamma**_GAMMA_STRENGTH, 1 / _MOST_GAMMA, _MOST_GAMMA)
-    return black, white, float(daylight_gamma**daylight)
+    white = np.clip(lightest + _HEADROOM, lowest_white, 1)
+    lighter = np.percentile(pixels @ FROM_RGB[0], _LIGHTER_PERCENTILE)
+    daylight = np.interp(lighter - black, (_NIGHT, _DAY), (0, 1))
+    return float(dullness * black), float(1 - dullness * daylight * (1 - white))

@@ -34,9 +34,15 @@ class Original:
     simulated: Array | None = None  # every pixel that simulation touched, as packed bits
 
     def grey(self) -> Array:
+        """The 8-bit brightness, before any repair."""
         return self.picture.grey()
 
+    def quantiser(self) -> float | None:
+        """The mean QP with which the frame was encoded, if its codec is H.264."""
+        return self.picture.quantiser()
+
     def planes(self, frame: Frame["Original"]) -> Planes:
+        """The float planes, with the repairs of `frame` applied."""
         return mended_picture(frame, self.picture.source).levels()
 
 

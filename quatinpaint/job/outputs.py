@@ -7,12 +7,14 @@ from dataclasses import replace
 from fractions import Fraction
 
 from quatinpaint.media.source import Source
+from quatinpaint.media.writing.access import in_standard_shape
 from quatinpaint.planning.destinations import Outputs, check_destinations, scene_path
 from quatinpaint.planning.output import cropped, scheduled
 from quatinpaint.planning.plan import Plan, checked_targets, loss_warnings
 from quatinpaint.solvers.blocks.layout import count_pieces
 from quatinpaint.survey.deciding import decisions_of
-from quatinpaint.survey.decisions import Decision, ScenesDecision, SpeedDecision
+from quatinpaint.survey.decisions import AccessDecision, Decision, ScenesDecision, SpeedDecision
+from quatinpaint.survey.effects import effects_of
 from quatinpaint.survey.records import Shots, Stored
 from quatinpaint.survey.scenes import recorded_runs, scenes_of
 from quatinpaint.survey.survey import Survey
@@ -92,6 +94,12 @@ def _check_final_names(plan: Plan, main: Schedule) -> None:
         check_destinations(plan.targets.values(), [], plan.inputs, writing, start, count)
 
 
+def _takes_standard_shape(plan: Plan, survey: Survey) -> bool:
+    """Whether the access copy may be trimmed: only a crop that we chose leaves an odd shape."""
+    request = plan.request
+    return bool(survey.framing.crop) and request.crop == "auto" and request.writing.access_shape == "auto"
+
+
 def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = True) -> Plan:
     """The plan with its outputs' final size, rate and scenes. Unless it `writes`, no name is checked."""
     plan = replace(plan, speed=_speed(plan, survey), scenes=_scenes(plan, survey))
@@ -103,6 +111,8 @@ def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = Tr
         described = scheduled(cropped(plan.source, survey.framing.crop), schedules[role])
         if described != targets[role].source:
             targets[role] = outputs.targets(name, described, writing, plan.count and len(main.owners))[role]
+    if "access" in targets and _takes_standard_shape(plan, survey):
+        targets["access"] = in_standard_shape(targets["access"], keeps_height=bool(writing.access_height))
     checked_targets(targets, plan.targets)
     warnings = [warning for warning in plan.warnings if warning not in loss_warnings(plan.main)]
     plan = replace(plan, targets=targets)
@@ -120,9 +130,12 @@ def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = Tr
 def decided(plan: Plan, survey: Survey) -> list[Decision]:
     """The survey's decisions, and those about the outputs."""
     found = decisions_of(survey, plan.work, next(iter(schedules_of(plan, survey).values())))
+    found += effects_of(survey, plan.work)
     if plan.speed != 1:
         has_sound = any(track.kind == "audio" for track in plan.source.tracks)
         found.append(SpeedDecision(float(plan.speed), has_sound, by_user=True))
     if plan.request.writing.chapters or plan.request.writing.split_scenes:
         found.append(ScenesDecision(tuple(plan.request.reading.start + scene.start for scene in plan.scenes)))
+    if "access" in plan.targets and _takes_standard_shape(plan, survey):
+        found.append(AccessDecision(plan.targets["access"].size))
     return found

@@ -82,8 +82,8 @@ class Passes:
         has_video = (opening.timeline.scans == INTERLACED).mean() > 0.1
         is_fastest = timing.deinterlace and timing.deinterlace_rate == "field" and has_video
         by_scene = request.writing.chapters or request.writing.leaves_blanks_out
-        by_shot = any(each.levels == "auto" or each.white_balance for each in request.everywhere(Grade))
-        return bool((finds_rate and not is_fastest) or by_scene or by_shot)
+        by_point = any(each.white_balance not in (None, "auto") for each in request.everywhere(Grade))
+        return bool((finds_rate and not is_fastest) or by_scene or by_point)
 
     def survey(self) -> tuple[Plan, Survey]:
         """Survey the whole file, or a pipe's first frames. The plan gains its outputs' final shape."""

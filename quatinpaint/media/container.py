@@ -139,4 +139,6 @@ def decoder_for(stream: av.VideoStream) -> av.VideoCodecContext:
             setattr(decoder, tag, getattr(stream.codec_context, tag))
     decoder.thread_count = 1
     decoder.options = dict(DECODER_LIMITS)
+    if decoder.name == "h264":  # Its quantisers tell the denoiser how much was lost.
+        decoder.options["export_side_data"] = "venc_params"
     return decoder

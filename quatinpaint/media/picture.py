@@ -262,6 +262,13 @@ class Picture:
         luma = self.planes()[0]
         return cv2.addWeighted(luma, 1 / gain, luma, 0, -black / gain, dtype=cv2.CV_8U)
 
+    def quantiser(self) -> float | None:
+        """Return the mean QP of an H.264 frame on the scale of 8 bits, or None for any other frame."""
+        parameters: Any = self.frame.side_data.get("VIDEO_ENC_PARAMS")
+        if parameters is None:
+            return None
+        return float(parameters.qp_map().mean()) - 6 * (self._largest.bit_length() - 8)
+
     def take_planes(self, planes: Planes, planar: PlaneFormat, first_row: int) -> None:
         """Overwrite the frame, from `first_row` down, with whole float planes in 8-bit levels.
 

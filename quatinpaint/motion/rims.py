@@ -218,8 +218,11 @@ def _fill_from_donors(
     return now_known
 
 
-def _fill_from_nearest(planes: Planes, unknown: Mask, planar: PlaneFormat) -> None:
-    """Give each unknown pixel, in place, the colour of the nearest known one."""
+def _fill_by_mirroring(planes: Planes, unknown: Mask, planar: PlaneFormat) -> None:
+    """Give each unknown pixel, in place, the colour of its mirror image in the nearest known one.
+
+    The nearest pixel's own colour would be drawn out into a stripe, and is only a last resort.
+    """
     ys, xs = np.nonzero(~unknown)
     # The labels number the known pixels from 1, in the same order as `ys` and `xs`.
     labels: Array = cv2.distanceTransformWithLabels(
@@ -228,7 +231,11 @@ def _fill_from_nearest(planes: Planes, unknown: Mask, planar: PlaneFormat) -> No
     for plane, (across, down) in zip(planes, planar.cells(), strict=True):
         missing = unknown[::down, ::across]
         nearest = labels[::down, ::across][missing] - 1
-        plane[missing] = plane[ys[nearest] // down, xs[nearest] // across]
+        edge = np.array([ys[nearest], xs[nearest]])
+        places = np.array(np.nonzero(missing)) * [[down], [across]]
+        mirrored = np.clip(2 * edge - places, 0, np.array(unknown.shape)[:, None] - 1)
+        rows, columns = np.where(unknown[*mirrored], edge, mirrored)
+        plane[missing] = plane[rows // down, columns // across]
 
 
 def _fill_gap(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat) -> None:
@@ -237,7 +244,7 @@ def _fill_gap(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], 
         return
     unseen = ~_fill_from_donors(planes, known, area, donors, planar)
     if known.any() and unseen.any():
-        _fill_from_nearest(planes, unseen, planar)
+        _fill_by_mirroring(planes, unseen, planar)
     known[:] = True
 
 

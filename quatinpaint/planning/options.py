@@ -175,6 +175,12 @@ class Writing:
         None, Path, "FILE", "Also write a copy that plays everywhere: NAME.mp4, or just mp4."
     )
     access_height: int | None = option(None, int, "N", "The height of that copy, such as 720 or 1080.")
+    access_shape: str = option(
+        "auto",
+        ("auto", "keep"),
+        None,
+        "auto trims that copy of a cropped picture to 4:3 or 16:9, if it is near.",
+    )
     access_sound: str = option(
         "auto",
         ("auto", "plain"),

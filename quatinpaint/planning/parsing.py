@@ -113,8 +113,8 @@ def parse_levels(levels: str | tuple[int, int]) -> str | None:
 
 
 def parse_point(point: str | tuple[int, int]) -> str | None:
-    if not re.fullmatch(r"none|\d{1,6},\d{1,6}(@\d{1,12})?", text := _as_typed(point)):
-        raise OptionError(f"--white-balance takes X,Y or X,Y@FRAME, such as 320,80@250, not {point!r}")
+    if not re.fullmatch(r"auto|none|\d{1,6},\d{1,6}(@\d{1,12})?", text := _as_typed(point)):
+        raise OptionError(f"--white-balance takes auto, X,Y or X,Y@FRAME, such as 320,80@250, not {point!r}")
     return None if text == "none" else text
 
 

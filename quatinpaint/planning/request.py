@@ -19,7 +19,13 @@ from quatinpaint.solvers.settings import Settings
 
 Options = TypeVar("Options", bound=StageOptions)
 
-_BOTH_RECIPES = {"detect": "auto", "denoise": "auto", "crop": "auto"}
+_BOTH_RECIPES = {
+    "detect": "auto",
+    "denoise": "auto",
+    "crop": "auto",
+    "levels": "auto",
+    "white_balance": "auto",
+}
 RECIPES: dict[str, dict[str, Any]] = {
     "film": _BOTH_RECIPES
     | {"deflicker": True, "denoise_strength": 0.5, "stabilize": True, "fix_color": True},
@@ -108,6 +114,8 @@ def _with_recipes(given: Mapping[str, Any]) -> dict[str, Any]:
     for name, recipe in RECIPES.items():
         if given.get(name):
             layered |= recipe
+    if given.get("fix_color") is False:  # Whoever says so wants the colour as it is.
+        layered.pop("white_balance", None)
     if given.get("assume_faded"):
         layered["fix_color"] = True
     return layered | dict(given)

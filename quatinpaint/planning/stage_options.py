@@ -101,6 +101,15 @@ class Deflicker(StageOptions):
     seconds = 0.05
 
     deflicker: bool = switch("Even out exposure and colour from frame to frame.", negatable=True)
+    deflicker_strength: float = option(
+        1.0,
+        float,
+        "S",
+        "Above 1 evens out slower swings too; 0 only what changes from one frame to the next. [default: 1]",
+        parse=number,
+        limits=(0, 3),
+        needs="deflicker",
+    )
 
     @property
     def is_on(self) -> bool:
@@ -120,7 +129,7 @@ class Denoise(StageOptions):
         None,
         str,
         "auto|LEVEL",
-        "Remove grain and noise: measured in each shot, or of this deviation out of 255.",
+        "Remove grain, noise and a codec's blocks: measured in each shot, or of this deviation out of 255.",
         parse=parse_level,
     )
     denoise_strength: float = option(
@@ -197,9 +206,18 @@ class Grade(StageOptions):
     levels: str | None = option(
         None,
         str,
-        "auto|BLACK,WHITE",
+        "auto|none|BLACK,WHITE",
         "Stretch these levels of 255 to black and white, or find them in each shot.",
         parse=parse_levels,
+    )
+    levels_strength: float = option(
+        1.0,
+        share,
+        "R",
+        "The share of that stretch to make. [default: 1]",
+        parse=share,
+        limits=(0, 1),
+        needs="levels",
     )
     gamma: float | None = option(
         None,
@@ -218,13 +236,35 @@ class Grade(StageOptions):
         limits=(0, 3),
     )
     white_balance: str | None = option(
-        None, str, "X,Y[@FRAME]", "A point that should be grey or white.", parse=parse_point
+        None,
+        str,
+        "auto|none|X,Y[@FRAME]",
+        "Take out the colour of the light: as found in each shot, or so that this point is grey.",
+        parse=parse_point,
+    )
+    white_balance_strength: float = option(
+        1.0,
+        share,
+        "R",
+        "The share of the cast to take out. [default: 1]",
+        parse=share,
+        limits=(0, 1),
+        needs="white_balance",
+    )
+    warmth: float = option(
+        0.0,
+        float,
+        "W",
+        "From -1, much bluer, to 1, much more orange. [default: 0]",
+        parse=number,
+        limits=(-1, 1),
     )
 
     @property
     def is_on(self) -> bool:
         """Whether colour or levels may change."""
-        return bool(self.fix_color or self.levels or self.gamma or self.white_balance or self.saturation != 1)
+        is_by_hand = self.gamma or self.warmth or self.saturation != 1
+        return bool(self.fix_color or self.levels or self.white_balance or is_by_hand)
 
 
 @dataclass(frozen=True)

@@ -31,6 +31,8 @@ _DELIVERY = (
     "container",
     "access_copy",
     "access_height",
+    "access_shape",
+    "access_sound",
     "chapters",
     "split_scenes",
     "skip_blank",

@@ -5,12 +5,13 @@ import { change, choose, chosen, facts, inEffect, isOn, known, shotNow, state } 
 // The everyday repairs: the option, its words, its value when on and when off, and its strength.
 const REPAIRS = [
   ["detect", "Dirt and scratches", "auto", "none", ["sensitivity", 0.4, 2.5]],
-  ["deflicker", "Flicker", true, false],
-  ["denoise", "Grain", "auto", "none", ["denoise_strength", 0, 1]],
+  ["deflicker", "Flicker", true, false, ["deflicker_strength", 0, 3]],
+  ["denoise", "Grain and blocks", "auto", "none", ["denoise_strength", 0, 1]],
   ["stabilize", "Shake", true, false, ["stabilize_strength", 0.2, 4]],
   ["crop", "Crop the border", "auto", "none"],
   ["fix_color", "Faded colour", true, false, ["color_strength", 0, 1]],
-  ["levels", "Black and white points", "auto", "none"],
+  ["levels", "Black and white points", "auto", "none", ["levels_strength", 0, 1]],
+  ["white_balance", "The colour of the light", "auto", "none", ["white_balance_strength", 0, 1]],
   ["deinterlace", "Deinterlace", true, false],
   ["drop_repeats", "Drop repeated frames", true, false],
   ["tape_fixes", "A tape's own faults", "auto", "none"],

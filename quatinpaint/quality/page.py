@@ -1,11 +1,21 @@
 """Rendering of the HTML report: one file with its styles, script, plots and pictures inside."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from html import escape
 from pathlib import Path
 
 from quatinpaint.quality.plots import Plot, Series, figure
-from quatinpaint.quality.report import FORMAT_VERSION, Closeup, Report, Rerun, Snapshot, counted, noise_range
+from quatinpaint.quality.report import (
+    FORMAT_VERSION,
+    Closeup,
+    Report,
+    Rerun,
+    Snapshot,
+    counted,
+    mark_name,
+    noise_range,
+)
 from quatinpaint.quality.snapshots import most_damaged, worst_scoring
 from quatinpaint.version import VERSION
 
@@ -25,6 +35,7 @@ figure:has(:checked) .mask { display: block }
 .strip { display: grid; grid-template-columns: repeat(4, 1fr); gap: 6px; font-size: 13px; color: #555 }
 .strip img { display: block; width: 100%; image-rendering: pixelated }
 .strip span { display: block; position: relative } .strip b { position: absolute; outline: 1px solid #ff5fd2 }
+.pair { display: grid; grid-template-columns: 1fr 1fr; gap: 6px } .pair img { display: block; width: 100% }
 .command { position: sticky; bottom: 0; display: flex; gap: 6px } #protect { flex: 1; font: 14px monospace }
 """
 _SCRIPT = """
@@ -65,7 +76,7 @@ def _summary(report: Report) -> str:
         ("Repaired", f"{summary['repaired_share']:.3%} of the pixels"),
     ]
     if report.repairs:
-        facts.append(("Marks repaired", counted(report.repairs)))
+        facts.append(("Marks repaired", counted(report.repairs, report.settings)))
     for decision in report.decisions:
         facts.append(("Decided", f"{decision['text']} ({decision['option']})"))
     if report.noise:
@@ -97,7 +108,8 @@ def _plots(report: Report) -> str:
         if lines:
             plots.append(Plot(title, "time (s)", lines))
     percentages = [100 * row.repaired_share for row in report.frames]
-    plots.append(Plot("Repaired share (%)", "time (s)", {"repaired": (times, percentages)}))
+    if any(percentages):
+        plots.append(Plot("Repaired share (%)", "time (s)", {"repaired": (times, percentages)}))
     path = report.picture.get("camera_path")
     if path:
         lines = {name.replace("_", " "): (path["frame"], path[name]) for name in path if name != "frame"}
@@ -107,19 +119,29 @@ def _plots(report: Report) -> str:
         # In the order of the plot's own colours.
         lines = {name: (_CURVE_LEVELS, curves[name]) for name in ("blue", "red", "green")}
         plots.append(Plot("Colour curves", "level in the input", lines))
-    return figure(plots)
+    return f"<h2>Over time</h2>{figure(plots)}" if plots else ""
 
 
 def _slider(snapshot: Snapshot) -> str:
     """Return the HTML of one frame, with a slider that wipes between before and after."""
     score = "" if snapshot.psnr is None else f", {snapshot.psnr:.2f} dB"
-    caption = f"Frame {snapshot.index}: {snapshot.repaired_share:.3%} repaired{score}"
+    repaired = f": {snapshot.repaired_share:.3%} repaired" if snapshot.repaired_share else ""
+    caption = f"Frame {snapshot.index}{repaired}{score}"
     before, after = snapshot.before, snapshot.after
     return f"""<figure><figcaption>{caption}</figcaption>
 <div class="stack"><img src="{after}" alt="after"><img class="before" src="{before}" alt="before">
 <img class="mask" src="{snapshot.mask}" alt="mask"></div><div class="controls">before
 <input type="range" aria-label="boundary between before and after"> after
 <label><input type="checkbox"> show mask</label></div></figure>"""
+
+
+def _pair(snapshot: Snapshot) -> str:
+    """Return the HTML of one frame as it was and as it is, side by side."""
+    cells = "".join(
+        f'<div><img src="{url}" alt="{name}">{name}</div>'
+        for name, url in (("Before", snapshot.before), ("After", snapshot.after))
+    )
+    return f'<figure class="pair">{cells}</figure>'
 
 
 def _closeup(closeup: Closeup, protecting: Callable[[str], str]) -> str:
@@ -160,13 +182,15 @@ data-command="{escape(rerun.command)}">{escape(rerun.command)}</textarea><button
 def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeup], rerun: Rerun) -> str:
     """Return the whole HTML report."""
     groups = {
-        "Most damaged frames": most_damaged(snapshots),
+        "Most damaged frames": [each for each in most_damaged(snapshots) if each.repaired_share],
         "Worst-scoring frames": worst_scoring(snapshots),
     }
     sections = ""
     for heading, group in groups.items():
         if group:
             sections += f"<h2>{heading}</h2>" + "".join(map(_slider, group))
+    opening = "".join(map(_pair, most_damaged(snapshots)))
+    closeups = [replace(each, kind=mark_name(each.kind, report.settings)) for each in closeups]
     gallery = _gallery(closeups, rerun) if closeups else ""
     options = "<br>".join(map(escape, rerun.options)) or "The defaults."
     title = escape(Path(report.input).name)
@@ -174,7 +198,7 @@ def render_page(report: Report, snapshots: list[Snapshot], closeups: list[Closeu
 <html lang="en" data-format-version="{FORMAT_VERSION}"><head><meta charset="utf-8">{GENERATOR}
 <meta name="viewport" content="width=device-width, initial-scale=1"><link rel="icon" href="data:,">
 <title>{title}: restoration report</title><style>{_STYLE}</style></head><body>
-<h1>{title}</h1>{_summary(report)}<h2>Over time</h2>{_plots(report)}
+<h1>{title}</h1>{opening}{_summary(report)}{_plots(report)}
 {gallery}{sections}
 <h2>Settings</h2><p><code>{options}</code></p>
 <p>Made by quatinpaint {VERSION}.</p>

@@ -8,6 +8,8 @@ from typing import Any
 from quatinpaint.version import VERSION
 
 FORMAT_VERSION = 1
+_ON_TAPE = {"dust": "specks", "scratches": "lines"}
+_ON_FILM = {"dropouts": "streaks"}
 
 
 @dataclass(frozen=True, slots=True)
@@ -78,9 +80,16 @@ def noise_range(shots: list[dict[str, Any]]) -> str:
     return f"{span} of 255, in {len(shots)} shot(s)"
 
 
-def counted(repairs: dict[str, int]) -> str:
-    """Return the counts of repairs by kind in words, such as "dirt 1,204, scratch 3"."""
-    return ", ".join(f"{kind} {count:,}" for kind, count in repairs.items())
+def mark_name(kind: str, settings: dict[str, Any]) -> str:
+    """Return what a kind of mark is called on this medium: tape has no dust, and film no dropouts."""
+    if settings["tape"] != settings["film"]:
+        return (_ON_TAPE if settings["tape"] else _ON_FILM).get(kind, kind)
+    return kind
+
+
+def counted(repairs: dict[str, int], settings: dict[str, Any]) -> str:
+    """Return the counts of repairs by kind in words, such as "dust 1,204, scratches 3"."""
+    return ", ".join(f"{mark_name(kind, settings)} {count:,}" for kind, count in repairs.items())
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,14 @@ _MASK_COLOUR = np.array([255, 0, 255, 200], np.uint8)  # BGRA: magenta, nearly o
 
 
 def most_damaged(snapshots: list[Snapshot]) -> list[Snapshot]:
-    """Return the few snapshots with the largest repaired share, largest first."""
-    return sorted(snapshots, key=lambda each: (-each.repaired_share, each.index))[:_SHOWN_PER_GROUP]
+    """Return the few snapshots with the largest repaired share, largest first.
+
+    Among equals the roundest index in binary wins. That lies well inside the video, and seldom changes.
+    """
+    ranked = sorted(
+        snapshots, key=lambda each: (-each.repaired_share, -(each.index & -each.index), each.index)
+    )
+    return ranked[:_SHOWN_PER_GROUP]
 
 
 def worst_scoring(snapshots: list[Snapshot]) -> list[Snapshot]:

@@ -47,8 +47,7 @@ class FixedInShot(Masks):
 def weave_in(segment: Segment, gate: Gate | None) -> Array:
     """The film's offset in each of the segment's own frames, as x + iy."""
     offsets = [
-        gate.film_offset(segment.sight.grey(t)) if gate and gate.edge_profiles else (0, 0)
-        for t in segment.own
+        gate.film_offset(segment.sight.grey(t)) if gate and gate.weaves else (0, 0) for t in segment.own
     ]
     return np.asarray(np.array(offsets) @ [1, 1j])
 

@@ -9,16 +9,22 @@ import numpy as np
 
 from quatinpaint.core.arrays import Area, Array, Floats, to_unit
 from quatinpaint.core.frame import Frame
+from quatinpaint.core.memo import remembered
 from quatinpaint.filters import grading
 from quatinpaint.filters.fading import NO_FADING, faded_share, fit_fading, matches_fading
+from quatinpaint.filters.light import cast_of, gains_against
+from quatinpaint.motion.cuts import are_alike
 from quatinpaint.planning.stage_options import Grade
-from quatinpaint.survey.records import Record, Samples
+from quatinpaint.survey.records import NEAR, SEGMENT, Record, Samples, Shots
 from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.survey import Survey
 from quatinpaint.timing.scans import INTERLACED
 
 _SIZE = 48, 36  # of a sample
 _REEL_SAMPLES, _SHOT_SAMPLES = 200, 6  # that are used, at most
+_GRADING_SAMPLES = 32  # from which a shot's light and levels are found, at most
+_RELATED_SHOTS = 3  # before a shot, that may show the same scene
+_FULL_WARMTH = 0.4  # the log ratio of red to blue that --warmth 1 adds
 _LIT = 0.2  # of white: a sample with nothing brighter says nothing of the dyes
 
 
@@ -80,23 +86,72 @@ def _shot_fading(survey: Survey, shot: range) -> Floats | None:
     return None
 
 
-def grade_of(survey: Survey, shot: range, options: Grade) -> grading.Grade:
-    """The grade of a shot. One serves all of it, so that nothing pumps."""
+def _known_at(survey: Survey, shot: range, t: int) -> Array:
+    """The samples that grade a shot at frame t: its own up to `NEAR` frames ahead, as a pipe knows them.
+
+    An earlier shot that ended on the same picture counts too, so that a flash or a cutaway changes nothing.
+    """
+    signatures = survey[Shots].signature
+    pieces = [survey[Colours].taken_in(range(shot.start, min(t + NEAR, shot.stop))).pixels]
+    earlier = shot
+    for _ in range(_RELATED_SHOTS):
+        if not earlier.start:
+            break
+        earlier = survey.shot_at(earlier.start - 1)
+        if are_alike(signatures[earlier[-1]], signatures[shot.start]):
+            pieces.insert(0, survey[Colours].taken_in(earlier).pixels)
+    samples = np.concatenate(pieces)
+    # A power of two, so that the same samples stay chosen as more become known.
+    step = 2 ** (len(samples) // _GRADING_SAMPLES).bit_length()
+    return np.asarray(samples[::step], np.float64)
+
+
+def _unfading(survey: Survey, shot: range, options: Grade) -> grading.Grade:
+    """The grade that only undoes a shot's fading."""
     samples = survey[Colours].taken_in(shot).pixels
     fading = _shot_fading(survey, shot) if options.fix_color and options.color_strength else None
     if options.assume_faded and options.fix_color and fading is None and len(samples):
         fading = fit_fading(_pixels(samples[:_SHOT_SAMPLES]))
-    grade = grading.Grade(
+    return grading.Grade(
         None if fading is None else NO_FADING + options.color_strength * (fading - NO_FADING)
     )
-    if options.white_balance:
-        grade = replace(
-            grade, balance=grading.balance_for(grade.applied(survey.greys[options.white_balance]))
-        )
-    black, white, gamma = 0.0, 1.0, 1.0
+
+
+@remembered(2)  # the grades before a frame and after it
+def _grade_from(survey: Survey, shot: range, options: Grade, t: int) -> grading.Grade:
+    """The grade that a shot's samples give at frame t: fading first, then the light, then the levels."""
+    samples = _known_at(survey, shot, t)
+    grade = _unfading(survey, shot, options)
+    gains = np.ones(3)
+    if options.white_balance == "auto":
+        if len(samples):
+            gains = np.array(gains_against(cast_of(grade.applied(samples).reshape(-1, *_SIZE[::-1], 3))))
+    elif options.white_balance:
+        gains = np.array(grading.balance_for(grade.applied(survey.greys[options.white_balance])))
+    warming = gains_against(np.array([-_FULL_WARMTH * options.warmth, 0]))
+    grade = replace(grade, balance=tuple((gains**options.white_balance_strength * warming).tolist()))
+    black, white = 0.0, 1.0
     if options.levels == "auto":
         if len(samples):
-            black, white, gamma = grading.automatic_levels(grade.applied(_pixels(samples)))
+            black, white = grading.automatic_levels(grade.applied(samples.reshape(-1, 3)))
     elif options.levels:
         black, white = (int(level) / 255 for level in options.levels.split(","))
-    return replace(grade, black=black, white=white, gamma=options.gamma or gamma)
+    share = options.levels_strength
+    return replace(grade, black=share * black, white=1 - share * (1 - white), gamma=options.gamma or 1)
+
+
+def grade_at(survey: Survey, options: Grade, t: int, shot: range | None = None) -> grading.Grade:
+    """The grade of frame t, or of a picture there that belongs to `shot`.
+
+    One grade serves a shot of up to `NEAR` frames. That of a longer one settles slowly as more of it is seen,
+    and forgets nothing, so it cannot pump.
+    """
+    shot = shot or survey.shot_at(t)
+    steps, rest = divmod(max(t - shot.start, 0), SEGMENT)
+    knot = shot.start + steps * SEGMENT
+    last = max(shot.stop - NEAR, shot.start)  # From here on, all of the shot is known.
+    earlier, later = (
+        _grade_from(survey, shot, options, min(max(each, shot.start), last))
+        for each in (knot - SEGMENT, knot)
+    )
+    return earlier.towards(later, rest / SEGMENT)

@@ -155,6 +155,10 @@ class CropDecision(Decision):
     asked: str
     has_border: bool
 
+    def as_dict(self) -> dict[str, Any]:
+        """Where nothing is cropped, only a rectangle can overrule that."""
+        return super().as_dict() | ({} if self.box else {"option": "--crop X,Y,W,H"})
+
     @property
     def text(self) -> str:
         """The rectangle, or why there is none."""
@@ -279,3 +283,109 @@ class SoundDecision(Decision):
     def text(self) -> str:
         """Each step that was taken."""
         return f"In the access copy, {'; '.join(self.steps)}"
+
+
+@dataclass(frozen=True)
+class AccessDecision(Decision):
+    """The shape of a cropped picture's access copy."""
+
+    topic = "access"
+    option = "--access-shape"
+
+    size: tuple[int, int]
+
+    @property
+    def text(self) -> str:
+        """Its size and shape."""
+        width, height = self.size
+        return f"The access copy is {width}×{height}, or {width / height:.2f} to 1"
+
+
+@dataclass(frozen=True)
+class LevelsDecision(Decision):
+    """Which shots are stretched from black to white. The evidence is the strongest stretch."""
+
+    topic = "levels"
+    option = "--levels, --levels-strength"
+
+    shots: int
+    black: int  # of 255
+    white: int
+
+    @property
+    def text(self) -> str:
+        """How many shots are stretched, and how far."""
+        if not self.shots:
+            return "Levels left alone"
+        most = f"{self.black} made black and {self.white} white"
+        return f"Levels stretched in {self.shots} shot(s), with at most {most}"
+
+
+@dataclass(frozen=True)
+class LightDecision(Decision):
+    """Which shots lose a cast. The evidence is the strongest correction."""
+
+    topic = "light"
+    option = "--white-balance, --white-balance-strength, --warmth"
+
+    shots: int
+    cast: str  # such as "an orange"
+    gains: tuple[float, ...]  # of red, green and blue
+
+    @property
+    def text(self) -> str:
+        """How many shots are corrected, and how far."""
+        if not self.shots:
+            return "The colour of the light left alone"
+        most = "red {:+.0%}, green {:+.0%}, blue {:+.0%}".format(*(gain - 1 for gain in self.gains))
+        return f"Took {self.cast} cast out of {self.shots} shot(s), by at most {most}"
+
+
+@dataclass(frozen=True)
+class CodecDecision(Decision):
+    """Which shots have more damage from a codec than noise of their own."""
+
+    topic = "codec"
+    option = "--denoise, --denoise-strength"
+
+    shots: int
+    level: float  # at its worst, as a deviation out of 255
+
+    @property
+    def text(self) -> str:
+        """How many shots, and how bad."""
+        return (
+            f"Smoothed a codec's blocks and ringing in {self.shots} shot(s), of up to {self.level:.1f} of 255"
+        )
+
+
+@dataclass(frozen=True)
+class ShakeDecision(Decision):
+    """How much shake is taken out: the root mean square change in the scene's step, in pixels."""
+
+    topic = "shake"
+    option = "--no-stabilize, --stabilize-strength"
+
+    after: float
+    before: float
+
+    @property
+    def text(self) -> str:
+        """Before and after."""
+        return f"Shake: about {self.before:.1f} pixels before, and {self.after:.1f} after"
+
+
+@dataclass(frozen=True)
+class FlickerDecision(Decision):
+    """How much flicker is taken out: the root mean square change of exposure into a picture, as a share."""
+
+    topic = "flicker"
+    option = "--no-deflicker, --deflicker-strength"
+
+    after: float
+    before: float
+
+    @property
+    def text(self) -> str:
+        """Before and after."""
+        return f"Flicker: about {self.before:.1%} from frame to frame before, and {self.after:.1%} after"

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, to_bytes
-from quatinpaint.filters.flicker import COEFFICIENTS, exposure_change, exposure_thumbnail
+from quatinpaint.filters.flicker import COEFFICIENTS, exposure_change, exposure_thumbnail, unevenness_at
+from quatinpaint.planning.stage_options import Deflicker
 from quatinpaint.survey.records import Record
 from quatinpaint.survey.segments import Segment, united
 from quatinpaint.survey.survey import Survey
+
+_REACH = 75  # frames each way that a picture's correction depends on
 
 
 @dataclass(frozen=True)
@@ -50,3 +53,18 @@ def exposure_changes(survey: Survey, pictures: range) -> Floats:
         survey[Exposure].change.reshape(-1, COEFFICIENTS)[starts[0] + 1 : starts[-1] + 1].astype(np.float32)
     )
     return np.add.reduceat(fields, starts[:-1] - starts[0]) if len(starts) > 1 else fields
+
+
+def flicker_of(survey: Survey, options: Deflicker, n: int) -> Floats:
+    """The coefficients of the exposure that is to be taken out of picture n."""
+    if not options.deflicker:
+        return np.zeros(COEFFICIENTS)
+    pictures_a_frame = 2 if survey.timeline.is_field[n] else 1
+    near = survey.timeline.near(n, _REACH * pictures_a_frame)
+    changes = exposure_changes(survey, near)
+    # A change that could not be measured breaks the run, as a cut does.
+    breaks = np.flatnonzero(np.isnan(changes[:, 0])) + 1
+    at = n - near.start
+    first = max(breaks[breaks <= at], default=0)
+    stop = min(breaks[breaks > at], default=len(near))
+    return unevenness_at(changes[first : stop - 1], at - first, options.deflicker_strength * pictures_a_frame)

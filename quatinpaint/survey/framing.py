@@ -33,7 +33,21 @@ class Framing:
     @property
     def picture(self) -> Area:
         """Where the scene is, whether or not the rest is cropped."""
-        return self.given_crop or (self.gate.area if self.gate else self.whole)
+        area = self.gate.area if self.gate else self.whole
+        if self.given_crop is None:
+            return area
+        rows, columns = (
+            slice(max(ours.start, given.start), min(ours.stop, given.stop))
+            for ours, given in zip(area, self.given_crop, strict=True)
+        )
+        # A crop that lies mostly in the border, or around film that weaves, is taken at its word.
+        shared = max(rows.stop - rows.start, 0) * max(columns.stop - columns.start, 0)
+        given = np.prod([span.stop - span.start for span in self.given_crop])
+        return (
+            (rows, columns)
+            if 2 * shared > given and not (self.gate and self.gate.weaves)
+            else self.given_crop
+        )
 
     @property
     def written(self) -> Area:
@@ -43,7 +57,7 @@ class Framing:
     @property
     def weaving_gate(self) -> Gate | None:
         """The gate, if the film moves in it and the picture is to follow. A given crop stands still."""
-        return self.gate if self.gate and self.gate.edge_profiles and not self.given_crop else None
+        return self.gate if self.gate and self.gate.weaves and not self.given_crop else None
 
     def margins_of(self, area: Area) -> Array:
         """The pixels that lie above, below, to the left and to the right of an area."""
@@ -63,15 +77,14 @@ def fixed_within(greys: Sequence[Array], area: Area) -> Mask | None:
     return fixed
 
 
-def _gate(greys: Sequence[Array], data_rows: int, footage: Footage, whole: Area) -> Gate | None:
+def _gate(greys: Sequence[Array], data_rows: int, footage: Footage) -> Gate | None:
     """The picture's area below any rows of data, on samples that every codec can crop to."""
-    gate = find_gate(greys) or (Gate(whole) if data_rows else None)
+    gate = find_gate(greys, data_rows)
     if gate is None:
         return None
-    rows, columns = gate.area
     # Even sizes suit every codec, and whole chroma cells of each field keep the samples exact.
     cell = max(footage.cell[0], 2), 2 * footage.cell[1] if footage.fields else 2
-    return replace(gate, area=on_whole_cells((slice(max(rows.start, data_rows), rows.stop), columns), cell))
+    return replace(gate, area=on_whole_cells(gate.area, cell))
 
 
 def find_framing(greys: list[Array], data_rows: Sequence[int], work: Work) -> Framing:
@@ -80,7 +93,7 @@ def find_framing(greys: list[Array], data_rows: Sequence[int], work: Work) -> Fr
     if not greys:
         return framing
     usual_rows = sorted(data_rows)[len(greys) * 2 // 3]  # A dropout can pass for data in one frame.
-    gate = _gate(greys, usual_rows, work.footage, framing.whole)
+    gate = _gate(greys, usual_rows, work.footage)
     return replace(
         framing,
         gate=gate,

@@ -1,13 +1,14 @@
 """Each shot's noise, by frequency and by brightness, from full-size samples."""
 
 import itertools
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.planes import Planes
+from quatinpaint.filters.compression import codec_deviation
 from quatinpaint.filters.grain import Grain, Sample, pooled, sample_grain
 from quatinpaint.planning.stage_options import Denoise, TapeFixes
 from quatinpaint.planning.work import Work
@@ -16,6 +17,7 @@ from quatinpaint.survey.segments import Segment
 from quatinpaint.survey.survey import Survey
 
 _SAMPLES, _FIRST_SAMPLES = 2, 5  # pairs of frames, from each shot of a segment; more where a shot starts
+_CODEC_IN_PLANES = np.array([1, 0.7, 0.7])  # its error in Y, U and V, as shares of that in Y
 _POOLS = 8  # that are remembered: a denoiser's reach may span this many short shots
 
 
@@ -27,6 +29,7 @@ class Noise(Samples):
     spectra: Array
     by_level: Array
     counts: Array
+    codec: Array  # the deviation of the codec's error in luma
 
 
 def observe_noise(segment: Segment) -> list[Record]:
@@ -54,21 +57,39 @@ def observe_noise(segment: Segment) -> list[Record]:
         chosen = pairs[:: -(-len(pairs) // most)] if pairs else [(None, t) for t in new]
         for before, t in chosen:
             earlier = None if before is None else picture(before)
-            sample = sample_grain(picture(t), earlier, planar, len(set(pictures_in(t))))
+            now, native = picture(t), segment[t].native
+            sample = sample_grain(now, earlier, planar, len(set(pictures_in(t))))
             if sample:
-                rows.append(Noise.row(frame=t, paired=before is not None, **vars(sample)))
+                codec = codec_deviation(now[0][0], native.quantiser() if native else None)
+                rows.append(Noise.row(frame=t, paired=before is not None, codec=codec, **vars(sample)))
     return rows
 
 
 @remembered(_POOLS)
-def _grain_in(survey: Survey, frames: range) -> Grain:
-    """The noise that the samples from these frames agree on."""
+def _measured_in(survey: Survey, frames: range) -> Grain:
+    """The noise that changes from frame to frame, as the samples from these frames agree on it."""
     noise = survey[Noise].taken_in(frames)
     if not len(noise):
         return Grain.white(np.zeros(3))
     if noise.paired.any():
         noise = noise[noise.paired]
     return pooled(list(map(Sample, noise.spectra, noise.by_level, noise.counts)))
+
+
+def _grain_in(survey: Survey, frames: range) -> Grain:
+    """The noise in these frames, and at least the codec's error at each frequency."""
+    grain = _measured_in(survey, frames)
+    deviations = survey[Noise].taken_in(frames).codec
+    if not deviations.any():
+        return grain
+    least = Grain.white(np.median(deviations) * _CODEC_IN_PLANES).spectra
+    return replace(grain, spectra=np.maximum(grain.spectra, least))
+
+
+def codec_share_at(survey: Survey, t: int) -> float:
+    """The share of the variance of luma's noise around frame t that is the codec's."""
+    own, total = (each(survey, survey.near(t)).deviations[0] ** 2 for each in (_measured_in, _grain_in))
+    return float(1 - own / total) if total else 0
 
 
 def grain_at(survey: Survey, t: int) -> Grain:

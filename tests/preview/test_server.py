@@ -47,7 +47,7 @@ def pixels(png):
 
 def test_it_takes_every_option_of_restore():
     own, theirs = ({p.name for p in command.params} for command in (preview, restore))
-    assert theirs - own <= {"inputs", "as_json", "quiet", "dry_run"}
+    assert theirs - own <= {"inputs", "as_json", "quiet", "dry_run", "h"}
 
 
 def test_only_its_own_page_on_this_machine_is_answered(served):

@@ -6,7 +6,7 @@ is the border. Samples are 8-bit brightness. Numbers without a stated reason wer
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import cv2
@@ -15,6 +15,8 @@ import scipy
 
 from quatinpaint.core.arrays import Area, Array, Floats
 from quatinpaint.core.morphology import grow, shrink
+from quatinpaint.detection.framing.edges import clean_area
+from quatinpaint.detection.framing.joins import Joins, find_joins
 
 _WHOLE = slice(None)
 _SMALLEST_SIDE = 48  # pixels, of a frame that is searched
@@ -26,7 +28,8 @@ _LEAST_WEAVE = 0.35  # pixels, that a fifth of the samples must lie off for lock
 _AGREEMENT = 1.5  # pixels, within which the frame line and the holes tell the same
 _HOLE_MARGIN = 16  # pixels beyond the holes' usual reach, in which they are looked for too
 _HOLE_GLOW = 3  # pixels
-_THIN = 4  # pixels: a black edge this thin is not worth a change of size
+_THIN = 4  # pixels: a black edge this thin is no border, and is left to `clean_area`
+_JOIN_ROWS = 2  # on each side of a join, that may be part of it
 _SOFTEST = 0.012  # of the frame: the width of a border's edge, at most
 _RAGGED = 0.05  # of the picture: how far a ragged border juts in, at most
 
@@ -47,6 +50,12 @@ class Gate:
     clear: Area = field(default_factory=lambda: (_WHOLE, _WHOLE))  # the part that is free of sprocket holes
     edge_profiles: EdgeProfiles | None = None  # the model to lock on to; None if the film does not weave
     is_scan: bool = False  # whether the border is the film's own, and not a pair of bars
+    joins: Joins | None = None  # where the pictures meet, if no black frame line parts them
+
+    @property
+    def weaves(self) -> bool:
+        """Whether the film moves in the frame, so that each frame must be locked."""
+        return bool(self.edge_profiles or self.joins)
 
     @property
     def has_holes(self) -> bool:
@@ -55,14 +64,14 @@ class Gate:
 
     def film_offset(self, grey: Array) -> tuple[float, float]:
         """Return the film's offset in this frame from its locked position, as (x, y) in pixels."""
-        if self.edge_profiles is None:
-            return 0, 0
-        y, x = map(_film_offset, _edge_profiles(grey, self.black, self.clear), self.edge_profiles)
-        return x, y
+        x = y = 0.0
+        if self.edge_profiles:
+            y, x = map(_film_offset, _edge_profiles(grey, self.black, self.clear), self.edge_profiles)
+        return x, self.joins.offset(grey) if self.joins else y
 
     def locked(self, grey: Array) -> Array:
         """Return this frame with the gate weave taken out."""
-        if self.edge_profiles is None:
+        if not self.weaves:
             return grey
         return _moved_back(grey, *self.film_offset(grey))
 
@@ -323,18 +332,6 @@ def _picture_rows(level: Floats, free: slice, has_holes: bool, moves: bool) -> t
     return slice(top, bottom + 1), all(border.is_flat for border in borders if border)
 
 
-def _above_head_switch(greys: Sequence[Array], rows: slice, columns: slice) -> slice:
-    """Return `rows` without head-switching noise: the last rows of a tape, which are torn sideways."""
-    most = (rows.stop - rows.start) // 30
-    if most < 4:
-        return rows
-    bottoms = np.array([grey[rows.stop - 4 * most : rows.stop, columns] for grey in greys], np.float32)
-    # From each row to the next of its field.
-    steps = np.median(np.abs(bottoms[:, 2:] - bottoms[:, :-2]).mean(axis=2), axis=0)
-    torn = np.flatnonzero(steps[-most:-1] > 1.8 * steps[:-most].max() + 1)
-    return slice(rows.start, rows.stop - most + int(torn[0])) if len(torn) else rows
-
-
 def _black_level(grey: Array, clear: Area) -> float:
     """Return the level of the darkest row or column in the part that is `clear` of holes.
 
@@ -350,11 +347,9 @@ def _black_level(grey: Array, clear: Area) -> float:
     return float(min(darkest_row, darkest_column))
 
 
-def find_gate(greys: Sequence[Array]) -> Gate | None:
-    """Return where the picture lies, from 8-bit samples of the whole reel. None if it fills the frame."""
+def _inside_border(greys: Sequence[Array]) -> Gate | None:
+    """Return the picture inside a black border, from 8-bit samples of the whole reel. None if it has none."""
     height, width = greys[0].shape
-    if min(height, width) < _SMALLEST_SIDE:
-        return None
     greys = [cv2.medianBlur(grey, 3) for grey in greys]
     clear = _clear_of_holes(greys)
     has_holes = clear != (_WHOLE, _WHOLE)
@@ -373,7 +368,6 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
     rows, _ = _picture_rows(level[:, clear[1]], clear[0], has_holes, moves)
     columns, plain_sides = _picture_rows(level[rows].T, clear[1], has_holes, moves)
     rows, plain_ends = _picture_rows(level[:, columns], clear[0], has_holes, moves)
-    rows = _above_head_switch(greys, rows, columns)
 
     # A white window is no sprocket hole: a film has a black line beside its picture too.
     if has_holes and level[clear].size - level[rows, columns].size < 8 * max(height, width):
@@ -382,3 +376,24 @@ def find_gate(greys: Sequence[Array]) -> Gate | None:
         return None
     is_scan = has_holes or weaves or not (plain_sides and plain_ends)
     return Gate((rows, columns), black, clear, model if weaves else None, is_scan)
+
+
+def find_gate(greys: Sequence[Array], data_rows: int = 0) -> Gate | None:
+    """Return where the picture lies, from 8-bit samples of the whole reel. None if it fills the frame.
+
+    The top `data_rows` are known to hold no picture.
+    """
+    height, width = greys[0].shape
+    whole = slice(0, height), slice(0, width)
+    if min(height, width) < _SMALLEST_SIDE:
+        return None
+    gate = _inside_border(greys) or Gate(whole)
+    rows, columns = gate.area
+    has_frame_lines = rows.start > 0 and rows.stop < height
+    joins = None if has_frame_lines else find_joins(greys, columns)
+    if joins:
+        rows = slice(joins.top + _JOIN_ROWS, joins.top + joins.pitch - _JOIN_ROWS)
+        gate = replace(gate, joins=joins, is_scan=True)
+    rows = slice(max(rows.start, data_rows), rows.stop)
+    area = clean_area([gate.locked(grey) for grey in greys], (rows, columns))
+    return None if area == whole else replace(gate, area=area)

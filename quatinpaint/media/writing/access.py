@@ -23,6 +23,11 @@ _LEVEL_4_BITS, _LEVEL_4_MACROBLOCKS = 20_000_000, 245_760
 _LIKE_BT709 = (BT709, UNSPECIFIED, 4, 5, BT601, 13, 14, 15)  # transfer curves that a screen shows alike
 
 
+_STANDARD_SHAPES = Fraction(4, 3), Fraction(16, 9), Fraction(3, 4), Fraction(9, 16)
+_MOST_TRIMMED = 0.065  # of a side, to reach one of them
+_WIDE_SCREEN = 1.83  # From here on a shape is the cinema's own, such as 1.85:1.
+
+
 def _even(side: Fraction) -> int:
     return max(2 * round(side / 2), 2)
 
@@ -52,6 +57,29 @@ def plan_access_copy(path: Path, source: Source, height: int | None) -> Target:
     return Target(
         path, replace(source, field_order=PROGRESSIVE), CONTAINERS[".mp4"], encoding, ".mp4", scaled=size
     )
+
+
+def in_standard_shape(target: Target, keeps_height: bool) -> Target:
+    """An access copy trimmed about its centre to 4:3 or 16:9, if it is near either."""
+    width, height = target.size
+    shape = Fraction(width, height)
+    standard = min(_STANDARD_SHAPES, key=lambda each: max(each / shape, shape / each))
+    trimmed = 1 - min(standard / shape, shape / standard)
+    if trimmed > _MOST_TRIMMED or shape > _WIDE_SCREEN:
+        return target
+    source = target.source
+    aperture = list(source.aperture)
+    trims_columns = (shape > standard) != source.orientation.transpose
+    first, length = (0, source.width) if trims_columns else (2, source.height)
+    pairs = round(trimmed * (length - aperture[first] - aperture[first + 1]) / 2)
+    aperture[first] += pairs // 2 * 2
+    aperture[first + 1] += (pairs - pairs // 2) * 2
+    # Both sides are even, and in the exact ratio.
+    unit = 2 * max(round(Fraction(height, 2 * standard.denominator)), 1)
+    size = unit * standard.numerator, unit * standard.denominator
+    if keeps_height:
+        size = _even(height * standard), height
+    return replace(target, source=replace(source, aperture=tuple(aperture)), scaled=size)
 
 
 def needs_colour_management(source: Source) -> bool:

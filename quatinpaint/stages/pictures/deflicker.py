@@ -1,45 +1,40 @@
-"""Evening out flicker, and a white balance that hunts."""
+"""Evening out flicker, slow pumping, and a white balance that hunts."""
 
 import cv2
 import numpy as np
 
 from quatinpaint.core.arrays import Floats
 from quatinpaint.core.frame import Whole
-from quatinpaint.filters.flicker import REACH, flicker_at, gains_of, hunting_at
+from quatinpaint.filters.flicker import gains_of
 from quatinpaint.planning.stage_options import Deflicker
 from quatinpaint.stages.stage import Context, Pictures, Stage
-from quatinpaint.survey.exposure import exposure_changes, observe_exposure
+from quatinpaint.survey.exposure import flicker_of, observe_exposure
 
-_HUNTING_REACH = 75  # frames each way
+_CLIPPED = 0.995, 1.005  # values between which a sample was cut off at white
+_KEPT_OF_CLIPPED = 0.25  # the share of its dimming that such a sample is spared
 
 
 def _relit(rgb: Floats, coefficients: Floats) -> Floats:
+    """An RGB picture under the gains of an exposure's coefficients."""
     gains = gains_of(coefficients, rgb)
     relit = cv2.multiply(rgb, gains)
     # What was clipped may have been far brighter, and is dimmed a little less.
-    near = np.flatnonzero(rgb >= 0.995)
-    clipped = near[(rgb.take(near) <= 1.005) & (gains.take(near) < 1)]
-    relit.flat[clipped] += (rgb.take(clipped) - relit.take(clipped)) * 0.25
+    near = np.flatnonzero(rgb >= _CLIPPED[0])
+    clipped = near[(rgb.take(near) <= _CLIPPED[1]) & (gains.take(near) < 1)]
+    relit.flat[clipped] += (rgb.take(clipped) - relit.take(clipped)) * _KEPT_OF_CLIPPED
     return np.asarray(relit)
 
 
 def _start(pictures: Pictures, context: Context) -> Pictures:
-    timeline, planar = context.survey.timeline, context.work.footage.format
-
-    def flicker(n: int) -> Floats:
-        near = timeline.near(n, _HUNTING_REACH * (1 + bool(timeline.is_field[n])))
-        changes = exposure_changes(context.survey, near)
-        # A change that could not be measured breaks the run, as a cut does.
-        breaks, at = np.flatnonzero(np.isnan(changes[:, 0])) + 1, n - near.start
-        first, stop = max(breaks[breaks <= at], default=0), min(breaks[breaks > at], default=len(near))
-        changes, at = changes[first : stop - 1], at - first
-        return hunting_at(changes, at, flicker_at(changes[max(at - REACH, 0) : at + REACH], min(at, REACH)))
+    """Pictures without their flicker."""
+    planar = context.work.footage.format
 
     def make(n: int) -> Whole:
         picture = pictures(n)
-        if not (context.options_for(n, Deflicker).deflicker and (found := flicker(n)).any()):
+        flicker = flicker_of(context.survey, context.options_for(n, Deflicker), n)
+        if not flicker.any():
             return picture
-        return picture.changed(planar.planes(_relit(planar.rgb(picture.planes, white=1), -found)))
+        return picture.changed(planar.planes(_relit(planar.rgb(picture.planes, white=1), -flicker)))
 
     return make
 

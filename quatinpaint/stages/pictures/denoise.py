@@ -19,7 +19,7 @@ from quatinpaint.planning.work import Work
 from quatinpaint.solvers.denoise.remove import denoised_by_groups
 from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
 from quatinpaint.stages.stage import Context, Pictures, Stage, around
-from quatinpaint.survey.noise import noise_to_remove, observe_noise
+from quatinpaint.survey.noise import codec_share_at, noise_to_remove, observe_noise
 from quatinpaint.survey.segments import Observer, observe_shots
 
 _STEPS = (1, 2, 3)  # pictures each way
@@ -27,6 +27,7 @@ _STEPS = (1, 2, 3)  # pictures each way
 # rows' noise, and a field's noise lies at lower vertical frequencies than it was measured in the frame.
 _STREAK_STEPS, _STREAK_MARGIN = (1, 2, 4, 6), 2
 _HALF = 0.5  # the strength up to which less work will do
+_LESS_KEPT = 0.7  # of a codec's damage, a strength of a half removes four fifths
 _HEAVY = 8  # levels of noise in each of R, G and B, from which its clipping shows
 _WINDOW = 30  # pictures that the solver takes together, at most
 
@@ -84,6 +85,13 @@ def _is_clipped(picture: Whole, planar: PlaneFormat) -> bool:
     )
 
 
+def _strength(context: Context, n: int) -> float:
+    """The share of picture n's noise that goes. Grain may be worth keeping, but blocks much less so."""
+    options = context.options_for(n, Denoise)
+    codec_share = codec_share_at(context.survey, context.frame_of(n)) if options.denoise == "auto" else 0
+    return float(options.denoise_strength ** (1 - _LESS_KEPT * codec_share))
+
+
 def _shares(picture: Whole, context: Context, strength: float) -> list[Any]:
     """The share of each plane's noise that goes: a number, or an image that spares protected pixels."""
     protected = picture.rows[0].protected
@@ -122,7 +130,7 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
         deviation = grain.deviations[0] / planar.noise_gains[0]
         if deviation > _HEAVY and _is_clipped(picture, planar):
             clean = planar.planes(unclipped(planar.rgb(clean), deviation), white=255)
-        shares = _shares(picture, context, options.denoise_strength)
+        shares = _shares(picture, context, _strength(context, n))
         return picture.changed(
             own + share * (new - own) for own, new, share in zip(picture.planes, clean, shares, strict=True)
         )

@@ -1,14 +1,12 @@
 """Colour and levels: faded dyes, white balance, black and white points, gamma and saturation."""
 
-import functools
-
 import numpy as np
 
 from quatinpaint.core.frame import Whole
 from quatinpaint.filters.grading import graded
 from quatinpaint.planning.stage_options import Grade
 from quatinpaint.stages.stage import Context, Pictures, Stage
-from quatinpaint.survey.colour import grade_of, observe_colour
+from quatinpaint.survey.colour import grade_at, observe_colour
 
 _NEUTRAL = 128  # the level of chroma in a grey pixel
 
@@ -16,13 +14,13 @@ _NEUTRAL = 128  # the level of chroma in a grey pixel
 def _start(pictures: Pictures, context: Context) -> Pictures:
     """Pictures with the grade of their shot."""
     survey, planar = context.survey, context.work.footage.format
-    grade_in = functools.lru_cache(maxsize=1)(functools.partial(grade_of, survey))
 
     def make(n: int) -> Whole:
         picture, options = pictures(n), context.options_for(n, Grade)
         # A cut may fall between a frame's fields, so the shot is told from its middle.
         shot = survey.timeline.shot_at(n)
-        grade = grade_in(survey.shot_at(context.frame_of(shot[len(shot) // 2])), options)
+        frames = survey.shot_at(context.frame_of(shot[len(shot) // 2]))
+        grade = grade_at(survey, options, context.frame_of(n), frames)
         planes = picture.planes
         if not grade.is_neutral:
             planes = planar.planes(graded(planar.rgb(planes, white=1), grade))

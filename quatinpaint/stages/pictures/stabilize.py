@@ -10,7 +10,7 @@ from quatinpaint.motion.cuts import FOREIGN
 from quatinpaint.motion.rims import Donor, moved, steadied
 from quatinpaint.motion.shake import relative
 from quatinpaint.planning.stage_options import Stabilize
-from quatinpaint.planning.work import Work
+from quatinpaint.planning.work import Work, on_whole_cells
 from quatinpaint.stages.stage import Context, Pictures, Stage, around
 from quatinpaint.survey.bars import observe_bars, picture_area_at
 from quatinpaint.survey.camera import (
@@ -42,22 +42,30 @@ class _Stabilizer:
         """Where the film lies in picture n, as x + iy from its locked place."""
         return complex(self._survey[Weave].offset[self._context.frame_of(n)])
 
-    def _scene_in(self, n: int, area: Area) -> Array:
-        """An 8-bit mask of the pixels of picture n that show the scene: its area, less what is fixed."""
+    def _scene_in(self, n: int, area: Area) -> Area:
+        """Where the area's scene lies in picture n, which the film's weave has moved."""
         footage, weave = self._context.work.footage, self._weave(n)
+        if not weave:
+            return area
         rows, columns = (
-            slice(max(span.start + round(by), 0), max(span.stop + round(by), 0))
-            for span, by in zip(area, (weave.imag, weave.real), strict=True)
+            slice(*np.clip([span.start + round(by), span.stop + round(by)], 0, length).tolist())
+            for span, by, length in zip(
+                area, (weave.imag, weave.real), (footage.height, footage.width), strict=True
+            )
         )
-        scene = np.zeros((footage.height, footage.width), np.uint8)
-        scene[rows, columns] = 255
-        fixed = fixed_at(self._survey, self._context.frame_of(n))
-        return scene if fixed is None else scene * ~fixed
+        return on_whole_cells((rows, columns), footage.format.cell)
 
     def _donor(self, n: int, move: Array, area: Area) -> Donor:
-        """Picture n, as it is seen from the steadied picture through this move."""
+        """The scene in picture n and no more, as it is seen from the steadied picture through this move."""
+        planar = self._context.work.footage.format
+        rows, columns = scene = self._scene_in(n, area)
         matrix = as_matrix(move, self._survey.framing, self._weave(n))
-        return Donor(lambda: self._pictures(n).planes, matrix, self._scene_in(n, area))
+        matrix[:, 2] -= columns.start, rows.start
+        shows = np.full((rows.stop - rows.start, columns.stop - columns.start), 255, np.uint8)
+        fixed = fixed_at(self._survey, self._context.frame_of(n))
+        if fixed is not None:
+            shows[fixed[scene]] = 0
+        return Donor(lambda: planar.cropped(self._pictures(n).planes, scene), matrix, shows)
 
     def _neighbours(self, n: int, move: Array, area: Area) -> list[partial[Donor]]:
         """The donors for picture n's rim, nearest first. Each is made only when it is called."""
