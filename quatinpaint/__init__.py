@@ -9,23 +9,30 @@ from quatinpaint.version import VERSION
 if TYPE_CHECKING:
     from quatinpaint import quaternion
     from quatinpaint.api.restoring import restore, restore_file
-    from quatinpaint.api.scoring import psnr, ssim
+    from quatinpaint.api.scoring import psnr, relative_error, ssim
+    from quatinpaint.api.simulating import damage
     from quatinpaint.api.solving import lrl_rqtc, qmc, rqtc
+    from quatinpaint.arrays.experiment import Damaged
     from quatinpaint.quality.report import Report
     from quatinpaint.solvers.result import Solution
+    from quatinpaint.solvers.watching import Iteration
 
 __version__ = VERSION
 __all__ = [
+    "Damaged",
     "InputError",
+    "Iteration",
     "OptionError",
     "QuatinpaintError",
     "QuatinpaintWarning",
     "Report",
     "Solution",
+    "damage",
     "lrl_rqtc",
     "psnr",
     "qmc",
     "quaternion",
+    "relative_error",
     "restore",
     "restore_file",
     "rqtc",
@@ -35,8 +42,11 @@ __all__ = [
 # Imported on first use, so that `--help` does not wait for numba.
 _HOMES = {
     **dict.fromkeys(("restore", "restore_file"), "api.restoring"),
-    **dict.fromkeys(("psnr", "ssim"), "api.scoring"),
+    **dict.fromkeys(("psnr", "relative_error", "ssim"), "api.scoring"),
     **dict.fromkeys(("lrl_rqtc", "qmc", "rqtc"), "api.solving"),
+    "damage": "api.simulating",
+    "Damaged": "arrays.experiment",
+    "Iteration": "solvers.watching",
     "Report": "quality.report",
     "Solution": "solvers.result",
 }

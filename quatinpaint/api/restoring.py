@@ -1,62 +1,32 @@
 """The whole pipeline, for an array or a file."""
 
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from fractions import Fraction
-from functools import partial
 from pathlib import Path
 
 import numpy as np
 
-from quatinpaint.api.inputs import as_mask, as_video, in_type, unit_values
+from quatinpaint.api.solving import solve_rgb
+from quatinpaint.arrays.checks import as_entry_mask, as_video
+from quatinpaint.arrays.job import is_array_job, only_completes, run_array_job
+from quatinpaint.arrays.restoring import restore_frames
 from quatinpaint.core.arrays import Array
 from quatinpaint.core.declaring import ALL, BALANCED, LRL, OFF, ZERO
 from quatinpaint.core.errors import OptionError
-from quatinpaint.core.frame import Frame, part_of
-from quatinpaint.core.morphology import pack
-from quatinpaint.core.planes import woven
-from quatinpaint.detection.overlays.places import Place
 from quatinpaint.engines.executors import Engine
-from quatinpaint.engines.machine import one_thread_each
-from quatinpaint.engines.ordered import in_order
 from quatinpaint.job.batch import check_clashes, list_jobs
 from quatinpaint.job.commands import RESTORE
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.run import run_job
-from quatinpaint.planning.masks import Region
-from quatinpaint.planning.places import given_crop
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.request import make_request
 from quatinpaint.planning.settings_file import with_settings
-from quatinpaint.planning.work import SCATTERED, Footage, plan_work
+from quatinpaint.planning.stage_options import Detection
 from quatinpaint.quality.report import Report
-from quatinpaint.solvers.blocks.work import GUESS_WARNING
-from quatinpaint.stages.chain import Chain, Shown, observers_for
-from quatinpaint.stages.stage import Context
-from quatinpaint.survey.records import Shots
-from quatinpaint.survey.reel import survey_video
-from quatinpaint.survey.timing import retiming_warnings, schedule_of
-from quatinpaint.survey.video import Video
-from quatinpaint.timing.schedule import FrameTimes
 
 Name = str | os.PathLike[str]
-_ROUNDING = 1e-6  # of a unit-range value, on its way through float32 planes
-
-
-def _places(overlay: Array | tuple[int, int, int, int] | str | None, height: int, width: int) -> list[Place]:
-    if overlay is None or (isinstance(overlay, str) and overlay.lower() == "auto"):
-        return []
-    if np.ndim(overlay) == 2:
-        mask = np.ascontiguousarray(as_mask(np.asarray(overlay), (height, width), damage=False))
-    else:
-        mask = np.zeros((height, width), np.bool_)
-        Region.parse(overlay if isinstance(overlay, str) else ",".join(map(str, overlay)), "overlay").draw(
-            mask, 0
-        )
-    if not mask.any():
-        raise OptionError(f"the overlay marks no pixel of the {width}x{height} picture: move it inside")
-    return [Place("array", mask, is_drawn=np.ndim(overlay) == 2)]
 
 
 def restore(
@@ -105,7 +75,8 @@ def restore(
 
     Args:
         video: RGB, `(frames, height, width, 3)` or `(height, width, 3)`; integers, or floats in [0, 1].
-        mask: True where a pixel is damaged; `(frames, height, width)`, or one picture for all frames.
+        mask: True where a pixel is damaged; `(frames, height, width)`, one picture for all frames, or the
+            video's own shape where colours are lost one by one.
         detect: the kinds of damage to look for: by default all without a mask, and none with one.
         overlay: where a logo or text is: `(x, y, width, height)`, one `(height, width)` mask, or "auto".
         protect: True where a pixel must not change; shaped like `mask`.
@@ -123,78 +94,16 @@ def restore(
     )
     video = np.asarray(video)
     frames = as_video(video)
-    count, height, width, _ = frames.shape
-    masks, native = as_mask(mask, frames.shape[:-1]), video.dtype in (np.uint8, np.uint16)
-    kept = None if protect is None else as_mask(protect, frames.shape[:-1], damage=False)
-    fields = field_order in ("tff", "bff") or (request.timing.deinterlace and not field_order)
-    order = {"tff": True, "bff": False}.get(field_order or "")
-    held = 5 * video.itemsize if native else 18
-    work = plan_work(
-        Footage(
-            height,
-            width,
-            count,
-            0,
-            held,
-            mask is not None,
-            fields=fields,
-            top_first=order,
-            is_scattered=bool(masks[0].mean() > SCATTERED),
-        ),
-        request,
-        places=_places(overlay, height, width),
-        crop=given_crop(request.crop, height, width),
-    )
-
-    def frame(index: int) -> Frame[None]:
-        rgb = frames[index] if native else unit_values(frames[index], masks[index]).astype(np.float32)
-        return Frame(
-            index,
-            partial(part_of, rgb),
-            pack(masks[index]),
-            None,
-            None if kept is None else pack(kept[index]),
-        )
-
-    def read(skip: int) -> Iterator[Frame[None]]:
-        return map(frame, range(skip, count))
-
-    def in_own_type(shown: Shown) -> Array:
-        """Pixels that did not change keep every bit of their own type."""
-        rgb, top = shown.rgb().copy(), shown.rows[0]
-        data = max(top.data_rows - shown.area[0].start, 0)
-        rgb[:data] = top.rgb(shown.area)[:data]
-        if native:
-            return rgb
-        same, before, lost = (
-            np.asarray(woven((even,), (odd,))[0][shown.area], even.dtype)
-            for even, odd in zip(
-                *((frames[f.index], f.original(None), masks[f.index]) for f in shown.rows), strict=True
+    marked = None if mask is None else as_entry_mask(mask, video.shape)
+    if marked is not None and marked.ndim == frames.ndim:
+        if not only_completes(request) or overlay is not None or protect is not None:
+            raise OptionError(
+                "colours that are lost one by one can only be completed: drop the other repairs"
             )
-        )
-        return np.where(
-            (np.abs(rgb - before) < _ROUNDING) & ~lost[..., None], same, in_type(rgb, video.dtype)
-        )
-
-    restored, guessed, times = [], False, np.arange(count)
-    with closing(Engine(workers)) as engine, one_thread_each():
-        survey = survey_video(Video(read, count), work, observers_for(work))
-        schedule = schedule_of(
-            survey.timeline, FrameTimes(Fraction(30), 30, times, times + 1), request.timing
-        )
-        # An array has no rate to keep steady, so with `drop_repeats` no picture is shown twice.
-        once = np.diff(schedule.pictures[:, 0], prepend=-1).astype(bool) | (
-            not (schedule.skips and drop_repeats)
-        )
-        chain = Chain(read, Context(work, survey, partial(in_order, work.executor(engine))), 0)
-        for t in range(count):
-            guessed |= chain.go_to(t).guessed
-            restored += [in_own_type(chain.shown(schedule, k)) for k in schedule.of_frame(t) if once[k]]
-    for warning in [GUESS_WARNING] * guessed + retiming_warnings(
-        survey[Shots], survey.timeline, schedule, request
-    ):
-        Listener().warn(warning)
-    return np.stack(restored) if video.ndim == 4 else restored[0].copy()
+        is_noisy = "impulses" in request.usual.of(Detection).detect
+        return solve_rgb(video, mask, is_noisy, request.settings).low_rank
+    restored = restore_frames(frames, marked, request, Listener(), overlay, protect)
+    return restored if video.ndim == 4 else restored[0].copy()
 
 
 def restore_file(
@@ -281,6 +190,10 @@ def restore_file(
     access_sound: str | None = None,
     recursive: bool = OFF,
     restart: bool = OFF,
+    track: str | Sequence[str] = (),
+    lose: str | None = None,
+    axes: str | None = None,
+    size: str | tuple[int, int] | None = None,
 ) -> Report:
     """Do what `quatinpaint restore` does for one input, and return its report.
 
@@ -291,6 +204,8 @@ def restore_file(
     """
     typed = {name: value for name, value in locals().items() if name != "input"}
     request = make_request(with_settings(typed), typed=typed)
+    if is_array_job(Path(input), request):
+        return run_array_job(Path(input), request, Listener())[0]
     with closing(Engine(request.running.workers, request.running.scheduler)) as engine:
         jobs = list_jobs([Path(input)], request, Listener().warn)
         if len(jobs) > 1:

@@ -21,6 +21,7 @@ from quatinpaint.cli.preview import preview
 from quatinpaint.cli.restore import restore
 from quatinpaint.cli.score import score
 from quatinpaint.cli.status import FAILED, INTERRUPTED, USAGE, status_of
+from quatinpaint.cli.sweep import sweep
 from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.version import VERSION
 
@@ -41,7 +42,7 @@ Exit status: 0 done, 1 failed, 2 wrong usage,
 
 
 @click.group(
-    commands=[restore, preview, detect, damage, score, info, analyze],
+    commands=[restore, preview, detect, damage, score, sweep, info, analyze],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 100},
     epilog=_EXAMPLES,
 )

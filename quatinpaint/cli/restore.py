@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from contextlib import closing
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import click
 
@@ -11,14 +11,11 @@ from quatinpaint.cli import options as shared
 from quatinpaint.cli.console import Progress, complain
 from quatinpaint.cli.results import Presenter, simulation_notice
 from quatinpaint.core.errors import OptionError
-from quatinpaint.planning.options import Marking, Places, Reading, Running, Timing, Writing
-from quatinpaint.planning.request import make_request
+from quatinpaint.planning.options import ArrayReading, Marking, Places, Reading, Running, Timing, Writing
+from quatinpaint.planning.request import Request, make_request
 from quatinpaint.planning.settings_file import with_settings
 from quatinpaint.planning.stage_options import PICTURE_STAGES, Detection, TapeFixes
 from quatinpaint.solvers.settings import Settings
-
-if TYPE_CHECKING:
-    from quatinpaint.planning.plan import Plan
 
 _EVERYDAY = ("film", "tape", "access_copy", "start_time", "end_time", "settings", "report", "overwrite")
 _FINISHING = ("gamma", "saturation", "warmth", "sharpen", "fps")
@@ -50,13 +47,15 @@ _SECTIONS = (
     shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY)),
     shared.section(
         "Output",
-        *shared.declared(Writing, but=("output", "reference", *_EVERYDAY)),
+        *shared.declared(Writing, but=("output", "reference", "save_missing", *_EVERYDAY)),
         shared.flag("--skip-existing", "Pass over inputs whose output exists."),
     ),
-    shared.section("Input", *shared.declared(Reading, but=_EVERYDAY + _FINISHING + _OVERRULING)),
+    shared.section(
+        "Input", *shared.declared(Reading, ArrayReading, but=_EVERYDAY + _FINISHING + _OVERRULING)
+    ),
     shared.section(
         "Simulating damage on a clean input, to score the repair against that input",
-        *shared.declared("missing", "noise", "gaussian", "seed"),
+        *shared.declared("missing", "lose", "noise", "gaussian", "seed"),
     ),
     shared.section("Solver", *shared.declared(Settings, but=_EVERYDAY)),
     shared.section(
@@ -118,7 +117,9 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
 
     An interrupted run goes on where it stopped when the same command is run again.
     """
-    request = make_request(options := with_settings(typed := options), typed=typed)
+    typed = options
+    options = with_settings(typed)
+    request = make_request(options, typed=typed)
     has_minimum = options["min_psnr"] is not None or options["min_ssim"] is not None
     if has_minimum and not (request.writing.reference or request.simulation):
         raise OptionError("--min-psnr and --min-ssim need a score: add --reference, --missing or --noise")
@@ -126,25 +127,35 @@ def restore(inputs: tuple[Path, ...], **options: Any) -> int:
         raise OptionError("--json and -o - would share standard output: use --report instead")
     if options["skip_existing"] and options["overwrite"]:
         raise OptionError("--skip-existing and --overwrite contradict each other: drop one")
+    from quatinpaint.arrays.job import is_array_job, run_array_job
     from quatinpaint.engines.executors import Engine
     from quatinpaint.job.batch import list_jobs, run_batch
     from quatinpaint.job.commands import RESTORE
     from quatinpaint.job.glance import foreseen
     from quatinpaint.job.run import run_job
     from quatinpaint.planning.estimate import estimate
+    from quatinpaint.planning.plan import make_plan
 
-    def run(plan: "Plan") -> dict[str, Any]:
+    def run(path: Path, own: Request) -> dict[str, Any]:
+        """Plan or restore one input, and return its line of JSON."""
+        plan = None if is_array_job(path, own) else make_plan(path, own)
         if options["dry_run"]:
+            if plan is None:
+                raise OptionError("--dry-run does not apply to an array: drop it")
             forecast = foreseen(plan, RESTORE)
             plan = forecast.plan
             decisions = [decision.as_dict() for decision in forecast.decisions]
             found = {"decisions": decisions, "frames_examined": forecast.frames_examined}
             return {"status": "planned", **estimate(plan, engine.workers), "warnings": plan.warnings, **found}
-        with closing(Progress(plan.source.path.name, options["quiet"], len(jobs) > 1)) as progress:
+        name = (plan.source.path if plan else path).name
+        with closing(Progress(name, options["quiet"], len(jobs) > 1)) as progress:
             if request.simulation:
                 progress.note(simulation_notice(request.simulation, bool(request.writing.reference)))
-            report = run_job(plan, RESTORE, engine, progress)
-        return {"status": "done", **report.as_dict(with_frames=False), "outputs": plan.written}
+            if plan is None:
+                report, written = run_array_job(path, own, progress)
+            else:
+                report, written = run_job(plan, RESTORE, engine, progress), plan.written
+        return {"status": "done", **report.as_dict(with_frames=False), "outputs": written}
 
     jobs = list_jobs(inputs, request, lambda message: complain(message, "warning"))
     presenter = Presenter(options, batch=len(jobs) > 1)

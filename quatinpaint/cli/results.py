@@ -14,7 +14,9 @@ _STAGES = {"damaged": "damaged_", "restored": "", "as encoded": "encoded_"}
 
 
 def simulation_notice(simulation: Simulation, has_reference: bool) -> str:
-    amounts = f"{100 * simulation.missing:g}% of the pixels removed, {100 * simulation.noise:g}% noise"
+    amounts = (
+        f"{100 * simulation.missing:g}% of the {simulation.lose} removed, {100 * simulation.noise:g}% noise"
+    )
     amounts += f", Gaussian noise of {simulation.gaussian:g}" if simulation.gaussian else ""
     against = "the reference" if has_reference else "the clean input"
     return f"simulating damage ({amounts}, seed {simulation.seed}); scores are against {against}"

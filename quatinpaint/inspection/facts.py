@@ -13,7 +13,7 @@ from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import FIELD_ORDERS
 from quatinpaint.planning.matching import mismatch, plan_reference
 from quatinpaint.planning.options import Reading
-from quatinpaint.quality.scores import frame_scores
+from quatinpaint.quality.scores import frame_scores, relative_error_from, squared_norms
 
 FORMAT_VERSION = 1
 # ffmpeg's names for the common values of ITU-T H.273.
@@ -49,10 +49,12 @@ _TRANSFERS = {
 
 
 def _named(names: dict[int, str], tag: int) -> str | None:
+    """The name of a colour tag; None if it is unspecified."""
     return names.get(tag, None if tag in (0, 2) else str(tag))
 
 
 def describe_file(path: Path, reading: Reading, whole: bool = False) -> dict[str, Any]:
+    """What `info` prints: the file's own facts, and what is found in its opening or in the `whole` of it."""
     source = probe(path, reading.stream, reading.fps)
     colour, pixels = source.colour, source.pixels
     videos = [track.index for track in source.tracks if track.kind == "video"]
@@ -106,13 +108,20 @@ def score_files(path: Path, other: str, reading: Reading) -> dict[str, Any]:
     source = probe(path, reading.stream, reading.fps)
     reference = plan_reference(other, source, reading)
     clean, reader = reference.frames(reading.start, reading.stop), Reader(source)
-    scores = [
-        frame_scores(source.orientation.shown(p.rgb()), next(clean))
-        for p in reader.pictures(reading.start, reading.stop)
-    ]
+    scores, norms = [], []
+    for picture in reader.pictures(reading.start, reading.stop):
+        pair = source.orientation.shown(picture.rgb()), next(clean)
+        scores.append(frame_scores(*pair))
+        norms.append(squared_norms(*pair))
     if not scores:
         raise InputError(f"{source.name} has no frame {reading.start}: check --frames")
     if not reading.trimmed and (reference.source.frames or 0) > len(scores) < (source.frames or math.inf):
         raise mismatch("reference", other, reference.source.frames or 0, len(scores))
     psnr, ssim = map(fmean, zip(*scores, strict=True))
-    return {"format_version": FORMAT_VERSION, "frames": len(scores), "psnr": psnr, "ssim": ssim}
+    return {
+        "format_version": FORMAT_VERSION,
+        "frames": len(scores),
+        "psnr": psnr,
+        "ssim": ssim,
+        "relative_error": relative_error_from(norms),
+    }

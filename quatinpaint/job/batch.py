@@ -12,7 +12,6 @@ from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.sequence import images_in
 from quatinpaint.media.source import PIPE
 from quatinpaint.planning.destinations import RESTORED, AlreadyDone
-from quatinpaint.planning.plan import Plan, make_plan
 from quatinpaint.planning.request import Request
 from quatinpaint.quality.formats import FORMATS
 
@@ -157,9 +156,9 @@ def _check_batch(jobs: Sequence[Job], skip_existing: bool) -> set[str]:
 
 
 def run_batch(
-    jobs: Sequence[Job], skip_existing: bool, run: Callable[[Plan], Result]
+    jobs: Sequence[Job], skip_existing: bool, run: Callable[[Path, Request], Result]
 ) -> Iterator[Outcome[Result]]:
-    """Plan and run each input in turn. One that fails does not stop the rest."""
+    """Run each input in turn. One that fails does not stop the rest."""
     outputs = _check_batch(jobs, skip_existing) if len(jobs) > 1 else set()
     for path, request in jobs:
         if os.path.realpath(path) in outputs:
@@ -167,7 +166,7 @@ def run_batch(
             continue
         writing = replace(request.writing, skip_existing=skip_existing)
         try:
-            outcome = Outcome(path, run(make_plan(path, replace(request, writing=writing))))
+            outcome = Outcome(path, run(path, replace(request, writing=writing)))
         except AlreadyDone:
             outcome = Outcome(path)
         except QuatinpaintError as error:

@@ -16,7 +16,7 @@ from quatinpaint.core.morphology import pack, unpack, whole_cells
 from quatinpaint.core.planes import Planes
 from quatinpaint.detection.samples.data_rows import count_data_rows
 from quatinpaint.job.pipes import spooled
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.source import PIPE, Source
 from quatinpaint.planning.marks import MarkedDamage, plan_marks, united
@@ -30,7 +30,7 @@ from quatinpaint.simulation.damage import damage_frame
 class Original:
     """What a frame carries to the last stage, out of any solver's sight."""
 
-    picture: Picture
+    picture: DecodedFrame
     simulated: Array | None = None  # every pixel that simulation touched, as packed bits
 
     def grey(self) -> Array:
@@ -46,7 +46,7 @@ class Original:
         return mended_picture(frame, self.picture.source).levels()
 
 
-def mended_picture(frame: Frame[Original], described: Source) -> Picture:
+def mended_picture(frame: Frame[Original], described: Source) -> DecodedFrame:
     """With the repairs of the first half painted in. Every other sample keeps its bits."""
     picture, simulated = frame.payload.picture, frame.payload.simulated
     if described.pixels != picture.source.pixels:
@@ -66,7 +66,7 @@ def mended_picture(frame: Frame[Original], described: Source) -> Picture:
     return picture
 
 
-def as_frame(index: int, picture: Picture, mask: Mask) -> Frame[Original]:
+def as_frame(index: int, picture: DecodedFrame, mask: Mask) -> Frame[Original]:
     original = Original(picture)
     native = original if picture.source.pixels.family == "yuv" else None
     return Frame(
@@ -75,7 +75,7 @@ def as_frame(index: int, picture: Picture, mask: Mask) -> Frame[Original]:
 
 
 def _as_frames(
-    marked: Iterator[tuple[Picture, Mask]], start: int, simulation: Simulation | None
+    marked: Iterator[tuple[DecodedFrame, Mask]], start: int, simulation: Simulation | None
 ) -> Iterator[Frame[Original]]:
     for index, (picture, mask) in enumerate(marked, start):
         if simulation is None:
@@ -130,7 +130,7 @@ class Input:
         """The frames from one key frame to the next; infinite if there is no seeking."""
         return self.source.group if self.seeks and self.source.can_seek else math.inf
 
-    def pictures(self, start: int, reader: Reader | None = None) -> Iterator[Picture]:
+    def pictures(self, start: int, reader: Reader | None = None) -> Iterator[DecodedFrame]:
         """The decoded frames from a position on. After a seek that lies, it decodes from the start."""
         if self.source.path == PIPE and self.spool:
             yield from spooled(self.spool, self.source, start)

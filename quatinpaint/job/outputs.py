@@ -8,12 +8,18 @@ from fractions import Fraction
 
 from quatinpaint.media.source import Source
 from quatinpaint.media.writing.access import in_standard_shape
-from quatinpaint.planning.destinations import Outputs, check_destinations, scene_path
+from quatinpaint.planning.destinations import MASK_ROLES, Outputs, check_destinations, scene_path
 from quatinpaint.planning.output import cropped, scheduled
 from quatinpaint.planning.plan import Plan, checked_targets, loss_warnings
 from quatinpaint.solvers.blocks.layout import count_pieces
 from quatinpaint.survey.deciding import decisions_of
-from quatinpaint.survey.decisions import AccessDecision, Decision, ScenesDecision, SpeedDecision
+from quatinpaint.survey.decisions import (
+    AccessDecision,
+    Decision,
+    ScenesDecision,
+    SolverDecision,
+    SpeedDecision,
+)
 from quatinpaint.survey.effects import effects_of
 from quatinpaint.survey.records import Shots, Stored
 from quatinpaint.survey.scenes import recorded_runs, scenes_of
@@ -46,8 +52,8 @@ def _speed(plan: Plan, survey: Survey) -> Fraction:
 def schedules_of(plan: Plan, survey: Survey) -> dict[str, Schedule]:
     """Each output's schedule, by its role. A mask is for the input, whatever becomes of the timing."""
     schedules = dict.fromkeys(plan.targets, at_speed(_at_stored_speed(plan, survey), plan.speed))
-    if "mask" in schedules:
-        schedules["mask"] = as_stored(survey.timeline, frame_times(plan.source, survey))
+    for role in set(schedules) & set(MASK_ROLES):
+        schedules[role] = as_stored(survey.timeline, frame_times(plan.source, survey))
     if "access" in schedules:
         schedules["access"] = at_speed(_at_stored_speed(plan, survey, progressive=True), plan.speed)
     return schedules
@@ -107,7 +113,7 @@ def with_outputs(plan: Plan, outputs: Outputs, survey: Survey, writes: bool = Tr
     main = next(iter(schedules.values()))
     name = outputs.main_name(plan.source, writing)
     targets = dict(plan.targets)
-    for role in (role for role in targets if role != "mask"):
+    for role in (role for role in targets if role not in MASK_ROLES):
         described = scheduled(cropped(plan.source, survey.framing.crop), schedules[role])
         if described != targets[role].source:
             targets[role] = outputs.targets(name, described, writing, plan.count and len(main.owners))[role]
@@ -138,4 +144,9 @@ def decided(plan: Plan, survey: Survey) -> list[Decision]:
         found.append(ScenesDecision(tuple(plan.request.reading.start + scene.start for scene in plan.scenes)))
     if "access" in plan.targets and _takes_standard_shape(plan, survey):
         found.append(AccessDecision(plan.targets["access"].size))
+    is_experiment = (
+        plan.request.simulation or plan.request.writing.reference or "method" in plan.request.typed
+    )
+    if is_experiment and plan.work.solver.fills and plan.request.settings.is_tuned:
+        found.append(SolverDecision(plan.request.settings.preset))
     return found

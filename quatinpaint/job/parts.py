@@ -10,18 +10,20 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, to_bytes
 from quatinpaint.core.frame import Frame
+from quatinpaint.core.morphology import unpack
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.job.frames import Original, mended_picture
 from quatinpaint.job.records import Recorder
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.source import Source
 from quatinpaint.media.writing.encode import PartWriter
+from quatinpaint.planning.destinations import MASK_ROLES
 from quatinpaint.planning.plan import Plan
 from quatinpaint.stages.chain import Chain, Shown
 from quatinpaint.timing.schedule import Schedule
 
 
-def written_picture(shown: Shown, tagged: Frame[Original], described: Source) -> Picture:
+def written_picture(shown: Shown, tagged: Frame[Original], described: Source) -> DecodedFrame:
     """An output's frame as its encoder takes it, with the captions and the like of the frame `tagged`.
 
     Every sample that no stage has changed keeps its bits.
@@ -42,9 +44,10 @@ def written_picture(shown: Shown, tagged: Frame[Original], described: Source) ->
     return picture
 
 
-def _mask_view(frame: Frame[Original], source: Source) -> Array:
-    """A frame's damage as white on black RGB, as a player turns it."""
-    damage = source.orientation.shown(frame.damage(source.width))
+def _mask_view(role: str, frame: Frame[Original], source: Source) -> Array:
+    """A frame's damage, or only its missing pixels, as white on black RGB, as a player turns it."""
+    damage = unpack(frame.mask, source.width) if role == "missing" else frame.damage(source.width)
+    damage = source.orientation.shown(damage)
     return cv2.cvtColor(damage.view(np.uint8) * np.uint8(255), cv2.COLOR_GRAY2RGB)
 
 
@@ -57,18 +60,22 @@ def _side_view(role: str, shown: Shown, frame: Frame[Original], source: Source) 
     return cv2.absdiff(before, turned(to_bytes(frame.rgb(shown.area))))
 
 
-def _picture_for(role: str, shown: Shown, frame: Frame[Original], plan: Plan) -> Picture:
+def _picture_for(role: str, shown: Shown, frame: Frame[Original], plan: Plan) -> DecodedFrame:
     """What the output with this role holds for one of its frames."""
     described = plan.targets[role].source
     if role in ("video", "access"):
         return written_picture(shown, frame, described)
-    view = _mask_view(frame, plan.source) if role == "mask" else _side_view(role, shown, frame, plan.source)
+    view = (
+        _mask_view(role, frame, plan.source)
+        if role in MASK_ROLES
+        else _side_view(role, shown, frame, plan.source)
+    )
     return frame.payload.picture.replaced(view, described)
 
 
 def _first_number(role: str, schedule: Schedule, plan: Plan) -> int:
     """The number of an output's first frame, counted as if the whole input were restored."""
-    speed = 1 if role == "mask" else plan.speed
+    speed = 1 if role in MASK_ROLES else plan.speed
     return round(plan.request.reading.start * schedule.rate / plan.source.rate / speed)
 
 
@@ -96,7 +103,7 @@ def write_part(
             for role, schedule in schedules.items():
                 outputs = schedule.of_frame(t)
                 for k in outputs:
-                    shown = chain.as_mended(t) if role == "mask" else chain.shown(schedule, k)
+                    shown = chain.as_mended(t) if role in MASK_ROLES else chain.shown(schedule, k)
                     picture = _picture_for(role, shown, frame, plan)
                     picture = replace(
                         picture, time=int(schedule.times[k]), duration=int(schedule.durations[k])

@@ -8,7 +8,7 @@ import av
 import numpy as np
 
 from quatinpaint.core.errors import QuatinpaintError
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.source import Source
 from quatinpaint.media.writing.assemble import append_y4m
 from quatinpaint.media.writing.target import Target
@@ -17,7 +17,7 @@ from quatinpaint.media.writing.target import Target
 class Spool:
     """Saves a pipe's decoded frames in a folder, and holds only those that are still needed."""
 
-    def __init__(self, folder: Path, pictures: Iterator[Picture]) -> None:
+    def __init__(self, folder: Path, pictures: Iterator[DecodedFrame]) -> None:
         """Start an empty spool in `folder`, to be filled from `pictures`."""
         self._folder = folder
         self._pictures = pictures
@@ -40,7 +40,7 @@ class Spool:
         self._first = max(first, self._first)
 
 
-def spooled(folder: Path, source: Source, start: int) -> Iterator[Picture]:
+def spooled(folder: Path, source: Source, start: int) -> Iterator[DecodedFrame]:
     """Yield the decoded frames that a `Spool` saved in `folder`, from `start` until one is missing."""
     for index in itertools.count(start):
         file = folder / f"frame-{index}.npz"
@@ -50,7 +50,7 @@ def spooled(folder: Path, source: Source, start: int) -> Iterator[Picture]:
             timing, *planes = stored.values()
         time, duration = timing.tolist()
         frame = av.VideoFrame(source.width, source.height, source.pixels.working_name)
-        picture = Picture(frame, source, time, duration)
+        picture = DecodedFrame(frame, source, time, duration)
         for plane, samples in zip(picture.planes(), planes, strict=True):
             plane[:] = samples
         yield picture

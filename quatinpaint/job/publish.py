@@ -16,7 +16,7 @@ from quatinpaint.media.writing.assemble import Part, assemble, plan_assembly
 from quatinpaint.media.writing.companions import Companions
 from quatinpaint.media.writing.target import Target
 from quatinpaint.media.writing.verify import differences
-from quatinpaint.planning.destinations import scene_path
+from quatinpaint.planning.destinations import MASK_ROLES, scene_path
 from quatinpaint.planning.matching import Reference
 from quatinpaint.planning.plan import Plan
 from quatinpaint.quality.report import FrameScores
@@ -80,7 +80,7 @@ def build_outputs(
                 (replace(target, path=scene_path(target.path, number)), [t for t in parts if t in scene])
                 for number, scene in enumerate(plan.scenes, 1)
             ]
-        speed = Fraction(1) if role == "mask" else plan.speed
+        speed = Fraction(1) if role in MASK_ROLES else plan.speed
         others = companions.get(role, Companions())
         with naming_failures(target.shown_path):
             assembly = plan_assembly(target, list(parts.values()), others, plan.is_excerpt, speed, folder)

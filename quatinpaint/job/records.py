@@ -9,7 +9,7 @@ from quatinpaint.core.arrays import WIDE, Array, to_bytes
 from quatinpaint.core.frame import Frame
 from quatinpaint.job.checkpoints import PartRecord, Span
 from quatinpaint.job.frames import Original
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.planning.plan import Plan
 from quatinpaint.quality.gallery import Gallery
 from quatinpaint.quality.report import FrameScores
@@ -44,7 +44,7 @@ class Recorder:
         for mend in frame.mends:
             part.repairs[mend.kind] = part.repairs.get(mend.kind, 0) + 1
 
-    def note_written(self, role: str, number: int, picture: Picture) -> None:
+    def note_written(self, role: str, number: int, picture: DecodedFrame) -> None:
         """Once for each frame of each output."""
         span = self.part.spans.setdefault(role, Span(number, picture.time))
         if span.frames:

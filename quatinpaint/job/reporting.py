@@ -1,7 +1,7 @@
 """What a finished job has to tell: its settings, and its warnings."""
 
 import os
-from dataclasses import asdict, fields
+from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
@@ -35,26 +35,30 @@ _FOR_A_BATCH = ("output_dir", "container", "skip_existing", "recursive", "restar
 _PATH_POINTS = 2000
 
 
-def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
-    """The report's `settings`: each option that bears on the pixels, and how they are encoded."""
+def option_settings(request: Request) -> dict[str, Any]:
+    """The part of the report's `settings` that the options alone give."""
     settings, writing = request.settings, request.writing
     groups = (group for group in request.picture_groups if group not in (settings, request.simulation))
     given = {name: getattr(group, name) for group in groups for name in options_of(group)}
     given["frames"] = request.reading.frames
     given["regions"] = given.pop("region")
     return {
-        **asdict(settings),
+        **{name: value for name, value in vars(settings).items() if name != "watcher"},
         "weights": settings.weights or ("scalar" if settings.is_tuned else "quaternion"),
         **{
-            name: getattr(request.simulation, name, None) for name in ("missing", "noise", "gaussian", "seed")
+            name: getattr(request.simulation, name, None)
+            for name in ("missing", "noise", "gaussian", "seed", "lose")
         },
         **{name: list(value) if isinstance(value, tuple) else value for name, value in given.items()},
         "reference": writing.reference,
         "lossless": writing.lossless,
-        "codec": encoding.codec,
         "crf": writing.crf,
-        "pixel_format": encoding.pixel_name,
     }
+
+
+def reported_settings(request: Request, encoding: Encoding) -> dict[str, Any]:
+    """The report's `settings`: each option that bears on the pixels, and how they are encoded."""
+    return option_settings(request) | {"codec": encoding.codec, "pixel_format": encoding.pixel_name}
 
 
 def _unusual_options(request: Request) -> dict[str, Any]:

@@ -133,7 +133,7 @@ def _yuv_as_rgb(
 
 
 @dataclass
-class Picture:
+class DecodedFrame:
     """A decoded frame in its source's working format. The av frame carries its tags to the encoder."""
 
     frame: av.VideoFrame
@@ -220,7 +220,7 @@ class Picture:
         """
         return self.converter(wide)(area)
 
-    def copy(self, area: Area | None = None) -> "Picture":
+    def copy(self, area: Area | None = None) -> "DecodedFrame":
         """Return a copy of the frame, or of an area of it, that can be painted while this one is read."""
         rows, columns = area or _whole_area(self.frame)
         box = f"{columns.stop - columns.start}:{rows.stop - rows.start}:{columns.start}:{rows.start}:exact=1"
@@ -233,7 +233,7 @@ class Picture:
                 stored = replace(stored, canvas=stored.samples[area], shown=..., held=...)
         return replace(self, frame=frame, stored=stored)
 
-    def take_rows(self, other: "Picture", lines: slice) -> None:
+    def take_rows(self, other: "DecodedFrame", lines: slice) -> None:
         """Overwrite the rows `lines`, such as those of one field, with another frame's.
 
         The same slice serves every plane, because chroma rows alternate between the fields as luma rows do.
@@ -323,13 +323,13 @@ class Picture:
             values = _rescaled(channel, white_of(rgb.dtype), self._largest, self._dtype)
             plane[:] = cv2.copyTo(values, mask.view(np.uint8), plane.copy())
 
-    def replaced(self, rgb: Array, source: Source) -> "Picture":
+    def replaced(self, rgb: Array, source: Source) -> "DecodedFrame":
         """Return a new frame that shows `rgb`, with this one's timing and any alpha.
 
         `source` describes the new frame, and must be RGB or grey.
         """
         frame = av.VideoFrame(source.width, source.height, source.pixels.working_name)
-        picture = Picture(frame, source, self.time, self.duration)
+        picture = DecodedFrame(frame, source, self.time, self.duration)
         picture.paint(rgb, np.ones(rgb.shape[:2], np.bool_))
         if source.pixels.alpha:
             picture.planes()[-1][:] = _rescaled(
@@ -345,7 +345,7 @@ class Picture:
 def plane_format(source: Source) -> PlaneFormat:
     """Return the format of the float planes in which a source's pictures are processed.
 
-    For YUV these are its own planes, as `Picture.levels` gives them. Others are made from RGB.
+    For YUV these are its own planes, as `DecodedFrame.levels` gives them. Others are made from RGB.
     """
     if source.pixels.family != "yuv":
         return PlaneFormat(is_grey=source.pixels.family == "grey")

@@ -126,7 +126,7 @@ class Source:
     pixels: PixelFormat
     colour: Colour
     rate: Fraction  # frames a second
-    timescale: int  # ticks a second in `Picture.time`
+    timescale: int  # ticks a second in `DecodedFrame.time`
     frames: int | None  # counted from packets, so a broken file may decode to fewer
     aspect: Fraction | None = None  # a pixel's width over its height
     field_order: int = PROGRESSIVE

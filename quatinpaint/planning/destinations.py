@@ -13,8 +13,13 @@ from quatinpaint.media.source import PIPE, Source
 from quatinpaint.media.writing.access import plan_access_copy
 from quatinpaint.media.writing.codecs import CODECS, CONTAINERS
 from quatinpaint.media.writing.target import Target, default_path, plan_target
-from quatinpaint.planning.options import Writing
+from quatinpaint.planning.options import BESIDE, Writing
 from quatinpaint.quality.formats import FORMATS, output_named_in
+
+MASK_ROLES = (
+    "mask",
+    "missing",
+)  # of the outputs that follow the input's frames, whatever the job does to them
 
 
 class AlreadyDone(InputError):
@@ -51,7 +56,7 @@ def scene_path(path: Path, number: int | None) -> Path:
 
 def _view(role: str, name: str, source: Source, count: int | None) -> Target:
     """An output that shows the job's work, exact if its format can be."""
-    view = source.as_view(grey=role == "mask", across=2 if role == "compare" else 1)
+    view = source.as_view(grey=role in MASK_ROLES, across=2 if role == "compare" else 1)
     container = CONTAINERS.get(Path(name).suffix.lower())
     exact = container is None or container.muxer in ("matroska", "avi") or container.part is None
     return plan_target(
@@ -87,11 +92,16 @@ def _damaged(name: str, source: Source, writing: Writing, count: int | None) -> 
     exact = writing.lossless or (holds_rgb and not writing.codec and writing.crf is None)
     stored = source.as_rgb() if exact and source.colour.is_convertible else source
     video = plan_target(name, stored, count, writing.codec, writing.crf, exact)
-    mask = writing.save_mask
-    if not mask and video.path != PIPE:
+
+    def beside(label: str) -> str | None:
+        if video.path == PIPE:
+            return None
         stem = (video.path.stem if video.pattern is None else video.path.name).removesuffix(".damaged")
-        mask = str(video.path.with_name(f"{stem}.mask{'.png' if source.is_still else '.mkv'}"))
-    return {"video": video, **_side_views({"mask": mask}, source, count)}
+        return str(video.path.with_name(f"{stem}.{label}{'.png' if source.is_still else '.mkv'}"))
+
+    missing = beside("missing") if writing.save_missing == BESIDE else writing.save_missing
+    masks = {"mask": writing.save_mask or beside("mask"), "missing": missing}
+    return {"video": video, **_side_views(masks, source, count)}
 
 
 RESTORED = Outputs("restored", _restored, reports=("json",))

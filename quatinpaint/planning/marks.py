@@ -12,22 +12,24 @@ from pathlib import Path
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Mask, white_of
+from quatinpaint.core.arrays import Array, Mask, to_unit, white_of
 from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.core.morphology import grow, whole_cells
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.media.reading.probe import probe
 from quatinpaint.media.source import PIPE, Source
-from quatinpaint.planning.masks import PaintColour, Region, from_drawing, from_levels
+from quatinpaint.planning.masks import PaintColour, Region, from_drawing, from_levels, polarity_warning
 from quatinpaint.planning.matching import first_frame_of, mismatch, refuse_size
 from quatinpaint.planning.options import Marking, Reading
 from quatinpaint.planning.parsing import is_rectangle
 
 _OPENING_FRAMES = 5  # by which the marks are judged
+_JUDGED_STEP = 3  # pixels between those by which they are
+_LEAST_PATTERN_SHARE = 0.002  # of the pixels, for each mix of colours in a mask that differs between them
 _CHECKED_PIPE_FRAMES = 1000  # whose masks are checked, at most, when the video's length is unknown
+_SMALLEST_SHRUNK = 120  # rows of a mask that is smaller than the video, as segmentation tools write them
 _LEAST_COVERAGE = 0.25  # A pixel of a resized mask is damaged if more than this share of it is.
-_SUSPICIOUS_SHARE = 0.55  # of the frame. A mask that covers more may be inverted.
 
 
 def _array_file(path: Path) -> Array:
@@ -52,7 +54,7 @@ def _array_mask(levels: Array) -> Mask:
     return from_levels(np.asarray(levels), 255 if levels.dtype.kind in "iu" else white_of(levels.dtype))
 
 
-def _drawn_mask(picture: Picture) -> Mask:
+def _drawn_mask(picture: DecodedFrame) -> Mask:
     """Return the mask that is drawn in a decoded frame of a mask file, as a player shows it."""
     mask = from_drawing(picture.rgb(), picture.alpha(), picture.source.is_exact)
     return picture.source.orientation.shown(mask)
@@ -106,22 +108,22 @@ class MarkedDamage:
         if self.offset is None:
             drawn = itertools.repeat(next(drawn))
         for index, mask in enumerate(drawn, start):
-            if mask.shape[::-1] != size:  # drawn on the picture as a player stretches it
-                coverage = cv2.resize(mask.astype(np.float32), size, interpolation=cv2.INTER_AREA)
+            if mask.shape[::-1] != size:  # drawn on a stretched or smaller picture
+                coverage = cv2.resize(mask.astype(np.float32), size)
                 mask = coverage > _LEAST_COVERAGE
             mask = mask ^ self.marking.invert_mask  # always a copy, which the regions are drawn on
             for region in self.regions:
                 region.draw(mask, index)
             yield grow(self.source.orientation.stored(mask), self.marking.grow)
 
-    def painted(self, picture: Picture) -> Mask:
+    def painted(self, picture: DecodedFrame) -> Mask:
         """Return the grown mask of where a decoded frame has the painted colour."""
         assert self.paint
         return grow(self.paint.find(picture.rgb(), self.source.is_exact), self.marking.grow)
 
     def with_pictures(
-        self, pictures: Iterator[Picture], reading: Reading, start: int
-    ) -> Iterator[tuple[Picture, Mask]]:
+        self, pictures: Iterator[DecodedFrame], reading: Reading, start: int
+    ) -> Iterator[tuple[DecodedFrame, Mask]]:
         """Yield each decoded frame, the first being `start`, with the mask of all its marks.
 
         Raises an InputError if the mask file turns out to differ from the video in length.
@@ -159,8 +161,10 @@ def _checked_regions(texts: Sequence[str], source: Source, flag: str) -> tuple[R
 
 
 def _check_mask_size(name: object, size: tuple[int, int], source: Source) -> None:
-    """Raise an InputError unless a mask's (width, height) is the video's, as turned or as stretched."""
-    if size != source.shown_size and not _is_stretched_size(size, source):
+    """Raise an InputError unless a mask's (width, height) is the video's: as turned, stretched or shrunk."""
+    width, height = source.shown_size
+    is_shrunk = _SMALLEST_SHRUNK <= size[1] < height and abs(size[0] - size[1] * width / height) <= 1
+    if size != source.shown_size and not (is_shrunk or _is_stretched_size(size, source)):
         raise refuse_size("mask", name, size, source)
 
 
@@ -202,6 +206,32 @@ def united(places: Sequence[MarkedDamage], start: int) -> Iterator[Mask]:
         yield np.logical_or.reduce(masks)
 
 
+def _differs_by_colour(file: Source | Path | None) -> bool:
+    """Return whether a mask file has its own scatter in each of red, green and blue, as no drawing does."""
+    if not isinstance(file, Source):
+        return False
+    rgb = to_unit(next(Reader(file).pictures()).rgb()) > 0.5
+    patterns = np.bincount((rgb @ [1, 2, 4]).ravel(), minlength=8)[1:-1]
+    return bool(patterns.min() > _LEAST_PATTERN_SHARE * rgb[..., 0].size)
+
+
+def _file_warnings(marks: MarkedDamage, masks: list[Mask], pictures: list[DecodedFrame]) -> list[str]:
+    """Return what seems wrong with a mask file, going by the first masks and frames. A pipe has no frames."""
+    frames = np.array([to_unit(picture.rgb()[::_JUDGED_STEP, ::_JUDGED_STEP]) for picture in pictures])
+    marked = np.array([mask[::_JUDGED_STEP, ::_JUDGED_STEP, None] for mask in masks])
+    marked = marked[np.arange(len(frames) or 1) % len(marked)].repeat(3, axis=3)
+    warning = polarity_warning(
+        frames if pictures else np.ones(marked.shape), marked, marks.marking.invert_mask
+    )
+    warnings = [warning] if warning else []
+    if _differs_by_colour(marks.file):
+        warnings.append(
+            "the mask differs between the colours, and a pixel counts as lost if any is: "
+            "to keep the others, save the mask as a .npy of the video's shape"
+        )
+    return warnings
+
+
 def check_marks(marks: MarkedDamage, reading: Reading, count: int | None) -> tuple[float, list[str]]:
     """Return the largest share of pixels that the marks change in the first few frames, and any warnings.
 
@@ -221,14 +251,15 @@ def check_marks(marks: MarkedDamage, reading: Reading, count: int | None) -> tup
     if all(mask.all() for mask in itertools.chain(opening, masks)):
         advice = advice if marks.file else "mark less"
         raise InputError(f"the mask covers everything, and leaves nothing to repair from: {advice}")
-    warnings = []
-    least_share = min(float(mask.mean()) for mask in opening)
-    if marks.file and least_share > _SUSPICIOUS_SHARE:
-        warnings.append(f"the mask covers {least_share:.0%} of the frame, and white means damaged: {advice}")
-    elif marks.file and not (may_change or marks.paint or least_share):
+    pictures = []
+    if source.path != PIPE:
+        pictures = list(
+            itertools.islice(Reader(source).pictures(reading.start, reading.stop), _OPENING_FRAMES)
+        )
+    warnings = _file_warnings(marks, opening, pictures) if marks.file else []
+    if marks.file and not (may_change or marks.paint or opening[0].any()):
         warnings.append("the mask is empty: white marks the damage")
-    if marks.paint and source.path != PIPE:
-        pictures = itertools.islice(Reader(source).pictures(reading.start, reading.stop), _OPENING_FRAMES)
+    if marks.paint and pictures:
         opening = [mask | marks.painted(picture) for mask, picture in zip(itertools.cycle(opening), pictures)]
     changed = (float(whole_cells(mask[None], source.pixels.cell).mean()) for mask in opening)
     return max(changed, default=0.0), warnings

@@ -21,6 +21,9 @@ _NAMED_COLOURS = {
     "yellow": "ffff00",
 }
 _FAINT = 0.125  # of white. Fainter values are labels in an exact mask, and background in a compressed one.
+_LEAST_JUDGED_SHARE = 0.03  # of the frame. A smaller mask on a black ground may be a title's.
+_BLANK_RATIO = 0.15  # of the other pixels' brightness. Compression and shared chroma lighten black a little.
+_SUSPICIOUS_SHARE = 0.55  # of the frame. A mask that covers more may be inverted.
 _OUTLINE_LEVEL = 0.6  # of the paint's brightness, at which the edge of a compressed drawing lies
 _BLURRED_RIM = 2  # pixels around paint that compression blurs
 # The default tolerances of a painted colour, in 8-bit levels.
@@ -150,3 +153,20 @@ class PaintColour:
         highest = (colour + tolerance + 0.5) / 255
         found = cv2.inRange(to_unit(frame), lowest, highest)
         return grow(found > 0, 0 if exact else _BLURRED_RIM)
+
+
+def polarity_warning(frames: Floats, marked: Mask, is_inverted: bool) -> str | None:
+    """Return a warning if a mask seems to mark what is kept, and not what is lost.
+
+    `frames` are a few in unit-range RGB, and `marked` has their shape. Lost pixels are usually left black.
+    """
+    share = float(marked.mean())
+    if not _LEAST_JUDGED_SHARE < share < 1:
+        return None
+    inside, outside = (float(np.abs(frames[part]).mean()) for part in (marked, ~marked))
+    advice = "drop --invert-mask" if is_inverted else "if 1 or white means observed, add --invert-mask"
+    if outside < _BLANK_RATIO * inside:
+        return f"the mask marks the pixels that hold the picture, and spares the blank ones: {advice}"
+    if share > _SUSPICIOUS_SHARE and inside > _BLANK_RATIO * outside:
+        return f"the mask covers {share:.0%} of the frame, and white means damaged: {advice}"
+    return None

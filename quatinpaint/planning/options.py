@@ -9,8 +9,18 @@ from pathlib import Path
 
 from quatinpaint.core.declaring import option, switch
 from quatinpaint.core.errors import OptionError, check_range
-from quatinpaint.planning.parsing import parse_frame, parse_frames, parse_rate, parse_size, parse_time
+from quatinpaint.planning.parsing import (
+    parse_axes,
+    parse_frame,
+    parse_frame_size,
+    parse_frames,
+    parse_rate,
+    parse_size,
+    parse_time,
+    parse_track,
+)
 
+BESIDE = "auto"  # for --save-missing: a name beside the output
 CONTAINER_NAMES = ("mp4", "mkv", "mov", "avi", "mxf", "webm", "ts")
 CODEC_NAMES = ("h264", "hevc", "ffv1", "prores", "vp9", "dnxhd", "v210", "huffyuv", "ffvhuff", "utvideo")
 
@@ -20,7 +30,7 @@ class Marking:
     """The damage that the user points out."""
 
     mask: str | None = option(
-        None, Path, "PATH", "White is damaged: an image for all frames, a video, a folder or a .npy."
+        None, Path, "PATH", "White is damaged: an image for all frames, a video, a folder, a .npy or a .mat."
     )
     invert_mask: bool = switch("Black is damaged instead.")
     region: tuple[str, ...] = option(
@@ -54,6 +64,15 @@ class Places:
         "Remove the logo or text there: a rough X,Y,W,H[@FIRST:LAST], a mask image, or auto.",
         repeatable=True,
     )
+    track: tuple[str, ...] = option(
+        (),
+        str,
+        "X,Y,W,H@FRAME",
+        "Follow the rigid thing in that box both ways from that frame, and remove it. "
+        "People and animals need a --mask.",
+        repeatable=True,
+        parse=parse_track,
+    )
     protect: tuple[str, ...] = option(
         (),
         Path,
@@ -66,6 +85,11 @@ class Places:
 
     def __post_init__(self) -> None:
         check_range("max-size", self.max_size, 1)
+
+    @property
+    def removes(self) -> bool:
+        """Whether any overlay is to be removed, fixed or moving."""
+        return bool(self.overlay or self.track)
 
 
 @dataclass(frozen=True)
@@ -149,6 +173,22 @@ class Reading:
 
 
 @dataclass(frozen=True)
+class ArrayReading:
+    """What an array's file does not say about itself."""
+
+    axes: str | None = option(
+        None,
+        str,
+        "ORDER",
+        "The axes of a .npy or .mat: T, H, W and C for time, rows, columns and colour, as in HWCT.",
+        parse=parse_axes,
+    )
+    size: tuple[int, int] | None = option(
+        None, str, "WxH", "The frames' size in a raw .yuv, such as 352x288.", parse=parse_frame_size
+    )
+
+
+@dataclass(frozen=True)
 class Writing:
     """Where results go, and in what form."""
 
@@ -161,6 +201,9 @@ class Writing:
         None, float, "N", "Quality of h264, hevc or vp9; lower is better. [default: 9; for vp9, 12]"
     )
     save_mask: str | None = option(None, Path, "PATH", "Also write which pixels were repaired.")
+    save_missing: str | None = option(
+        None, Path, "PATH", "Where the mask of the missing pixels alone goes. [default: NAME.missing.mkv]"
+    )
     save_sparse: str | None = option(None, Path, "PATH", "Also write what was removed.")
     compare: str | None = option(None, Path, "PATH", "Also write before and after, side by side.")
     reference: str | None = option(None, Path, "PATH", "A clean video to score against.")

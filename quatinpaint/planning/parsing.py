@@ -127,3 +127,27 @@ def grey_point(point: str) -> tuple[int, int, int | None]:
 def is_rectangle(where: str) -> bool:
     """Whether it is meant as one, and not as a file's name."""
     return bool(re.fullmatch(r"[-\d\s.]*[,;][-\d\s.,;@:]*", where)) and not os.path.exists(where)
+
+
+def parse_track(box: str) -> str:
+    """X,Y,W,H@FRAME. Without a frame, it is the first."""
+    found = re.fullmatch(r"(\d{1,6}(?:,\d{1,6}){3})(?:@(\d{1,12}))?", _as_typed(box))
+    if not found:
+        raise OptionError(f"--track takes X,Y,W,H@FRAME, such as 40,60,90,30@120, not {box!r}")
+    return f"{found[1]}@{found[2] or 0}"
+
+
+def parse_axes(order: str) -> str:
+    """The letters of an array's axes, in capitals."""
+    letters = re.sub(r"[\s,X×]", "", order.upper())
+    if len(set(letters)) != len(letters) or not {"H", "W"} <= set(letters) <= set("THWC"):
+        raise OptionError(f"--axes takes H and W, and perhaps T and C, such as HWCT or THW, not {order!r}")
+    return letters
+
+
+def parse_frame_size(size: str | tuple[int, int]) -> tuple[int, int]:
+    """The even width and height in WxH."""
+    found = re.fullmatch(r"([1-9]\d{0,3}[02468])[x×,]([1-9]\d{0,3}[02468])", _as_typed(size))
+    if not found:
+        raise OptionError(f"--size takes an even width and height, such as 352x288, not {size!r}")
+    return int(found[1]), int(found[2])

@@ -59,3 +59,15 @@ def plan_overlays(
         is_drawn = not mark.regions
         places.append(Place(where, mask, is_drawn, first, last))
     return places, marks
+
+
+def plan_tracks(boxes: tuple[str, ...], source: Source, reading: Reading) -> list[Place]:
+    """Return the place of each `--track` value in its own frame."""
+    if boxes and source.path == PIPE:
+        raise OptionError("--track learns from the whole video, which a pipe cannot give twice: name a file")
+    places = []
+    for box in boxes:
+        frame = int(box.partition("@")[2])
+        mask = next(plan_place(f"{box}:", source, reading, "track").masks(frame))
+        places.append(Place(box, mask, key_frame=frame))
+    return places

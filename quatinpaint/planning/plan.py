@@ -17,6 +17,7 @@ from quatinpaint.media.source import BOTTOM_FIRST, PIPE, PROGRESSIVE, TOP_FIRST,
 from quatinpaint.media.writing.target import Target
 from quatinpaint.media.writing.trial import try_target
 from quatinpaint.planning.destinations import (
+    MASK_ROLES,
     RESTORED,
     Outputs,
     check_destinations,
@@ -28,7 +29,7 @@ from quatinpaint.planning.marks import MarkedDamage, check_marks, plan_marks, pl
 from quatinpaint.planning.matching import Reference, plan_reference
 from quatinpaint.planning.options import Reading
 from quatinpaint.planning.output import cropped
-from quatinpaint.planning.places import given_crop, plan_overlays
+from quatinpaint.planning.places import given_crop, plan_overlays, plan_tracks
 from quatinpaint.planning.request import Request
 from quatinpaint.planning.work import SCATTERED, Footage, Work, plan_work
 from quatinpaint.solvers.blocks.work import GUESS_WARNING
@@ -76,7 +77,9 @@ class Plan:
 
     @property
     def guess_warning(self) -> str:
-        if overlays := self.request.places.overlay:
+        """The warning for a fill that no frame could inform."""
+        overlays = self.request.places.overlay + self.request.places.track
+        if overlays:
             return f"the logo or text at {' or '.join(overlays)} cannot be lifted off, so {GUESS_WARNING}"
         hint = "; for a logo or text, --overlay with the same box removes only that"
         return GUESS_WARNING + hint * bool(self.marks.regions)
@@ -237,6 +240,7 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     reference = plan_reference(writing.reference, source, reading) if writing.reference else None
     protected = [plan_place(where, source, reading, "protect") for where in request.places.protect]
     places, drawn = plan_overlays(request.places.overlay, source, reading)
+    places += plan_tracks(request.places.track, source, reading)
     read = [
         source,
         *(each.file for each in (marks, *protected, *drawn)),
@@ -265,9 +269,9 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
             work.given_crop,
         )
         targets = outputs.targets(outputs.main_name(source, writing), described, writing, count)
-        targets |= {role: target for role, target in whole.items() if role == "mask"}
+        targets |= {role: target for role, target in whole.items() if role in MASK_ROLES}
     checked_targets(
-        targets, {} if targets is whole else {role: t for role, t in whole.items() if role != "mask"}
+        targets, {} if targets is whole else {role: t for role, t in whole.items() if role not in MASK_ROLES}
     )
     _check_scenes(request, main := next(iter(targets.values())))
     if (

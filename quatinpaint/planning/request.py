@@ -11,7 +11,16 @@ from typing import Any, TypeVar, cast
 
 from quatinpaint.core.declaring import as_list, build, flag_of, options_of, said
 from quatinpaint.core.errors import OptionError
-from quatinpaint.planning.options import Marking, Places, Reading, Recipes, Running, Timing, Writing
+from quatinpaint.planning.options import (
+    ArrayReading,
+    Marking,
+    Places,
+    Reading,
+    Recipes,
+    Running,
+    Timing,
+    Writing,
+)
 from quatinpaint.planning.parsing import parse_frames
 from quatinpaint.planning.stage_options import STAGE_OPTIONS, Crop, Detection, ScanType, StageOptions
 from quatinpaint.simulation.amounts import AMOUNTS, Simulation
@@ -31,7 +40,19 @@ RECIPES: dict[str, dict[str, Any]] = {
     | {"deflicker": True, "denoise_strength": 0.5, "stabilize": True, "fix_color": True},
     "tape": _BOTH_RECIPES | {"deinterlace": True, "tape_fixes": "auto"},
 }
-GROUPS = (Settings, Simulation, Marking, Places, Recipes, Timing, *STAGE_OPTIONS, Reading, Writing, Running)
+GROUPS = (
+    Settings,
+    Simulation,
+    Marking,
+    Places,
+    Recipes,
+    Timing,
+    *STAGE_OPTIONS,
+    Reading,
+    ArrayReading,
+    Writing,
+    Running,
+)
 DECLARED = {name: each for group in GROUPS for name, each in options_of(group).items()}
 BOXES = ("protect", "overlay", "region")
 # What a range of frames may have its own value of.
@@ -62,6 +83,7 @@ class Request:
     recipes: Recipes
     timing: Timing
     reading: Reading
+    layout: ArrayReading
     writing: Writing
     running: Running
     usual: Passage  # the stages' options wherever no range says otherwise
@@ -82,6 +104,11 @@ class Request:
     def asks_for(self, kind: type[StageOptions]) -> bool:
         """Whether a stage is on anywhere."""
         return any(options.is_on for options in self.everywhere(kind))
+
+    def without_search(self) -> "Request":
+        """The request with no damage looked for, outside any range."""
+        options = {**self.usual.options, Detection: replace(self.usual.of(Detection), detect=())}
+        return replace(self, usual=replace(self.usual, options=options))
 
     @property
     def crop(self) -> str | None:
@@ -175,7 +202,7 @@ def make_request(
     marking = build(Marking, layered)
     places = build(Places, layered)
     usual_kinds: tuple[str, ...] | None = None
-    if simulation or marking or marked or places.overlay:  # The user has said what the damage is.
+    if simulation or marking or marked or places.removes:  # The user has said what the damage is.
         usual_kinds = ("impulses",) if simulation and simulation.noise else ()
     usual = _passage(range(_ENDLESS), whole, usual_kinds)
     settings = replace(build(Settings, layered), sensitivity=usual.of(Detection).sensitivity)
@@ -200,6 +227,7 @@ def make_request(
         recipes,
         replace(build(Timing, layered), pulldown_only=recipes.tape and "drop_repeats" not in layered),
         build(Reading, layered),
+        build(ArrayReading, layered),
         build(Writing, layered),
         build(Running, layered),
         usual,

@@ -17,6 +17,7 @@ _OPTION_OF_ROLE = {
     "video": "the output's format (-o, --codec, --crf or --lossless)",
     "access": "--access-copy or --access-height",
     "mask": "--save-mask",
+    "missing": "--save-missing",
     "sparse": "--save-sparse",
     "compare": "--compare",
 }

@@ -188,7 +188,9 @@ def with_settings(given: Mapping[str, Any]) -> dict[str, Any]:
         else set()
     )
     beaten |= {"denoise_strength"} if str(own.get("denoise")).lower() in ("none", "0") else set()
-    for name in (name for name in (*BOXES, "add_cut", "remove_cut") if name in own and name in stored):
+    for name in (
+        name for name in (*BOXES, "track", "add_cut", "remove_cut") if name in own and name in stored
+    ):
         own[name] = [
             each
             for part in (stored[name], own[name])

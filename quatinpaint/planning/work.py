@@ -178,7 +178,7 @@ def plan_work(
         footage = replace(footage, format=PlaneFormat(BT601))
     simulation = request.simulation
     seeks_impulses = any("impulses" in options.detect for options in request.everywhere(Detection))
-    marked = footage.marked or bool(request.places.overlay)
+    marked = footage.marked or request.places.removes
     recipe = Recipe(
         request.settings,
         noisy=bool(simulation and simulation.noise and seeks_impulses),

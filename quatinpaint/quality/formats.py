@@ -20,7 +20,7 @@ _NOT_TEXT_TO_SPREADSHEETS = re.compile(r"\s*[=+\-@]|[\t\r\n]|[\d\s.,:/eE-]+$")
 _OUTPUT_IN_JSON = re.compile(r'^ "tool": "quatinpaint",$.*?^ "output": (".*?"),$', re.MULTILINE | re.DOTALL)
 
 
-def _spreadsheet_text(value: str) -> str:
+def spreadsheet_text(value: str) -> str:
     """Return a cell's text, behind an apostrophe if a spreadsheet would read a formula, number or date."""
     return f"'{value}" if _NOT_TEXT_TO_SPREADSHEETS.match(value) else value
 
@@ -31,7 +31,7 @@ def _csv(report: Report) -> str:
     text.write(_CSV_HEADER + "\r\n")
     # Quoted, so that a semicolon in a name does not start a cell where that is the separator.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    name = _spreadsheet_text(report.input)
+    name = spreadsheet_text(report.input)
     for row in report.frames:
         scores = [getattr(row, column) for column in COLUMNS]
         writer.writerow([*scores, name, FORMAT_VERSION])

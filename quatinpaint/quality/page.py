@@ -107,6 +107,11 @@ def _plots(report: Report) -> str:
                 lines[version] = times, values
         if lines:
             plots.append(Plot(title, "time (s)", lines))
+    curve = report.solver.get("psnr_by_iteration")
+    if curve:
+        plots.append(
+            Plot("PSNR (dB) by iteration", "iteration", {"estimate": (range(1, len(curve) + 1), curve)})
+        )
     percentages = [100 * row.repaired_share for row in report.frames]
     if any(percentages):
         plots.append(Plot("Repaired share (%)", "time (s)", {"repaired": (times, percentages)}))

@@ -1,5 +1,6 @@
 """Line plots as SVG, which needs no library to make and none to view. Lengths are in SVG pixels."""
 
+import itertools
 import math
 from collections.abc import Mapping, Sequence
 from html import escape
@@ -82,7 +83,7 @@ def _line_plot(plot: Plot, position: int) -> str:
     for tick in x_ticks:
         parts.append(_text(across(tick), _BOTTOM + 16, f"{tick:.6g}"))
     legend = []
-    for (name, (xs, ys)), colour in zip(plot.series.items(), _COLOURS, strict=False):
+    for (name, (xs, ys)), colour in zip(plot.series.items(), itertools.cycle(_COLOURS)):
         points = [(across(xs[i]), down(ys[i])) for i in _thinned(ys)]
         path = " ".join(f"{x},{y}" for x, y in points)
         parts.append(f'<polyline points="{path}" fill="none" stroke="{colour}" stroke-width="1.6"/>')

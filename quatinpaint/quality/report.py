@@ -109,6 +109,7 @@ class Report:
     picture: dict[str, Any] = field(default_factory=dict)  # what was done to geometry, colour and timing
     decisions: list[dict[str, str]] = field(default_factory=list)  # what the job decided, in plain words
     scenes: list[dict[str, Any]] = field(default_factory=list)  # of --chapters or --split-scenes
+    solver: dict[str, Any] = field(default_factory=dict)  # its own time and progress, if it ran in one piece
 
     @property
     def summary(self) -> dict[str, Any]:

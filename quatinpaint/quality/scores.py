@@ -1,6 +1,7 @@
 """PSNR and SSIM of one `(height, width, 3)` RGB frame against another, relative to their type's white."""
 
 import math
+from collections.abc import Iterable
 
 import cv2
 import numpy as np
@@ -115,3 +116,15 @@ def frame_scores(frame: Array, reference: Array) -> tuple[float, float]:
     if math.isinf(psnr):
         return EXACT_PSNR, 1.0
     return min(psnr, EXACT_PSNR), frame_ssim(frame, reference)
+
+
+def squared_norms(frame: Array, reference: Array) -> tuple[float, float]:
+    """Return the summed squares of a frame's error and of its reference, with white at 1."""
+    own, true = (each / white_of(each.dtype) for each in (frame, reference))
+    return float(cv2.norm(own, true, cv2.NORM_L2SQR)), float(cv2.norm(true, cv2.NORM_L2SQR))
+
+
+def relative_error_from(norms: Iterable[tuple[float, float]]) -> float:
+    """Return the Frobenius norm of a video's error over its reference's, from frames' `squared_norms`."""
+    error, energy = map(sum, zip(*norms, strict=True))
+    return math.sqrt(error / (energy or 1))

@@ -13,6 +13,13 @@ class Simulation:
     missing: float = option(
         0.0, share, "R", "Remove this share of the pixels, such as 0.5 or 50%.", parse=share
     )
+    lose: str = option(
+        "pixels",
+        ("pixels", "entries"),
+        None,
+        "Whether --missing takes whole pixels, or each colour of each pixel by itself. [default: pixels]",
+        needs="missing",
+    )
     # A share of the remaining pixels, as in the recovery theorem.
     noise: float = option(
         0.0, share, "R", "Set this share of the remaining pixels to random colours.", parse=share
@@ -48,13 +55,14 @@ class Simulation:
 
     @property
     def is_everywhere(self) -> bool:
+        """Whether some of the damage reaches every pixel, so that no mask can mark it."""
         return any((self.gaussian, self.shake, self.flicker, self.fade, self.overscan))
 
     def __post_init__(self) -> None:
         for name, value in vars(self).items():
             if name in ("missing", "noise", "flicker", "fade", "overscan") and not 0 <= value < 1:
                 raise OptionError(f"--{name} must be a rate in [0, 1), such as 0.5 for half, not {value:g}")
-            if not name.endswith("_style"):
+            if not isinstance(value, str):
                 check_range(name, value, 0, 2**63 if name == "seed" else 10_000)
 
 

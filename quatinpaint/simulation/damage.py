@@ -23,11 +23,13 @@ _SCRATCH_LIFE = 24  # frames
 _SCRATCH_STAGGER = 7  # frames, so that the scratches do not all change at once
 _WHITE_DROPOUT_SHARE = 0.7
 # These go into the seeds, so that each kind of damage has random numbers of its own.
-_MAIN_STREAM = 1  # dust, dropouts, missing pixels and impulses
+_MAIN_STREAM = 1  # dust, dropouts and missing pixels
 _STUCK_STREAM = 2
 _SCRATCH_STREAM = 3
 _GAUSSIAN_STREAM = 4
 _AGEING_STREAM = 5
+_IMPULSE_STREAM = 6
+_ENTRY_STREAM = 7
 
 
 class DamagedFrame(NamedTuple):
@@ -111,25 +113,36 @@ def _add_scratches(frame: Array, touched: Mask, simulation: Simulation, index: i
             _add_solid_scratch(frame, touched, index, rng)
 
 
-def _remove_and_scramble(frame: Array, touched: Mask, simulation: Simulation, rng: Generator) -> Mask:
-    """Blacken the missing share of the pixels, and give the noisy share of the rest random colours.
-
-    Returns the missing pixels. Only the noisy ones are marked in `touched`.
-    """
-    missing = np.zeros(touched.shape, np.bool_)
-    missing_count = round(simulation.missing * touched.size)
-    noisy_count = round(simulation.noise * (touched.size - missing_count))
-    if not missing_count and not noisy_count:
-        return missing
-    # Without replacement, so that the rates are exact.
-    chosen = rng.choice(touched.size, missing_count + noisy_count, replace=False, shuffle=noisy_count > 0)
-    noisy = chosen[missing_count:]
-    missing.flat[chosen[:missing_count]] = True
-    touched.flat[noisy] = True
-    white = int(white_of(frame.dtype))
-    frame.reshape(-1, 3)[noisy] = rng.integers(white, size=(noisy_count, 3), endpoint=True)
-    cv2.copyTo(np.zeros_like(frame), missing.view(np.uint8), frame)
+def _remove(frame: Array, share: float, rng: Generator) -> Mask:
+    """Blacken a share of the pixels, and return them."""
+    missing = np.zeros(frame.shape[:2], np.bool_)
+    if share:
+        # Without replacement, so that the rate is exact.
+        missing.flat[rng.choice(missing.size, round(share * missing.size), replace=False, shuffle=False)] = (
+            True
+        )
+        cv2.copyTo(np.zeros_like(frame), missing.view(np.uint8), frame)
     return missing
+
+
+def _scramble(frame: Array, touched: Mask, missing: Mask, share: float, rng: Generator) -> None:
+    """Give a share of the pixels that are not missing random colours."""
+    kept = np.flatnonzero(~missing)
+    noisy = rng.choice(kept, round(share * len(kept)), replace=False, shuffle=False)
+    touched.flat[noisy] = True
+    frame.reshape(-1, 3)[noisy] = rng.integers(
+        int(white_of(frame.dtype)), size=(len(noisy), 3), endpoint=True
+    )
+
+
+def lost_entries(shape: tuple[int, ...], index: int, simulation: Simulation) -> Mask:
+    """The entries of frame `index` that are missing where each colour is lost by itself."""
+    rng = np.random.default_rng([simulation.seed, _ENTRY_STREAM, index])
+    lost = np.zeros(shape, np.bool_)
+    lost.flat[rng.choice(lost.size, round(simulation.missing * lost.size), replace=False, shuffle=False)] = (
+        True
+    )
+    return lost
 
 
 def damage_frame(clean: Array, index: int, simulation: Simulation) -> DamagedFrame:
@@ -155,5 +168,8 @@ def damage_frame(clean: Array, index: int, simulation: Simulation) -> DamagedFra
         gaussian_rng = np.random.default_rng([simulation.seed, _GAUSSIAN_STREAM, index])
         noise = gaussian_rng.standard_normal(frame.shape, np.float32) * np.float32(simulation.gaussian / 255)
         frame = from_unit(to_unit(frame) + noise, frame.dtype)
-    missing = _remove_and_scramble(frame, touched, simulation, rng)
+    missing = _remove(frame, simulation.missing if simulation.lose == "pixels" else 0, rng)
+    if simulation.noise:
+        impulse_rng = np.random.default_rng([simulation.seed, _IMPULSE_STREAM, index])
+        _scramble(frame, touched, missing, simulation.noise, impulse_rng)
     return DamagedFrame(frame, missing, touched | missing)

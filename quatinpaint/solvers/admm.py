@@ -16,6 +16,7 @@ from quatinpaint.core.arrays import Floats, Mask
 from quatinpaint.quaternion.algebra import fold, unfold
 from quatinpaint.quaternion.shrink import shrink_entries, shrink_with_rank
 from quatinpaint.solvers.result import Solution
+from quatinpaint.solvers.watching import Watch
 
 MATRIX_ALPHA = (0.5, 0.5)  # Both unfoldings of a matrix have the same nuclear norm.
 _LEAST_OBSERVED_SHARE = 0.01  # keeps λ finite
@@ -108,9 +109,11 @@ def solve_convex(
     lam: float | None,
     iterations: int,
     tolerance: float,
+    watch: Watch | None = None,
 ) -> Solution:
     """Split a quaternion tensor into L + S, starting from the first guess held at its missing entries.
 
+    `missing` marks whole quaternions, or has a last axis for their three imaginary parts.
     `alpha` has a weight for each mode. With `lam` None there is no S. The penalty follows the balance of
     the two relative residuals, so it cannot grow until the iterates freeze; both must fall below `tolerance`.
     """
@@ -122,7 +125,9 @@ def solve_convex(
         for mode, weight in enumerate(alpha)
         if weight > 0
     ]
-    observed = (~missing)[..., None].astype(data.dtype)
+    observed = (~missing).astype(data.dtype).reshape(*data.shape[:-1], -1)
+    if observed.shape[-1] == 3:  # The real part is always known.
+        observed = np.insert(observed, 0, 1, axis=-1)
     data_norm = float(np.linalg.norm(data)) or 1.0
     penalty = _FIRST_PENALTY * max(alpha) / data_norm
     low_rank = data
@@ -134,7 +139,8 @@ def solve_convex(
         primal = distance / data_norm
         dual = float(np.linalg.norm(low_rank - previous) / (multiplier_norm or 1.0))
         history.append((primal, dual))
-        if max(primal, dual) < tolerance:
+        is_stopped = watch is not None and watch((primal, dual), low_rank)
+        if is_stopped or max(primal, dual) < tolerance:
             break
         # A penalty that keeps changing can stop ADMM from converging.
         if iteration < _EARLY_ITERATIONS or iteration % _LATE_INTERVAL == 0:
@@ -144,7 +150,7 @@ def solve_convex(
                 for state in states:
                     state.multiplier /= factor
     sparse = (data - low_rank) * observed
-    return Solution(low_rank, sparse, np.array(history))
+    return Solution(low_rank, sparse, np.array(history), bool(max(history[-1]) < tolerance))
 
 
 def worst_residuals(histories: list[Floats]) -> Floats:

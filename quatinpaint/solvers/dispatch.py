@@ -2,14 +2,16 @@
 
 QMC completes each frame as a low-rank quaternion matrix, RQTC the video as one low-rank tensor, and LRL
 groups of similar patches. Videos are float32 `(frames, height, width, 3)` with white at 1. Masks are
-`(frames, height, width)` and true where a pixel is missing.
+`(frames, height, width)` and true where a pixel is missing, or have the video's shape where colours are lost
+one by one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.core.errors import OptionError
 from quatinpaint.quaternion.algebra import from_rgb, to_rgb
 from quatinpaint.solvers.admm import (
     MATRIX_ALPHA,
@@ -18,7 +20,8 @@ from quatinpaint.solvers.admm import (
     solve_convex,
     worst_residuals,
 )
-from quatinpaint.solvers.lrl.complete import complete
+from quatinpaint.solvers.entries import guess_entries
+from quatinpaint.solvers.lrl.complete import complete, complete_entries
 from quatinpaint.solvers.lrl.published import solve_published
 from quatinpaint.solvers.lrl.tuned import KnownLuma
 from quatinpaint.solvers.result import Completion, Solution
@@ -54,8 +57,9 @@ def _solve_convex_rgb(
     """
     effort = _EFFORT[settings.preset]
     scale = 1 if settings.preset == "paper" else _LAMBDA_SCALE
-    lam = settings.lam or scale * default_lambda(missing.shape, alpha, observed_share_of(missing))
+    lam = settings.lam or scale * default_lambda(rgb.shape[:-1], alpha, observed_share_of(missing))
     lam /= settings.sensitivity
+    watcher = settings.watcher
     solved = solve_convex(
         from_rgb(rgb),
         missing,
@@ -63,20 +67,29 @@ def _solve_convex_rgb(
         lam if noisy else None,
         settings.iterations or effort.iterations,
         effort.tolerance if settings.tolerance is None else settings.tolerance,
+        None if watcher is None else lambda residuals, estimate: watcher(residuals, to_rgb(estimate)),
     )
-    return Solution(to_rgb(solved.low_rank), to_rgb(solved.sparse), solved.residuals)
+    return replace(solved, low_rank=to_rgb(solved.low_rank), sparse=to_rgb(solved.sparse))
+
+
+def _first_guess(video: Floats, missing: Mask) -> None:
+    """Interpolate the missing pixels or entries in place."""
+    if missing.ndim == video.ndim:
+        guess_entries(video, missing)
+    else:
+        fill_smoothly(video, missing)
 
 
 def _solve_qmc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
     """Complete each frame alone, as a quaternion matrix. Leaves the first guess in `video`."""
     solutions = []
     for t in range(len(video)):
-        fill_smoothly(video[t : t + 1], missing[t : t + 1])
+        _first_guess(video[t : t + 1], missing[t : t + 1])
         solutions.append(_solve_convex_rgb(video[t], missing[t], MATRIX_ALPHA, settings, noisy))
     low_rank = np.stack([solution.low_rank for solution in solutions])
     sparse = np.stack([solution.sparse for solution in solutions])
     residuals = worst_residuals([solution.residuals for solution in solutions])
-    return Solution(low_rank, sparse, residuals)
+    return Solution(low_rank, sparse, residuals, all(solution.converged for solution in solutions))
 
 
 def _default_alpha(frames: int, preset: str, noisy: bool) -> tuple[float, ...]:
@@ -92,7 +105,7 @@ def _default_alpha(frames: int, preset: str, noisy: bool) -> tuple[float, ...]:
 
 def _solve_rqtc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
     """Complete the whole video as one quaternion tensor. Leaves the first guess in `video`."""
-    fill_smoothly(video, missing)
+    _first_guess(video, missing)
     alpha = settings.alpha or _default_alpha(len(video), settings.preset, noisy)
     rows, columns, time = normalised_alpha(alpha, 3)
     return _solve_convex_rgb(video, missing, (time, rows, columns), settings, noisy)
@@ -100,7 +113,7 @@ def _solve_rqtc(video: Floats, missing: Mask, settings: Settings, noisy: bool) -
 
 def _solve_published_lrl(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
     """Complete classes of similar patches as the paper does. Leaves the first guess in `video`."""
-    fill_smoothly(video, missing)
+    _first_guess(video, missing)
     return solve_published(video, missing, settings, noisy)
 
 
@@ -122,6 +135,12 @@ def solve(
         luma: further pixels that have lost only their colour. Only the tuned solver uses it.
         brief: the holes are small and short-lived, as dust is. Only the tuned solver uses it.
     """
+    if settings.is_tuned and missing.ndim == video.ndim:
+        if noisy:
+            raise OptionError(
+                "the tuned solver finds noise only among whole pixels: add --preset paper or --method rqtc"
+            )
+        return complete_entries(video, missing, settings)
     if settings.is_tuned:
         return complete(video, missing, settings, noisy, luma, brief)
     # The convex models know only whole pixels, so those with doubtful colour count as observed.
@@ -130,6 +149,6 @@ def solve(
     replaced = missing
     if noisy:
         noise = np.abs(solved.sparse).max(axis=-1) > _LEAST_NOISE
-        replaced = missing | noise
+        replaced = missing | (noise[..., None] if missing.ndim == video.ndim else noise)
     video[replaced] = solved.low_rank[replaced]
-    return Completion(noise, solved.residuals)
+    return Completion(noise, solved.residuals, converged=solved.converged)

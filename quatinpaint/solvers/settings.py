@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 from quatinpaint.core.declaring import choice, option
 from quatinpaint.core.errors import OptionError, check_choice, check_range
+from quatinpaint.solvers.watching import Watcher
 
 METHODS = ("lrl", "rqtc", "qmc")
 PRESETS = ("fast", "balanced", "best", "paper")
@@ -13,12 +14,14 @@ LARGEST_PATCH = 64
 
 
 def normalised_alpha(alpha: tuple[float, ...], modes: int) -> tuple[float, ...]:
+    """The weights of so many modes, scaled to add up to 1."""
     if len(alpha) != modes or not all(0 <= a < math.inf for a in alpha) or not sum(alpha):
         raise OptionError(f"--alpha takes {modes} weights, none negative and not all zero, not {alpha}")
     return tuple(float(a / sum(alpha)) for a in alpha)
 
 
 def _numbers(text: str) -> tuple[float, ...]:
+    """The numbers between commas."""
     try:
         return tuple(float(part) for part in text.split(","))
     except ValueError:
@@ -49,9 +52,11 @@ class Settings:
     iterations: int | None = option(None, int, "N", "Most iterations.")
     tolerance: float | None = option(None, float, "X", "Stop when the residuals are this small.")
     sensitivity: float = 1.0  # of the search for impulses; the option is declared with the other detection
+    watcher: Watcher | None = None  # of a solver that runs in one piece
 
     @property
     def is_tuned(self) -> bool:
+        """Whether our own form of LRL runs, and not one of the paper's convex models."""
         return self.method == "lrl" and self.preset != "paper"
 
     def __post_init__(self) -> None:

@@ -3,6 +3,7 @@
 import cv2
 import numpy as np
 
+from quatinpaint.core.arrays import Mask
 from quatinpaint.planning.stage_options import Denoise, Grade, ScanType, Stabilize, TapeFixes
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.camera import FixedInShot
@@ -16,6 +17,7 @@ from quatinpaint.survey.decisions import (
     ScanDecision,
     ShotsDecision,
     TapeDecision,
+    TrackDecision,
     scan_words,
 )
 from quatinpaint.survey.defects import fixed_at
@@ -31,6 +33,12 @@ def in_input(frames: range, work: Work) -> range:
     """Frames of the job, counted in the input."""
     start = work.request.reading.start
     return range(start + frames.start, start + frames.stop)
+
+
+def _runs(holds: Mask, work: Work) -> tuple[range, ...]:
+    """The runs of the job's frames for which something holds, counted in the input."""
+    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).tolist()
+    return tuple(in_input(run, work) for run in map(range, edges[::2], edges[1::2]))
 
 
 def _scan(survey: Survey, work: Work, schedule: Schedule) -> ScanDecision:
@@ -102,4 +110,10 @@ def decisions_of(survey: Survey, work: Work, schedule: Schedule) -> list[Decisio
         found.append(HairsDecision(framing.hairs.are_certain))
     if request.asks_for(Stabilize):
         found += _fixed(survey, work)
+    for overlay in survey.overlays:
+        if overlay.shifts is not None:
+            is_found = np.isfinite(overlay.shifts)
+            found.append(
+                TrackDecision(overlay.place.name, _runs(~is_found, work), frames=_runs(is_found, work))
+            )
     return found

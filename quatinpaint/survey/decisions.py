@@ -372,7 +372,7 @@ class ShakeDecision(Decision):
     @property
     def text(self) -> str:
         """Before and after."""
-        return f"Shake: about {self.before:.1f} pixels before, and {self.after:.1f} after"
+        return f"Shake: about {self.before:.1f} pixels before, and {self.after:.1f} of that left after"
 
 
 @dataclass(frozen=True)
@@ -389,3 +389,54 @@ class FlickerDecision(Decision):
     def text(self) -> str:
         """Before and after."""
         return f"Flicker: about {self.before:.1%} from frame to frame before, and {self.after:.1%} after"
+
+
+@dataclass(frozen=True)
+class SolverDecision(Decision):
+    """That the tuned solver ran, so that nobody cites it for the published one."""
+
+    topic = "solver"
+    option = "--preset paper"
+
+    preset: str
+
+    @property
+    def text(self) -> str:
+        """Which it is, and which it is not."""
+        return f"Solved by our tuned LRL-RQTC ({self.preset}), and not by the algorithm as published"
+
+
+@dataclass(frozen=True)
+class AxesDecision(Decision):
+    """How an array file was read."""
+
+    topic = "axes"
+    option = "--axes"
+
+    order: str
+    lengths: str  # in words
+    white: float
+
+    @property
+    def text(self) -> str:
+        """Each axis, and the scale."""
+        return f"Read as {self.lengths}, with white at {self.white:g}"
+
+
+@dataclass(frozen=True)
+class TrackDecision(Decision):
+    """In which frames a thing that is followed was found, and so removed."""
+
+    topic = "track"
+    option = "--track, --protect"
+
+    box: str
+    absent: tuple[range, ...]
+
+    @property
+    def text(self) -> str:
+        """Where it is, and where it is not."""
+        if not self.frames:
+            return f"The thing at {self.box} is in none of these frames"
+        text = f"Followed the thing at {self.box} through frames {frame_words(self.frames)}"
+        return f"{text}; not found in frames {frame_words(self.absent)}" if self.absent else text

@@ -11,6 +11,8 @@ from quatinpaint.detection.overlays.places import Overlay, Place, levels_in
 from quatinpaint.detection.overlays.search import logo_boxes
 from quatinpaint.planning.places import is_auto
 from quatinpaint.planning.work import Work
+from quatinpaint.survey.tracks import learn_track
+from quatinpaint.survey.video import Video
 
 _SAMPLES, _SAMPLE_PIXELS = 64, 6e6  # the most frames; the most pixels held for a box
 _SEARCHED_HEIGHT = 400
@@ -31,33 +33,36 @@ def _found_places(clip: Decoded[Any], count: int, height: int, width: int) -> li
     return places
 
 
+def _frames_around(t: int, count: int) -> tuple[int, int, int]:
+    """Frame t, one shortly before it and one shortly after. At an end, the other side stands in."""
+    earlier, later = max(t - _LAG, 0), min(t + _LAG, count - 1)
+    return t, earlier if t - earlier >= later - t else later, later if later - t >= t - earlier else earlier
+
+
 def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overlay:
-    shown = range(
-        max(place.first - origin, 0), count if place.last is None else min(place.last + 1 - origin, count)
-    )
+    """What lies at a fixed place. `origin` is the job's first frame in the input."""
+    stop = count if place.last is None else min(place.last + 1 - origin, count)
+    shown = range(max(place.first - origin, 0), stop)
     most = int(np.clip(_SAMPLE_PIXELS / place.mask[place.area].size, 8, _SAMPLES))
     crops = []
     for t in shown[:: -(-len(shown) // most) or 1]:
-        clip.forget_before(earlier := max(t - _LAG, 0))
-        later = min(t + _LAG, count - 1)
-        # At an end, the other side stands in.
-        near = (
-            t,
-            earlier if t - earlier >= later - t else later,
-            later if later - t >= t - earlier else earlier,
-        )
-        crops.append([levels_in(clip[s].rgb, place.area) for s in near])
+        clip.forget_before(max(t - _LAG, 0))
+        crops.append([levels_in(clip[s].rgb, place.area) for s in _frames_around(t, count)])
     if not crops:
         return Overlay(place, None)
     taken, allowed = np.array(crops), np.ascontiguousarray(place.mask[place.area])
-    return Overlay(
-        place, learn_overlay(taken[:, 0], taken[:, 1:], allowed, place.is_drawn, place.name != "auto")
-    )
+    may_be_text = place.name != "auto"
+    return Overlay(place, learn_overlay(taken[:, 0], taken[:, 1:], allowed, place.is_drawn, may_be_text))
 
 
-def learn_overlays(clip: Decoded[Any], count: int, work: Work) -> tuple[Overlay, ...]:
-    footage, places = work.footage, list(work.places)
+def learn_overlays(video: Video, count: int, work: Work) -> tuple[Overlay, ...]:
+    """A model for each place that the user gave or that is found, from the job's first `count` frames."""
+    footage, places, clip = work.footage, list(work.places), video.frames()
     if any(map(is_auto, work.request.places.overlay)):
         found = _found_places(clip, count, footage.height, footage.width)
         places += [each for each in found if not any((each.mask & own.mask).any() for own in work.places)]
-    return tuple(_learned(clip, count, place, work.request.reading.start) for place in places)
+    origin = work.request.reading.start
+    return tuple(
+        _learned(clip, count, place, origin) if place.key_frame is None else learn_track(video, count, place)
+        for place in places
+    )

@@ -131,7 +131,7 @@ def survey_video(video: Video, work: Work, observers: Sequence[Observer]) -> Sur
     return replace(
         survey,
         framing=_final_framing(survey, work, reel),
-        overlays=learn_overlays(video.frames(), survey.count, work),
+        overlays=learn_overlays(video, survey.count, work),
         fading=reel_fading(survey, reel.colours_beyond),
         greys={point: _colour_at(point, video, work) for point in points if point and point != "auto"},
     )

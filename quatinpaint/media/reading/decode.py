@@ -16,7 +16,7 @@ from av.video.reformatter import VideoReformatter
 from quatinpaint.core.errors import InputError
 from quatinpaint.media.container import complaints, decoder_for, exact, open_input
 from quatinpaint.media.images import Stored, stored_kind
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.pixels import describe
 from quatinpaint.media.reading.stills import read_still
 from quatinpaint.media.sequence import number_of
@@ -299,7 +299,9 @@ class Reader:
             return period
         return raw.duration
 
-    def pictures(self, start: int = 0, stop: int | None = None, seek: bool = False) -> Generator[Picture]:
+    def pictures(
+        self, start: int = 0, stop: int | None = None, seek: bool = False
+    ) -> Generator[DecodedFrame]:
         """Yield the decoded frames `start` to `stop` - 1, with strictly rising times.
 
         With `seek`, a video is entered by its timestamps, and not decoded from its beginning.
@@ -326,7 +328,7 @@ class Reader:
             clock.step = self._duration(raw)
             if self._index >= start:
                 stored = raw.stored if frame.format.name == source.pixels.working_name else None
-                yield Picture(
+                yield DecodedFrame(
                     converter.convert(frame),
                     source,
                     time=round(time * source.timescale),

@@ -14,7 +14,7 @@ from av.video.frame import PictureType
 from quatinpaint.core.errors import QuatinpaintError
 from quatinpaint.media.container import complaints, file_url
 from quatinpaint.media.filters import make_filter
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.pixels import PixelFormat, describe
 from quatinpaint.media.source import (
     BT601,
@@ -207,7 +207,7 @@ class PartWriter:
             stream.set_display_matrix(target.source.display_matrix)
         self._stream = stream
 
-    def _converted(self, picture: Picture) -> av.VideoFrame:
+    def _converted(self, picture: DecodedFrame) -> av.VideoFrame:
         """Return a decoded frame in the encoder's size and pixel format, with the output's tags."""
         frame = picture.frame
         source = self._target.source
@@ -235,7 +235,7 @@ class PartWriter:
             packet.duration = self._durations.pop(packet.pts or 0, 1)
             self._container.mux(packet)
 
-    def write(self, picture: Picture, index: int, with_captions: bool = True) -> None:
+    def write(self, picture: DecodedFrame, index: int, with_captions: bool = True) -> None:
         """Add a frame to the part. `index` counts from the start of the whole input, and names an image.
 
         Without `with_captions`, the frame's closed captions are dropped.
@@ -272,7 +272,7 @@ class PartWriter:
             self._where.mkdir(exist_ok=True)
             (self._where / self._target.image_name(index)).write_bytes(data)
 
-    def _encode_video_frame(self, frame: av.VideoFrame, picture: Picture) -> None:
+    def _encode_video_frame(self, frame: av.VideoFrame, picture: DecodedFrame) -> None:
         """Add a converted frame to the video stream, with the timing of the decoded frame `picture`."""
         target = self._target
         if self._last_pts < 0:
@@ -292,7 +292,7 @@ class PartWriter:
             self._mux(frame)
         self._last_pts = slot
 
-    def _write_still(self, picture: Picture, index: int) -> None:
+    def _write_still(self, picture: DecodedFrame, index: int) -> None:
         """Write a frame as an image through OpenImageIO, unless it stands in for an unreadable one."""
         if isinstance(self._where, Path):
             self._where.mkdir(exist_ok=True)

@@ -11,7 +11,7 @@ import numpy as np
 from quatinpaint.core.arrays import Array, from_unit
 from quatinpaint.core.errors import InputError
 from quatinpaint.media.images import FORMATS, Stored, drop_tags, library, read_header, write_image
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.pixels import PixelFormat
 from quatinpaint.media.source import Source
 from quatinpaint.media.timecode import advanced_timecode, packed_timecode
@@ -20,7 +20,7 @@ from quatinpaint.media.timecode import advanced_timecode, packed_timecode
 _LOSSY = ("jpeg", "ojpeg", "webp", "jxl", "dwa", "b44", "pxr24")
 
 
-def _frame_samples(picture: Picture, held: PixelFormat) -> Array:
+def _frame_samples(picture: DecodedFrame, held: PixelFormat) -> Array:
     """Return a frame as (height, width, channels): grey or RGB, and alpha if the format `held` has it."""
     rgb = picture.rgb()
     is_grey = held.family == "grey" or picture.source.pixels.family == "grey"
@@ -31,7 +31,7 @@ def _frame_samples(picture: Picture, held: PixelFormat) -> Array:
     return colours
 
 
-def _original_header(picture: Picture) -> Any:
+def _original_header(picture: DecodedFrame) -> Any:
     """Return the header of the image that a frame was read from, or an empty one."""
     try:
         return read_header(picture.file) if picture.file else library().ImageSpec()
@@ -86,7 +86,7 @@ def _new_spec(samples: Array, sample_type: str, floats: Stored | None) -> Any:
 
 
 def _converted_image(
-    picture: Picture, old: Any, kind: str, held: PixelFormat, same_format: bool
+    picture: DecodedFrame, old: Any, kind: str, held: PixelFormat, same_format: bool
 ) -> tuple[Any, Array]:
     """Return the header and samples for a frame that is not written in its image's own layout.
 
@@ -121,7 +121,7 @@ def _replace_timing_tags(spec: Any, source: Source, kind: str, number: int) -> N
         spec.attribute("smpte:TimeCode", "timecode", (packed_timecode(timecode, source.rate), 0))
 
 
-def write_still(picture: Picture, path: Path, held: PixelFormat, number: int) -> None:
+def write_still(picture: DecodedFrame, path: Path, held: PixelFormat, number: int) -> None:
     """Write a decoded frame as an image, with as much of its original header as the format allows.
 
     `held` is the output's pixel format. `number` is the frame's, counted from the start of the input.

@@ -8,7 +8,7 @@ from pathlib import Path
 import av
 
 from quatinpaint.core.errors import OptionError, QuatinpaintError
-from quatinpaint.media.picture import Picture
+from quatinpaint.media.picture import DecodedFrame
 from quatinpaint.media.writing.access import needs_colour_management
 from quatinpaint.media.writing.assemble import Assembly, Part, assemble
 from quatinpaint.media.writing.encode import PartWriter
@@ -20,7 +20,7 @@ def _write_blank(target: Target, where: Path | io.BytesIO) -> int:
     source = target.source
     writer = PartWriter(target, where)
     duration = max(round(source.timescale / source.rate), 1)
-    blank = Picture(
+    blank = DecodedFrame(
         av.VideoFrame(source.width, source.height, source.pixels.working_name), source, 0, duration
     )
     for plane in blank.planes():

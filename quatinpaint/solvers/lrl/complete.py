@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from quatinpaint.core.arrays import Floats, Mask
+from quatinpaint.solvers.entries import KnownEntries, guess_entries
 from quatinpaint.solvers.holes import depth, lumps, scattered_share
 from quatinpaint.solvers.lrl.periodic import periodic_part
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
@@ -31,6 +32,7 @@ from quatinpaint.solvers.smooth import fill_smoothly
 
 # Chosen by trial.
 _GUESS_DEPTH = 4  # Pixels this far from anything seen are beyond what similar patches can tell.
+_SETTLED = 1e-3  # of white: the root mean square step of a solver that has converged
 _FEW_MISSING = 0.3  # Below this share, a pixel's adjacent ones are enough to tell whether it is an impulse.
 _FIXED_SPREAD = 1.1  # Holes stand still if all frames' together are at most this many times one frame's.
 
@@ -50,7 +52,16 @@ def _with_user_settings(tuning: Tuning, settings: Settings) -> Tuning:
     if settings.weights == "quaternion":
         tuning = replace(tuning, quaternion=True)
     first, last = tuning.threshold
-    return replace(tuning, threshold=(first / settings.sensitivity, last / settings.sensitivity))
+    return replace(
+        tuning, threshold=(first / settings.sensitivity, last / settings.sensitivity), watch=settings.watcher
+    )
+
+
+def _has_settled(residuals: Floats, settings: Settings) -> bool:
+    """Whether the solver was not stopped, and its last step was too small to see or within the tolerance."""
+    if settings.watcher and settings.watcher.has_stopped:
+        return False
+    return not len(residuals) or bool(residuals[-1, 1] < (settings.tolerance or _SETTLED))
 
 
 def _unknown_pixels(missing: Mask, noise: Noise | None) -> Mask:
@@ -85,6 +96,9 @@ def _refine_still(
     video -= pattern
     _first_guess(video, unknown, luma)
     noise_without_pattern = Noise(observed - pattern, noise.distrusted) if noise else None
+    watch = tuning.watch
+    if watch:
+        tuning = replace(tuning, watch=lambda residuals, estimate: watch(residuals, estimate + pattern))
     residuals = refine(video, missing, tuning, noise_without_pattern, luma)
     video += pattern
     # Subtracting and adding again is not exact.
@@ -105,7 +119,7 @@ def _complete_pattern(
     is_fixed = bool((missing[0] == missing[-2:]).all())
     tuning = for_pattern(settings.preset, len(video), usual_depth, is_fixed)
     residuals = refine(video, missing, _with_user_settings(tuning, settings), None, luma)
-    return Completion(None, residuals)
+    return Completion(None, residuals, converged=_has_settled(residuals, settings))
 
 
 def _suspect_impulses(video: Floats, missing: Mask, share: float) -> Noise:
@@ -185,4 +199,15 @@ def complete(
         # Where nothing moves, a hole's nearest patches are its own copies, which teach nothing.
         tuning = _with_user_settings(for_hidden(settings.preset), settings)
         residuals.append(refine(video, hidden, tuning))
-    return Completion(noise.distrusted if noise else None, np.concatenate(residuals), guessed)
+    history = np.concatenate(residuals)
+    return Completion(noise.distrusted if noise else None, history, guessed, _has_settled(history, settings))
+
+
+def complete_entries(video: Floats, lost: Mask, settings: Settings) -> Completion:
+    """Restore, in place, a video whose colours are lost one by one. `lost` has its shape."""
+    observed = video.copy()
+    guess_entries(video, lost)
+    tuning = _with_user_settings(for_scattered(settings.preset, len(video), float(lost.mean())), settings)
+    residuals = refine(video, np.all(lost, axis=3), tuning, None, KnownEntries(lost))
+    np.copyto(video, observed, where=~lost)
+    return Completion(None, residuals, converged=_has_settled(residuals, settings))

@@ -91,14 +91,19 @@ def classes(window: Floats, patch: int) -> Iterator[Array]:
         yield members[labels == label].reshape(-1, patch_height * patch_width).T
 
 
+def _tolerance(settings: Settings) -> float:
+    """The residual below which a class is solved."""
+    return _TOLERANCE if settings.tolerance is None else settings.tolerance
+
+
 def _solve_class(matrix: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
     """Split one class's quaternion matrix of patches into low-rank and sparse parts."""
     lam = None
     if noisy:
-        theorem_lambda = default_lambda(missing.shape, MATRIX_ALPHA, observed_share_of(missing))
+        theorem_lambda = default_lambda(matrix.shape[:-1], MATRIX_ALPHA, observed_share_of(missing))
         lam = (settings.lam or _LAMBDA_SCALE * theorem_lambda) / settings.sensitivity
-    tolerance = _TOLERANCE if settings.tolerance is None else settings.tolerance
-    return solve_convex(matrix, missing, MATRIX_ALPHA, lam, settings.iterations or _ITERATIONS, tolerance)
+    iterations = settings.iterations or _ITERATIONS
+    return solve_convex(matrix, missing, MATRIX_ALPHA, lam, iterations, _tolerance(settings))
 
 
 def _solve_window(
@@ -106,7 +111,7 @@ def _solve_window(
 ) -> tuple[Floats, list[Floats]]:
     """A window's low-rank part, as the mean of its classes' completed patches, and each class's residuals."""
     pixels = data.reshape(-1, 4)
-    is_missing = missing.ravel()
+    is_missing = missing.reshape(len(pixels), *missing.shape[3:])
     total = np.zeros_like(pixels)
     count = np.zeros(len(pixels), np.float32)
     histories = []
@@ -134,28 +139,42 @@ def _even_parts(length: int, size: int) -> list[slice]:
     return [slice(start, stop) for start, stop in itertools.pairwise(cuts)]
 
 
+def _windows(shape: tuple[int, ...], sizes: _Sizes) -> Iterator[tuple[slice, slice, slice]]:
+    """The search windows of a stack of slices, each through all of them."""
+    for rows in _even_parts(shape[1], sizes.window_rows):
+        for columns in _even_parts(shape[2], sizes.window_columns):
+            yield slice(None), rows, columns
+
+
 def solve_published(video: Floats, missing: Mask, settings: Settings, noisy: bool) -> Solution:
-    """Split a float32 RGB video into L + S by Algorithm 3, from the first guess at its missing pixels."""
+    """Split a float32 RGB video into L + S by Algorithm 3, from the first guess at its missing pixels.
+
+    It has no iteration over the whole video, so a watcher is shown each finished window.
+    """
     sizes = _chosen_sizes(settings, noisy)
     alpha = normalised_alpha(settings.alpha or _FRONTAL_ONLY, 3)
     data = from_rgb(video)
-    low_rank = np.zeros_like(data)
+    low_rank = data.copy()
     histories = []
+    watcher = settings.watcher
     for axis, weight in zip(_SLICE_AXES, alpha, strict=True):
-        if not weight:
-            continue
         sliced_data = np.moveaxis(data, axis, 0)
         sliced_low_rank = np.moveaxis(low_rank, axis, 0)
         sliced_missing = np.moveaxis(missing, axis, 0)
-        _, height, width = sliced_missing.shape
-        for rows in _even_parts(height, sizes.window_rows):
-            for columns in _even_parts(width, sizes.window_columns):
-                window = np.s_[:, rows, columns]
-                solved, window_histories = _solve_window(
-                    sliced_data[window], sliced_missing[window], sizes.patch, settings, noisy
-                )
-                sliced_low_rank[window] += weight * solved
-                histories += window_histories
+        for window in _windows(sliced_data.shape, sizes):
+            if not weight or (watcher and watcher.has_stopped):
+                break
+            solved, own = _solve_window(
+                sliced_data[window], sliced_missing[window], sizes.patch, settings, noisy
+            )
+            sliced_low_rank[window] += weight * (solved - sliced_data[window])
+            histories += own
+            if watcher:
+                watcher(worst_residuals(own)[-1], to_rgb(low_rank))
     restored = to_rgb(low_rank)
-    sparse = (video - restored) * ~missing[..., None]
-    return Solution(restored, sparse, worst_residuals(histories))
+    sparse = (video - restored) * ~missing.reshape(*video.shape[:3], -1)
+    residuals = worst_residuals(histories)
+    is_finished = not (watcher and watcher.has_stopped)
+    return Solution(
+        restored, sparse, residuals, is_finished and bool(residuals[-1].max() < _tolerance(settings))
+    )

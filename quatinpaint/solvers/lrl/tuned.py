@@ -11,6 +11,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.core.jit import compiled
+from quatinpaint.solvers.entries import KnownEntries
 from quatinpaint.solvers.lrl.anchor import Anchor
 from quatinpaint.solvers.lrl.grouping import Grouper
 from quatinpaint.solvers.lrl.shrinkage import shrink_groups
@@ -38,6 +39,10 @@ class KnownLuma:
 
     mask: Mask
     weights: Floats
+
+    def measure(self, pixels: Floats, indices: Array) -> Floats:
+        """The brightness of these rows of `(n, 3)` pixels."""
+        return np.asarray(pixels[indices] @ self.weights)
 
     def restore(self, pixels: Floats, indices: Array, brightness: Floats) -> None:
         """Add grey to these rows of `(n, 3)` pixels, in place, so that they have this brightness."""
@@ -85,12 +90,12 @@ def _descend(
     return correction_squares, step_squares
 
 
-def _movable_pixels(missing: Mask, noise: Noise | None, luma: KnownLuma | None) -> Mask:
+def _movable_pixels(missing: Mask, noise: Noise | None, partial: KnownLuma | KnownEntries | None) -> Mask:
     """The pixels that a step may change. With noise, all need a prediction to be compared with."""
     if noise:
         return np.ones_like(missing)
-    if luma:
-        return missing | luma.mask
+    if partial:
+        return missing | partial.mask
     return missing
 
 
@@ -99,24 +104,25 @@ def refine(
     missing: Mask,
     tuning: Tuning,
     noise: Noise | None = None,
-    luma: KnownLuma | None = None,
+    partial: KnownLuma | KnownEntries | None = None,
     revealed: Revealed | None = None,
 ) -> Floats:
     """Improve the guess at the missing pixels of `video` in place, and return the residuals.
 
     Those have a row for each iteration: the root mean square of its correction, and of its step. With
-    `revealed`, the search follows its path, and the holes are held near their first guess.
+    `revealed`, the search follows its path, and the holes are held near their first guess. `partial` gives
+    further pixels, which have lost only a part of their colour.
     """
-    movable = _movable_pixels(missing, noise, luma)
+    movable = _movable_pixels(missing, noise, partial)
     free = np.flatnonzero(movable).astype(np.uint32)
     pixels = video.reshape(-1, 3)
     iterate = pixels.take(free, axis=0)
     anchor = Anchor(pixels, movable, free, revealed, tuning.anchor) if revealed else None
     path = revealed.path if revealed else None
-    if luma:
-        luma_in_video = np.flatnonzero(luma.mask)
-        luma_in_iterate = np.searchsorted(free, luma_in_video)
-        brightness = pixels[luma_in_video] @ luma.weights
+    if partial:
+        partial_in_video = np.flatnonzero(partial.mask)
+        partial_in_iterate = np.searchsorted(free, partial_in_video)
+        known = partial.measure(pixels, partial_in_video)
     gradient = np.zeros(video.shape, np.float32)
     curvature = np.zeros(missing.shape, np.float32)
     flat_gradient = gradient.reshape(-1, 3)
@@ -147,12 +153,13 @@ def refine(
             usual_residual = update_distrusted(
                 noise.observed, missing, threshold, video, predicted, noise.distrusted
             )
-        if luma:
-            luma.restore(pixels, luma_in_video, brightness)
-            luma.restore(iterate, luma_in_iterate, brightness)
+        if partial:
+            partial.restore(pixels, partial_in_video, known)
+            partial.restore(iterate, partial_in_iterate, known)
         rms_correction, rms_step = np.sqrt(np.array(squares) / (3 * len(free)))
         history.append((rms_correction, rms_step))
-        if rms_step < tuning.tolerance:
+        is_stopped = tuning.watch is not None and tuning.watch((rms_correction, rms_step), video)
+        if is_stopped or rms_step < tuning.tolerance:
             break
     pixels[free] = iterate
     return np.array(history)

@@ -7,6 +7,7 @@ radius is its largest depth: the distance from its middle to a known pixel.
 from dataclasses import dataclass, replace
 
 from quatinpaint.solvers.holes import SHALLOW
+from quatinpaint.solvers.watching import Watch
 
 THIN = 4  # the radius of a stroke of text
 _SMALL = 7  # that of a hole which a patch of 16 pixels reaches across
@@ -37,6 +38,7 @@ class Tuning:
     anchor: float = 0.06  # how firmly a hole is held to what the motion revealed
     tolerance: float = 0.0  # stop once the root mean square step is smaller
     quaternion: bool = False  # weigh patches by quaternions and match on colour, not on brightness
+    watch: Watch | None = None  # is shown each iteration, and may stop the solver
 
 
 def roughly(tuning: Tuning) -> Tuning:

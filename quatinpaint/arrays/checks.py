@@ -1,9 +1,15 @@
 """Checking callers' arrays, and giving results back in the callers' types."""
 
+import warnings
+
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask
-from quatinpaint.core.errors import InputError
+from quatinpaint.core.errors import InputError, QuatinpaintWarning
+
+_TIME_LAST = (
+    2  # times its width that a video's length and height must both be, for the width to pass for time
+)
 
 
 def as_video(video: Array) -> Array:
@@ -13,6 +19,13 @@ def as_video(video: Array) -> Array:
             "expected RGB numbers shaped (frames, height, width, 3) or (height, width, 3), "
             f"got {video.dtype} {video.shape}"
         )
+    if video.ndim == 4 and _TIME_LAST * video.shape[2] < min(video.shape[:2]):
+        frames, height, width, _ = video.shape
+        message = (
+            f"the array is read as {frames} frames of {width}x{height}: "
+            "if time is its third axis, pass np.moveaxis(video, 2, 0)"
+        )
+        warnings.warn(message, QuatinpaintWarning, stacklevel=2)
     return video if video.ndim == 4 else video[None]
 
 
@@ -31,7 +44,17 @@ def as_mask(mask: Array | None, shape: tuple[int, ...], damage: bool = True) -> 
     return np.broadcast_to(mask, shape)
 
 
+def as_entry_mask(mask: Array | None, shape: tuple[int, ...]) -> Mask:
+    """The mask for an RGB image or video of that shape. It keeps an axis of colours only if they differ."""
+    video_shape = (1,) * (4 - len(shape)) + shape
+    if mask is None or np.shape(mask) != shape:
+        return as_mask(mask, video_shape[:-1])
+    lost = as_mask(np.reshape(mask, video_shape), video_shape)
+    return lost[..., 0] if (lost == lost[..., :1]).all() else lost
+
+
 def _white(dtype: np.dtype[np.generic]) -> float:
+    """The value of white in a type."""
     return 1.0 if dtype.kind == "f" else float(np.iinfo(dtype.name).max)
 
 

@@ -1,0 +1,1 @@
+"""The files in which researchers keep videos: .npy, .mat and raw .yuv."""
