@@ -191,6 +191,7 @@ def restore_file(
     recursive: bool = OFF,
     restart: bool = OFF,
     track: str | Sequence[str] = (),
+    ranges: str | Sequence[str] = (),
     lose: str | None = None,
     axes: str | None = None,
     size: str | tuple[int, int] | None = None,

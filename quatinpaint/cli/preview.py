@@ -1,4 +1,4 @@
-"""quatinpaint preview"""
+"""The `preview` command."""
 
 import threading
 import webbrowser
@@ -31,7 +31,7 @@ Examples:
 @restore_options
 def preview(input: Path, no_browser: bool, port: int | None, **options: Any) -> None:
     """Try the options of restore on any frame, in your browser. Writes no video; Ctrl-C ends it."""
-    make_request(options := with_settings(options))
+    make_request(with_settings(options))  # A bad option is refused before the slow imports.
 
     from quatinpaint.preview.server import serving
     from quatinpaint.preview.studio import Studio

@@ -41,7 +41,17 @@ _SECTIONS = (
         "The parts of --film and --tape, and other repairs",
         *shared.declared(*PICTURE_STAGES, Timing, TapeFixes, but=_EVERYDAY + _FINISHING + _OVERRULING),
     ),
-    shared.section("Finishing", *shared.declared(*_FINISHING)),
+    shared.section(
+        "Finishing",
+        *shared.declared(*_FINISHING),
+        click.option(
+            "--range",
+            "ranges",
+            multiple=True,
+            metavar="'A:B NAME=VALUE ...'",
+            help="Other values for frames A to B-1, as in a settings file's [[range]]. Repeatable.",
+        ),
+    ),
     shared.section("Where it has misread the video", *shared.declared(*_OVERRULING)),
     shared.section("Finding damage", *shared.declared(Detection, Places, but=_EVERYDAY)),
     shared.section("Marking damage", *shared.declared(Marking, but=_EVERYDAY)),

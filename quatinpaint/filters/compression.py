@@ -14,10 +14,8 @@ _GRID = 8  # pixels
 _FEWEST_BLOCKS = 6  # along a side, for a grid to be told from the scene
 _STEP_TOE = 2  # levels that are added before the logarithm, which keeps real edges from prevailing
 _VISIBLE_GRID = 0.4, 0.9  # heights of the grid's steps, between which its damage starts to count
-_GRID_NOISE, _NOISE_PER_STEP = (
-    1.5,
-    1.2,
-)  # the deviation that goes with a grid, and with each level of its steps
+_GRID_NOISE = 2.2  # the deviation that goes with any grid
+_NOISE_PER_STEP = 0.95  # and with each level of its steps
 _COARSE_QUANTISERS = 24, 31  # of H.264, between which its damage starts to count
 _NOISE_PER_QUANTUM = 1 / 6  # the deviation for each level of H.264's quantiser step
 _MOST_FROM_QUANTISER, _MOST_FROM_GRID = 5, 8

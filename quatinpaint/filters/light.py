@@ -21,12 +21,16 @@ _USUAL = np.array([[0.07, 0], [0.04, -0.04], [0.14, 0.01]])
 _SOUND_ABOVE, _SOUND_BELOW = np.array([0.11, 0.03]), np.array([0.04, 0.03])
 _RAMP = np.array([0.1, 0.04])  # beyond that, over which the correction comes in
 _TRUST = np.array([0.3, 0.12])  # how far a correction may go beyond what the most doubtful method finds
+_TAKEN = np.array(
+    [1, 0.75]
+)  # Foliage passes for a green light, and too little green looks worse than too much.
 _BEYOND_LAMPS = 0.7, 0.95  # lengths of a cast between which it passes for a sunset, water or a stage light
 _LEAST_VARIETY = 0.012, 0.025  # of colours, between which a picture passes for a toned print
 _NIGHT = 0.2, 0.35  # levels of the highlights, between which a shot passes for night
 _BACKLIT = 1.25, 1.5  # ratios of a smooth sky's level to the ground's, between which warm light is a low sun
 _SMOOTH_SKY = 0.035  # the usual step from one sample to the next, as a share of its level
 _BRIGHTEST = 3  # per cent of the pixels
+_HIGHLIGHTS = 99.5  # the percentile that may reach white
 _CLIPPED = 0.97
 
 
@@ -83,7 +87,7 @@ def cast_of(images: Floats) -> Floats:
     share *= _rise(float(np.percentile(pixels.max(axis=1), 100 - _BRIGHTEST)), _NIGHT)
     if light[0] > 0:
         share *= 1 - _rise(_backlight(images), _BACKLIT)
-    return np.asarray(share * cast)
+    return np.asarray(share * cast * _TAKEN)
 
 
 def gains_against(cast: Floats) -> tuple[float, ...]:
@@ -100,3 +104,14 @@ def cast_name(gains: tuple[float, ...]) -> str:
     if abs(warmth) > abs(tint):
         return "an orange" if warmth > 0 else "a blue"
     return "a green" if tint > 0 else "a magenta"
+
+
+def balancing_gains(images: Floats) -> Floats:
+    """The gains that take out the cast of a shot's samples, which are as for `cast_of`.
+
+    A coloured light lacks something, so the weak channels are raised as far as the highlights allow. The
+    strongest is lowered only for the rest.
+    """
+    gains = np.array(gains_against(cast_of(images)), float)
+    highlights = np.percentile((images * gains).max(axis=3), _HIGHLIGHTS)
+    return np.asarray(gains / np.clip(highlights, gains.min(), 1))

@@ -55,7 +55,10 @@ class PartRecord:
     repairs: dict[str, int] = field(default_factory=dict)  # counted by kind
     spans: dict[str, Span] = field(default_factory=dict)  # by the output's role
     frames: int = 0  # of the input
-    guessed: bool = False  # whether some of its pixels were made up
+    guessed: list[int] = field(default_factory=list)  # the input's frames in which pixels were made up
+    guessed_box: list[int] | None = (
+        None  # around the deepest hole of the first of those, as a player shows it
+    )
     has_pictures: bool = False  # whether pictures were taken for an HTML report
 
 

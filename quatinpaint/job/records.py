@@ -3,10 +3,11 @@
 from collections.abc import Iterator
 from dataclasses import replace
 
+import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import WIDE, Array, to_bytes
-from quatinpaint.core.frame import Frame
+from quatinpaint.core.arrays import WIDE, Area, Array, to_bytes
+from quatinpaint.core.frame import Frame, Mend
 from quatinpaint.job.checkpoints import PartRecord, Span
 from quatinpaint.job.frames import Original
 from quatinpaint.media.picture import DecodedFrame
@@ -15,6 +16,7 @@ from quatinpaint.quality.gallery import Gallery
 from quatinpaint.quality.report import FrameScores
 from quatinpaint.quality.scores import frame_scores
 from quatinpaint.quality.snapshots import is_notable, notable, take_snapshot
+from quatinpaint.solvers.holes import depth
 from quatinpaint.stages.chain import Shown
 from quatinpaint.timing.timeline import Timeline
 
@@ -22,25 +24,44 @@ from quatinpaint.timing.timeline import Timeline
 class Recorder:
     """Fills one part's record. Without a `reference`, scores are against the input before simulation."""
 
-    def __init__(self, plan: Plan, timeline: Timeline, reference: Iterator[Array] | None) -> None:
-        self.part, self._plan, self._timeline, self._reference = PartRecord(), plan, timeline, reference
+    def __init__(
+        self, plan: Plan, timeline: Timeline, written: Area, reference: Iterator[Array] | None
+    ) -> None:
+        self.part = PartRecord(has_pictures=plan.wants_snapshots)
+        self._plan = plan
+        self._timeline = timeline
+        self._written = written  # the part of each frame that the crop keeps
+        self._reference = reference
         self._gallery = Gallery() if plan.wants_snapshots else None
-        self.part.has_pictures = plan.wants_snapshots
         self._clean: Array | None = None
 
+    def _deepest_hole(self, frame: Frame[Original]) -> list[int]:
+        """The left, top, width and height of a frame's deepest hole, as a player shows it."""
+        damage = self._plan.work.footage.shown(frame.damage(self._plan.source.width))
+        _, labels, boxes, _ = cv2.connectedComponentsWithStats(damage.view(np.uint8))
+        return list(boxes[int(labels.flat[depth(damage).argmax()]), :4].tolist())
+
+    def _is_written(self, mend: Mend) -> bool:
+        """Whether the crop keeps any of a repair."""
+        left, top, width, height = mend.box
+        rows, columns = self._written
+        return bool(rows.start - height < top < rows.stop and columns.start - width < left < columns.stop)
+
     def note_frame(self, frame: Frame[Original]) -> None:
-        """Once for each frame of the input."""
+        """Note a frame's repairs. This is called once for each frame of the input."""
         part, t = self.part, frame.index - self._plan.request.reading.start
         self._clean = next(self._reference) if self._reference else None
-        if self._gallery and (
-            frame.mends or self._timeline.first_frames[self._timeline.of_rows[t].max()] == t
-        ):
+        starts_picture = self._timeline.first_frames[self._timeline.of_rows[t].max()] == t
+        if self._gallery and (frame.mends or starts_picture):
             before, after = to_bytes(frame.original(None)), to_bytes(frame.rgb(None))
+            mends = list(filter(self._is_written, frame.mends))
             part.closeups = self._gallery.see(
-                part.closeups, frame.mends, before, after, self._plan.work.footage.shown
+                part.closeups, mends, before, after, self._plan.work.footage.shown
             )
         part.frames += 1
-        part.guessed |= frame.guessed
+        if frame.guessed:
+            part.guessed.append(frame.index)
+            part.guessed_box = part.guessed_box or self._deepest_hole(frame)
         for mend in frame.mends:
             part.repairs[mend.kind] = part.repairs.get(mend.kind, 0) + 1
 

@@ -27,6 +27,7 @@ from quatinpaint.planning.settings_file import with_paths
 from quatinpaint.planning.stage_options import Grade, Stabilize
 from quatinpaint.quality.report import Rerun
 from quatinpaint.survey.camera import shake_steps, steadying_move
+from quatinpaint.survey.decisions import frame_words
 from quatinpaint.survey.records import Stored
 from quatinpaint.survey.scenes import recorded_runs
 from quatinpaint.survey.survey import Survey
@@ -104,6 +105,7 @@ def overlay_facts(overlay: Overlay, orientation: Orientation) -> dict[str, Any]:
 
 
 def overlay_warnings(asked: tuple[str, ...], facts: list[dict[str, Any]]) -> list[str]:
+    """A warning for each value of --overlay at which nothing was found."""
     found = {each["where"] for each in facts if each["kind"]}
     return [
         "--overlay auto found no logo that it could tell from the scene: give its box"
@@ -115,9 +117,14 @@ def overlay_warnings(asked: tuple[str, ...], facts: list[dict[str, Any]]) -> lis
 
 
 def late_warnings(parts: list[PartRecord], problems: list[Problem], main: Target, guess: str) -> list[str]:
+    """The warnings that only the finished work can give. `guess` is that for a fill with no source."""
     warnings = [problem.message for problem in problems]
-    if any(part.guessed for part in parts):
-        warnings.append(guess)
+    guessed = np.array([index for part in parts for index in part.guessed], int)
+    if len(guessed):
+        runs = np.split(guessed, np.flatnonzero(np.diff(guessed) > 1) + 1)
+        box = next(",".join(map(str, part.guessed_box)) for part in parts if part.guessed_box)
+        frames = frame_words(tuple(range(run[0], run[-1] + 1) for run in runs))
+        warnings.append(f"{guess}; look at frames {frames}, starting at {box}")
     if main.is_regular and any(span.irregular for part in parts for span in list(part.spans.values())[:1]):
         rate = f"{float(main.source.rate):.5g}"
         warnings.append(

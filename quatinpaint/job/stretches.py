@@ -57,7 +57,7 @@ def write_stretch(
                 plan.reference.frames(reading.start + own.start, reading.stop) if plan.reference else None
             )
         frames, drafts = own, {role: job.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
-        recorder = Recorder(plan, job.survey.timeline, reference)
+        recorder = Recorder(plan, job.survey.timeline, job.survey.framing.written, reference)
         parts[own.start] = write_part(chain, frames, plan, job.schedules, drafts, recorder, context.progress)
         save_part(job.folder, own.start, parts[own.start], drafts)
         done += len(frames)

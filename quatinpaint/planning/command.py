@@ -7,13 +7,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import flag_of, said
+from quatinpaint.core.declaring import as_list, flag_of, said
 from quatinpaint.planning.request import DECLARED, RECIPES
 
 _UNDECLARED = {"as_json": "json"}
 
 
 def quoted(word: str, shell: str) -> str:
+    """A word that this shell will pass on as it is."""
     if shell in ("cmd", "powershell"):
         if re.fullmatch(r"[\w./\\:=-]+", word):
             return word
@@ -29,6 +30,7 @@ def quoted(word: str, shell: str) -> str:
 
 
 def users_shell() -> str:
+    """The name of the shell in which the user will probably paste a command."""
     if shell := os.environ.get("SHELL"):
         return Path(shell).stem
     return "sh" if os.name != "nt" else "cmd" if "PROMPT" in os.environ else "powershell"
@@ -43,23 +45,37 @@ def as_text(value: Any, name: str = "") -> str:
     return f"{value:.12g}" if isinstance(value, float) else str(value)
 
 
+def _range_text(table: Mapping[str, Any] | str) -> str:
+    """A range as --range takes it."""
+    if isinstance(table, str):
+        return table
+    own = {name: value for name, value in table.items() if name != "frames"}
+    words = [
+        f"{name.replace('_', '-')}={''.join(as_text(value).lower().split())}" for name, value in own.items()
+    ]
+    return " ".join([as_text(table["frames"], "frames"), *words])
+
+
 def option_words(options: Mapping[str, Any]) -> list[list[str]]:
     """Each option, with its value. A recipe reads best before its exceptions."""
     found = []
     for name, value in sorted(said(options).items(), key=lambda item: item[0] not in RECIPES):
         declared = DECLARED.get(name)
         flag = flag_of(name, declared) if declared else _UNDECLARED.get(name, name.replace("_", "-"))
-        if value is False:
-            found += [[f"--no-{flag}"]] * bool(declared and declared.negatable)
+        if name == "ranges":
+            found += [["--range", _range_text(table)] for table in as_list(value)]
         elif value is True:
             found.append([f"--{flag}"])
-        else:
-            several = declared and declared.repeatable and isinstance(value, list | tuple)
-            found += [[f"--{flag}", as_text(each, name)] for each in (value if several else [value])]
+        elif value is not False:
+            values = as_list(value) if declared and declared.repeatable else [value]
+            found += [[f"--{flag}", as_text(each, name)] for each in values]
+        elif declared and declared.negatable:
+            found.append([f"--no-{flag}"])
     return found
 
 
 def command_line(path: Path, options: Mapping[str, Any]) -> str:
+    """The whole `restore` command for an input."""
     name = os.path.join(".", path) if re.match("-.", str(path)) else str(path)
     words = ["quatinpaint", "restore", name, *(word for words in option_words(options) for word in words)]
     return " ".join(quoted(word, users_shell()) for word in words)

@@ -5,6 +5,8 @@ from typing import Any
 from quatinpaint.planning.plan import Plan
 from quatinpaint.planning.stage_options import PICTURE_STAGES, Detection
 
+_STARTING = 1.5  # seconds to import, plan and join
+_LOADING = 4  # more, to load the compiled code and examine the reel's samples
 # Seconds a million pixels, on one core of the machine named in docs/benchmarks.md.
 _TUNED = {"fast": 0.7, "balanced": 2.0, "best": 22.0, "paper": 150.0}
 _CONVEX = {"fast": 3.0, "balanced": 6.0, "best": 20.0, "paper": 30.0}
@@ -42,12 +44,24 @@ def _seconds_a_megapixel(plan: Plan) -> float:
     return each_frame + each_picture * max(float(plan.main.source.rate / plan.source.rate), 1)
 
 
+def job_seconds(plan: Plan, workers: int, frame_seconds: float | None = None) -> float | None:
+    """How long the job will take. `frame_seconds` is one core's time for a frame, where that was measured."""
+    if not plan.count:
+        return None
+    megapixels = plan.source.width * plan.source.height / 1e6
+    each = _seconds_a_megapixel(plan) * megapixels
+    if frame_seconds is not None:
+        each = frame_seconds + _CODING * len(plan.targets) * megapixels
+    busy = min(plan.work.workers(workers), plan.work.layout.count_blocks(plan.count))
+    starting = _STARTING + (_LOADING if plan.work.search or plan.work.changes_every_pixel else 0)
+    return round(starting + plan.count * each / busy, 1)
+
+
 def estimate(plan: Plan, workers: int) -> dict[str, Any]:
     """The plan as plain values, for --dry-run. Time and disk are None for a pipe of unknown length."""
     request, source, layout = plan.request, plan.source, plan.work.layout
     workers = plan.work.workers(workers)
     pixels = source.width * source.height * (plan.count or 0)
-    work = _seconds_a_megapixel(plan)
     size = 0.0
     for target in plan.targets.values():
         held = target.source.pixels
@@ -67,8 +81,6 @@ def estimate(plan: Plan, workers: int) -> dict[str, Any]:
         "window": layout.stride + 2 * layout.context,
         "workers": workers,
         "memory_bytes": plan.work.footprint.total(layout, workers),
-        "seconds": round(1 + pixels / 1e6 * work / min(workers, layout.count_blocks(plan.count or 1)), 1)
-        if pixels
-        else None,
+        "seconds": job_seconds(plan, workers),
         "disk_bytes": int(2 * size) if pixels else None,  # The parts stay until the whole is in place.
     }

@@ -10,18 +10,18 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from quatinpaint.core.declaring import Option, checked, flag_of, said
+from quatinpaint.core.declaring import Option, as_list, checked, flag_of, said
 from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.planning.parsing import is_rectangle
 from quatinpaint.planning.request import BOXES, DECLARED, RANGE_OPTIONS, RECIPES, make_request
 
 FORMAT_VERSION = 1
-HEADING = "# Settings for quatinpaint"
 _LARGEST = 2**24  # bytes
 _NAMES = {flag_of(name, each): name for name, each in DECLARED.items() if name != "settings"}
 _NO_FILE = {"overlay": "auto", "report": "json|csv|html?", "access_copy": "mp4", "output": "-"}
 # Options that cannot stand together. One on the command line takes the place of the file's others.
 _RIVALS = (tuple(RECIPES), ("output", "output_dir"), ("crf", "lossless"), ("chapters", "split_scenes"))
+_ADDING = (*BOXES, "track", "add_cut", "remove_cut", "ranges")  # The command line's come after the file's.
 
 
 def is_file(name: str, value: Any) -> bool:
@@ -48,7 +48,7 @@ def with_paths(options: Mapping[str, Any], change: Any) -> dict[str, Any]:
 
 
 def _line_of(text: str, key: str, table: int) -> int:
-    """`table` counts the [[range]] tables, from 1."""
+    """The line on which a key stands. `table` counts the [[range]] tables, from 1."""
     seen, spelled = 0, re.sub("[-_]", "[-_]", re.escape(key).replace("\\-", "-"))
     for number, line in enumerate(text.split("\n"), 1):
         seen += bool(re.match(r"\s*\[\[", line))
@@ -58,11 +58,13 @@ def _line_of(text: str, key: str, table: int) -> int:
 
 
 def _nearest(word: Any, among: list[str]) -> str:
+    """The end of a message that suggests the right word, if one is near."""
     close = difflib.get_close_matches(str(word).lower().replace("_", "-"), among, 1, 0.4)
     return f"; did you mean {close[0]}?" if close else ""
 
 
 def _value(name: str, declared: Option, value: Any) -> Any:
+    """An option's checked value, in the form that the command line gives it."""
     flag = flag_of(name, declared)
     is_box = name in BOXES and isinstance(value, list) and value and all(type(n) is int for n in value)
     if isinstance(value, datetime.time):  # as in start = 00:00:01
@@ -96,6 +98,7 @@ def _value(name: str, declared: Option, value: Any) -> Any:
 
 
 def _option(key: str, value: Any, in_range: bool) -> tuple[str, Any]:
+    """The name and the checked value of one line of the file."""
     name = _NAMES.get(key.replace("_", "-"), key if key in _NAMES.values() else None)
     if in_range and key == "blank":
         return key, _value(key, Option(bool, None, ""), value)
@@ -160,64 +163,74 @@ def _check_limits(tables: list[dict[str, Any]], text: str, source: object) -> No
                     raise OptionError(f"{source}, line {_line_of(text, flag, number)}: {error}") from None
 
 
-def read_settings(path: Path) -> dict[str, Any]:
-    """Names of files in it are taken from its own folder."""
+def settings_in(path: Path) -> str:
+    """The text of a settings file."""
     try:
         with path.open("rb") as file:
             raw = file.read(_LARGEST)
-        # Notepad has saved text as UTF-16, and in Windows' own code page.
-        text = raw.decode("utf-16") if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else raw.decode()
     except OSError as error:
         raise InputError(f"cannot read the settings file {path} ({error.strerror}): check the name") from None
+    return decoded_settings(raw, path)
+
+
+def decoded_settings(raw: bytes, source: object) -> str:
+    """A settings file's bytes as text. Notepad has saved text as UTF-16 too."""
+    try:
+        return raw.decode("utf-16" if raw[:2] in (b"\xff\xfe", b"\xfe\xff") else "utf-8-sig")
     except UnicodeDecodeError:
-        raise OptionError(f"{path} is not UTF-8 text: save the settings file as UTF-8") from None
+        raise OptionError(f"{source} is not UTF-8 text: save the settings file as UTF-8") from None
+
+
+def stored_options(text: str, path: Path) -> dict[str, Any]:
+    """The options in the text of the settings file at a path. Names of files are taken from its folder."""
     return with_paths(parse_settings(text, path), lambda name: path.parent / os.path.expanduser(name))
 
 
+def read_settings(path: Path) -> dict[str, Any]:
+    """The options in a settings file."""
+    return stored_options(settings_in(path), path)
+
+
+def parse_range(text: str) -> dict[str, Any]:
+    """A [[range]] table from the value of --range, such as "120:300 scan=progressive stabilize=false"."""
+    frames, *words = text.split() or [""]
+    pairs = [word.partition("=") for word in words]
+    if not pairs or not all(value for _, _, value in pairs):
+        raise OptionError(f"--range takes frames and values, as in '120:300 gamma=1.2', not {text!r}")
+    switches = {"true": True, "false": False}
+    table = {"frames": frames} | {key: switches.get(value.lower(), value) for key, _, value in pairs}
+    try:
+        return dict(_option(key, value, in_range=True) for key, value in table.items())
+    except OptionError as error:
+        raise OptionError(
+            f"--range {frames}: {error}".replace("move it above the first [[range]]", "give it alone")
+        ) from None
+
+
+def _overruled(own: Mapping[str, Any]) -> set[str]:
+    """The file's options that give way to these from the command line, though they have other names."""
+    names = {other for rivals in _RIVALS for other in rivals if set(rivals) & set(own)}
+    if {"start_time", "end_time"} & set(own):
+        names.add("frames")
+    elif "frames" in own:
+        names |= {"start_time", "end_time"}
+    if str(own.get("denoise")).lower() in ("none", "0"):
+        names.add("denoise_strength")
+    return names
+
+
+def over_stored(given: Mapping[str, Any], stored: Mapping[str, Any]) -> dict[str, Any]:
+    """These options over a settings file's. Boxes, cuts and ranges add to the file's."""
+    own = said(given)
+    if "ranges" in own:
+        own["ranges"] = list(map(parse_range, as_list(own["ranges"])))
+    kept = {name: value for name, value in stored.items() if name not in _overruled(own)}
+    for name in _ADDING:
+        if name in own and name in stored:
+            own[name] = as_list(stored[name]) + as_list(own[name])
+    return dict(given) | kept | own
+
+
 def with_settings(given: Mapping[str, Any]) -> dict[str, Any]:
-    """These options over those of their settings file. Boxes and cuts add to the file's."""
-    if not given.get("settings"):
-        return dict(given)
-    stored, own = read_settings(Path(given["settings"])), said(given)
-    beaten = {other for rivals in _RIVALS for other in rivals if set(rivals) & set(own)}
-    beaten |= (
-        {"frames"}
-        if {"start_time", "end_time"} & set(own)
-        else {"start_time", "end_time"}
-        if "frames" in own
-        else set()
-    )
-    beaten |= {"denoise_strength"} if str(own.get("denoise")).lower() in ("none", "0") else set()
-    for name in (
-        name for name in (*BOXES, "track", "add_cut", "remove_cut") if name in own and name in stored
-    ):
-        own[name] = [
-            each
-            for part in (stored[name], own[name])
-            for each in (part if isinstance(part, list | tuple) else [part])
-        ]
-    return dict(given) | {name: value for name, value in stored.items() if name not in beaten} | own
-
-
-def _toml(value: Any) -> str:
-    if isinstance(value, list | tuple):
-        return f"[{', '.join(map(_toml, value))}]"
-    return json.dumps(value if isinstance(value, bool | int | float) else str(value), ensure_ascii=False)
-
-
-def settings_text(options: Mapping[str, Any], folder: Path) -> str:
-    """For a file in that folder."""
-
-    def near(name: str) -> str:
-        path, base = Path(os.path.abspath(name)), os.path.abspath(folder)
-        return (path.relative_to(base) if path.is_relative_to(base) else path).as_posix()
-
-    def lines(table: Mapping[str, Any]) -> list[str]:
-        own = with_paths({n: v for n, v in said(table).items() if n in _NAMES.values() or n == "blank"}, near)
-        return [
-            f"{flag_of(name, DECLARED[name]) if name in DECLARED else name} = {_toml(value)}"
-            for name, value in own.items()
-        ]
-
-    tables = [line for table in options.get("ranges", ()) for line in ("", "[[range]]", *lines(table))]
-    return "\n".join([HEADING, f"version = {FORMAT_VERSION}", *lines(options), *tables, ""])
+    """These options over those of the settings file that they name, if any."""
+    return over_stored(given, read_settings(Path(given["settings"])) if given.get("settings") else {})

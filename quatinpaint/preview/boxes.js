@@ -1,85 +1,140 @@
-// Boxes on the picture, each kept as the text of its option.
+// Boxes on the picture. Each is kept as the text of its option: X,Y,W,H, then perhaps @FIRST:LAST or @FRAME.
 import { $, clamp, drag, fill, list, make } from "./dom.js";
-import { change, facts, height, known, shotAt, state, width } from "./state.js";
+import { surveyedShot } from "./layers.js";
+import { change, height, inputFrame, known, state, width } from "./state.js";
 
-const BOXES = { crop: "Crop", protect: "Protect", overlay: "Logo", region: "Fill" };
-const CORNERS = { nw: [1, 1], ne: [0, 1], sw: [1, 0], se: [0, 0] };  // whether each is at the left, and at the top
-const textsOf = kind => kind !== "crop" ? state.options[kind] : /\d/.test(state.options.crop) ? [state.options.crop] : [];
-const numbersOf = text => text.split("@")[0].split(",").map(Number);
+const NAMES = { crop: "Crop", protect: "Protect", overlay: "Logo", region: "Fill", track: "Follow" };
+const CORNERS = { nw: [0, 0], ne: [1, 0], sw: [0, 1], se: [1, 1] };  // whether each is at the right, and at the bottom
+const KEY_STEPS = { a: [-2, 0], d: [2, 0], w: [0, -2], s: [0, 2] };
 
+function textsOf(kind) {
+  if (kind !== "crop") return state.options[kind];
+  return /\d/.test(state.options.crop) ? [state.options.crop] : [];
+}
+
+const placeOf = text => text.split("@")[0];
+const numbersOf = text => placeOf(text).split(",").map(Number);
+const framesOf = text => (text.split("@")[1] ?? ":").split(":");
+
+// Sets the text of one box, or with null deletes it.
 export function setBox(kind, at, text) {
   change(() => {
+    if (kind === "crop") {
+      if (text) state.options.crop = text;
+      else delete state.options.crop;
+      return;
+    }
     // Marking alone would turn the search for dirt off, which the page shows as on.
-    if (kind !== "crop" && (state.options.detect ?? known.job?.whole.detect) !== "none") state.options.detect ??= "auto";
-    if (kind !== "crop") state.options[kind].splice(at, 1, ...(text ? [text] : []));
-    else text ? (state.options.crop = text) : delete state.options.crop;
+    if ((state.options.detect ?? known.job?.whole.detect) !== "none") state.options.detect ??= "auto";
+    state.options[kind].splice(at, 1, ...(text ? [text] : []));
   });
 }
 
-export function place(element, [x, y, w, h]) {
-  Object.assign(element.style, { left: `${100 * x / width}%`, top: `${100 * y / height}%`, width: `${100 * w / width}%`, height: `${100 * h / height}%` });
+const moveBox = (kind, at, box) => setBox(kind, at, textsOf(kind)[at].replace(/^[^@]*/, inside(box).join()));
+
+export function place(element, [x, y, across, down]) {
+  element.style.left = `${100 * x / width}%`;
+  element.style.top = `${100 * y / height}%`;
+  element.style.width = `${100 * across / width}%`;
+  element.style.height = `${100 * down / height}%`;
   return element;
 }
 
-export function inside([x, y, w, h]) {
-  [w, h] = [clamp(Math.round(w), 1, width), clamp(Math.round(h), 1, height)];
-  return [clamp(Math.round(x), 0, width - w), clamp(Math.round(y), 0, height - h), w, h];
+// The nearest box of whole pixels that lies in the frame.
+export function inside([x, y, across, down]) {
+  across = clamp(Math.round(across), 1, width);
+  down = clamp(Math.round(down), 1, height);
+  return [clamp(Math.round(x), 0, width - across), clamp(Math.round(y), 0, height - down), across, down];
 }
 
-// In the input's pixels, which move with the stabiliser. The crop is made after that.
+// A pointer's place in the input's pixels, which move with the stabiliser. The crop is made after that.
 export function pointOf(event, kind = "crop") {
-  const { left, top, width: across, height: down } = $("stage").getBoundingClientRect();
-  const move = new DOMMatrix(kind === "crop" ? undefined : known.move).inverse();
-  const { x, y } = move.transformPoint({ x: (event.clientX - left) * width / across, y: (event.clientY - top) * height / down });
+  const stage = $("stage").getBoundingClientRect();
+  const point = { x: (event.clientX - stage.left) * width / stage.width, y: (event.clientY - stage.top) * height / stage.height };
+  const { x, y } = new DOMMatrix(kind === "crop" ? undefined : known.move).inverse().transformPoint(point);
   return [clamp(x, 0, width), clamp(y, 0, height)];
 }
 
-const keep = (kind, at, box) => setBox(kind, at, textsOf(kind)[at].replace(/^[^@]*/, inside(box).join()));
+const between = ([x1, y1], [x2, y2]) => [Math.min(x1, x2), Math.min(y1, y2), Math.abs(x2 - x1), Math.abs(y2 - y1)];
+
+// A box after a drag by so many pixels. A corner may pass its opposite, which stays where it is.
+function dragged([x, y, across, down], corner, [right, lower]) {
+  if (!corner) return [x + right, y + lower, across, down];
+  const held = [clamp(x + corner[0] * across + right, 0, width), clamp(y + corner[1] * down + lower, 0, height)];
+  return between(held, [x + (1 - corner[0]) * across, y + (1 - corner[1]) * down]);
+}
 
 function onPicture([kind, at]) {
-  const element = make("div", { className: `box ${kind}`, id: `box-${kind}-${at}`, tabIndex: 0 }, make("span", { textContent: BOXES[kind] }),
-    ...Object.keys(CORNERS).map(corner => make("i", { className: corner })));
+  const corners = Object.keys(CORNERS).map(corner => make("i", { className: corner }));
+  const element = make("div", { className: `box ${kind}`, id: `box-${kind}-${at}`, tabIndex: 0 },
+    make("span", { textContent: NAMES[kind] }), ...corners);
   element.title = "Drag it, or a corner. W, A, S and D move it, and with Shift resize it. Delete removes it.";
   element.onpointerdown = start => {
-    const box = numbersOf(textsOf(kind)[at]), corner = CORNERS[start.target.className];
-    const moved = event => {
-      const by = pointOf(event, kind).map((to, n) => to - pointOf(start, kind)[n]);
-      return inside(box.map((value, n) => value + by[n % 2] * (!corner ? n < 2 : n < 2 ? corner[n] : 1 - 2 * corner[n - 2])));
-    };
+    const box = numbersOf(textsOf(kind)[at]), from = pointOf(start, kind);
+    const boxAt = event => inside(dragged(box, CORNERS[start.target.className], pointOf(event, kind).map((to, n) => to - from[n])));
     start.stopPropagation();
-    drag(start, event => place(element, moved(event)), event => moved(event).join() === box.join() || keep(kind, at, moved(event)));
+    drag(start, event => place(element, boxAt(event)), event => moveBox(kind, at, boxAt(event)));
   };
   element.onkeydown = event => {
-    const step = { a: [-1, 0], d: [1, 0], w: [0, -1], s: [0, 1] }[event.key.toLowerCase()];
-    if (step) keep(kind, at, numbersOf(textsOf(kind)[at]).map((value, n) => (n > 1) === event.shiftKey ? value + 2 * step[n % 2] : value));
-    else if (["Delete", "Backspace"].includes(event.key)) setBox(kind, at, null), $("view").focus();
+    if (event.ctrlKey || event.metaKey || event.altKey) return;
+    const step = KEY_STEPS[event.key.toLowerCase()];
+    if (step) {
+      moveBox(kind, at, dragged(numbersOf(textsOf(kind)[at]), event.shiftKey && CORNERS.se, step));
+    } else if (["Delete", "Backspace"].includes(event.key)) {
+      setBox(kind, at, null);
+      $("view").focus();
+    }
   };
   return element;
 }
 
-function inList([kind, at]) {
-  const field = make("input", { type: "text", ariaLabel: `${BOXES[kind]}: left, top, width, height @ first : last frame` });
-  field.title = field.ariaLabel;
-  field.onchange = () => setBox(kind, at, field.value.replaceAll(" ", ""));
-  const toShot = async ({ target }) => {
-    target.textContent = "Waiting";
-    const [first, stop] = await shotAt(state.frame);
-    target.textContent = "Shot";
-    if (textsOf(kind)[at]) setBox(kind, at, `${textsOf(kind)[at].split("@")[0]}@${first}:${stop - 1}`);
+// The fields for a box's frames. A thing that is followed has one: the frame in which the box fits it.
+function frameFields(kind, at) {
+  const labels = kind === "track" ? ["frame"] : ["first", "last"];
+  const fields = labels.map(label => make("input", {
+    type: "text", className: "frames", inputMode: "numeric", placeholder: label, ariaLabel: `${NAMES[kind]}: ${label} frame`,
+  }));
+  const setFrames = frames => setBox(kind, at, placeOf(textsOf(kind)[at]) + (frames.some(Boolean) ? `@${frames.join(":")}` : ""));
+  for (const field of fields) field.onchange = () => setFrames(fields.map(each => each.value.trim()));
+  if (kind === "track") return ["in frame", ...fields];
+  const shot = make("button", { textContent: "Shot", title: "Only in this shot" });
+  shot.onclick = async () => {
+    const [first, stop] = await surveyedShot();
+    if (textsOf(kind)[at]) setFrames([`${first}`, `${stop - 1}`]);
   };
-  return make("div", { className: `row ${kind}` }, make("span", { textContent: BOXES[kind] }), field,
-    ...(kind === "crop" ? [] : [make("button", { textContent: "Shot", title: "Only in this shot", onclick: toShot })]),
-    make("button", { textContent: "\u00d7", ariaLabel: "Delete this box", onclick: () => setBox(kind, at, null) }));
+  return ["frames", fields[0], "to", fields[1], shot];
+}
+
+function inList([kind, at]) {
+  const field = make("input", { type: "text", ariaLabel: `${NAMES[kind]}: left, top, width, height` });
+  field.title = field.ariaLabel;
+  field.onchange = () => {
+    const typed = field.value.replaceAll(" ", "");
+    setBox(kind, at, typed.includes("@") || !typed ? typed : textsOf(kind)[at].replace(/^[^@]*/, typed));
+  };
+  const remove = make("button", { textContent: "\u00d7", ariaLabel: "Delete this box", onclick: () => setBox(kind, at, null) });
+  const entry = make("div", { className: kind }, make("div", { className: "row" }, make("span", { textContent: NAMES[kind] }), field, remove));
+  if (kind !== "crop") entry.append(make("div", { className: "row dim" }, ...frameFields(kind, at)));
+  return entry;
+}
+
+function isInThisFrame(text) {
+  const [first, last = first] = framesOf(text);
+  return Number(first) <= inputFrame() && (last === "" || inputFrame() <= Number(last));
 }
 
 export function showBoxes() {
-  const all = Object.keys(BOXES).flatMap(kind => textsOf(kind).map((_, at) => [kind, at])), now = facts.first + state.frame;
-  const [crops, others] = [true, false].map(isCrop => all.filter(([kind]) => (kind === "crop") === isCrop));
-  const drawn = [...list($("frame-box"), crops, onPicture), ...list($("boxes"), others, onPicture)];
-  list($("list"), all, inList).forEach((row, n) => {
-    const text = textsOf(all[n][0])[all[n][1]], [first, last] = (text.split("@")[1] ?? ":").split(":");
-    fill(row.querySelector("input"), text);
-    place(drawn[n], numbersOf(text)).hidden = numbersOf(text).length !== 4 || now < (first || 0) || now > (last || Infinity);
+  const all = Object.keys(NAMES).flatMap(kind => textsOf(kind).map((_, at) => [kind, at]));
+  const drawn = [
+    ...list($("frame-box"), all.filter(([kind]) => kind === "crop"), onPicture),
+    ...list($("boxes"), all.filter(([kind]) => kind !== "crop"), onPicture),
+  ];
+  list($("list"), all, inList).forEach((entry, n) => {
+    const [kind, at] = all[n], text = textsOf(kind)[at];
+    const values = [placeOf(text), ...framesOf(text)];
+    entry.querySelectorAll("input").forEach((field, index) => fill(field, values[index]));
+    if (!drawn[n].matches(":active")) place(drawn[n], numbersOf(text));  // unless it is being dragged
+    drawn[n].hidden = numbersOf(text).length !== 4 || !isInThisFrame(text);
   });
   $("stage").classList.toggle("drawing", Boolean(known.pen));
   for (const button of $("pens").children) button.ariaPressed = button.dataset.pen === known.pen;
@@ -88,16 +143,17 @@ export function showBoxes() {
 export function addBox(box) {
   const kind = known.pen, at = kind === "crop" ? 0 : state.options[kind].length;
   known.pen = null;
-  setBox(kind, at, inside(box).join());
+  setBox(kind, at, inside(box).join() + (kind === "track" ? `@${inputFrame()}` : ""));
   $(`box-${kind}-${at}`).focus();
 }
 
 export function drawBox(start) {
-  const kind = known.pen, from = pointOf(start, kind), sketch = make("div", { className: `box ${kind}` });
-  const box = event => [...pointOf(event, kind).map((to, n) => Math.min(to, from[n])), ...pointOf(event, kind).map((to, n) => Math.abs(to - from[n]))];
+  const kind = known.pen, from = pointOf(start, kind);
+  const sketch = make("div", { className: `box ${kind}` });
   $(kind === "crop" ? "stage" : "moving").append(sketch);
-  drag(start, event => place(sketch, box(event)), event => {
+  drag(start, event => place(sketch, between(from, pointOf(event, kind))), event => {
     sketch.remove();
-    if (Math.min(...box(event).slice(2)) >= 2) addBox(box(event));
+    const box = between(from, pointOf(event, kind));
+    if (Math.min(box[2], box[3]) >= 2) addBox(box);
   });
 }

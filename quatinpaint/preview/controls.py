@@ -22,8 +22,9 @@ from quatinpaint.planning.request import (
 from quatinpaint.planning.stage_options import STAGE_OPTIONS
 from quatinpaint.solvers.settings import Settings
 
-_PLACE = re.compile(r"auto|\d{1,6}(,\d{1,6}){3}(@\d{0,9}:\d{0,9})?")
-_LISTS = (*BOXES, "add_cut", "remove_cut")
+_PLACE = re.compile(r"auto|\d{1,6}(,\d{1,6}){3}(@\d{0,9}(:\d{0,9})?)?")
+_PENS = (*BOXES, "track")
+_LISTS = (*_PENS, "add_cut", "remove_cut")
 _DELIVERY = (
     "output",
     "overwrite",
@@ -47,78 +48,65 @@ _CONTROLS = {
 } | {name: DECLARED[name] for name in ("field_order", *_DELIVERY)}
 # Each strength, and the repair that it belongs to.
 _STRENGTHS = {name: each.needs for name, each in _CONTROLS.items() if each.needs}
+PAGE_OPTIONS = (*_CONTROLS, *_LISTS)
 
 
 def controls() -> dict[str, Any]:
-    def described(name: str, declared: Option) -> dict[str, Any]:
-        choices = list(declared.kind) if isinstance(declared.kind, tuple) else None
-        facts = {
+    """What the page needs to know of each option that it has a control for."""
+    return {
+        name: {
             "flag": flag_of(name, declared),
             "help": declared.help,
             "hint": declared.metavar,
-            "choices": choices,
-        }
-        return facts | {
+            "choices": list(declared.kind) if isinstance(declared.kind, tuple) else None,
             "isSwitch": declared.kind is bool,
             "byRange": name in RANGE_OPTIONS,
             "delivers": name in _DELIVERY,
         }
-
-    return {name: described(name, each) for name, each in _CONTROLS.items()}
+        for name, declared in _CONTROLS.items()
+    }
 
 
 def _shown(table: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of a table's values that have a control, as true, false or text."""
     own = {name: value for name, value in said(table).items() if name in _CONTROLS or name == "blank"}
     return {name: value if isinstance(value, bool) else as_text(value) for name, value in own.items()}
 
 
+def _is_file(name: str, value: Any) -> bool:
+    """Whether a value in one of the lists is a mask's name, which the page neither shows nor may give."""
+    return name in BOXES and not _PLACE.fullmatch(value)
+
+
 def for_the_page(given: Mapping[str, Any]) -> dict[str, Any]:
     """Those of the options that the page can change. A range's boxes become boxes with frames."""
-    lists = {
-        name: [each for each in as_list(given.get(name)) if name not in BOXES or _PLACE.fullmatch(each)]
-        for name in _LISTS
-    }
+    lists = {name: [each for each in as_list(given.get(name)) if not _is_file(name, each)] for name in _LISTS}
     ranges = []
     for table in given.get("ranges") or ():
-        start, stop = parse_frames(table["frames"])
         for name in BOXES:
             lists[name] += boxes_in(table, name)
-        ranges += [{"frames": as_text((start, stop), "frames"), **own} for own in [_shown(table)] if own]
+        values = _shown(table)
+        if values:
+            ranges.append({"frames": as_text(parse_frames(table["frames"]), "frames"), **values})
     return _shown(given) | lists | {"ranges": ranges}
 
 
-def beyond_the_page(options: Mapping[str, Any]) -> list[str]:
-    """The flags of those options that `for_the_page` leaves out."""
-    kept = {name for name in options if name in _CONTROLS or name == "ranges"}
-    kept |= {
-        name
-        for name in _LISTS
-        if for_the_page(options)[name] == as_list(options.get(name))
-        or name not in options
-        or options.get("ranges")
-    }
-    return [f"--{flag_of(name, DECLARED[name])}" for name in options if name not in kept]
-
-
 def _checked(name: str, value: Any) -> Any:
+    """A control's value from the page, as the command line would give it."""
     declared = Option(bool, None, "") if name == "blank" else _CONTROLS.get(name)
     if declared is None or not isinstance(value, bool if declared.kind is bool else str):
         raise OptionError(f"the page cannot set {name} to that")
-    read = (
-        number
-        if declared.kind is float
-        else declared.kind
-        if callable(declared.kind) and declared.kind is not Path
-        else str
-    )
+    if declared.kind is Path or not callable(declared.kind):
+        return value
     try:
-        return read(value)
+        return number(value) if declared.kind is float else declared.kind(value)
     except ValueError:
         raise OptionError(f"--{flag_of(name, declared)} cannot be {value!r}") from None
 
 
 def _listed(name: str, values: Any) -> list[Any]:
-    if name not in BOXES:
+    """The page's boxes of one kind, or its cuts, once they are checked."""
+    if name not in _PENS:
         if not isinstance(values, list) or not all(type(each) is int for each in values):
             raise OptionError("the page sent a cut that is no frame")
     elif not isinstance(values, list) or not all(isinstance(p, str) and _PLACE.fullmatch(p) for p in values):
@@ -129,50 +117,52 @@ def _listed(name: str, values: Any) -> list[Any]:
 
 
 def _range(table: Any) -> dict[str, Any]:
-    if (
-        not isinstance(table, dict)
-        or not isinstance(table.get("frames"), str)
-        or set(table) - {*RANGE_OPTIONS, "frames", "blank"}
-    ):
+    """One of the page's ranges, once it is checked."""
+    is_table = isinstance(table, dict) and isinstance(table.get("frames"), str)
+    if not is_table or set(table) - {*RANGE_OPTIONS, "frames", "blank"}:
         raise OptionError("the page sent a range that it cannot set")
     return {name: value if name == "frames" else _checked(name, value) for name, value in table.items()}
 
 
 def with_choices(given: Mapping[str, Any], chosen: Any) -> dict[str, Any]:
-    """The command line's options, with the page's in the place of all that it can change.
+    """The given options, with the page's in the place of all that it can change.
 
-    The page remembers the strength of a repair that is off. That is left out here, as is all that changes
-    nothing.
+    The page remembers the strength of a repair that is off. That is left out here.
     """
     if not isinstance(chosen, dict) or not isinstance(chosen.get("ranges", []), list) or "blank" in chosen:
         raise OptionError("the page sent no options")
-    own = {name: _checked(name, value) for name, value in chosen.items() if name not in (*_LISTS, "ranges")}
+    values = {name: value for name, value in chosen.items() if name not in (*_LISTS, "ranges", "origin")}
+    own = {name: _checked(name, value) for name, value in values.items()}
     options = {
         name: value
         for name, value in said(given).items()
-        if name not in (*_CONTROLS, *_LISTS, "settings", "ranges")
+        if name not in (*PAGE_OPTIONS, "settings", "ranges")
     }
     for name in _LISTS:
-        files = [place for place in as_list(given.get(name)) if name in BOXES and not _PLACE.fullmatch(place)]
+        files = [each for each in as_list(given.get(name)) if _is_file(name, each)]
         options[name] = [*files, *_listed(name, chosen.get(name, []))]
-    make_request({"film": True, "tape": True} | {name: own[name] for name in _STRENGTHS if name in own})
-    repairs = make_request(options | {name: value for name, value in own.items() if name not in _STRENGTHS})
-    is_on = _values(repairs, repairs.usual)
-    options |= {
-        name: value for name, value in own.items() if name not in _STRENGTHS or is_on[_STRENGTHS[name]]
-    }
     options["ranges"] = list(map(_range, chosen.get("ranges", [])))
+    strengths = {name: value for name, value in own.items() if name in _STRENGTHS}
+    make_request({"film": True, "tape": True} | strengths)  # A resting strength must be valid too.
+    repairs = make_request(options | {name: value for name, value in own.items() if name not in strengths})
+    is_on = [_values(repairs, passage) for passage in (repairs.usual, *repairs.ranges)]
+    resting = [name for name in strengths if not any(each[_STRENGTHS[name]] for each in is_on)]
+    return said(options | {name: value for name, value in own.items() if name not in resting})
+
+
+def without_needless(options: dict[str, Any]) -> dict[str, Any]:
+    """The options without the switches that change nothing, such as --deflicker beside --film."""
     request = make_request(options)
-    for name in (name for name in own if isinstance(own[name], bool) or own[name] in ("auto", "none")):
-        if (
-            _request_or_none(fewer := {other: value for other, value in options.items() if other != name})
-            == request
-        ):
-            options = fewer
-    return said(options)
+    for name, value in list(options.items()):
+        if name in _CONTROLS and (isinstance(value, bool) or value in ("auto", "none")):
+            fewer = {other: value for other, value in options.items() if other != name}
+            if _request_or_none(fewer) == request:
+                options = fewer
+    return options
 
 
 def _request_or_none(options: Mapping[str, Any]) -> Request | None:
+    """The request for these options, or None if they are refused."""
     try:
         return make_request(options)
     except OptionError:

@@ -1,3 +1,4 @@
+// Small helpers for the page's elements.
 export const $ = id => document.getElementById(id);
 export const clamp = (value, least, most) => Math.min(Math.max(value, least), most);
 
@@ -21,8 +22,11 @@ export function fill(input, value) {
   else if (input !== document.activeElement || input.type !== "text") input.value = value ?? "";
 }
 
+// Follows the pointer from a press until its release.
 export function drag(start, move, end = () => {}) {
   const stop = new AbortController();
   addEventListener("pointermove", move, stop);
   addEventListener("pointerup", event => { stop.abort(); end(event); }, stop);
+  addEventListener("pointercancel", () => stop.abort(), stop);
+  addEventListener("dragstart", event => event.preventDefault(), stop);  // Selected text would be dragged instead.
 }

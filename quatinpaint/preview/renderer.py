@@ -1,10 +1,12 @@
 """Surveying a video with some options, and making any frame of its output."""
 
 import base64
+import time
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
+from statistics import fmean
 from typing import Any
 
 import cv2
@@ -35,12 +37,19 @@ from quatinpaint.survey.video import Observed
 NEAR = 12  # frames ahead, up to which going on is quicker than starting afresh
 _KEPT_BYTES = 100e6  # of repaired frames, for a loop
 _MOST_OUTLINES = 400
+_FEWEST_TIMED = 3  # frames
 _SURVEYS = 3  # that are kept
 
 
 def as_png(rgb: Array, plan: Plan) -> bytes:
+    """A stored frame as a PNG, turned as a player shows it."""
     shown = plan.source.orientation.shown(to_bytes(rgb))
     return cv2.imencode(".png", shown[..., ::-1], [cv2.IMWRITE_PNG_COMPRESSION, 1])[1].tobytes()
+
+
+def _size_of(answer: dict[str, Any]) -> int:
+    """The bytes that an answer's pictures take."""
+    return sum(len(picture["url"]) for picture in answer["pictures"])
 
 
 def _survey_key(work: Work, framing: Framing) -> Any:
@@ -49,7 +58,12 @@ def _survey_key(work: Work, framing: Framing) -> Any:
     passages = request.usual, *request.ranges
     stated = [(each.frames, each.of(ScanType)) for each in passages if each.of(ScanType).is_on]
     cuts = request.timing.add_cut, request.timing.remove_cut
-    seen = framing.picture, framing.fixed is None, request.places.overlay, request.asks_for(Stabilize)
+    seen = (
+        framing.picture,
+        framing.fixed is None,
+        (request.places.overlay, request.places.track),
+        request.asks_for(Stabilize),
+    )
     search = work.search and replace(work.search, max_size=0)
     return replace(request.reading, fps=None), request.marking, work.footage, search, seen, cuts, stated
 
@@ -71,6 +85,7 @@ class Surveys:
         self.folder = folder
         self.engine = engine
         self.kept: list[_Kept] = []
+        self.seconds = 0.0  # that the latest survey took
 
 
 class _RememberedVideo(FileVideo):
@@ -89,11 +104,13 @@ class _RememberedVideo(FileVideo):
                 self.source = replace(self.source, seeks=kept.seeks)
                 return kept.observed
         self._progress(0)
+        began = time.monotonic()
         try:
             self._crew = Crew(work.executor(surveys.engine), surveys.folder, self._inputs)
             observed = super().observe(work, framing, observers)
         finally:
             surveys.engine.close()
+        surveys.seconds = time.monotonic() - began
         surveys.kept = [
             _Kept(key, set(observers), observed, self.source.seeks),
             *surveys.kept[: _SURVEYS - 1],
@@ -122,8 +139,15 @@ class Renderer:
         self._chain: tuple[Chain[Original], int] | None = None
         self._answers: OrderedDict[int, dict[str, Any]] = OrderedDict()
         self._findings = self._found()
+        self._durations: list[float] = []  # of making each frame that followed on the one before
+
+    @property
+    def frame_seconds(self) -> float | None:
+        """The mean time of a frame in the middle of a run, once a few have been made."""
+        return fmean(self._durations) if len(self._durations) >= _FEWEST_TIMED else None
 
     def _found(self) -> dict[str, Any]:
+        """What the survey found, as every answer carries it."""
         plan, survey = self._plan, self.survey
         overlays = [overlay_facts(overlay, plan.source.orientation) for overlay in survey.overlays]
         return {
@@ -146,18 +170,23 @@ class Renderer:
         return list((turn @ np.linalg.inv(turn @ np.vstack([move, [0, 0, 1]])))[:2].T.ravel().tolist())
 
     def _made(self, t: int) -> dict[str, Any]:
-        plan, (chain, last), self._chain = self._plan, self._chain or (None, 0), None
-        chain = (
-            chain
-            if chain and 0 <= t - last <= NEAR
-            else Chain(self.source, self._context, t, self.source.group)
-        )
-        frame, pictures = chain.go_to(t), []
+        """Repair stored frame t, and return its pictures, the boxes of its repairs and any warning."""
+        plan = self._plan
+        chain, last = self._chain or (None, 0)
+        self._chain = None  # One that is interrupted is not used again.
+        follows = chain is not None and 0 <= t - last <= NEAR
+        if chain is None or not follows:
+            chain = Chain(self.source, self._context, t, self.source.group)
+        began = time.monotonic()
+        frame = chain.go_to(t)
+        pictures = []
         for k in self._schedule.of_frame(t):
             picture = written_picture(chain.shown(self._schedule, k), frame, plan.main.source)
             url = "data:image/png;base64," + base64.b64encode(as_png(picture.rgb(), plan)).decode()
             pictures.append({"url": url, "move": self._move(k)})
-        self._chain = chain, t  # One that was interrupted is not used again.
+        self._chain = chain, t
+        if follows and t > last:
+            self._durations += [(time.monotonic() - began) / (t - last)] * (t - last)
         mask = plan.source.orientation.shown(frame.damage(plan.source.width)).view(np.uint8)
         boxes = cv2.connectedComponentsWithStats(mask)[2][1:]
         repairs = boxes[np.argsort(-boxes[:, 4])[:_MOST_OUTLINES], :4].tolist()
@@ -169,9 +198,6 @@ class Renderer:
         t = int(owners[max(int(np.searchsorted(owners, t, "right")) - 1, 0)])
         self._answers[t] = self._answers.get(t) or self._made(t)
         self._answers.move_to_end(t)
-        while (
-            len(self._answers) > 1
-            and sum(len(p["url"]) for a in self._answers.values() for p in a["pictures"]) > _KEPT_BYTES
-        ):
+        while len(self._answers) > 1 and sum(map(_size_of, self._answers.values())) > _KEPT_BYTES:
             self._answers.popitem(last=False)
         return self._answers[t] | self._findings

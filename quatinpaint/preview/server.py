@@ -16,13 +16,9 @@ from quatinpaint.preview.studio import Studio
 
 bottle.BaseRequest.MEMFILE_MAX = 2**24  # An hour's boxes and ranges pass its usual 100 kB.
 _HOST = "127.0.0.1"
-_PAGES = {
-    "": ("page.html", "text/html"),
-    **{
-        f"{name}.js": (f"{name}.js", "text/javascript") for name in ("page", "state", "dom", "panel", "boxes")
-    },
-    "page.css": ("page.css", "text/css"),
-}
+_SCRIPTS = ("page", "state", "dom", "panel", "boxes", "viewer", "layers", "timeline", "files")
+_PAGES = {"": ("page.html", "text/html"), "page.css": ("page.css", "text/css")}
+_PAGES |= {f"{name}.js": (f"{name}.js", "text/javascript") for name in _SCRIPTS}
 _HEADERS = {
     "Content-Security-Policy": "default-src 'self'; img-src 'self' data:; frame-ancestors 'none'",
     "Referrer-Policy": "same-origin",
@@ -32,6 +28,8 @@ _HEADERS = {
 
 
 class _Server(ThreadingMixIn, WSGIServer):
+    """Answers each request on a thread of its own."""
+
     daemon_threads = True
     allow_reuse_address = os.name != "nt"  # There it lets a second server take a port that is in use.
 
@@ -46,11 +44,14 @@ class _Server(ThreadingMixIn, WSGIServer):
 
 
 class _Handler(WSGIRequestHandler):
+    """Handles a request without printing it."""
+
     def log_message(self, format: str, *arguments: Any) -> None:
         """The terminal holds only the address."""
 
 
 def _application(studio: Studio, token: str, port: int) -> Any:
+    """The routes, each of which starts with the token."""
     app, request, response = bottle.Bottle(), bottle.request, bottle.response
     hosts = {f"{name}:{port}".removesuffix(":80") for name in (_HOST, "localhost")}
 
@@ -93,8 +94,8 @@ def _application(studio: Studio, token: str, port: int) -> Any:
     app.get(f"/{token}/state")(lambda: dict(studio.state))
     app.get(f"/{token}/original/<t:int>")(original)
     app.post(f"/{token}/command")(lambda: studio.command(sent("options"), sent("frame")))
-    app.post(f"/{token}/save")(lambda: studio.save(sent("options")))
-    app.post(f"/{token}/open")(lambda: studio.opened(sent("name"), sent("text")))
+    app.post(f"/{token}/save")(lambda: studio.desk.save(sent("options"), sent("name"), sent("replaces")))
+    app.post(f"/{token}/open")(lambda: studio.desk.open(sent("name"), sent("bytes")))
     app.post(f"/{token}/repair")(lambda: studio.repair(sent("options"), sent("frame"), sent("tab")))
     return app
 

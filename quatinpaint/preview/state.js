@@ -1,58 +1,64 @@
 // All that the user has chosen. The controls, the command and the settings file are drawn from it.
-export const ask = async (path, body) => {
-  const options = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+export async function ask(path, body) {
+  const post = body && { method: "POST", headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
   try {
-    return await (await fetch(path, options)).json();
+    return await (await fetch(path, post)).json();
   } catch {
     return { error: "The preview has stopped. Start it again in the terminal." };
   }
-};
+}
+
 export const facts = await ask("facts");
 export const [width, height] = facts.size;
+const MOST_UNDONE = 30;
 
-// `options` is what the server is sent. The rest says what is looked at. A reload keeps all of it.
-const fresh = { options: facts.chosen, frame: 0, part: 0, scope: "whole", zoom: null, wipe: 50, outline: false };
-export const state = { ...fresh, ...JSON.parse(sessionStorage.getItem(location.pathname)) };
+// A reload keeps all of this. `frame` counts from the job's first, and all other frames from the input's.
+export const state = {
+  options: facts.chosen,  // what the server is sent
+  saved: facts.saved,  // the options as they were last saved or opened
+  file: facts.file,
+  undo: [],
+  surveyedCuts: null,  // where the survey found cuts by itself
+  frame: 0,
+  part: 0,  // which of the frame's pictures
+  scope: "whole",  // or "shot", or "frames"
+  selection: [facts.first, facts.first],  // the first and last frame for the scope "frames"
+  zoom: null,
+  wipe: 50,
+  outline: false,
+  ...JSON.parse(sessionStorage.getItem(location.pathname)),
+};
+
 // What the server has said, and what lasts only while a tool is in hand.
-export const known = { progress: await ask("state"), job: null, repair: null, working: "", notice: "", pen: null, looping: false };
+export const known = {
+  progress: await ask("state"),
+  job: null,  // the command, and what each control stands at
+  repair: null,  // the latest repaired frame, with the survey's findings
+  commandError: "",
+  repairError: "",
+  working: "",
+  notice: "",
+  offered: facts.offered,
+  pen: null,
+  looping: false,
+};
+
+export const inputFrame = () => facts.first + state.frame;
 
 const listeners = [];
 export const onChange = listener => listeners.push(listener);
 
-export function change(edit = () => {}) {
-  const before = JSON.stringify([state.options, state.frame]), options = JSON.stringify(state.options);
+// Every edit goes through here. The listeners hear whether it changed the options, or the picture to show.
+export function change(edit = () => {}, { undoable = true } = {}) {
+  const before = { options: JSON.stringify(state.options), frame: state.frame };
   edit();
-  state.options.ranges = state.options.ranges.filter(range => Object.keys(range).length > 1);
+  const options = before.options !== JSON.stringify(state.options);
+  if (options && undoable) state.undo = [...state.undo.slice(1 - MOST_UNDONE), before.options];
+  if (options) known.notice = "";
   sessionStorage.setItem(location.pathname, JSON.stringify(state));
-  const what = { options: options !== JSON.stringify(state.options), picture: before !== JSON.stringify([state.options, state.frame]) };
-  for (const listener of listeners) listener(what);
+  for (const listener of listeners) listener({ options, picture: options || before.frame !== state.frame });
 }
 
-// The first frame of the shot at hand and the one after its last, counted in the input. It waits for the survey.
-export async function shotAt(t) {
-  while (!known.repair) await new Promise(done => setTimeout(done, 100));
-  return shotNow(t);
+export function undo() {
+  if (state.undo.length) change(() => (state.options = JSON.parse(state.undo.pop())), { undoable: false });
 }
-
-export function shotNow(t) {
-  const starts = known.repair?.shots ?? [0];
-  return [starts.findLast(start => start <= t), starts.find(start => start > t) ?? known.progress.frames].map(n => facts.first + n);
-}
-
-export const ownRange = frames => state.options.ranges.find(range => range.frames === frames.join(":"));
-
-// Sets options for the whole video, or for the shot at hand. An empty value takes the option away.
-export async function choose(values, scope = state.scope) {
-  const byRange = scope === "shot" && Object.keys(values).every(name => facts.controls[name]?.byRange ?? true);
-  const frames = byRange && await shotAt(state.frame);
-  change(() => {
-    if (frames && !ownRange(frames)) state.options.ranges.push({ frames: frames.join(":") });
-    const table = frames ? ownRange(frames) : state.options;
-    for (const [name, value] of Object.entries(values)) value === "" ? delete table[name] : (table[name] = value);
-  });
-}
-
-// What the user has set, and what will run.
-export const chosen = name => (state.scope === "shot" && facts.controls[name].byRange ? ownRange(shotNow(state.frame)) ?? {} : state.options)[name];
-export const inEffect = name => chosen(name) ?? known.job?.[state.scope === "shot" ? "here" : "whole"][name];
-export const isOn = name => ![undefined, false, "", "none", "0"].includes(inEffect(name));

@@ -43,10 +43,13 @@ for (const slider of document.querySelectorAll("input[type=range]"))
   slider.addEventListener("input", () =>
     slider.closest("figure").style.setProperty("--at", slider.value + "%"));
 const field = document.getElementById("protect"), copy = document.getElementById("copy");
-addEventListener("change", () => {
+function showCommand() {
   const ticked = [...document.querySelectorAll("[name=keep]:checked")];
   if (field) field.value = [field.dataset.command, ...ticked.map(box => box.value)].join(" ");
-});
+}
+addEventListener("change", showCommand);
+// After Back, a browser restores the ticks without a change, and may do so just after it shows the page.
+addEventListener("pageshow", () => setTimeout(showCommand));
 copy?.addEventListener("click", () => {
   field.select();
   document.execCommand("copy");  // The newer way needs a secure address, which a file may not count as.

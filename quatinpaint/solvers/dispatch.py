@@ -20,6 +20,7 @@ from quatinpaint.solvers.admm import (
     solve_convex,
     worst_residuals,
 )
+from quatinpaint.solvers.bars import inside_bars
 from quatinpaint.solvers.entries import guess_entries
 from quatinpaint.solvers.lrl.complete import complete, complete_entries
 from quatinpaint.solvers.lrl.published import solve_published
@@ -120,6 +121,25 @@ def _solve_published_lrl(video: Floats, missing: Mask, settings: Settings, noisy
 _CONVEX_SOLVERS = {"qmc": _solve_qmc, "rqtc": _solve_rqtc, "lrl": _solve_published_lrl}
 
 
+def _complete_inside_bars(
+    video: Floats, missing: Mask, settings: Settings, luma: KnownLuma | None
+) -> Completion:
+    """Run the tuned solver on the picture alone, and make what is missing of its black bars black."""
+    inner = np.s_[:, *inside_bars(video, missing)]
+    if missing[inner].shape == missing.shape:
+        return complete(video, missing, settings, False, luma)
+    picture, holes = np.array(video[inner], order="C"), np.array(missing[inner], order="C")
+    luma = luma and replace(luma, mask=np.array(luma.mask[inner], order="C"))
+    done = (
+        complete(picture, holes, settings, False, luma) if holes.any() else Completion(None, np.zeros((0, 2)))
+    )
+    is_bar = np.ones_like(missing)
+    is_bar[inner] = False
+    video[is_bar & missing] = video[is_bar & ~missing].mean(axis=0)
+    video[inner] = picture
+    return done
+
+
 def solve(
     video: Floats,
     missing: Mask,
@@ -141,6 +161,8 @@ def solve(
                 "the tuned solver finds noise only among whole pixels: add --preset paper or --method rqtc"
             )
         return complete_entries(video, missing, settings)
+    if settings.is_tuned and not (noisy or brief or settings.watcher):
+        return _complete_inside_bars(video, missing, settings, luma)
     if settings.is_tuned:
         return complete(video, missing, settings, noisy, luma, brief)
     # The convex models know only whole pixels, so those with doubtful colour count as observed.

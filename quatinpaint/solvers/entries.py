@@ -1,7 +1,7 @@
 """Pixels that have lost only some of their colours.
 
 The fine detail of red, green and blue is nearly the same. So where an estimate is wrong in a known colour, it
-is taken to be wrong by nearly as much in the lost ones: their conditional mean under a Gaussian model of the
+is taken to be wrong in the lost ones too: their conditional mean under a Gaussian model of the
 three errors. Videos are float32 `(frames, height, width, 3)`, and `lost` has the same shape.
 """
 
@@ -15,7 +15,8 @@ from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.core.jit import compiled
 from quatinpaint.solvers.smooth import fill_smoothly
 
-_CORRELATION = 0.97  # between the errors of two colours. Chosen by trial.
+# Between the errors of two colours. Chosen by trial: a higher one holds the colour differences back.
+_CORRELATION = 0.55
 _BITS = np.array([1, 2, 4], np.uint8)  # of the lost colours, in a pixel's pattern
 _GUESS_ROUNDS = 4
 _CHROMA_SIGMA = 1.0  # pixels, by which the first guess's colour differences are blurred in each round

@@ -24,6 +24,12 @@ _FLOW_REDUCTION = 4  # Flow is smooth, so it is completed at a size this many ti
 # A place between pixels is in a hole if a pixel nearer than 0.8 is; the others add little to its colour.
 _ROUND_DOWN = 0.2
 _ROUND_UP = 0.8
+# For the change of light between frames.
+_LIGHT_RING = 24  # pixels around a hole in which it is judged
+_LIGHT_STEP = 3  # One in so many of them is used.
+_FEWEST_JUDGED = 60
+_DARKEST_JUDGED = 0.06  # of white
+_LEAST_CHANGE, _MOST_CHANGE = 0.008, 1.4  # the share from which it counts, and its largest ratio
 # For the variance of a guess; chosen by trial.
 _POOLING_SIGMA = 4  # pixels over which the disagreement of the two directions is averaged
 _MISFIT_PRIOR = 100  # pixels: how much the flow's misfit counts in the video's usual variance
@@ -46,6 +52,7 @@ class _Motion:
 
     flows: Floats  # (frames, height, width, 2)
     linked: Mask  # for each frame, whether its flow is valid: false at a cut, and where neither has a hole
+    light: Floats  # (frames, 3): each frame's exposure in each colour, as a multiple of the first's
     misfit: float  # the mean squared error of one step, with white at 1
 
 
@@ -77,26 +84,47 @@ def flow_through(here: Array, there: Array, unsure: Mask, careful: bool = False)
     return cv2.copyTo(interpolated, unsure.view(np.uint8), flow)
 
 
+def _light_change(here: Floats, there: Floats, flow: Floats, around: Mask) -> Floats:
+    """The gain in each colour from one frame to the next, judged at the pixels `around` a hole."""
+    ys, xs = (each[::_LIGHT_STEP] for each in np.nonzero(around))
+    ends = (
+        np.rint(flow[ys, xs] + np.column_stack([xs, ys]))
+        .astype(int)
+        .clip(0, np.array(around.shape[::-1]) - 1)
+    )
+    before, after = here[ys, xs], there[ends[:, 1], ends[:, 0]]
+    is_lit = np.minimum(before, after).min(axis=1) > _DARKEST_JUDGED
+    if is_lit.sum() < _FEWEST_JUDGED:
+        return np.ones(3)
+    gains = np.median(after[is_lit] / before[is_lit], axis=0)
+    # Small errors would add up along a steady shot.
+    return np.asarray(gains if np.abs(gains - 1).max() > _LEAST_CHANGE else np.ones(3))
+
+
 def _estimate_motion(video: Floats, holes: Mask, careful: bool) -> _Motion:
     """The flow through the holes from each frame to the next, and how well it predicts that frame."""
     grey = [grey_bytes(frame) for frame in video]
     flows = np.zeros((*holes.shape, 2), np.float32)
     linked = np.zeros(len(video), np.bool_)
+    gains = np.ones((len(video), 3), np.float32)
     misfits = []
     for t in range(len(video) - 1):
         unsure = grow(holes[t] | holes[t + 1], _RIM if careful else _STILL_RIM)
         if not unsure.any():
             continue
         flows[t] = flow_through(grey[t], grey[t + 1], unsure, careful)
-        errors = cv2.absdiff(grey[t], warp(grey[t + 1], flows[t]))
+        gain = _light_change(video[t], video[t + 1], flows[t], grow(unsure, _LIGHT_RING) & ~unsure)
+        gain = np.clip(gain, 1 / _MOST_CHANGE, _MOST_CHANGE)
+        errors = cv2.absdiff(grey[t], cv2.convertScaleAbs(warp(grey[t + 1], flows[t]), alpha=1 / gain.mean()))
         linked[t] = unsure.all() or errors[~unsure].mean() <= _CUT_ERROR
         if not linked[t]:
             continue
+        gains[t + 1] = gain
         ring = grow(unsure, _RIM) & ~unsure
         if ring.any():
             misfits.append(np.mean((errors[ring] / 255) ** 2))
     misfit = float(np.median(misfits)) if misfits else 1.0
-    return _Motion(flows, linked, misfit)
+    return _Motion(flows, linked, np.cumprod(gains, axis=0), misfit)
 
 
 @compiled
@@ -137,7 +165,7 @@ def _trace(
 
 
 def _trace_both_ways(video: Floats, holes: Mask, motion: _Motion) -> tuple[_Traces, _Traces]:
-    """What the holes' pixels find in earlier frames, and what they find in later ones."""
+    """What the holes' pixels find in earlier frames, and in later ones, in their own frame's light."""
     places = places_of(holes)
     backward_flows = np.zeros_like(motion.flows)
     for t in np.flatnonzero(motion.linked):
@@ -145,6 +173,11 @@ def _trace_both_ways(video: Floats, holes: Mask, motion: _Motion) -> tuple[_Trac
     linked_backward = np.roll(motion.linked, 1)
     earlier = _Traces(*_trace(video, holes, backward_flows, linked_backward, -1, places))
     later = _Traces(*_trace(video, holes, motion.flows, motion.linked, 1, places))
+    own = places[:, 0].astype(int)
+    for traces, direction in ((earlier, -1), (later, 1)):
+        found = np.flatnonzero(traces.nearness)
+        sources = own[found] + direction * np.rint(1 / traces.nearness[found]).astype(int)
+        traces.colours[found] *= motion.light[own[found]] / motion.light[sources]
     return earlier, later
 
 

@@ -9,6 +9,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Area, Floats, Mask
 from quatinpaint.core.morphology import grow
+from quatinpaint.solvers.bars import inside_bars
 from quatinpaint.solvers.smooth import fill_smoothly
 
 # Chosen by trial.
@@ -57,7 +58,15 @@ def _best_source(guide: Floats, patch: Area, unfilled: Mask, forbidden_corners: 
 
 
 def with_texture(picture: Floats, hole: Mask) -> Floats:
-    """A copy of a unit-range RGB picture, its hole filled with texture from around it."""
+    """A copy of a unit-range RGB picture, its hole filled with texture from around it, but not from bars."""
+    inner = inside_bars(picture[None], hole[None])
+    result = np.where(hole[..., None], 0, picture).astype(np.float32)
+    result[inner] = _textured(picture[inner], np.ascontiguousarray(hole[inner]))
+    return result
+
+
+def _textured(picture: Floats, hole: Mask) -> Floats:
+    """What `with_texture` gives for a picture without bars."""
     one_frame = np.ascontiguousarray(picture[None], np.float32).copy()
     fill_smoothly(one_frame, np.ascontiguousarray(hole[None]), sweeps=_FILL_SWEEPS)
     result = one_frame[0]

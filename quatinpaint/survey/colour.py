@@ -12,7 +12,7 @@ from quatinpaint.core.frame import Frame
 from quatinpaint.core.memo import remembered
 from quatinpaint.filters import grading
 from quatinpaint.filters.fading import NO_FADING, faded_share, fit_fading, matches_fading
-from quatinpaint.filters.light import cast_of, gains_against
+from quatinpaint.filters.light import balancing_gains, gains_against
 from quatinpaint.motion.cuts import are_alike
 from quatinpaint.planning.stage_options import Grade
 from quatinpaint.survey.records import NEAR, SEGMENT, Record, Samples, Shots
@@ -122,10 +122,10 @@ def _grade_from(survey: Survey, shot: range, options: Grade, t: int) -> grading.
     """The grade that a shot's samples give at frame t: fading first, then the light, then the levels."""
     samples = _known_at(survey, shot, t)
     grade = _unfading(survey, shot, options)
-    gains = np.ones(3)
+    gains: Floats = np.ones(3)
     if options.white_balance == "auto":
         if len(samples):
-            gains = np.array(gains_against(cast_of(grade.applied(samples).reshape(-1, *_SIZE[::-1], 3))))
+            gains = balancing_gains(grade.applied(samples).reshape(-1, *_SIZE[::-1], 3))
     elif options.white_balance:
         gains = np.array(grading.balance_for(grade.applied(survey.greys[options.white_balance])))
     warming = gains_against(np.array([-_FULL_WARMTH * options.warmth, 0]))

@@ -22,6 +22,7 @@ from quatinpaint.survey.decisions import (
 )
 from quatinpaint.survey.exposure import Exposure, exposure_changes, flicker_of
 from quatinpaint.survey.noise import Noise, codec_share_at, grain_at
+from quatinpaint.survey.records import Shots
 from quatinpaint.survey.survey import Survey
 
 _RUNS, _RUN_REACH = 8, 5  # runs of pictures that are sampled, and pictures each way in one
@@ -101,6 +102,8 @@ def _codec(survey: Survey, work: Work, middles: list[int]) -> list[Decision]:
 
 def effects_of(survey: Survey, work: Work) -> list[Decision]:
     """How much each picture stage that the job uses will change."""
+    if Shots not in survey.records:
+        return []
     middles = [shot[len(shot) // 2] for shot in survey.each_shot()]
     runs = _runs(survey)
     found: list[Decision] = []

@@ -11,8 +11,9 @@ import quatinpaint
 from benchmarks.clips import damaged, read_video, write_video
 from benchmarks.footage import woven
 from quatinpaint.planning.request import make_request
-from quatinpaint.planning.settings_file import parse_settings, read_settings, settings_text
+from quatinpaint.planning.settings_file import parse_settings, read_settings
 from quatinpaint.planning.stage_options import Denoise, Detection, Grade, ScanType, Stabilize
+from quatinpaint.preview.saving import settings_text
 from tests.support import pan
 
 STORED = Path(__file__).parent.parent / "released" / "settings-1.toml"
@@ -32,9 +33,9 @@ def test_a_file_of_version_1_still_opens_whole():
 
 def test_what_is_saved_reads_back_the_same():
     options = read_settings(STORED)
-    assert make_request(parse_settings(settings_text(options, Path("/elsewhere")), "")) == make_request(
-        options
-    )
+    assert make_request(
+        parse_settings(settings_text(options, Path("/elsewhere/a.toml")), "")
+    ) == make_request(options)
 
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])

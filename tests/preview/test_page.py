@@ -38,7 +38,13 @@ def reel(tmp_path_factory):
 def page(tab, reel):
     page = tab(reel[0])
     expect(page.locator("#shots button")).to_have_count(2)
+    first = page.request.get(f"{reel[0]}facts").json()["chosen"]
     yield page
+    for each in page.context.pages:
+        each.goto("data:,")
+    page.request.post(
+        f"{reel[0]}command", data={"options": first}
+    )  # The next tab starts from the latest work.
     for file in reel[1].iterdir():
         if file.name != NAME:
             file.unlink()
@@ -72,6 +78,11 @@ def copied(page):
     page.click("#copy")
     expect(page.locator("#copy")).to_have_text("Copied")
     return page.evaluate("navigator.clipboard.readText()")
+
+
+def save(page):
+    page.click("#save")
+    expect(page.locator("#warnings")).to_contain_text("Saved")
 
 
 def run_in_a_shell(line):
@@ -146,8 +157,7 @@ def test_a_drag_from_a_repair_pans_and_a_click_protects(page):
     command(page).to_contain_text(re.compile(r"--protect '?[\d,]+@0:0"))
 
 
-def test_a_box_under_the_crop_is_picked_resized_and_limited_to_its_shot(tab, reel):
-    page = tab(reel[0])
+def test_a_box_under_the_crop_is_picked_resized_and_limited_to_its_shot(page):
     draw(page, "protect", (20, 20), (40, 40))
     page.click("#list .protect >> text=Shot")
     draw(page, "crop", (4, 4), (120, 90))
@@ -174,14 +184,135 @@ def test_corrections_on_the_timeline_are_saved_and_opened(page, reel):
     expect(page.locator("#timeline .cut")).to_have_count(2)
     page.select_option("#shot-scan", "interlaced")
     expect(page.locator("#timeline")).to_contain_text("interlaced")
-    assert "--settings" in copied(page)
+    assert "--range '4:9 scan=interlaced'" in copied(page) and names_in(reel[1]) == [NAME]
+    save(page)
     saved = tomllib.loads((file := next(reel[1].glob("*.toml"))).read_text())
     assert saved["add-cut"] == [4] and saved["range"] == [{"frames": "4:9", "scan": "interlaced"}]
-    page.evaluate("sessionStorage.clear()")
-    page.reload()
+    page.click("#undo")
+    page.click("#undo")
     expect(page.locator("#timeline .cut")).to_have_count(1)
     page.set_input_files("#file", file)
+    page.click("#confirm")
     expect(page.locator("#timeline")).to_contain_text("interlaced")
+
+
+BY_HAND = """# My reel
+deflicker = true  # it pumps
+output = "done.mkv"
+overlay = ["logo.png"]
+crf = 12
+
+[[range]]
+frames = "2:5"  # the splice
+saturation = 1.2
+"""
+
+
+def test_a_file_written_by_hand_is_offered_and_keeps_all_that_did_not_change(tab, tmp_path):
+    source, file = write_video(tmp_path / "a.mkv", REEL), tmp_path / "a.quatinpaint.toml"
+    cv2.imwrite(str(tmp_path / "logo.png"), np.pad(np.full((8, 8), 255, np.uint8), [(8, 80), (8, 112)]))
+    file.write_text(BY_HAND)
+    with previewing(source, "--frames", "0:8", "--workers", 1) as (_, address):
+        page = tab(address)
+        copied(page)
+        page.click("#save")
+        page.click("text=Cancel")
+        assert file.read_text() == BY_HAND
+        page.click("#open-offered")
+        command(page).to_contain_text(re.compile("logo.png.*saturation=1.2|saturation=1.2.*logo.png"))
+        page.click("text=More options")
+        page.fill("#option-gamma", "abc")
+        page.keyboard.press("Control+s")
+        expect(page.locator("#warnings")).to_contain_text("Not saved")
+        page.fill("#option-gamma", "1.1")
+        save(page)
+        assert file.read_text().replace("gamma = 1.1\n", "") == BY_HAND
+        command(tab(address)).to_contain_text("--gamma 1.1")
+        page.check("[value=shot]")
+        page.check("#repair-stabilize")
+        command(page).to_contain_text("stabilize=true")
+        page.fill("#file-name", "other")
+        save(page)
+        other = (tmp_path / "other.toml").read_text()
+        assert "# the splice" in other and tomllib.loads(other)["range"][1] == {
+            "frames": "0:8",
+            "stabilize": True,
+        }
+        assert "stabilize" not in file.read_text()
+
+
+def test_the_latest_choice_wins_whatever_becomes_of_the_cuts(page, reel):
+    page.click("text=More options")
+    page.check("[value=shot]")
+    page.fill("#option-saturation", "1.5")
+    page.locator("#frame").fill("4")
+    page.dblclick("#cut")
+    page.select_option("#shot-scan", "progressive")
+    expect(page.locator("#option-saturation")).to_have_value("1.5")
+    page.fill("#option-saturation", "0.5")
+    page.click("#cut")
+    page.check("[value=frames]")
+    page.fill("#select-last", "6")
+    page.fill("#option-saturation", "0")
+    page.check("[value=whole]")
+    expect(page.locator("label:has(#option-saturation)")).to_have_attribute("data-here", "0")
+    frame, line = shown(page), copied(page)
+    assert "cut" not in line and "'4:9 scan=progressive'" in line
+    run_in_a_shell(line)
+    restored = read_video(next(reel[1].glob("*.restored.mkv")))
+    assert_array_equal(restored[6], frame)
+    ratios = [np.ptp(restored[t], axis=2).mean() / np.ptp(REEL[t], axis=2).mean() for t in (3, 4, 6, 7, 9)]
+    assert ratios == pytest.approx([1.5, 0, 0, 0.5, 1], abs=0.05)
+
+
+def test_a_shots_bad_value_can_be_corrected_after_a_reload_and_its_strength_can_rest(page):
+    page.check("[value=film]")
+    page.check("[value=shot]")
+    page.locator("#strength-stabilize_strength").fill("2")
+    page.check("[name=kind][value='']")
+    page.click("text=More options")
+    page.fill("#option-gamma", "abc")
+    page.press("#option-gamma", "Enter")
+    page.reload()
+    expect(page.locator("#label-after")).to_have_text("Not repaired")
+    page.click("#copy")
+    expect(page.locator("#message")).to_contain_text("abc")
+    page.click("text=More options")
+    page.fill("#option-gamma", "1.2")
+    page.press("#option-gamma", "Enter")
+    command(page).to_contain_text("'0:9 stabilize-strength=2 gamma=1.2'")
+    expect(page.locator("#label-after")).to_have_text("After")
+
+
+def test_boxes_turn_inside_out_ignore_shortcuts_and_have_fields_for_their_frames(page):
+    draw(page, "crop", (4, 4), (100, 80))
+    drag(page, (20, 70), (24, 74))
+    draw(page, "protect", (20, 20), (40, 40))
+    page.keyboard.press("Control+a")
+    drag(page, (40, 40), (10, 12))
+    page.get_by_label("Protect: last frame").fill("5")
+    page.locator("#frame").fill("2")
+    draw(page, "track", (70, 20), (90, 40))
+    for words in ("--crop 8,8,96,76", "10,12,10,8@:5", "70,20,20,20@2"):
+        command(page).to_contain_text(words)
+
+
+def test_two_quick_clicks_protect_two_repairs(page):
+    page.locator("#wipe").fill("0")
+    page.keyboard.press("o")
+    boxes = [page.locator("#repairs div").nth(n).bounding_box() for n in (0, 1)]
+    for box in boxes:
+        page.mouse.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
+    assert copied(page).count("--protect") == 2
+
+
+def test_the_loop_shows_the_shake_and_stops_where_it_is(page):
+    page.keyboard.press("L")
+    expect(page.locator("#time")).to_contain_text(re.compile(r"frame ([4-9]|1\d) "))
+    assert page.evaluate("before.style.transform") == ""
+    at_the_stop = page.evaluate("() => { const now = time.textContent; loop.click(); return now; }")
+    expect(page.locator("#label-after")).to_have_text("After")
+    expect(page.locator("#time")).to_have_text(at_the_stop)
 
 
 def test_a_tape_shows_what_will_run_each_picture_and_the_warnings(tab, tmp_path):

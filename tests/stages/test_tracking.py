@@ -1,4 +1,4 @@
-"""--track: a thing that moves is removed where it is, and nothing changes where it is not."""
+"""Removing a thing that moves: following it with --track, and a fill that matches its frame."""
 
 import cv2
 import numpy as np
@@ -32,3 +32,18 @@ def test_a_moving_logo_goes(tmp_path, path, opacity):
     assert np.array_equal(restored[absent], marked[absent])
     (decision,) = (each for each in report.decisions if each["topic"] == "track")
     assert decision["evidence"]["absent"] == ([[6, 9]] if absent else [])
+
+
+@pytest.mark.filterwarnings("ignore::quatinpaint.QuatinpaintWarning")
+def test_a_fill_takes_its_own_frames_light_and_nothing_from_a_bar():
+    gains = np.random.default_rng(0).normal(0.85, 0.06, (16, 1, 1, 1))
+    flickering = np.rint(CLEAN * gains).astype(np.uint8)
+    passing = np.zeros(CLEAN.shape[:3], bool)
+    for t, mask in enumerate(passing):
+        mask[40:80, 20 + 8 * t : 50 + 8 * t] = True
+    barred = np.pad(np.full((6, 60, 120, 3), 150, np.uint8), [(0, 0), (16, 16), (0, 0), (0, 0)])
+    beside = np.zeros(barred.shape[:3], bool)
+    beside[:, 12:40, 40:80] = True
+    for truth, hole in ((flickering, passing), (barred, beside)):
+        error = quatinpaint.restore(truth * ~hole[..., None], hole, **QUICK) - truth.astype(float)
+        assert max(abs(each[where].mean()) for each, where in zip(error, hole, strict=True)) < 3

@@ -14,6 +14,11 @@ import numpy as np
 from quatinpaint.core.arrays import Array, Floats
 
 _SOFT_SLOPE = 4  # levels a pixel. Steeper edges count alike, so a faint thing matches on any ground.
+_RING = 20  # pixels around the box, by which the scene is followed
+_SAME_SCENE = 0.35  # the score from which that ring is taken to be found
+_SCENE_PERCENTILE = 35  # of the samples. In the others, the thing may not have moved off yet.
+_SCENE_WEIGHT = 1.5  # An edge that the scene shares at two thirds of its strength is the scene's.
+_LEAST_NOVEL = 0.08  # of the box's edges, for a thing that moves over the scene
 _ROUNDS = 3
 _SURE_SHARE = 0.5  # of the median score, from which a match helps to make the template
 _LEAST_SCORE = 0.25  # a correlation of edges that the scene seldom reaches by chance
@@ -73,18 +78,40 @@ class Tracker:
         return match.corner if share > (_PRESENT if stands_out else _CLEARLY_PRESENT) else None
 
 
+def _without_scene(key: Floats, box: tuple[int, int, int, int], samples: list[Floats]) -> Floats:
+    """The edges in a box of the key frame that the scene does not have there in other frames.
+
+    The scene is followed by a ring around the box. A thing that is fixed to the scene keeps all its edges.
+    """
+    left, top, width, height = box
+    inside = np.s_[_RING : _RING + height, _RING : _RING + width]
+    ring = np.pad(key, [(_RING, _RING), (_RING, _RING), (0, 0)])[top:, left:][
+        : height + 2 * _RING, : width + 2 * _RING
+    ].copy()
+    own = ring[inside].copy()
+    ring[inside] = 0
+    matches = [(_best_match(edges, ring), edges) for edges in samples]
+    scenes = [
+        _cut_out(edges, ring, match.corner)[inside] for match, edges in matches if match.score > _SAME_SCENE
+    ]
+    if not scenes:
+        return own
+    shared = np.percentile([(own * scene).sum(axis=2) for scene in scenes], _SCENE_PERCENTILE, axis=0)
+    novel = own * np.clip(1 - _SCENE_WEIGHT * shared / ((own**2).sum(axis=2) + 1e-3), 0, 1)[..., None]
+    return np.asarray(novel, np.float32) if np.sum(novel**2) > _LEAST_NOVEL * np.sum(own**2) else own
+
+
 def learn_tracker(key: Array, box: tuple[int, int, int, int], samples: Sequence[Array]) -> Tracker:
     """The tracker for the thing in a (left, top, width, height) box of the `key` frame."""
-    left, top, width, height = box
-    own = edges_of(key)[top : top + height, left : left + width].copy()
-    template = own
+    sampled = list(map(edges_of, samples))
+    template = own = _without_scene(edges_of(key), box, sampled)
     for _ in range(_ROUNDS):
         found = []
-        for edges in map(edges_of, samples):
+        for edges in sampled:
             match = _best_match(edges, template)
             if match.score > max(_LEAST_SCORE, _OVER_CHANCE * match.runner_up):
                 found.append((match.score, _cut_out(edges, template, match.corner).copy()))
         least = _SURE_SHARE * np.median([score for score, _ in found] or [0])
         template = np.median([own, *(cut for score, cut in found if score > least)], axis=0)
-    scores = [float(np.sum(cut * template)) for cut in (own, *(cut for _, cut in found))]
+    scores = [float(np.sum(cut * template)) for cut in [cut for _, cut in found] or [own]]
     return Tracker(template, max(float(np.median(scores) / (np.sum(template**2) + 1e-6)), 1e-6))
