@@ -50,7 +50,7 @@ gallery: .venv/.runs
 	$(BIN)/python -m benchmarks.gallery "$(DATA)"
 
 bench: .venv/.develops .venv-peers/.ready
-	$(BENCH) recipes real_film real_scratches dirt clean_footage other_damage grain noise dirt_speed shake fading fields patterns \
+	$(BENCH) recipes real_film real_scratches dirt clean_footage other_damage grain halos noise dirt_speed shake fading fields patterns \
 		peers pipeline scaling preview kernels
 
 reproduce: .venv/.develops .venv-peers/.ready

@@ -34,6 +34,7 @@ SECTIONS = {
         film.clean_footage,
         film.other_damage,
         film.grain,
+        film.halos,
         film.noise,
         film.noise_weights,
         film.dirt_speed,

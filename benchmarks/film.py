@@ -177,6 +177,23 @@ def grain(bench):
     return table(header, [[*name, *row] for name, row in found.items()])
 
 
+def halo_scores(bench, name):
+    clean = _clip(bench, name)[:8]
+    grey = clean.mean(axis=3, dtype=np.float32)
+    detail = np.stack([frame - cv2.GaussianBlur(frame, (0, 1), 2) for frame in grey])
+    ringing = np.clip(np.rint(clean + 1.5 * detail[..., None]), 0, 255).astype(np.uint8)
+    videos = [ringing]
+    for video in (ringing, clean):
+        videos += [peer(bench, "dehalo", video)[0], restore(video, tape_fixes="halos", detect="none")]
+    return [min(quatinpaint.psnr(each, clean), 100.0) for each in videos]
+
+
+def halos(bench):
+    found = bench.each(halo_scores, [(name,) for name in ("foreman", "news", "tennis", "bmx")])
+    header = ["Clip", "Ringing", "FineDehalo", "`--tape-fixes halos`", "Clean clip: FineDehalo", "Ours"]
+    return table(header, [[*name, *row] for name, row in found.items()])
+
+
 def noise_scores(bench, name, sigma):
     clean = _clip(bench, name)[:12]
     video = damaged(clean, gaussian=sigma)[0]

@@ -60,6 +60,13 @@ def descratch(clip):
     return core.descratch.DeScratch(clip, mindif=3, minlen=clip.height // 4, maxgap=8, modey=3)
 
 
+def dehalo(clip):
+    """FineDehalo, set to take out dark halos as well as light ones."""
+    from vsdehalo import fine_dehalo
+
+    return fine_dehalo(clip, darkstr=1.0)
+
+
 def qtgmc(clip):
     """With its defaults, which smooth and sharpen; or, given `exact`, set to keep closest to its source."""
     from vsdeinterlace import QTempGaussMC
@@ -85,7 +92,7 @@ if __name__ == "__main__":
     core.num_threads = 1
     video = np.load(sys.argv[2])
     began = time.perf_counter()
-    recipes = {each.__name__: in_yuv(each) for each in (spotless, degrain, descratch, qtgmc)}
+    recipes = {each.__name__: in_yuv(each) for each in (spotless, degrain, descratch, dehalo, qtgmc)}
     recipes |= {"vbm3d": vbm3d, "cleaned": in_yuv(lambda clip: degrain(spotless(clip)))}
     clip = recipes[sys.argv[1]](as_clip(video))
     result = [np.dstack([np.asarray(plane) for plane in frame]) for frame in clip.frames(close=True)]

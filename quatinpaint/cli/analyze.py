@@ -1,4 +1,4 @@
-"""quatinpaint analyze"""
+"""The `analyze` command."""
 
 from dataclasses import asdict
 from pathlib import Path

@@ -18,20 +18,24 @@ def printable(text: object) -> str:
 
 
 def say(text: str, stream: TextIO | None = None) -> None:
+    """Print one line, on standard output unless a stream is given."""
     print(printable(text), file=stream or sys.stdout, flush=True)
 
 
 def complain(message: str, label: str = "error") -> None:
+    """Print a labelled line on standard error."""
     say(f"{label}: {message}", sys.stderr)
 
 
 def print_json(value: dict[str, Any]) -> None:
+    """Print one line of JSON."""
     print(json.dumps(value, allow_nan=False), flush=True)
 
 
 def print_table(
     header: Sequence[str] | None, rows: Sequence[Sequence[object]], stream: TextIO | None = None
 ) -> None:
+    """Print rows in columns, with no markup read in any cell."""
     from rich.console import Console
     from rich.table import Column, Table
     from rich.text import Text
@@ -61,24 +65,30 @@ class Progress(Listener):
         self._logged = time.monotonic()
 
     def _line(self, label: str, message: str) -> None:
+        """Print a message above the bar."""
         if self._bar is not None:
             self._bar.clear()
         complain(self._prefix + message, label)
 
     def note(self, message: str) -> None:
+        """Print a note, unless quiet."""
         if not self._quiet:
             self._line("note", message)
 
     def warn(self, message: str) -> None:
+        """Print a warning."""
         self._line("warning", message)
 
     def surveying(self, done: float, total: int | None) -> None:
+        """Show the first pass's progress."""
         self._show(done, total, f"{self._name}, first look")
 
     def progress(self, done: float, total: int | None) -> None:
+        """Show the second pass's progress."""
         self._show(done, total, self._name)
 
     def _show(self, done: float, total: int | None, name: str) -> None:
+        """Move the bar, or now and then print a line. A new name starts a new bar."""
         if name != self._shown:
             self.close()
             self._shown, self._bar, self._start = name, None, None
@@ -100,5 +110,6 @@ class Progress(Listener):
             say(f"{name}: {int(done)} of {total or '?'} frames, {rate:.1f} frames/s{left}", sys.stderr)
 
     def close(self) -> None:
+        """Take the bar away."""
         if self._bar is not None:
             self._bar.close()

@@ -1,4 +1,4 @@
-"""quatinpaint detect"""
+"""The `detect` command."""
 
 from pathlib import Path
 from typing import Any

@@ -1,4 +1,4 @@
-"""quatinpaint info"""
+"""The `info` command."""
 
 from pathlib import Path
 from typing import Any
@@ -20,10 +20,12 @@ _CADENCES = {
 
 
 def _cadence_text(cadence: dict[str, Any]) -> str:
+    """The cadence in plain words."""
     return (_CADENCES[cadence["kind"]] + ", judging by {frames_examined} frames").format(**cadence)
 
 
 def _track_row(track: dict[str, Any]) -> tuple[object, ...]:
+    """A track's row in the table."""
     tags = track["tags"]
     details = [
         "{}x{}".format(*track["size"]) if track["size"] else None,

@@ -115,6 +115,7 @@ def run_command(arguments: Sequence[str]) -> int:
 
 
 def main() -> NoReturn:
+    """Set the process up, run its command line, and exit."""
     # Start-up makes a million objects and no garbage, and BLAS threads would only be switched off again.
     gc.set_threshold(30_000)
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -19,6 +19,7 @@ class Sectioned(click.Command):
     """A command whose help lists its options under headings."""
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        """Write each heading, with its options."""
         sections: dict[str, list[tuple[str, str]]] = {}
         for parameter in self.get_params(ctx):
             if isinstance(parameter, click.Option) and (record := parameter.get_help_record(ctx)):
@@ -29,6 +30,8 @@ class Sectioned(click.Command):
 
 
 def section(title: str, *options: Callable[[Any], Any]) -> Callable[[Function], Function]:
+    """A decorator that adds these options to a command, under one heading."""
+
     def decorate(function: Function) -> Function:
         for option in reversed(options):
             option(function).__click_params__[-1].section = title
@@ -38,19 +41,25 @@ def section(title: str, *options: Callable[[Any], Any]) -> Callable[[Function], 
 
 
 class _Choice(click.Choice[str]):
+    """A choice that also takes our aliases, and any case."""
+
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> str:
+        """The choice as we spell it."""
         return super().convert(choice(value, self.choices), param, ctx)
 
 
 def _reading(kind: Any) -> Any:
+    """What reads a value of this kind. A number may have a decimal comma."""
     return number if kind is float else kind
 
 
 def flag(name: str, text: str, variable: str | None = None) -> Callable[[Any], Any]:
+    """A switch that only the command line has."""
     return click.option(*filter(None, (name, variable)), is_flag=True, help=text)
 
 
 def value(name: str, kind: Any, metavar: str | None, text: str, *more: str) -> Callable[[Any], Any]:
+    """An option with a value that only the command line has."""
     return click.option(name, *more, type=_reading(kind), metavar=metavar, help=text)
 
 
@@ -63,13 +72,11 @@ def one(name: str, *short: str, text: str = "{}") -> Callable[[Any], Any]:
         return click.option(f"{names[0]}/--no-{names[0][2:]}", name, default=None, help=text)
     if found.kind is bool:
         return click.option(*names, is_flag=True, default=None, help=text)
-    kind = (
-        _Choice(found.kind)
-        if isinstance(found.kind, tuple)
-        else NAME
-        if found.kind is Path
-        else _reading(found.kind)
-    )
+    kind = _reading(found.kind)
+    if isinstance(found.kind, tuple):
+        kind = _Choice(found.kind)
+    elif found.kind is Path:
+        kind = NAME
     return click.option(*names, type=kind, metavar=found.metavar, help=text, multiple=found.repeatable)
 
 
@@ -80,6 +87,7 @@ def declared(*wanted: str | type, but: tuple[str, ...] = ()) -> list[Callable[[A
 
 
 def output(default: str) -> Callable[[Any], Any]:
+    """The option -o, with its default in words."""
     return one("output", "-o", text=f"{{}} [default: {default}]")
 
 

@@ -1,4 +1,4 @@
-"""quatinpaint restore"""
+"""The `restore` command."""
 
 from collections.abc import Callable
 from contextlib import closing

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 
 def run_single(command: "Command", path: Path, request: Request, quiet: bool) -> None:
+    """Run the job, and print how much is damaged and what was written."""
     from quatinpaint.engines.executors import Engine
     from quatinpaint.job.run import run_job
     from quatinpaint.planning.plan import make_plan

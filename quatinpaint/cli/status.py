@@ -6,6 +6,7 @@ DONE, FAILED, USAGE, BELOW_MINIMUM, INTERRUPTED = 0, 1, 2, 3, 130
 
 
 def status_of(error: QuatinpaintError) -> int:
+    """The exit status for an error."""
     return USAGE if isinstance(error, OptionError) else FAILED
 
 

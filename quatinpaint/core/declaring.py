@@ -48,20 +48,22 @@ class _Unsaid:
 
 
 class _UnsaidOff(_Unsaid, int):
+    """A default of False."""
+
     def __repr__(self) -> str:
         return "False"
 
 
 class _UnsaidShare(_Unsaid, float):
-    pass
+    """A default that is a float."""
 
 
 class _UnsaidWord(_Unsaid, str):
-    pass
+    """A default that is a word."""
 
 
 class _UnsaidCount(_Unsaid, int):
-    pass
+    """A default that is a whole number."""
 
 
 LRL: Any = _UnsaidWord("lrl")
@@ -72,6 +74,8 @@ ALL: Any = _UnsaidShare(1)
 
 
 def said(given: Mapping[str, Any]) -> dict[str, Any]:
+    """Only the options that were given on purpose: no None, no marked default and no empty list."""
+
     def is_said(value: Any) -> bool:
         return not (
             value is None or isinstance(value, _Unsaid) or (isinstance(value, tuple | list) and not value)
@@ -81,10 +85,12 @@ def said(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def options_of(group: Any) -> dict[str, Option]:
+    """The options that a dataclass declares, by their names."""
     return {each.name: each.metadata["option"] for each in fields(group) if "option" in each.metadata}
 
 
 def flag_of(name: str, declared: Option) -> str:
+    """An option's name as it is typed, without the dashes before it."""
     return declared.flag or name.replace("_", "-")
 
 
@@ -109,6 +115,7 @@ def share(text: Any) -> float:
 
 
 def checked(name: str, declared: Option, value: Any) -> Any:
+    """An option's value, parsed and within its limits."""
     if declared.kind is Path and not (value := os.fspath(value)):
         raise OptionError(f"--{flag_of(name, declared)} was given an empty name")
     if isinstance(declared.kind, tuple):

@@ -12,6 +12,7 @@ DIRT = ("dust", "dropouts")  # found by one verdict
 
 
 def parse_kinds(detect: str | Iterable[str]) -> tuple[str, ...]:
+    """The kinds that a value of --detect names, in their usual order."""
     words = re.findall(r"[^,\s]+", (detect if isinstance(detect, str) else ",".join(detect)).lower())
     words = list(map(choice, words))
     for word in words or [""]:

@@ -10,6 +10,8 @@ SMALLEST = 8  # pixels each way
 
 @dataclass(frozen=True)
 class Search:
+    """The kinds of damage to look for, and the size and care with which to look."""
+
     kinds: tuple[str, ...]
     sensitivity: float
     scale: float  # of dirt, against standard definition
@@ -22,6 +24,7 @@ class Search:
 def plan_search(
     kinds: tuple[str, ...], height: int, width: int, settings: Settings, max_size: int | None
 ) -> Search | None:
+    """The search that suits this size and preset. None if there is nothing to look for, or no room."""
     if not kinds or min(height, width) < SMALLEST:
         return None
     hasty = settings.preset == "fast" and max(height, width) >= 640  # Small pictures are quick enough.

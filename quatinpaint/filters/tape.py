@@ -103,7 +103,9 @@ def chroma_delay_evidence(planes: Planes, parity: int) -> Floats:
 
 def _best_delay(scores: Floats, delays: Array) -> float:
     """Return the delay at which the scores peak, to half a pixel, or 0 if it is not clearly better than 0."""
-    best = int(np.clip(scores.argmax(), 1, len(delays) - 2))
+    best = int(scores.argmax())
+    if best in (0, len(delays) - 1):  # That is no peak, but a slope that the scene has given.
+        return 0.0
     # The vertex of a parabola through three log scores.
     before, peak, after = np.log(scores[best - 1 : best + 2] + 1e-6)
     fraction = np.clip((after - before) / (2 * (2 * peak - before - after) + 1e-9), -0.5, 0.5)

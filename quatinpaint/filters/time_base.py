@@ -10,6 +10,7 @@ import numpy as np
 import scipy
 
 from quatinpaint.core.arrays import Floats
+from quatinpaint.core.planes import Planes
 
 _NOISE = 3  # levels, as is usual on tape
 
@@ -36,6 +37,12 @@ _OUTLIER_EDGE = 5  # standard deviations of the jitter, beyond which an edge is 
 _FIRST_MISFIT = 0.05  # square pixels that are added to an edge's variance, until there is a fit
 _MISFIT_SHARE = 0.25  # of an edge's squared distance from the fit, that is added afterwards
 _NO_EDGE = 1e3  # an offset so large that it gets no weight
+
+_FLAG_DEPTHS = np.array([0.06, 0.12, 0.2, 0.3])  # of the frame: parabolas that end there add up to a bend
+_FLAG_AGREEMENT = 1.5  # pixels between the shifts that a line's two ends show
+_LEAST_LONE_BEND = 4  # pixels: a smaller shift of one end alone proves nothing
+_FLAG_RIDGE = 0.3  # against a weight of about 12 for each sharp edge
+_NEUTRAL = 128  # the level of chroma in black
 
 
 def _left_edges(luma: Floats) -> tuple[Floats, Floats]:
@@ -139,3 +146,46 @@ def line_shifts(luma: Floats, jitter: float, edges: Floats) -> Floats:
         shifts = scipy.linalg.solveh_banded(diagonals, right_side, lower=True)
         misfits = _MISFIT_SHARE * (offsets - shifts) ** 2
     return np.asarray(shifts)
+
+
+def flagging_shifts(luma: Floats, edges: Floats) -> Floats:
+    """Return each line's shift by flagging: a bend of the top of each field, from a tape's wrong tension.
+
+    `edges` are as for `line_shifts`. A dark thing at one end is no bend, so the two ends must agree.
+    """
+    count = len(luma)
+    places, variances = np.moveaxis(blanking_edges(luma), 1, 0)
+    offsets = np.nan_to_num(places - edges[:, None], nan=_NO_EDGE)
+    # A line that is bent far enough loses the blanking at one end.
+    other_widths = np.abs(np.nan_to_num(edges[::-1, None]))
+    is_alone = np.isinf(variances[::-1]) & (np.abs(offsets) > np.maximum(other_widths - 1, _LEAST_LONE_BEND))
+    do_agree = np.abs(offsets[0] - offsets[1]) < _FLAG_AGREEMENT
+    weights = (do_agree | (is_alone & np.isfinite(edges).all())) / (variances + _FIRST_MISFIT)
+    heights = np.arange(count)[:, None] / count
+    bends = np.maximum(1 - heights / _FLAG_DEPTHS, 0) ** 2
+    shifts = np.zeros(count)
+    for field in (np.s_[0::2], np.s_[1::2]):
+        design, own = bends[field], weights[:, field]
+        for _ in range(3):
+            normal = (design.T * own.sum(axis=0)) @ design + _FLAG_RIDGE * np.eye(len(_FLAG_DEPTHS))
+            shifts[field] = design @ np.linalg.solve(normal, design.T @ (own * offsets[:, field]).sum(axis=0))
+            own = weights[:, field] / (1 + (offsets[:, field] - shifts[field]) ** 2)
+    return shifts
+
+
+def with_straight_blanking(planes: Planes, edges: Floats, spoiled: tuple[int, int, int]) -> Planes:
+    """Return full-size planes whose blanking is plain black again, and ends exactly at `edges`.
+
+    A shift mixes black into the picture beside it. `spoiled` counts the columns there that take the next
+    one's values: of luma at both ends, of chroma at the left, and of chroma at the right.
+    """
+    luma, *chroma = (plane.copy() for plane in planes)
+    for side, turn in enumerate((np.s_[:, :], np.s_[:, ::-1])):
+        if np.isnan(edges[side]):
+            continue
+        start = max(round(abs(edges[side])), 1)
+        for plane, width in ((luma, spoiled[0]), *((each, spoiled[1 + side]) for each in chroma)):
+            lines = plane[turn]
+            lines[:, start : start + width] = lines[:, start + width, None]
+            lines[:, :start] = np.median(lines[:, : max(start // 4, 1)]) if plane is luma else _NEUTRAL
+    return luma, *chroma

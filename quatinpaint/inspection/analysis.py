@@ -21,6 +21,7 @@ _SMALLEST = 24
 
 
 def _plot(found: Analysis) -> str:
+    """An SVG of the singular values: of the unfoldings, and of the groups of patches."""
     curves: dict[str, Series] = {}
     for spectrum in found.spectra:
         values = np.log10(np.maximum(spectrum.singular_values, 1e-5)).tolist()
@@ -34,13 +35,10 @@ def _plot(found: Analysis) -> str:
 
 
 def _plot_path(source: Source, name: str | None, overwrite: bool) -> Path:
-    beside = Path(
-        "stdin"
-        if source.path == PIPE
-        else os.path.abspath(source.files[0].parent)
-        if source.files
-        else source.path
-    )
+    """Where the plot goes: under the given name, or else beside the input."""
+    beside = Path("stdin") if source.path == PIPE else source.path
+    if source.files:
+        beside = Path(os.path.abspath(source.files[0].parent))
     path = Path(name) if name else beside.with_name(f"{beside.stem}.analysis.svg")
     if path.suffix.lower() != ".svg":
         raise OptionError(f"the plot is an SVG picture: end {path} in .svg")

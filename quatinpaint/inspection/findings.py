@@ -38,6 +38,7 @@ def _mostly_repeats(timeline: Timeline) -> bool:
 
 
 def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
+    """How most of the frames hold their pictures. None if there are too few to tell."""
     if survey.count < 3:
         return None
     timeline = survey.timeline
@@ -45,27 +46,24 @@ def _cadence(survey: Survey, rate: float) -> dict[str, Any] | None:
     # One copy is no cadence.
     distinct = np.count_nonzero(~timeline.held) if _mostly_repeats(timeline) else survey.count
     share = 1 if scan == INTERLACED else min((distinct - 1) / (survey.count - 1), 1)
-    if scan in (PROGRESSIVE, REPEATS):
-        is_repeated = 1 - share > max(0.02, 1.5 / survey.count)
-        kind = (
-            "blended" if survey[Shots].blended.mean() > 0.5 else "repeated" if is_repeated else "progressive"
-        )
-    else:
+    field_order = None
+    if scan not in (PROGRESSIVE, REPEATS):
         kind = "interlaced" if scan == INTERLACED else "pulldown"
+        field_order = "tff" if timeline.top_first[timeline.scans == scan].mean() > 0.5 else "bff"
+    elif survey[Shots].blended.mean() > 0.5:
+        kind = "blended"
+    else:
+        kind = "repeated" if 1 - share > max(0.02, 1.5 / survey.count) else "progressive"
     return {
         "kind": kind,
         "frames_examined": survey.count,
         "pictures_per_second": None if kind == "blended" else round(rate * share, 1),
-        "field_order": None
-        if scan < INTERLACED
-        else "tff"
-        if timeline.top_first[timeline.scans == scan].mean() > 0.5
-        else "bff",
+        "field_order": field_order,
     }
 
 
 def findings(source: Source, whole: bool) -> dict[str, Any]:
-    """Nothing, where there is too little to judge."""
+    """The cadence, shots, advice and decisions. They are empty where there is too little to judge."""
     if source.is_still or min(source.width, source.height) < SMALLEST:
         return {"cadence": None, "shots": None, "advice": None, "decisions": []}
     stop = None if whole else opening_frames(source)

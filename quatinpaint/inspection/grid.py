@@ -17,6 +17,7 @@ _EDGE = 36  # pixels for the labels
 
 
 def _with_grid(rgb: Array) -> Array:
+    """The picture, enlarged if it is small, under a grid with its coordinates along two sides."""
     height, width, _ = rgb.shape
     zoom = max(900 // width, 1)
     step = next(

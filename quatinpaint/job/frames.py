@@ -67,6 +67,7 @@ def mended_picture(frame: Frame[Original], described: Source) -> DecodedFrame:
 
 
 def as_frame(index: int, picture: DecodedFrame, mask: Mask) -> Frame[Original]:
+    """A decoded frame as the stages take it, with its marked damage."""
     original = Original(picture)
     native = original if picture.source.pixels.family == "yuv" else None
     return Frame(
@@ -77,6 +78,7 @@ def as_frame(index: int, picture: DecodedFrame, mask: Mask) -> Frame[Original]:
 def _as_frames(
     marked: Iterator[tuple[DecodedFrame, Mask]], start: int, simulation: Simulation | None
 ) -> Iterator[Frame[Original]]:
+    """Decoded frames, numbered from `start`, with any simulated damage done to them."""
     for index, (picture, mask) in enumerate(marked, start):
         if simulation is None:
             yield as_frame(index, picture, mask)

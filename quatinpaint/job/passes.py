@@ -51,10 +51,12 @@ class Passes:
         self._done = 0
 
     def _surveying(self, done: float) -> None:
+        """Tell the survey's progress. A pipe's survey has no end to measure it by."""
         if not self._spool:
             self._listener.surveying(done, self._plan.count)
 
     def _progress(self, more: float = 0) -> None:
+        """Tell how many frames are written, with `more` in unfinished parts."""
         self._listener.progress(self._done + more, self._plan.count)
 
     def _add(self, parts: dict[int, PartRecord]) -> None:

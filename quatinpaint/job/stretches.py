@@ -44,21 +44,28 @@ def _with_damage_listed(source: Input, start: int) -> Iterator[Frame[Original]]:
 def write_stretch(
     shared: Callable[[], Surveyed], wanted: list[range], tell: Tell, blocks: Map = one_by_one
 ) -> dict[int, PartRecord]:
-    job, parts, done, frames = shared(), {}, 0, range(-1, -1)
+    """Write and save these parts, and return their records by first frame. `tell` gets the frames done."""
+    job = shared()
     plan, reading = job.plan, job.plan.request.reading
-    context = Context(
-        plan.work, job.survey, blocks, lambda t: tell(done + min(max(t - frames.start, 0), len(frames)))
-    )
+    parts = {}
+    done = 0
+    frames = range(-1, -1)  # of the part at hand
+
+    def progress(t: float) -> None:
+        tell(done + min(max(t - frames.start, 0), len(frames)))
+
+    context = Context(plan.work, job.survey, blocks, progress)
+    read = job.source if job.repairs else partial(_with_damage_listed, job.source)
+    reference = None
     for own in wanted:
-        if own.start != frames.stop:
-            read = job.source if job.repairs else partial(_with_damage_listed, job.source)
+        if own.start != frames.stop:  # The chain runs on through consecutive parts.
             chain = Chain(read, context, own.start, job.source.group, plan.source.path != PIPE, job.repairs)
-            reference = (
-                plan.reference.frames(reading.start + own.start, reading.stop) if plan.reference else None
-            )
-        frames, drafts = own, {role: job.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
+            if plan.reference:
+                reference = plan.reference.frames(reading.start + own.start, reading.stop)
+        frames = own
+        drafts = {role: job.room / f"draft-{os.urandom(8).hex()}" for role in plan.targets}
         recorder = Recorder(plan, job.survey.timeline, job.survey.framing.written, reference)
-        parts[own.start] = write_part(chain, frames, plan, job.schedules, drafts, recorder, context.progress)
+        parts[own.start] = write_part(chain, frames, plan, job.schedules, drafts, recorder, progress)
         save_part(job.folder, own.start, parts[own.start], drafts)
         done += len(frames)
     return parts
@@ -67,7 +74,7 @@ def write_stretch(
 def write_stretches(
     job: Surveyed, parts: list[range], crew: Crew, progress: Tell
 ) -> Iterator[dict[int, PartRecord]]:
-    """`progress` gets the frames done since the last result."""
+    """Share the parts out, and yield each stretch's records. `progress` gets the frames done since."""
     count, readers, plan = len(parts), crew.readers, job.plan
     # Where a few parts would leave workers idle, this process takes them and shares out the solver's blocks.
     here = not readers or (

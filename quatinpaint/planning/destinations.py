@@ -36,6 +36,7 @@ class Outputs:
     reports: tuple[str, ...] = ()
 
     def main_name(self, source: Source, writing: Writing) -> str:
+        """The main output's name: the user's, or else one made from the input's."""
         if writing.output:
             return writing.output
         exact = writing.lossless or (self.exact and writing.crf is None)
@@ -65,12 +66,14 @@ def _view(role: str, name: str, source: Source, count: int | None) -> Target:
 
 
 def _side_views(names: dict[str, str | None], source: Source, count: int | None) -> dict[str, Target]:
+    """The outputs that show the job's work, for those roles that have a name."""
     if any(name and Path(name) == PIPE for name in names.values()):
         raise OptionError("only -o can write to standard output: give the other outputs file names")
     return {role: _view(role, name, source, count) for role, name in names.items() if name}
 
 
 def _restored(name: str, source: Source, writing: Writing, count: int | None) -> dict[str, Target]:
+    """What `restore` writes."""
     video = plan_target(name, source, count, writing.codec, writing.crf, writing.lossless)
     sides = {"mask": writing.save_mask, "sparse": writing.save_sparse, "compare": writing.compare}
     targets = {"video": video, **_side_views(sides, source, count)}
@@ -87,6 +90,7 @@ def _restored(name: str, source: Source, writing: Writing, count: int | None) ->
 
 
 def _damaged(name: str, source: Source, writing: Writing, count: int | None) -> dict[str, Target]:
+    """What `damage` writes."""
     # In full RGB, or subsampled chroma would smear the damage beyond its mask.
     holds_rgb = Path(name).suffix.lower() in (".mkv", ".avi", ".png", ".tif", ".tiff", ".dpx", "")
     exact = writing.lossless or (holds_rgb and not writing.codec and writing.crf is None)

@@ -26,6 +26,8 @@ def cropped(source: Source, area: Area | None) -> Source:
 
 
 def _at_rate(source: Source, rate: Fraction, timescale: int) -> Source:
+    """The description at another rate, with its timecodes counted anew."""
+
     def retagged(tags: dict[str, str]) -> dict[str, str]:
         return {
             k: at_another_rate(v, source.rate, rate) if k.lower() == "timecode" else v

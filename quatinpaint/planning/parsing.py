@@ -8,7 +8,7 @@ from fractions import Fraction
 from quatinpaint.core.declaring import number
 from quatinpaint.core.errors import OptionError, check_choice, check_range
 
-TAPE_FAULTS = ("streaks", "lag", "fields", "wobble", "blocks")
+TAPE_FAULTS = ("streaks", "lag", "fields", "wobble", "blocks", "flagging", "halos", "combs")
 
 
 def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int | None]:
@@ -40,6 +40,7 @@ def parse_time(time: str | float) -> float:
 
 
 def parse_level(level: str | float) -> str | float | None:
+    """The value of --denoise: auto, a deviation, or None for off."""
     if (word := str(level).strip().lower()) in ("auto", "none"):
         return word if word == "auto" else None
     if not re.fullmatch(r"\d*[.,]?\d+", word) or (value := float(word.replace(",", "."))) > 128:
@@ -48,6 +49,7 @@ def parse_level(level: str | float) -> str | float | None:
 
 
 def parse_steadiness(strength: str | float) -> str | float:
+    """The value of --stabilize-strength: a number, or lock."""
     if str(strength).strip().lower() in ("lock", "locked"):
         return "lock"
     check_range("stabilize-strength", value := number(strength), 0, 6)
@@ -55,6 +57,7 @@ def parse_steadiness(strength: str | float) -> str | float:
 
 
 def parse_crop(crop: str | tuple[int, ...]) -> str | None:
+    """The value of --crop: auto, X,Y,W,H, or None for off."""
     text = _as_typed(crop)
     if not re.fullmatch(r"auto|none|(\d{1,6},){2}[1-9]\d{0,5},[1-9]\d{0,5}", text):
         raise OptionError(f"--crop takes auto, none, or X,Y,W,H such as 40,20,640,480, not {crop!r}")
@@ -86,12 +89,14 @@ def parse_size(size: str | int) -> int:
 
 
 def parse_frame(frame: str | int) -> int:
+    """A frame's number."""
     if not re.fullmatch(r"\d{1,12}", str(frame).strip()):
         raise OptionError(f"--add-cut and --remove-cut take a frame, counted from 0, not {frame!r}")
     return int(frame)
 
 
 def parse_tape_fixes(kinds: str | Iterable[str]) -> tuple[str, ...]:
+    """The faults that a value of --tape-fixes names."""
     words = re.findall(r"[^,\s]+", (kinds if isinstance(kinds, str) else ",".join(kinds)).lower())
     for word in words or [""]:
         check_choice("tape-fixes", word, ("auto", "none", *TAPE_FAULTS))
@@ -99,10 +104,12 @@ def parse_tape_fixes(kinds: str | Iterable[str]) -> tuple[str, ...]:
 
 
 def _as_typed(value: str | Iterable[int]) -> str:
+    """A word or some numbers as lower-case text, with commas and no spaces."""
     return (value if isinstance(value, str) else ",".join(map(str, value))).replace(" ", "").lower()
 
 
 def parse_levels(levels: str | tuple[int, int]) -> str | None:
+    """The value of --levels: auto, BLACK,WHITE, or None for off."""
     text = _as_typed(levels)
     found = re.fullmatch(r"(\d{1,3}),(\d{1,3})", text)
     if text not in ("auto", "none") and not (found and int(found[1]) < int(found[2]) <= 255):
@@ -113,6 +120,7 @@ def parse_levels(levels: str | tuple[int, int]) -> str | None:
 
 
 def parse_point(point: str | tuple[int, int]) -> str | None:
+    """The value of --white-balance: auto, X,Y[@FRAME], or None for off."""
     if not re.fullmatch(r"auto|none|\d{1,6},\d{1,6}(@\d{1,12})?", text := _as_typed(point)):
         raise OptionError(f"--white-balance takes auto, X,Y or X,Y@FRAME, such as 320,80@250, not {point!r}")
     return None if text == "none" else text

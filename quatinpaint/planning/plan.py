@@ -41,6 +41,8 @@ _FIELD_ORDERS = {"progressive": PROGRESSIVE, "tff": TOP_FIRST, "bff": BOTTOM_FIR
 
 @dataclass(frozen=True)
 class Plan:
+    """One job on one input, checked: what is read, what is done to it, and what is written."""
+
     request: Request
     source: Source
     count: int | None  # frames to process, if known
@@ -73,6 +75,7 @@ class Plan:
 
     @property
     def main(self) -> Target:
+        """The main output."""
         return next(iter(self.targets.values()))
 
     @property
@@ -86,6 +89,7 @@ class Plan:
 
     @property
     def notes(self) -> list[str]:
+        """What the user should know of how the input is read."""
         source, notes = self.source, []
         videos = [track.index for track in source.tracks if track.kind == "video"]
         if len(videos) > 1:
@@ -99,16 +103,19 @@ class Plan:
 
     @property
     def written(self) -> list[str]:
+        """The names of all the outputs and reports."""
         split = self.split(self.targets)
         names = (scene_path(t.path, None) if t in split else t.shown_path for t in self.targets.values())
         return [str(path) for path in (*names, *self.reports)]
 
     @property
     def is_resumable(self) -> bool:
+        """Whether a later run can go on from this one's parts, which a pipe rules out."""
         return PIPE not in (self.source.path, self.main.path)
 
     @property
     def wants_snapshots(self) -> bool:
+        """Whether a report will show pictures."""
         return any(report.suffix.lower() in (".html", ".htm") for report in self.reports)
 
     @property
@@ -142,6 +149,7 @@ def _frames_between(source: Source, reading: Reading) -> tuple[int, int | None]:
 
 
 def _count(source: Source, reading: Reading) -> int | None:
+    """The number of frames to process. None for a pipe that is read to its end."""
     start, stop = reading.frames
     if source.frames is None:
         return stop and stop - start
@@ -153,18 +161,29 @@ def _count(source: Source, reading: Reading) -> int | None:
 
 
 def footage_of(source: Source, count: int | None, request: Request, share: float = 0) -> Footage:
-    pixels, simulated, marked = source.pixels, bool(request.simulation), bool(request.marking)
+    """What the planning needs to know of a file. `share` of its pixels are marked as damaged."""
+    pixels = source.pixels
+    is_simulated = bool(request.simulation)
     samples = (1 if pixels.family == "grey" else 1 + 2 / (pixels.cell[0] * pixels.cell[1])) + pixels.alpha
-    stored = (samples + 3 * simulated) * (1 if pixels.bits == 8 else 2) + 0.3
+    stored_bytes = (samples + 3 * is_simulated) * (1 if pixels.bits == 8 else 2) + 0.3
     # Repairs wait in 16-bit RGB until their frame is blended.
-    held = stored + 6 * (simulated / 2 + share) + 0.5
-    luma = tuple(luma_weights(source.colour.matrix).tolist())
+    held_bytes = stored_bytes + 6 * (is_simulated / 2 + share) + 0.5
     missing = share + (request.simulation.missing if request.simulation else 0)
-    flag, size = source.top_first if source.interlaced else None, (source.height, source.width, count)
     return Footage(
-        *size, stored, held, marked, plane_format(source), luma,
-        source.interlaced, flag, missing > SCATTERED, float(source.rate), source.orientation,
-    )  # fmt: skip
+        source.height,
+        source.width,
+        count,
+        stored_bytes,
+        held_bytes,
+        marked=bool(request.marking),
+        format=plane_format(source),
+        luma=tuple(luma_weights(source.colour.matrix).tolist()),
+        fields=source.interlaced,
+        top_first=source.top_first if source.interlaced else None,
+        is_scattered=missing > SCATTERED,
+        rate=float(source.rate),
+        orientation=source.orientation,
+    )
 
 
 def files_of(file: Source | Path | None) -> list[Path]:
@@ -173,6 +192,7 @@ def files_of(file: Source | Path | None) -> list[Path]:
 
 
 def loss_warnings(main: Target) -> list[str]:
+    """A warning if the output's format cannot keep something that the input has."""
     if not (losses := main.encoding.losses):
         return []
     what, better = f"{main.encoding.codec} in {main.suffix}", ".mkv with --lossless keeps everything"
@@ -198,6 +218,7 @@ def checked_targets(targets: dict[str, Target], before: dict[str, Target]) -> No
 
 
 def _check_scenes(request: Request, main: Target) -> None:
+    """Refuse chapters or scene files that the main output's format cannot give."""
     writing = request.writing
     if writing.chapters and not (main.container.holds_chapters or writing.access_copy):
         raise OptionError(
@@ -220,18 +241,24 @@ def _range_warnings(request: Request, source: Source) -> list[str]:
     ]
 
 
+def _with_field_order(source: Source, request: Request) -> Source:
+    """The source as the options say that it is interlaced. If they only suspect it, the survey tells."""
+    if request.reading.field_order:
+        return replace(source, field_order=_FIELD_ORDERS[request.reading.field_order])
+    if request.timing.deinterlace and not source.interlaced:
+        return replace(source, field_order=TOP_FIRST)
+    return source
+
+
 def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes: bool = True) -> Plan:
+    """Check a job on one input, and plan it. Unless it `writes`, existing outputs are no obstacle."""
     reading, writing = request.reading, request.writing
     source = with_container_facts(with_used_bits(probe(path, reading.stream, reading.fps)))
-    flag = source.interlaced or reading.field_order
-    if reading.field_order:
-        source = replace(source, field_order=_FIELD_ORDERS[reading.field_order])
-    elif request.timing.deinterlace and not source.interlaced:  # The survey tells if it is, and how.
-        source = replace(source, field_order=TOP_FIRST)
+    is_order_stated = source.interlaced or reading.field_order
+    source = _with_field_order(source, request)
     if reading.start_time is not None or reading.end_time is not None:
-        request = replace(
-            request, reading=(reading := replace(reading, frames=_frames_between(source, reading)))
-        )
+        reading = replace(reading, frames=_frames_between(source, reading))
+        request = replace(request, reading=reading)
     count = _count(source, reading)
     targets = outputs.targets(outputs.main_name(source, writing), source, writing, count)
     main = next(iter(targets.values()))
@@ -259,7 +286,7 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     marked, warnings = check_marks(marks, reading, count)
     crop = given_crop(request.crop, *source.shown_size[::-1], source.orientation)
     footage = footage_of(source, count, request, marked)
-    footage = footage if flag else replace(footage, top_first=None)
+    footage = footage if is_order_stated else replace(footage, top_first=None)
     work = plan_work(footage, request, len(targets), "video" in targets, places, crop)
     whole = targets
     # What the options alone say of the output is tried before the survey.
@@ -273,7 +300,8 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     checked_targets(
         targets, {} if targets is whole else {role: t for role, t in whole.items() if role not in MASK_ROLES}
     )
-    _check_scenes(request, main := next(iter(targets.values())))
+    main = next(iter(targets.values()))
+    _check_scenes(request, main)
     if (
         source.path == PIPE
         and request.marking

@@ -52,6 +52,7 @@ class Footage:
 
     @property
     def cell(self) -> tuple[int, int]:
+        """The (width, height) of the pixels that share one chroma sample."""
         return self.format.cell
 
     def shown(self, image: Array) -> Array:

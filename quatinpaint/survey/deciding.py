@@ -61,7 +61,7 @@ def _scan(survey: Survey, work: Work, schedule: Schedule) -> ScanDecision:
 def _tape_faults(survey: Survey, work: Work) -> TapeDecision:
     """The faults of the signal that are corrected anywhere, each at its worst."""
     faults, has_streaks = [], False
-    for t in range(0, survey.count, NEAR):
+    for t in sorted({*range(0, survey.count, NEAR), *np.unique(survey.shots).tolist()}):
         wanted = work.options_at(t, TapeFixes).tape_fixes
         faults.append(faults_at(survey, t, wanted))
         if "streaks" in wanted and work.options_at(t, Denoise).denoise == "auto":
@@ -69,9 +69,19 @@ def _tape_faults(survey: Survey, work: Work) -> TapeDecision:
     delay = max((each.chroma_delay for each in faults), key=lambda delay: np.hypot(*delay))
     imbalance = max(0.0 if each.imbalance is None else abs(float(each.imbalance[0])) for each in faults)
     jitter = float(max(each.line_jitter for each in faults))
-    is_there = {"streaks": has_streaks, "lag": any(delay), "fields": imbalance, "wobble": jitter}
+    flagging = max(each.flagging for each in faults)
+    overshoot = max(each.halo.overshoot if each.halo else 0.0 for each in faults)
+    is_there = {
+        "streaks": has_streaks,
+        "lag": any(delay),
+        "fields": imbalance,
+        "wobble": jitter,
+        "flagging": flagging,
+        "halos": overshoot,
+        "combs": any(each.combs for each in faults),
+    }
     found = tuple(name for name in is_there if is_there[name])
-    return TapeDecision(found, (float(delay[0]), float(delay[1])), imbalance, jitter)
+    return TapeDecision(found, (float(delay[0]), float(delay[1])), imbalance, jitter, flagging, overshoot)
 
 
 def _fixed(survey: Survey, work: Work) -> list[Decision]:

@@ -204,6 +204,8 @@ class TapeDecision(Decision):
     chroma_delay: tuple[float, float]  # pixels across and down
     imbalance: float  # levels
     line_jitter: float  # pixels
+    flagging: float  # pixels
+    overshoot: float  # of a halo, as a share of its edge
 
     @property
     def text(self) -> str:
@@ -213,6 +215,9 @@ class TapeDecision(Decision):
             "lag": "colour that lags by {:g} pixels across and {:g} down".format(*self.chroma_delay),
             "fields": f"one field brighter by {self.imbalance:.1f} levels",
             "wobble": f"lines that wobble by {self.line_jitter:.1f} pixels",
+            "flagging": f"top lines that bend by {self.flagging:.1f} pixels",
+            "halos": f"halos of {self.overshoot:.0%} beside edges",
+            "combs": "the combs of interlaced video that was resized, by blending its fields",
         }
         if not self.faults:
             return "No fault found in the tape's signal"

@@ -5,6 +5,7 @@ import itertools
 import numpy as np
 
 from quatinpaint.motion.cuts import are_alike
+from quatinpaint.motion.dissolves import find_dissolves
 from quatinpaint.survey.records import Shots
 from quatinpaint.survey.survey import Survey
 
@@ -29,7 +30,10 @@ def recorded_runs(survey: Survey, rate: float) -> list[range]:
 
 
 def scenes_of(survey: Survey, rate: float) -> list[range]:
-    """The shots that last. A brief one joins the one before, and so does a return to the same picture."""
+    """The shots that last, parted at their dissolves.
+
+    A brief shot joins the one before, and so does a return to the same picture.
+    """
     shots = survey[Shots]
     shortest = _SHORTEST_SCENE * rate
     scenes: list[range] = []
@@ -43,6 +47,7 @@ def scenes_of(survey: Survey, rate: float) -> list[range]:
             returns = last_seen + 1 < shot.start and are_alike(*shots.signature[[last_seen, shot.start]])
             if shot.start - starts[-1] >= shortest and not returns:
                 starts.append(shot.start)
+            starts += [shot.start + t for t in find_dissolves(shots.signature[shot.start : shot.stop], rate)]
             last_seen = shot[-1]
         scenes += itertools.starmap(range, itertools.pairwise([*starts, run.stop]))
     return scenes

@@ -29,6 +29,8 @@ _PEER_FRAMES, _FEWEST_PEERS = 12, 4  # on each side of a repeat; and of each kin
 
 @dataclass(frozen=True)
 class _State:
+    """One way in which a frame may hold its pictures: a state of the Viterbi search."""
+
     scan: int
     top_first: bool
     phase: int  # in 3:2 pulldown, its first field's place among five; on twos, which copy it is, from 1

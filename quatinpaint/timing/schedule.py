@@ -32,6 +32,7 @@ class FrameTimes:
 
     @property
     def edges(self) -> Array:
+        """When each frame starts, and then when the last one ends."""
         return np.append(self.times, self.ends[-1])
 
     @property
@@ -55,10 +56,12 @@ class Schedule:
     skips: bool = False  # whether some stored frames own none
 
     def of_frame(self, t: int) -> range:
+        """The output's frames that stored frame t owns."""
         return range(*np.searchsorted(self.owners, [t, t + 1]).tolist())
 
 
 def as_stored(timeline: Timeline, stored: FrameTimes) -> Schedule:
+    """The stored frames as they are, each at its own time."""
     owners = np.arange(len(stored.times))
     return Schedule(
         stored.rate,
@@ -73,9 +76,9 @@ def as_stored(timeline: Timeline, stored: FrameTimes) -> Schedule:
 
 def _in_time(timeline: Timeline, owners: Array, second: Mask) -> Array:
     """The whole picture of each of these frames' first or second field."""
-    return timeline.of_rows[owners, (second ^ ~timeline.top_first[owners]).astype(np.int64)][:, None].repeat(
-        2, axis=1
-    )
+    parities = (second ^ ~timeline.top_first[owners]).astype(np.int64)
+    pictures = timeline.of_rows[owners, parities]
+    return np.column_stack([pictures, pictures])
 
 
 def by_frame(timeline: Timeline, stored: FrameTimes) -> Schedule:
@@ -125,7 +128,7 @@ def _slots(due: Floats, spare: Mask, end: float, limit: float) -> tuple[list[int
 
 
 def _candidate_rates(rate: Fraction) -> dict[Fraction, bool]:
-    """From the slowest on, and whether each is a standard one."""
+    """The rates that a film stored at this one may have, slowest first, and whether each is standard."""
     is_ntsc = rate.denominator == 1001
     usual = (Fraction(1000 * each, 1001 if is_ntsc and each % 25 else 1000) for each in _STANDARD_RATES)
     standard = {each for each in usual if each <= 2 * rate} | {rate}
@@ -133,6 +136,7 @@ def _candidate_rates(rate: Fraction) -> dict[Fraction, bool]:
 
 
 def _timescale_for(rate: Fraction) -> int:
+    """Ticks a second, at least 10,000, of which a frame at this rate lasts a whole number."""
     return rate.numerator * -(-10_000 // rate.numerator)
 
 

@@ -14,6 +14,8 @@ LONGEST = 8  # frames. A picture that is held for longer counts as several, so t
 
 @dataclass(frozen=True)
 class Timeline:
+    """Which fields make each picture, and which pictures make each shot."""
+
     scans: Array  # for each frame
     top_first: Mask  # for each frame
     starts: Array  # the field with which each picture starts, and then the number of fields
@@ -41,6 +43,7 @@ class Timeline:
 
     @property
     def count(self) -> int:
+        """The number of pictures."""
         return len(self.held)
 
     @cached_property
@@ -60,6 +63,7 @@ class Timeline:
 
     @cached_property
     def first_frames(self) -> Array:
+        """For each picture, the frame in which it starts."""
         return np.asarray(self.starts[:-1] // 2)
 
     @cached_property
@@ -80,6 +84,7 @@ class Timeline:
         return even, odd
 
     def shot_at(self, n: int) -> range:
+        """The pictures of the shot that holds picture n."""
         return range(*np.searchsorted(self.shots, [self.shots[n], self.shots[n] + 1]).tolist())
 
     def near(self, n: int, reach: int) -> range:

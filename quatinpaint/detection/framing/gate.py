@@ -354,6 +354,10 @@ def _inside_border(greys: Sequence[Array]) -> Gate | None:
     clear = _clear_of_holes(greys)
     has_holes = clear != (_WHOLE, _WHOLE)
     black = min(float(np.median([_black_level(grey, clear) for grey in greys])), _LIGHTEST_BORDER)
+    # Where the scene has things that are far darker, even in only its sharper samples, that is a wall.
+    darkest = np.percentile([np.percentile(grey[::2, ::2], 1) for grey in greys], 10)
+    if not has_holes and black > darkest + 1.5 * _LIT_RAMP:
+        return None
 
     model, offsets = _register([_edge_profiles(grey, black, clear) for grey in greys])
     weaves = bool(np.percentile(np.abs(offsets), 80, axis=0).max() > _LEAST_WEAVE)

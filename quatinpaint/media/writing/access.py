@@ -29,6 +29,7 @@ _WIDE_SCREEN = 1.83  # From here on a shape is the cinema's own, such as 1.85:1.
 
 
 def _even(side: Fraction) -> int:
+    """The nearest even number of pixels, and at least two."""
     return max(2 * round(side / 2), 2)
 
 

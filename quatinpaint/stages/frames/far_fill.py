@@ -27,11 +27,14 @@ from quatinpaint.survey.camera import camera_places, observe_camera
 _NEAR, _REACH = 10, 300  # frames each way
 _KEY_PIXELS = 3e7  # held in key frames
 _ANCHORS = (960, 120, 15)  # Texture is made up at a shot's start and at these steps, and then handed on.
-_AROUND = 48  # pixels
+_AROUND = 48  # pixels of picture that are kept around a hole
+_FEWEST_WANTED = 30  # pixels; fewer are left to the solver
 
 
 @dataclass(frozen=True)
 class _Placed:
+    """A frame, and where the camera was."""
+
     index: int
     place: Floats  # from its pixels to those of the shot's first frame
     holes: Array  # packed
@@ -39,7 +42,7 @@ class _Placed:
 
 
 def _deep_holes(holes: Mask) -> list[tuple[Area, Mask]]:
-    """Each in a box with room around it."""
+    """The deep ones among these holes, each as a mask in a box with room around it."""
     if not has_deep_holes(holes):
         return []
     _, labels, boxes, _ = cv2.connectedComponentsWithStats(holes.view(np.uint8))
@@ -71,14 +74,18 @@ def _seen_from(image: Array, other: _Placed, own: _Placed, area: Area, outside: 
 
 
 def _pixels(rgb: Pixels, other: _Placed, own: _Placed, area: Area) -> Floats:
+    """Another frame's unit-range RGB, moved into an area of the own frame."""
     return to_unit(_seen_from(rgb(None), other, own, area))
 
 
 def _shown(other: _Placed, own: _Placed, area: Area, width: int) -> Mask:
+    """Where in an area of the own frame another frame shows the scene."""
     return ~grow(_seen_from(unpack(other.holes, width).view(np.uint8), other, own, area, outside=1) > 0, 2)
 
 
 class _FarFill:
+    """Gives each frame with its deep holes filled from far away."""
+
     def __init__(self, frames: Frames, context: Context) -> None:
         self._frames, self._context, self._width = frames, context, context.work.footage.width
         self._every = max(round(2 * _REACH * context.work.footage.height * self._width / _KEY_PIXELS), 4)
@@ -86,14 +93,17 @@ class _FarFill:
 
     @cached_property
     def _path(self) -> tuple[Array, Floats]:
+        """For each frame, the first to which the camera can be followed back, and the homography to that."""
         return camera_places(self._context.survey)
 
     @cached_property
     def _far(self) -> Frames:
+        """A second reading of the frames, which may reach anywhere."""
         assert self._context.second_reading
         return self._context.second_reading()
 
     def _placed(self, t: int, frame: Frame[Any]) -> _Placed:
+        """Frame t with its place."""
         return _Placed(t, self._path[1][t], frame.mask, frame.rgb)
 
     def _followed(self, t: int, reach: int) -> list[int]:
@@ -106,6 +116,7 @@ class _FarFill:
         ]
 
     def _key_frames(self, t: int) -> list[_Placed]:
+        """Evenly spaced frames within reach of frame t. They are kept for the next frame."""
         wanted = (s for s in self._followed(t, _REACH) if (s - self._path[0][t]) % self._every == 0)
         own = {t: self._keys[t]} if t in self._keys else {}
         self._keys = {s: self._keys.get(s) or self._placed(s, self._far(s)) for s in wanted}
@@ -114,7 +125,7 @@ class _FarFill:
         return others
 
     def _donors(self, others: Iterable[_Placed], own: _Placed, area: Area, apart: int = 0) -> Iterator[Donor]:
-        """First those that are nearest to being so many frames `apart`."""
+        """Other frames as donors, first those that are nearest to being so many frames `apart`."""
         for other in sorted(others, key=lambda other: abs(abs(other.index - own.index) - apart)):
             yield _shown(other, own, area, self._width), partial(_pixels, other.rgb, other, own, area)
 
@@ -127,6 +138,7 @@ class _FarFill:
         return bool(keys) and all(is_aligned(picture, unknown, key) for key in keys)
 
     def _anchors(self, t: int) -> list[int]:
+        """The earlier frames whose made-up texture frame t takes over."""
         origin = int(self._path[0][t])
         return sorted({origin, *(max(t // step * step, origin) for step in _ANCHORS)} - {t})
 
@@ -153,18 +165,26 @@ class _FarFill:
         return replace(own, holes=pack(holes), rgb=partial(part_of, rgb))
 
     def _fill(self, t: int, frame: Frame[Any], area: Area, hole: Mask) -> Frame[Any]:
-        own, holes, wanted = self._placed(t, frame), unpack(frame.mask, self._width), hole.copy()
-        for s in (s for s in self._followed(t, _NEAR) if (s - t) % 2 == 0):
-            wanted &= ~_shown(self._placed(s, self._frames(s)), own, area, self._width)
-        picture, unknown, missing = to_unit(frame.rgb(area)), holes[area].copy(), wanted.copy()
+        """The frame with one deep hole filled, as far as the frames close by do not reveal it."""
+        own = self._placed(t, frame)
+        holes = unpack(frame.mask, self._width)
+        wanted = hole.copy()
+        for s in self._followed(t, _NEAR):
+            if (s - t) % 2 == 0:
+                wanted &= ~_shown(self._placed(s, self._frames(s)), own, area, self._width)
+        if wanted.sum() < _FEWEST_WANTED:
+            return frame
+        missing = wanted.copy()
+        unknown = holes[area].copy()
+        picture = to_unit(frame.rgb(area))
         picture[unknown] = 0
-        if wanted.sum() < 30 or not self._is_rigid(
-            others := self._key_frames(t), own, area, picture, unknown
-        ):
+        others = self._key_frames(t)
+        if not self._is_rigid(others, own, area, picture, unknown):
             return frame
         unknown &= ~paste(picture, unknown, wanted, self._donors(others, own, area))
         wanted &= unknown
-        if guessed := bool(depth(wanted).max() > DEEP / 2):
+        guessed = bool(depth(wanted).max() > DEEP / 2)
+        if guessed:
             picture = self._guess(own, area, picture, unknown, wanted)
         ys, xs = np.nonzero(missing & ~wanted)
         values = from_unit(np.clip(picture[ys, xs], 0, 1), frame.rgb(area).dtype)
@@ -183,6 +203,7 @@ class _FarFill:
 
 
 def _is_wanted(work: Work) -> bool:
+    """Whether the tuned solver fills marked holes in progressive frames."""
     recipe = work.recipe
     return recipe.marked and recipe.fill and recipe.settings.is_tuned and not recipe.fields
 

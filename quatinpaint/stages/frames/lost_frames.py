@@ -20,16 +20,18 @@ from quatinpaint.stages.stage import Context, Frames, Stage, around
 from quatinpaint.survey.records import Shots
 from quatinpaint.survey.segments import observe_shots
 
-_MOST = 3
+_MOST = 3  # lost frames in a row
 
 
 def _unit(frame: Frame[Payload], width: int) -> Floats:
+    """A frame as unit-range RGB, with its holes filled smoothly."""
     video = to_unit(frame.rgb(None))[None]
     fill_smoothly(video, unpack(frame.mask, width)[None])
     return np.asarray(video[0])
 
 
 def _start(frames: Frames, context: Context) -> Frames:
+    """Frames with the lost ones rebuilt from their neighbours."""
     survey, width = context.survey, context.work.footage.width
     full = pack(np.ones(width, np.bool_))
 
@@ -69,8 +71,8 @@ def _start(frames: Frames, context: Context) -> Frames:
         rgb = from_unit(pictures[before], frame.rgb(None).dtype)
         everything = np.ones(rgb.shape[:2], np.bool_)
         mend = Mend("frames", (0, 0, width, len(rgb)), frame.index, frame.index, 1.0, everything.size)
-        changes = {"mask": pack(~everything), "mended": pack(everything)}
-        return replace(frame, edited=partial(part_of, rgb), mends=(mend,), **changes)  # type: ignore[arg-type]
+        edited = partial(part_of, rgb)
+        return replace(frame, edited=edited, mends=(mend,), mask=pack(~everything), mended=pack(everything))
 
     return make
 

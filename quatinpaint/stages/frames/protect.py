@@ -11,6 +11,7 @@ from quatinpaint.stages.stage import Context, Frames, Stage
 
 
 def _kept(frame: Frame[Payload], width: int) -> Frame[Payload]:
+    """The frame with its protected pixels unrepaired."""
     if frame.protected is None:
         return frame
     rgb, free = own_copy(frame.rgb), ~frame.protected
@@ -22,6 +23,7 @@ def _kept(frame: Frame[Payload], width: int) -> Frame[Payload]:
 
 
 def _start(frames: Frames, context: Context) -> Frames:
+    """Frames with their protected pixels put back."""
     return lambda t: _kept(frames(t), context.work.footage.width)
 
 

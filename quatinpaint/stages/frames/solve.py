@@ -23,10 +23,12 @@ _MANY = 0.005  # of a frame's pixels
 
 
 def _is_noisy(survey: Survey, t: int) -> bool:
+    """Whether the survey found frame t full of impulses."""
     return Impulses in survey.records and bool(survey[Impulses].level[t] == NOISY)
 
 
 def _blocks(frames: Frames, context: Context, window: Window) -> Iterator[Callable[[], Repair] | None]:
+    """The task for each tile of a window; None for a tile with nothing to repair."""
     layout, recipe = context.work.layout, context.work.recipe
     recipe = replace(recipe, noisy=recipe.noisy or _is_noisy(context.survey, window.own.start))
     seen = list(map(frames, window.seen))
@@ -39,11 +41,16 @@ class _Windows:
     """The repairs of each window's tiles. `run` may work ahead, so it is started again only after a leap."""
 
     def __init__(self, frames: Frames, context: Context, layout: Layout, run: Map) -> None:
-        self._frames, self._context, self._layout, self._run = frames, context, layout, run
-        self._window, self._repairs = Window(range(-1, -1), range(0)), list[Repair | None]()
+        self._frames = frames
+        self._context = context
+        self._layout = layout
+        self._run = run
+        self._window = Window(range(-1, -1), range(0))
+        self._repairs: list[Repair | None] = []
         self._results: Iterator[tuple[Window, Repair | None]] = iter(())
 
     def at(self, t: int) -> tuple[Window, list[Repair | None]]:
+        """The window that holds frame t, and each tile's repair."""
         if t not in self._window.own:
             if t != self._window.own.stop:
                 self._results = self._run(_tasks(self._frames, self._context, self._layout, t))
@@ -56,6 +63,7 @@ class _Windows:
 
 
 def _tasks(frames: Frames, context: Context, layout: Layout, start: int) -> Iterator[tuple[Window, Any]]:
+    """Each block's task from frame `start` to the end, tagged with its window."""
     while start < context.survey.count:
         window = layout.window(start, context.survey.count)
         yield from ((window, task) for task in _blocks(frames, context, window))
@@ -63,6 +71,7 @@ def _tasks(frames: Frames, context: Context, layout: Layout, start: int) -> Iter
 
 
 def _start(frames: Frames, context: Context) -> Frames:
+    """Frames with their holes filled. A few specks take short windows, and are solved in this process."""
     survey, layout, recipe = context.survey, context.work.layout, context.work.recipe
     tiles, sums = layout.tiles(), np.zeros((layout.height, layout.width, 5), np.float32)
     usual = _Windows(frames, context, layout, context.map)
@@ -82,7 +91,8 @@ def _start(frames: Frames, context: Context) -> Frames:
         ]
         if not shares:
             return frame
-        mended = pack(blend(rgb := own_copy(frame.rgb), shares, sums))
+        rgb = own_copy(frame.rgb)
+        mended = pack(blend(rgb, shares, sums))
         return replace(
             frame,
             edited=partial(part_of, rgb),
@@ -95,6 +105,7 @@ def _start(frames: Frames, context: Context) -> Frames:
 
 
 def _reach(wanted: range, context: Context) -> range:
+    """The frames of the windows that hold these."""
     window, count = context.work.layout.window, context.survey.count
     if context.work.recipe.is_light and not _is_noisy(context.survey, wanted.start):
         # Scattered blanks take whole windows. That is rare, and the frames can be read again.

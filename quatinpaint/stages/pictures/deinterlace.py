@@ -17,11 +17,12 @@ from quatinpaint.solvers.deinterlace import with_fields_completed
 from quatinpaint.stages.pictures.windows import solved_in_windows, window_reach
 from quatinpaint.stages.stage import Context, Pictures, Stage, around
 
+_SOLVER_SHARE = np.float32(0.7)  # in its mix with the filter's result. Chosen by trial.
 _WINDOW = 20  # fields that the solver completes together, at most
 
 
 def _filtered(pictures: Pictures, context: Context, n: int, parity: int) -> Planes:
-    """At a cut, the neighbour on the other side stands in."""
+    """Field n, completed from those around it. At a cut, the neighbour on the other side stands in."""
 
     def field(s: int) -> Planes:
         planes, is_field = pictures(s).planes, pictures(s).parity is not None
@@ -34,7 +35,7 @@ def _filtered(pictures: Pictures, context: Context, n: int, parity: int) -> Plan
 
 
 def _without_combs(pictures: Pictures, context: Context, n: int) -> Whole:
-    """There, only its first field is kept."""
+    """Picture n, with only its first field kept wherever it is still combed."""
     picture, timeline = pictures(n), context.survey.timeline
     near = {s: pictures(s).planes[0] for s in timeline.near(n, 1) if s != n}
     others = (each for s, luma in near.items() for each in (luma, warped(luma, context.motion.flow(n, s))))
@@ -48,6 +49,7 @@ def _without_combs(pictures: Pictures, context: Context, n: int) -> Whole:
 
 
 def _start(pictures: Pictures, context: Context) -> Pictures:
+    """Pictures that are all whole."""
     work = context.work
 
     def task(seen: range, cut: list[Planes], _: object) -> Callable[[], list[Planes]]:
@@ -67,8 +69,7 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
         planes = _filtered(pictures, context, n, picture.parity)
         if solved:  # Their errors differ, so the mean is better than either.
             planes = tuple(
-                ours + np.float32(0.7) * (theirs - ours)
-                for ours, theirs in zip(planes, solved(n), strict=True)
+                ours + _SOLVER_SHARE * (theirs - ours) for ours, theirs in zip(planes, solved(n), strict=True)
             )
             for plane, known in zip(planes, picture.planes, strict=True):
                 plane[picture.parity :: 2] = known[picture.parity :: 2]
@@ -78,6 +79,7 @@ def _start(pictures: Pictures, context: Context) -> Pictures:
 
 
 def _reach(wanted: range, context: Context) -> range:
+    """The pictures that these need."""
     if context.work.solver.deinterlaces:
         return window_reach(wanted, context, _WINDOW)
     has_work = context.work.request.timing.deinterlace or context.survey.timeline.has_fields

@@ -38,6 +38,7 @@ class FieldMatcher:
 
     @remembered(2)
     def _planes(self, t: int) -> Planes:
+        """The planes of stored frame t."""
         return self._frames(t).planes(self._format)
 
     def _matched(self, n: int) -> Whole:

@@ -21,9 +21,10 @@ def _window(n: int, context: Context, longest: int) -> tuple[range, range]:
 
 
 def window_reach(wanted: range, context: Context, longest: int) -> range:
-    return range(
-        _window(wanted.start, context, longest)[1].start, _window(wanted[-1], context, longest)[1].stop
-    )
+    """The pictures that the solver needs for these, with windows of at most `longest`."""
+    _, first_seen = _window(wanted.start, context, longest)
+    _, last_seen = _window(wanted[-1], context, longest)
+    return range(first_seen.start, last_seen.stop)
 
 
 def solved_in_windows(
@@ -32,7 +33,10 @@ def solved_in_windows(
     task: Callable[[range, list[Planes], Area], Callable[[], list[Planes]]],
     longest: int,
 ) -> Callable[[int], Planes]:
-    """`task` takes a block's pictures, planes and area, and gives the call that makes its new planes."""
+    """A function that gives each picture's solved planes. Overlapping tiles fade into each other.
+
+    `task` takes a block's pictures, planes and area, and gives the call that makes its new planes.
+    """
     layout, planar = context.work.layout, context.work.footage.format
 
     @functools.lru_cache(maxsize=1)
@@ -43,22 +47,21 @@ def solved_in_windows(
             return tile, task(seen, cut, area)
 
         solved.cache_clear()  # The window before is large.
-        sums = [tuple(map(np.zeros_like, pictures(n).planes)) for n in (*own, own.start)]
+        sums = [tuple(map(np.zeros_like, pictures(n).planes)) for n in own]
+        weight_sums = tuple(map(np.zeros_like, sums[0]))
         for (rows, columns), result in context.map(map(block, layout.tiles())):
-            area, weights = (
-                (rows.extent, columns.extent),
-                np.outer(rows.weights[rows.extent], columns.weights[columns.extent]),
-            )
-            for totals, planes in zip(
-                sums, [*result[own.start - seen.start :][: len(own)], (1, 1, 1)], strict=True
-            ):
-                for total, plane, cell in zip(totals, planes, planar.cells(), strict=False):
-                    total[in_cells(area, cell)] += plane * weights[:: cell[1], :: cell[0]]
+            weights = np.outer(rows.weights[rows.extent], columns.weights[columns.extent])
+            for p, cell in enumerate(planar.cells()):
+                place = in_cells((rows.extent, columns.extent), cell)
+                own_weights = weights[:: cell[1], :: cell[0]]
+                weight_sums[p][place] += own_weights
+                for n, totals in zip(own, sums, strict=True):
+                    totals[p][place] += result[n - seen.start][p] * own_weights
             context.progress(context.frame_of(own.start))
-        for totals in sums[:-1]:
-            for total, weight in zip(totals, sums[-1], strict=True):
+        for totals in sums:
+            for total, weight in zip(totals, weight_sums, strict=True):
                 total /= weight
-        return sums[:-1]
+        return sums
 
     def planes_of(n: int) -> Planes:
         own, seen = _window(n, context, longest)
