@@ -120,7 +120,8 @@ def _best_delay(scores: Floats, delays: Array) -> float:
 def chroma_delay_of(evidence: Floats) -> tuple[float, float]:
     """Return the delay that `chroma_delay_evidence` shows: pixels to the right, and frame rows down."""
     across, down = np.split(evidence, [len(_DELAYS_ACROSS)])
-    return _best_delay(across, _DELAYS_ACROSS), _best_delay(down, 2 * _DELAYS_DOWN)
+    # A delay line holds whole lines of a field.
+    return _best_delay(across, _DELAYS_ACROSS), 2.0 * round(_best_delay(down, 2 * _DELAYS_DOWN) / 2)
 
 
 def without_chroma_delay(chroma: Floats, across: float, down: float) -> Floats:

@@ -85,7 +85,7 @@ def _check_regular_file(path: Path) -> None:
 
 def _raise_for_known_fault(path: Path, log: str) -> None:
     """Raise an InputError if what ffmpeg logged while opening the file tells why it cannot be used."""
-    if size := re.search(r"DecodedFrame size (\d+)x(\d+)", log):
+    if size := re.search(r"Picture size (\d+)x(\d+)", log):
         check_size(path, int(size[1]), int(size[2]))
     if "not on whitelist" in log:
         raise InputError(

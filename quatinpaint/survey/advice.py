@@ -18,6 +18,7 @@ from quatinpaint.timing.scans import INTERLACED, REPEATS
 
 _SAMPLES, _BURST = 7, 10  # frames across the reel; frames in a row, to see shake
 _SHAKY = 1.0  # pixels of jolt in a frame 400 wide
+_THIN_EDGE = 5  # pixels: so little is trimmed by a crop, but is not worth a word
 
 
 @dataclass(frozen=True)
@@ -56,7 +57,7 @@ def sightings(clip: Decoded[Any], survey: Survey) -> list[Sighting]:
     shake = _shake(clip, survey)
     if shake:
         seen.append(Sighting("stabilize", f"shakes by {shake:.0f} pixels", is_films=True))
-    if gate:
+    if gate and survey.framing.margins_of(gate.area).max() > _THIN_EDGE:
         seen.append(
             Sighting("crop", "has sprocket holes" if gate.has_holes else "has a border", gate.has_holes)
         )

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from quatinpaint.core.arrays import Array, Floats
+from quatinpaint.core.arrays import Array, Floats, to_bytes
 from quatinpaint.core.planes import BT601, PlaneFormat, woven
 from quatinpaint.filters.halos import Halo, edge_profile, halo_of
 from quatinpaint.filters.resized_combs import comb_frequency, comb_spectrum
@@ -26,6 +26,8 @@ _LEAST_IMBALANCE = 0.7  # levels
 _AGREEING = 0.7  # of the samples, that must find the same field brighter; flicker lights either in turn
 _FLAGGED_PART = 30  # The top lines, one part in so many of all, tell whether a tape flags.
 _LEAST_FLAGGING = 2  # pixels
+_MOST_TINTED = 12  # columns of the blanking
+_CUT_OFF = 6  # levels, up to which a channel is black but for noise
 _SMALLEST = 64  # pixels each way
 _SHARP_EDGE = 0.2  # the variance of a line's blanking edge, in square pixels, below which it is trusted
 
@@ -73,6 +75,18 @@ def _mean_blanking(found: list[Floats]) -> list[float]:
     return means
 
 
+def _with_tinted_part(blanking: list[float], rgb: Array) -> list[float]:
+    """The blanking, widened on the right over the columns that lagging colour has tinted.
+
+    A capture in RGB cuts that colour off at black, so those columns seem lit, but one channel stays at zero.
+    """
+    if np.isnan(blanking[1]):
+        return blanking
+    inwards = to_bytes(rgb[:, ::-1][:, round(-blanking[1]) :][:, :_MOST_TINTED])
+    is_tinted = np.percentile(inwards.min(axis=2), 90, axis=0) <= _CUT_OFF
+    return [blanking[0], blanking[1] - int(is_tinted.argmin())]
+
+
 def _lasting_imbalance(segment: Segment, t: int, luma: Floats) -> Floats:
     """The imbalance of frame t's fields, or zero if a fade or a pan explains it.
 
@@ -105,7 +119,8 @@ def observe_tape(segment: Segment) -> list[Record]:
     most = _SAMPLES if segment.own.start else _FIRST_SAMPLES
     rows: list[Record] = []
     for t in frames[:: -(-len(frames) // most)]:
-        planes = FULL_SIZE.planes(segment[t].rgb(None))
+        rgb = segment[t].rgb(None)
+        planes = FULL_SIZE.planes(rgb)
         top_shifts = flagging_shifts(planes[0], np.array(blanking))[: footage.height // _FLAGGED_PART]
         parity = (len(rows) + segment.own.start // SEGMENT) % 2  # The two fields take turns.
         rows.append(
@@ -117,7 +132,7 @@ def observe_tape(segment: Segment) -> list[Record]:
                 flagging=np.sqrt(np.mean(top_shifts**2)),
                 edge_profile=edge_profile(planes[0][segment.framing.picture]),
                 comb_spectrum=_comb_spectrum(segment, t),
-                blanking=blanking,
+                blanking=_with_tinted_part(blanking, rgb),
             )
         )
     return rows

@@ -129,7 +129,7 @@ def test_the_page_works_in_a_browser(clip, tmp_path):
     quatinpaint.restore_file(clip.rename(clip.with_name(HOSTILE)), missing=0.5, report=page, **QUICK)
     seen = seen_in_browser(page, PROBE, tmp_path)
     assert seen["heading"] == HOSTILE and seen["title"].startswith(HOSTILE)
-    assert (seen["broken"], seen["images"], seen["plots"], seen["fetched"]) == (0, 12, 7, 0)
+    assert (seen["broken"], seen["images"], seen["plots"], seen["fetched"]) == (0, 16, 7, 0)
     assert "80%" in seen["clip"] and seen["mask"] == "block"
 
 

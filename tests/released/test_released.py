@@ -57,6 +57,8 @@ def assert_holds(now, then, name="", values=True):
             assert key in now, f"{name}.{key} is gone"
             assert_holds(now[key], value, key, values and key not in MEASURED)
     elif isinstance(then, list):
+        if name == "decisions":  # A later release may decide more. Each is known by its topic.
+            now = [each for each in now if each["topic"] in {old["topic"] for old in then}]
         assert len(now) == len(then), name
         for ours, theirs in zip(now, then, strict=True):
             assert_holds(ours, theirs, name, values)

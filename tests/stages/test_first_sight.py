@@ -26,7 +26,7 @@ def restored(video, **options):
 def test_a_sound_picture_has_no_gate_and_bars_are_found_to_the_line():
     assert find_gate(list(pan(12, 144, 192)[..., 1]), 0) is None
     rows, columns = find_gate(list(np.pad(GREYS, [(0, 0), (20, 20), (0, 0)])), 0).area
-    assert 20 <= rows.start <= 23 and 161 <= rows.stop <= 164 and columns == slice(0, 192)
+    assert 20 <= rows.start <= 23 and 161 <= rows.stop <= 164 and columns.stop - columns.start >= 190
 
 
 @pytest.mark.parametrize("flip", [np.s_[:], np.s_[:, ::-1], np.s_[:, :, ::-1]])

@@ -19,6 +19,7 @@ from quatinpaint.planning.request import make_request
 from tests.support import DATA, UNTOUCHED, needs_data, pan
 
 PLAIN = "Progressive", None, False
+EDGED = "Progressive", "a dark line or two at an edge", False
 # The scan type; the range of the cropped width, if there is a border; and whether it has faded.
 REAL = {
     "tapes/interview.pva": ("Interlaced, top field first; 50 frames", (510, 524), False),
@@ -31,11 +32,12 @@ REAL = {
     "damaged/old_film.mp4": ("Progressive", (410, 428), False),
     "damaged/scratched.mkv": ("Progressive", (450, 476), False),
     "faults/pan_with_flashes.mkv": ("Interlaced, top field first; 50 frames", None, False),
-    **{f"damaged/{name}.mkv": PLAIN for name in ("quake", "gates", "robbery", "mottled")},
-    **{f"hard/{name}.mp4": PLAIN for name in ("tennis", "bmx", "fountain", "boats", "rain", "cartoon")},
-    **{f"clips/{name}_cif.mkv": PLAIN for name in ("foreman", "news", "akiyo")},
+    **{f"damaged/{name}.mkv": EDGED for name in ("quake", "gates", "robbery", "mottled")},
+    **{f"hard/{name}.mp4": PLAIN for name in ("tennis", "bmx", "fountain", "rain", "cartoon")},
+    "hard/boats.mp4": EDGED,
+    **{f"clips/{name}_cif.mkv": EDGED for name in ("foreman", "news", "akiyo")},
     **{f"overlaid/{name}.mp4": PLAIN for name in ("subtitles", "score_box")},
-    "overlaid/clock.avi": PLAIN,
+    "overlaid/clock.avi": EDGED,
     "formats/mpeg2_mp3.ts": PLAIN,
 }
 
@@ -52,8 +54,13 @@ def test_a_real_clip_is_read_rightly(name, window):
     }
     scan, widths, faded = REAL[name]
     assert said["scan"].startswith(scan) and said["color"].startswith("Faded" if faded else "Not faded")
-    width = re.match(r"Cropped to (\d+)", said["crop"])
-    assert widths[0] <= int(width[1]) <= widths[1] if widths else said["crop"] == "No border found"
+    size = re.match(r"Cropped to (\d+)×(\d+)", said["crop"])
+    if widths is None:
+        assert said["crop"] == "No border found"
+    elif REAL[name] is EDGED:
+        assert int(size[1]) * int(size[2]) > 0.96 * read_video(DATA / name, limit=1)[..., 0].size
+    else:
+        assert widths[0] <= int(size[1]) <= widths[1]
 
 
 @needs_data

@@ -28,6 +28,8 @@ TAPES = {
 
 
 def restore(tape, **options):
+    # Each picture is compared with the true one, so its tone and its size must stay.
+    options = {"levels": "none", "white_balance": "none", "crop": "none"} | options
     return quatinpaint.restore(
         grainy(tape, 1.5, np.random.default_rng(0)), tape=True, detect="none", workers=1, **options
     )

@@ -21,8 +21,14 @@ _SAMPLE_PERCENTILE = 80  # A fault that comes and goes counts if a fifth of the 
 _DIMMED = 0.07  # the log ratio to the line two further in, from which a line is a soft edge or a halo
 _BLANKED = 0.6  # of the brightness just inside, below which a pixel is blanking
 _BLANKED_SHARE = 0.04  # of a line, beyond what the scene's own dark things give
+_PLAINLY_BLANKED = 0.15  # the same, that at least one line must reach
+_FURTHEST_TEAR = 0.1  # of the width
+_MATCH_ASIDE = 0.5  # of the usual correlation, that a torn row has with the next once it is moved back
+_GAIN_ASIDE = 0.5  # and by which that exceeds their correlation in place
+_LINED_UP = 0.7  # of the usual correlation
 _TORN = 0.4  # of the usual correlation between the rows of a field
 _LEAST_CORRELATION = 0.12  # between them, below which the scene is too plain to show a tear
+_LEAST_ENERGY = 3  # square levels of detail, likewise
 _DETAIL = 15  # pixels: the width of what is correlated, at most
 _STRONGEST_DETAIL = 20  # levels, so that one upright edge does not decide
 _OVER_SCENE = 2.5  # times what the lines further in show of the same measure
@@ -33,14 +39,22 @@ def _usual_worst(by_sample: Floats) -> Floats:
     return np.asarray(np.percentile(by_sample, _SAMPLE_PERCENTILE, axis=0))
 
 
+def _from_the_edge(is_off: Mask, lines: Floats) -> Mask:
+    """Those of the outer lines that are off, and have only black or other such lines beyond them.
+
+    A scene may have a level edge or a dark thing of its own, further in.
+    """
+    depth = len(is_off)
+    is_black = np.percentile(lines[:, :depth], 90, axis=(0, 2)) < _BLANKED * np.median(lines[:, depth:])
+    return np.asarray(is_off & np.logical_and.accumulate(is_off | is_black))
+
+
 def _dimmed_lines(lines: Floats, depth: int) -> Mask:
     """Which of the outer `depth` lines are darker or lighter than the picture, all along their length."""
     ratios = np.abs(np.median(np.log(lines[:, :-2] / lines[:, 2:]), axis=2))
     measures = _usual_worst(ratios)
     is_off = measures[:depth] > max(_DIMMED, _OVER_SCENE * float(np.median(measures[depth:])))
-    # A scene may have a level edge of its own. A fault reaches the frame's edge, or has only black beyond it.
-    is_black = np.percentile(lines[:, :depth], 90, axis=(0, 2)) < _BLANKED * np.median(lines[:, depth:])
-    return np.asarray(is_off & np.logical_and.accumulate(is_off | is_black))
+    return _from_the_edge(is_off, lines)
 
 
 def _blanked_shares(lines: Floats, depth: int) -> Floats:
@@ -53,18 +67,33 @@ def _blanked_shares(lines: Floats, depth: int) -> Floats:
 def _blanked_lines(lines: Floats, depth: int) -> Mask:
     """Which of the outer `depth` lines hold a half line or ragged blanking."""
     by_scene = _blanked_shares(lines[:, depth:], depth)
-    return _blanked_shares(lines, depth) > _BLANKED_SHARE + _OVER_SCENE * by_scene
+    excess = _blanked_shares(lines, depth) - _OVER_SCENE * by_scene
+    is_off = _from_the_edge(excess > _BLANKED_SHARE, lines)
+    return np.asarray(is_off & (excess[is_off] > _PLAINLY_BLANKED).any())
 
 
 def _torn_rows(lines: Floats, depth: int) -> Mask:
-    """Which of the outer `depth` rows do not line up with the next row of their field."""
+    """Which of the outer `depth` rows is the last that does not line up with the next row of its field."""
     detail = lines - scipy.ndimage.uniform_filter1d(lines, _DETAIL, axis=2)
     detail = np.clip(detail, -_STRONGEST_DETAIL, _STRONGEST_DETAIL)
     energies = (detail**2).mean(axis=2)
     products = (detail[:, :-2] * detail[:, 2:]).mean(axis=2)
     correlations = (products / np.sqrt(energies[:, :-2] * energies[:, 2:] + 1e-3)).mean(axis=0)
     usual = np.percentile(correlations[depth:], 25)
-    return np.asarray((correlations[:depth] < _TORN * usual) & (usual > _LEAST_CORRELATION))
+    if usual < _LEAST_CORRELATION or np.median(energies) < _LEAST_ENERGY:
+        return np.zeros(depth, np.bool_)
+    # A level edge in the scene parts two rows as well, but no shift brings those together again.
+    outer, inner = detail[:, :depth], detail[:, 2 : depth + 2]
+    length = detail.shape[2]
+    reach = round(_FURTHEST_TEAR * length)
+    by_shift = scipy.signal.fftconvolve(outer, inner[..., ::-1], axes=2)[
+        ..., length - 1 - reach : length + reach
+    ]
+    best = by_shift.max(axis=2) / length / np.sqrt(energies[:, :depth] * energies[:, 2 : depth + 2] + 1e-3)
+    # A tear ends abruptly: the very next row lines up as usual.
+    is_abrupt = correlations[1 : depth + 1] > _LINED_UP * usual
+    is_torn = is_abrupt & (correlations[:depth] < _TORN * usual) & (best.mean(axis=0) > _MATCH_ASIDE * usual)
+    return np.asarray(is_torn & (best.mean(axis=0) > correlations[:depth] + _GAIN_ASIDE * usual))
 
 
 def _lines_to_trim(views: list[Array], is_bottom: bool) -> int:

@@ -355,7 +355,8 @@ def _inside_border(greys: Sequence[Array]) -> Gate | None:
     has_holes = clear != (_WHOLE, _WHOLE)
     black = min(float(np.median([_black_level(grey, clear) for grey in greys])), _LIGHTEST_BORDER)
     # Where the scene has things that are far darker, even in only its sharper samples, that is a wall.
-    darkest = np.percentile([np.percentile(grey[::2, ::2], 1) for grey in greys], 10)
+    middle = np.s_[height // 8 : -height // 8 : 2, width // 8 : -width // 8 : 2]
+    darkest = np.percentile([np.percentile(grey[middle], 1) for grey in greys], 10)
     if not has_holes and black > darkest + 1.5 * _LIT_RAMP:
         return None
 
