@@ -47,9 +47,10 @@ def recipe_for(clip):
 def look_at(path):
     """The times and mean brightness of a video's frames, and its middle frame as BGR."""
     times, means, frames = [], [], []
-    with av.open(f"file:{path}") as container:
+    # Real captures have broken packets, and broken ends.
+    with av.open(f"file:{path}") as container, suppress(av.FFmpegError):
         for packet in container.demux(video=0):
-            with suppress(av.FFmpegError):  # Real captures have broken packets.
+            with suppress(av.FFmpegError):
                 frames += packet.decode()
     for frame in frames:
         times.append(frame.time - frames[0].time)

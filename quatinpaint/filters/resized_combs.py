@@ -7,7 +7,6 @@ wave is strong, the two fields are blended. Planes are in levels of 255, and fre
 
 import cv2
 import numpy as np
-import scipy
 
 from quatinpaint.core.arrays import Array, Floats
 from quatinpaint.core.planes import Planes
@@ -26,9 +25,11 @@ _MOTION_LEVELS = 1.5, 4  # and the changes from another frame, likewise. What st
 
 def comb_spectrum(luma: Floats, other: Floats) -> Floats:
     """Return the power down the columns of the difference between two frames' luma."""
-    change = (luma - other)[:, ::4]
-    _, powers = scipy.signal.welch(change, nperseg=min(len(change), _WINDOW), nfft=2 * (_BINS - 1), axis=0)
-    return np.asarray(powers.mean(axis=1))
+    change = (luma - other)[: len(luma) // _WINDOW * _WINDOW, ::4]
+    pieces = change.reshape(-1, _WINDOW, change.shape[1])
+    taper = np.hanning(_WINDOW)[:, None]
+    waves = np.fft.rfft((pieces - pieces.mean(axis=1, keepdims=True)) * taper, 2 * (_BINS - 1), axis=1)
+    return np.asarray(2 * np.mean(np.abs(waves) ** 2, axis=(0, 2)) / np.sum(taper**2))
 
 
 def comb_frequency(spectra: Floats) -> float:
@@ -49,7 +50,10 @@ def _ramp(values: Array, limits: tuple[float, float]) -> Floats:
 def without_combs(planes: Planes, others: list[Floats], frequency: float) -> Planes:
     """Return full-size planes with their fields blended where they comb. `others` are nearby frames' luma."""
     luma = planes[0]
-    taps = scipy.signal.firwin(2 * round(2 / frequency) + 1, 0.5 * frequency, fs=1).astype(np.float32)
+    # A windowed sinc that passes what lies below half the combs' frequency.
+    reach = round(2 / frequency)
+    taps = np.sinc(frequency * np.arange(-reach, reach + 1)) * np.hamming(2 * reach + 1)
+    taps = (taps / taps.sum()).astype(np.float32)
     blended = [cv2.filter2D(plane, -1, taps[:, None]) for plane in planes]
     phases = 2 * np.pi * frequency * np.arange(len(luma), dtype=np.float32)[:, None]
     detail = luma - blended[0]

@@ -86,9 +86,8 @@ def _torn_rows(lines: Floats, depth: int) -> Mask:
     outer, inner = detail[:, :depth], detail[:, 2 : depth + 2]
     length = detail.shape[2]
     reach = round(_FURTHEST_TEAR * length)
-    by_shift = scipy.signal.fftconvolve(outer, inner[..., ::-1], axes=2)[
-        ..., length - 1 - reach : length + reach
-    ]
+    spectra = np.fft.rfft(outer, length + reach) * np.fft.rfft(inner, length + reach).conj()
+    by_shift = np.fft.irfft(spectra, length + reach)[..., np.arange(-reach, reach + 1)]
     best = by_shift.max(axis=2) / length / np.sqrt(energies[:, :depth] * energies[:, 2 : depth + 2] + 1e-3)
     # A tear ends abruptly: the very next row lines up as usual.
     is_abrupt = correlations[1 : depth + 1] > _LINED_UP * usual
