@@ -18,7 +18,7 @@ _GRID_NOISE = 2.2  # the deviation that goes with any grid
 _NOISE_PER_STEP = 0.95  # and with each level of its steps
 _COARSE_QUANTISERS = 24, 31  # of H.264, between which its damage starts to count
 _NOISE_PER_QUANTUM = 1 / 6  # the deviation for each level of H.264's quantiser step
-_MOST_FROM_QUANTISER, _MOST_FROM_GRID = 5, 8
+_MOST_FROM_QUANTISER, _MOST_FROM_GRID = 5, 6  # More would turn faces to wax.
 
 
 def _grid_step(luma: Floats) -> float:

@@ -143,6 +143,9 @@ def test_a_hair_in_the_gate_goes_and_a_caption_stays():
     restored = restore(video)
     assert decibels(restored, clean) > decibels(video, clean) + 10
     assert_array_equal(restored[:, 120:], video[:, 120:])
+    # A video camera has no gate, so there the same mark is part of the scene.
+    unchanged = dict.fromkeys(("denoise", "crop", "levels", "white_balance", "tape_fixes"), "none")
+    assert decibels(restore(video, tape=True, deinterlace=False, **unchanged), video) > 50
 
 
 @pytest.mark.parametrize("layout", ["bgr0", "yuv420p"])

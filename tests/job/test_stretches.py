@@ -93,7 +93,9 @@ def test_a_frame_alone_has_the_pixels_of_the_whole_job(case):
     whole = list(outputs_from(0))
     for t in (29, 50, 61, len(video) - 1):
         assert_array_equal(next(outputs_from(t)), whole[t])
-        assert not any(np.array_equal(each, video[t]) for each in whole[t])
+    # The job has done something to most frames, so the two cannot agree by both doing nothing.
+    untouched = [t for t, own in enumerate(whole) for each in own if np.array_equal(each, video[t])]
+    assert len(untouched) < len(video) / 10 and sum(map(len, whole)) >= 40
 
 
 @pytest.mark.parametrize("options", [{}, {"denoise": 3, "deinterlace": True}], ids=str)

@@ -108,3 +108,13 @@ def test_each_kind_of_data_is_told_from_picture(pixels_a_bit):
         fine = bits[(np.arange(720 * 8) / 8 / pixels_a_bit).astype(int)]
         frame[:2] = 170 * fine.reshape(720, 8).mean(axis=1)[:, None]
         assert count_data_rows(partial(part_of, frame), 576, 720) == 4
+
+
+def test_rows_of_data_stay_exact_in_every_frame_whatever_their_bits():
+    video = np.stack([cv2.resize(frame, (720, 486)) for frame in pan(8)])
+    rng = np.random.default_rng(0)
+    for t, frame in enumerate(video):
+        # One frame's code is nearly all zeros, and by itself looks like a dropout.
+        bits = np.r_[0, 1, 0, 1, 0, 1, 0, 1, rng.integers(2, size=88)] if t != 4 else np.arange(96) == 40
+        frame[:2] = 170 * bits[(np.arange(720) / 7.5).astype(int), None]
+    assert_array_equal(quatinpaint.restore(video, **QUICK)[:, :2], video[:, :2])
