@@ -79,7 +79,8 @@ $(BIN)/python:
 	$(PEERS_PYTHON) -m venv .venv-peers
 	.venv-peers/bin/python -m pip install --quiet opencv-contrib-python-headless vapoursynth \
 		vapoursynth-mvtools vapoursynth-zsmooth vapoursynth-descratch vapoursynth-bm3d \
-		vsjetpack==2.2.6 scipy vapoursynth-mvutensils==6 vapoursynth-znedi3 vapoursynth-resize2 vapoursynth-bwdif
+		vsjetpack==2.2.6 scipy vapoursynth-mvutensils==6 vapoursynth-znedi3 vapoursynth-resize2 vapoursynth-bwdif \
+		vapoursynth-edgemasks vapoursynth-akarin
 	touch $@
 
 # A Windows Python with the package's Windows wheels. It needs wine and micromamba.

@@ -36,6 +36,7 @@ figure:has(:checked) .mask { display: block }
 .strip img { display: block; width: 100%; image-rendering: pixelated }
 .strip span { display: block; position: relative } .strip b { position: absolute; outline: 1px solid #ff5fd2 }
 .pair { display: grid; grid-template-columns: 1fr 1fr; gap: 6px } .pair img { display: block; width: 100% }
+html { scroll-padding-bottom: 6em }
 .command { position: sticky; bottom: 0; display: flex; gap: 6px } #protect { flex: 1; font: 14px monospace }
 """
 _SCRIPT = """

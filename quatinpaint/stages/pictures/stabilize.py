@@ -53,7 +53,8 @@ class _Stabilizer:
                 area, (weave.imag, weave.real), (footage.height, footage.width), strict=True
             )
         )
-        return on_whole_cells((rows, columns), footage.format.cell)
+        # The frame line's place is known only to a pixel, and the row beside it may hold its halo.
+        return on_whole_cells((slice(rows.start + 1, rows.stop - 1), columns), footage.format.cell)
 
     def _donor(self, n: int, move: Array, area: Area) -> Donor:
         """The scene in picture n and no more, as it is seen from the steadied picture through this move."""
