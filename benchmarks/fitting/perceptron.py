@@ -1,51 +1,62 @@
-"""Fitting a multi-layer perceptron with NumPy alone."""
+"""Fitting a multi-layer perceptron with PyTorch, and saving it for the product to run without."""
 
 import itertools
 
 import numpy as np
 import scipy
 
-from quatinpaint.fitted.perceptron import activations
 from quatinpaint.fitted.weights import weights_file
 
-
-def _slope(output, answers):
-    """Of the cross-entropy for classes. For bands and their target, of the Huber loss of the bands' sum."""
-    if answers.ndim == 1:
-        return scipy.special.softmax(output, axis=1) - np.eye(output.shape[1], dtype=np.float32)[answers]
-    return np.clip((output * answers[:, :-1]).sum(axis=1) - answers[:, -1], -8, 8)[:, None] * answers[:, :-1]
+_BATCH = 512  # rows
+_PACE, _DECAY = 4e-3, 0.05  # the learning rate at its peak, and AdamW's weight decay
+_HUBER = 8  # levels of error from which the loss of a regression grows only linearly
 
 
-def train(traits, answers, weights, widths, passes, jitter=0):
-    """By Adam, with decoupled weight decay. Returns the limits and the layers."""
-    rng, limits = np.random.default_rng(0), np.float32(np.percentile(traits, [0.05, 99.95], axis=0))
-    values = np.clip(traits, *limits)
-    mean, spread, weights = (
-        values.mean(axis=0),
-        values.std(axis=0) + 1e-3,
-        np.float32(weights / weights.mean()),
+def train(features, answers, weights, widths, passes, jitter=0):
+    """Fit one network. Returns the limits to which features are clipped, and each layer's weights and biases.
+
+    `answers` are classes, or else rows of bands followed by the target that the outputs' mix of them should
+    reach. `jitter` is the noise that is added to the standardised features.
+    """
+    import torch  # Only the `fit` extra has it.
+    from torch.nn import functional
+
+    torch.manual_seed(0)
+    torch.set_num_threads(1)
+    limits = np.float32(np.percentile(features, [0.05, 99.95], axis=0))
+    values = np.clip(features, *limits)
+    mean = values.mean(axis=0, dtype=np.float64).astype(np.float32)
+    spread = values.std(axis=0, dtype=np.float64).astype(np.float32) + 1e-3
+    values = torch.from_numpy((values - mean) / spread)
+    weights = torch.from_numpy(np.float32(weights / weights.mean()))
+    answers = torch.from_numpy(np.int64(answers) if answers.ndim == 1 else np.float32(answers))
+
+    layers = [torch.nn.Linear(*shape) for shape in itertools.pairwise([values.shape[1], *widths])]
+    hidden = (step for layer in layers[:-1] for step in (layer, torch.nn.ReLU()))
+    network = torch.nn.Sequential(*hidden, layers[-1])
+    optimiser = torch.optim.AdamW(network.parameters(), _PACE, weight_decay=_DECAY, fused=True)
+    steps = passes * -(-len(values) // _BATCH)
+    schedule = torch.optim.lr_scheduler.OneCycleLR(optimiser, _PACE, steps, pct_start=0.02)
+    for _ in range(passes):
+        for batch in torch.randperm(len(values)).split(_BATCH):
+            rows = values[batch]
+            output = network(rows + jitter * torch.randn_like(rows) if jitter else rows)
+            wanted = answers[batch]
+            if wanted.ndim == 1:
+                losses = functional.cross_entropy(output, wanted, reduction="none")
+            else:
+                mixed = (output * wanted[:, :-1]).sum(dim=1)
+                losses = functional.huber_loss(mixed, wanted[:, -1], reduction="none", delta=_HUBER)
+            optimiser.zero_grad()
+            (losses * weights[batch]).mean().backward()
+            optimiser.step()
+            schedule.step()
+
+    (matrix, biases), *rest = (
+        (each.weight.detach().numpy().T, each.bias.detach().numpy()) for each in layers
     )
-    values, shapes = (values - mean) / spread, list(itertools.pairwise([traits.shape[1], *widths]))
-    layers = [(np.float32(rng.normal(0, (2 / a) ** 0.5, (a, b))), np.zeros(b, np.float32)) for a, b in shapes]
-    numbers = [each for layer in layers for each in layer]
-    first, second = ([np.zeros_like(each) for each in numbers] for _ in range(2))
-    batches = [
-        b for _ in range(passes) for b in np.array_split(rng.permutation(len(values)), len(values) // 512)
-    ]
-    for step, batch in enumerate(batches, 1):
-        blur = rng.standard_normal((len(batch), len(mean)), np.float32) * np.float32(jitter)
-        *inputs, output = activations(layers, values[batch] + blur)
-        error, slopes = _slope(output, answers[batch]) * weights[batch, None] / len(batch), []
-        for (matrix, _), below in zip(layers[::-1], inputs[::-1], strict=True):
-            slopes[:0] = below.T @ error, error.sum(axis=0)
-            error = error @ matrix.T * (below > 0)
-        pace = np.float32(4e-3 * min(step / 200, 1 - step / len(batches)))
-        for each, slope, m, v in zip(numbers, slopes, first, second, strict=True):
-            m += 0.1 * (slope - m)
-            v += 0.01 * (slope**2 - v)
-            each -= pace * (m / (np.sqrt(v) + 1e-8) + 0.05 * each)
-    matrix, biases = layers[0]
-    return limits, [(matrix / spread[:, None], biases - mean / spread @ matrix), *layers[1:]]
+    # The first layer takes over the standardising.
+    return limits, [(matrix / spread[:, None], biases - mean / spread @ matrix), *rest]
 
 
 def averaged(members):
@@ -59,7 +70,8 @@ def averaged(members):
 
 
 def save(name, members):
+    """Write the mean of these results of `train` as the product's model of that name."""
     layers = averaged([layers for _, layers in members])
-    named = {f"weights{n}": matrix for n, (matrix, _) in enumerate(layers)}
+    named = {f"weights{n}": np.ascontiguousarray(matrix) for n, (matrix, _) in enumerate(layers)}
     named |= {f"biases{n}": biases for n, (_, biases) in enumerate(layers)}
     np.savez_compressed(str(weights_file(name)), limits=members[0][0], **named)
