@@ -100,14 +100,21 @@ def overlay_facts(overlay: Overlay, orientation: Orientation) -> dict[str, Any]:
     return {
         "where": overlay.place.name,
         "kind": kind,
+        "doubtful": bool(kind and overlay.is_doubtful),
         "box": list(cv2.boundingRect(orientation.shown(mask).view(np.uint8))),
     }
 
 
 def overlay_warnings(asked: tuple[str, ...], facts: list[dict[str, Any]]) -> list[str]:
-    """A warning for each value of --overlay at which nothing was found."""
+    """A warning for each value of --overlay at which nothing was found, or perhaps only the scene."""
+    doubts = [
+        f"the scene stands still at {each['where']}, so some may have been taken for the {each['kind']}: "
+        "check the result"
+        for each in facts
+        if each["doubtful"]
+    ]
     found = {each["where"] for each in facts if each["kind"]}
-    return [
+    return doubts + [
         "--overlay auto found no logo that it could tell from the scene: give its box"
         if is_auto(where)
         else f"no logo or text was found at {where}, so nothing was removed: --region fills a whole box"

@@ -4,9 +4,10 @@ from typing import Any
 
 import numpy as np
 
-from quatinpaint.core.arrays import grey_bytes, shrunk
+from quatinpaint.core.arrays import shrunk, to_bytes
 from quatinpaint.core.clip import Decoded
 from quatinpaint.detection.overlays.learning import learn_overlay
+from quatinpaint.detection.overlays.outline import scene_moves
 from quatinpaint.detection.overlays.places import Overlay, Place, levels_in
 from quatinpaint.detection.overlays.search import logo_boxes
 from quatinpaint.planning.places import is_auto
@@ -23,10 +24,10 @@ def _found_places(clip: Decoded[Any], count: int, height: int, width: int) -> li
     """The fixed logos that can be told from the scene."""
     by, places = max(round(height / _SEARCHED_HEIGHT), 1), []
     size = max(width // by, 1), height // by
-    greys = [
-        shrunk(grey_bytes(clip.alone(t).rgb(None)), size) for t in range(0, count, -(-count // _SAMPLES))
+    samples = [
+        shrunk(to_bytes(clip.alone(t).rgb(None)), size) for t in range(0, count, -(-count // _SAMPLES))
     ]
-    for left, top, across, down in logo_boxes(np.array(greys)):
+    for left, top, across, down in logo_boxes(np.array(samples)):
         mask = np.zeros((height, width), np.bool_)
         mask[top * by : (top + down) * by, left * by : (left + across) * by] = True
         places.append(Place("auto", mask))
@@ -52,7 +53,8 @@ def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overl
         return Overlay(place, None)
     taken, allowed = np.array(crops), np.ascontiguousarray(place.mask[place.area])
     may_be_text = place.name != "auto"
-    return Overlay(place, learn_overlay(taken[:, 0], taken[:, 1:], allowed, place.is_drawn, may_be_text))
+    model = learn_overlay(taken[:, 0], taken[:, 1:], allowed, place.is_drawn, may_be_text)
+    return Overlay(place, model, is_doubtful=not (place.is_drawn or scene_moves(taken[:, 0], allowed)))
 
 
 def learn_overlays(video: Video, count: int, work: Work) -> tuple[Overlay, ...]:

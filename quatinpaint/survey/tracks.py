@@ -64,4 +64,6 @@ def _logo(clip: Decoded[Any], place: Place, shifts: Array) -> Logo:
 def learn_track(video: Video, count: int, place: Place) -> Overlay:
     """The path and the model of the thing that lies at a place in its key frame."""
     shifts = _shifts(video, count, place)
-    return Overlay(place, _logo(video.frames(), place, shifts) if np.isfinite(shifts).any() else None, shifts)
+    return Overlay(
+        place, _logo(video.frames(), place, shifts) if np.isfinite(shifts).any() else None, shifts=shifts
+    )

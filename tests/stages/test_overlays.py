@@ -135,8 +135,16 @@ def test_auto_says_where_and_spares_a_still_scene(call, tmp_path):
 
 def test_auto_takes_no_edge_that_two_still_shots_share_for_a_logo():
     shots = np.repeat(with_logo(CLEAN[[0, 11]], (40, 65))[0], 8, axis=0)
-    assert logo_boxes(shots[..., 1]) == []
-    assert logo_boxes(with_logo(CLEAN, (40, 65))[0][..., 1])
+    assert logo_boxes(shots) == []
+    assert logo_boxes(with_logo(CLEAN, (40, 65))[0])
+
+
+def test_an_emblem_is_found_by_its_colour_alone():
+    video = pan(12, 160, 240, "chelsea", speed=15).mean(axis=3, keepdims=True).repeat(3, axis=3) / 2 + 50
+    disc = np.hypot(*np.ogrid[-80:80, -120:120]) < 14
+    video[:, disc] += [70, -35, 0]  # which adds no brightness
+    ((left, top, width, height),) = logo_boxes(video.astype(np.uint8))
+    assert disc[top : top + height, left : left + width].sum() == disc.sum()
 
 
 def test_a_large_region_suggests_the_option(call, clip):

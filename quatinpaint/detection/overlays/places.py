@@ -44,6 +44,7 @@ class Overlay:
 
     place: Place
     model: Logo | Lettering | None  # None if nothing was found there
+    is_doubtful: bool = False  # whether the scene stands so still that it may have been taken for the overlay
     # For a thing that moves: its shift in each of the job's frames, as x + iy. NaN where it is absent.
     shifts: Array | None = None
 

@@ -47,8 +47,16 @@ def _without_long_lines(edges: Array) -> Array:
     return edges
 
 
-def logo_boxes(greys: Array) -> list[tuple[int, int, int, int]]:
-    """Return the left, top, width and height of each fixed logo, from 8-bit samples of the whole video."""
+def _strongest_slopes(rgb: Array, order: tuple[int, int]) -> Array:
+    """Return the slopes of brightness, or of red less green where those are steeper, as an emblem's are."""
+    of_grey = cv2.Sobel(cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY), cv2.CV_16S, *order)
+    of_colour = cv2.Sobel((rgb[..., 0].astype(np.int16) - rgb[..., 1]) // 2, cv2.CV_16S, *order)
+    return np.where(np.abs(of_colour) > np.abs(of_grey), of_colour, of_grey)
+
+
+def logo_boxes(samples: Array) -> list[tuple[int, int, int, int]]:
+    """Return the left, top, width and height of each fixed logo, from 8-bit RGB samples of the video."""
+    greys = np.array([cv2.cvtColor(rgb, cv2.COLOR_RGB2GRAY) for rgb in samples])
     count, height, width = greys.shape
     if count < _FEWEST_SAMPLES:
         return []
@@ -56,7 +64,7 @@ def logo_boxes(greys: Array) -> list[tuple[int, int, int, int]]:
     edge_share = np.zeros((height, width), np.float32)  # of the samples that have one
     median_slopes = []
     for order in ((1, 0), (0, 1)):
-        slopes = np.stack([cv2.Sobel(grey, cv2.CV_16S, *order) for grey in greys])
+        slopes = np.stack([_strongest_slopes(rgb, order) for rgb in samples])
         low, middle, high = np.percentile(slopes, [25, 50, 75], axis=0)
         median_slopes.append(middle)
         lasting |= np.maximum(low, -high) > _SOBEL_GAIN * _EDGE
