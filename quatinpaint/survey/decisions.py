@@ -59,13 +59,18 @@ class Decision:
         """The decision in plain words."""
         raise NotImplementedError
 
+    @property
+    def overruled_by(self) -> str:
+        """The option that would change this very outcome."""
+        return self.option
+
     def as_dict(self) -> dict[str, Any]:
         """The decision as the report, `info` and the preview hold it."""
         value, *evidence = (each.name for each in fields(self) if not each.kw_only)
         return {
             "topic": self.topic,
             "text": self.text,
-            "option": self.option,
+            "option": self.overruled_by,
             "by": "user" if self.by_user else "survey",
             "value": _plain(getattr(self, value)),
             "frames": _plain(self.frames),
@@ -155,9 +160,10 @@ class CropDecision(Decision):
     asked: str
     has_border: bool
 
-    def as_dict(self) -> dict[str, Any]:
+    @property
+    def overruled_by(self) -> str:
         """Where nothing is cropped, only a rectangle can overrule that."""
-        return super().as_dict() | ({} if self.box else {"option": "--crop X,Y,W,H"})
+        return self.option if self.box else "--crop X,Y,W,H"
 
     @property
     def text(self) -> str:
@@ -180,10 +186,15 @@ class FadingDecision(Decision):
     """Whether the dyes have faded."""
 
     topic = "color"
-    option = "--no-fix-color, --color-strength, --assume-faded"
+    option = "--no-fix-color, --color-strength"
 
     is_faded: bool
     correction: list[float] | None  # as `fit_fading` gives it
+
+    @property
+    def overruled_by(self) -> str:
+        """The option that turns the correction down, or else the one that forces it."""
+        return self.option if self.is_faded and not self.by_user else "--assume-faded"
 
     @property
     def text(self) -> str:
@@ -229,9 +240,14 @@ class HairsDecision(Decision):
     """Whether marks that stay at the picture's edge are filled."""
 
     topic = "hairs"
-    option = "--protect, --region"
+    option = "--protect"
 
     are_filled: bool
+
+    @property
+    def overruled_by(self) -> str:
+        """The option that keeps them, or else the one that fills them."""
+        return self.option if self.are_filled else "--region"
 
     @property
     def text(self) -> str:

@@ -60,12 +60,14 @@ def test_the_screen_of_a_scanned_print_is_continued_through_missing_pixels(noise
     rng, (y, x) = np.random.default_rng(0), np.indices((160, 192))
     screen = 3 * np.cos(2.6 * x + 1.1 * y)[None, ..., None]
     clean = np.clip(pan(1, 160, 192) + screen + rng.normal(0, 4, (1, 160, 192, 3)), 0, 255).astype(np.uint8)
-    video, missing, _ = damaged(clean, missing=0.6, noise=noise)
-    solved = quatinpaint.lrl_rqtc(video / np.float32(255), missing, noise=noise > 0, preset="fast")
-    lost = np.mean(((clean - 255 * solved.low_rank) * screen)[missing]) / np.mean(screen**2)
-    assert abs(lost) < 0.25
-    kept = ~missing & ~solved.sparse.any(axis=-1)
-    assert_array_equal(solved.low_rank[kept], video[kept] / np.float32(255))
+    lost = []
+    for seed in range(3):  # With noise, one draw alone may give anything from 0.11 to 0.26.
+        video, missing, _ = damaged(clean, missing=0.6, noise=noise, seed=seed)
+        solved = quatinpaint.lrl_rqtc(video / np.float32(255), missing, noise=noise > 0, preset="fast")
+        lost.append(np.mean(((clean - 255 * solved.low_rank) * screen)[missing]) / np.mean(screen**2))
+        kept = ~missing & ~solved.sparse.any(axis=-1)
+        assert_array_equal(solved.low_rank[kept], video[kept] / np.float32(255))
+    assert np.mean(np.abs(lost)) < 0.25
 
 
 def test_a_photograph_has_no_periodic_part():

@@ -23,6 +23,7 @@ _SMALLEST_SIDE = 48  # pixels, of a frame that is searched
 _LIT = 4  # levels above black at which a pixel starts to count as picture
 _LIT_RAMP = 12  # levels more, at which it counts in full
 _LIGHTEST_BORDER = 48  # levels
+_SURELY_BLACK = 28  # levels: a border this dark is believed, whatever the scene holds
 _LARGEST_OFFSET = 0.35  # of the frame, by which the film may lie off
 _LEAST_WEAVE = 0.35  # pixels, that a fifth of the samples must lie off for locking to be worthwhile
 _AGREEMENT = 1.5  # pixels, within which the frame line and the holes tell the same
@@ -357,7 +358,7 @@ def _inside_border(greys: Sequence[Array]) -> Gate | None:
     # Where the scene has things that are far darker, even in only its sharper samples, that is a wall.
     middle = np.s_[height // 8 : -height // 8 : 2, width // 8 : -width // 8 : 2]
     darkest = np.percentile([np.percentile(grey[middle], 1) for grey in greys], 10)
-    if not has_holes and black > darkest + 1.5 * _LIT_RAMP:
+    if not has_holes and black > max(darkest + _LIT_RAMP, _SURELY_BLACK):
         return None
 
     model, offsets = _register([_edge_profiles(grey, black, clear) for grey in greys])
