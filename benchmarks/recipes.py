@@ -64,10 +64,7 @@ def _survey_share(clip, output, recipe):
     with one_thread_each(), cProfile.Profile() as profile:
         restore_file(clip, output, lossless=True, overwrite=True, workers=1, **{recipe: True})
     spent = pstats.Stats(profile).get_stats_profile().func_profiles
-    return (
-        sum(spent[name].cumtime for name in ("with_gate", "go_on", "with_reel_facts"))
-        / spent["restore_file"].cumtime
-    )
+    return spent["survey_video"].cumtime / spent["restore_file"].cumtime
 
 
 def recipe_costs(bench, recipe):
