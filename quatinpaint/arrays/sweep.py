@@ -105,10 +105,13 @@ def _check(sweep: Sweep) -> None:
 def _save_damaged(sweep: Sweep, case: str, clean: Held, copy: Damaged) -> None:
     """Write a damaged input, and the mask that is 1 at its missing entries, in the clip's own order."""
     assert sweep.damaged_folder
+    # It marks whole pixels or single colours, and is saved in the clip's full shape either way.
     mask = copy.missing.reshape(*clean.frames.shape[:3], -1)[..., : clean.frames.shape[3]]
     mask = np.broadcast_to(mask, clean.frames.shape).astype(np.uint8)
     save(sweep.damaged_folder / f"{case}{sweep.damaged_suffix}", clean.with_rgb(copy.video))
-    save(sweep.damaged_folder / f"{case}.missing{sweep.damaged_suffix}", Held(mask, 1, clean.order))
+    save(
+        sweep.damaged_folder / f"{case}.missing{sweep.damaged_suffix}", Held(mask, white=1, order=clean.order)
+    )
 
 
 def _runs_on(sweep: Sweep, clip: Path, log: Path) -> Iterator[Run]:

@@ -149,7 +149,11 @@ def _with_recipes(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _check_needs(whole: Mapping[str, Any], tables: list[Mapping[str, Any]]) -> None:
-    """Refuse an option that adjusts a repair which no layer mentions. A range's own value just rests."""
+    """Refuse an option that adjusts a repair which no layer mentions.
+
+    A strength of 1 is the default, which 0.4.0 accepted alone. One in a range is not refused: it has no
+    effect until its repair is on.
+    """
     named = {name for layer in (whole, *tables) for name in _with_recipes(layer)}
     for name in whole:
         declared = DECLARED.get(name)
@@ -162,6 +166,7 @@ def _passage(frames: range, given: Mapping[str, Any], usual_kinds: tuple[str, ..
     """Every stage's options from flat values. `usual_kinds` takes the place of the default for --detect."""
     given = _with_recipes(given)
     options: dict[type[StageOptions], StageOptions] = {kind: build(kind, given) for kind in STAGE_OPTIONS}
+    # `blank` is no declared option, so `build` passes over it.
     options[ScanType] = replace(build(ScanType, given), blank=given.get("blank"))
     if "detect" not in given and usual_kinds is not None:
         options[Detection] = replace(build(Detection, given), detect=usual_kinds)

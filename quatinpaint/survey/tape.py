@@ -65,7 +65,11 @@ class Faults:
 
 
 def _mean_blanking(found: list[Floats]) -> list[float]:
-    """Where the blanking ends at the left and at the right; NaN where most lines show none."""
+    """Where the blanking ends, in pixels to the right of the left and of the right edge of the frame.
+
+    So the second is negative. Each is NaN unless a quarter of the lines show it. `found` has some frames'
+    `blanking_edges`: for each side, every line's place and its variance.
+    """
     means = []
     for side in (0, 1):
         places, variances = np.concatenate([each[side] for each in found] or [np.zeros((2, 0))], axis=1)
@@ -84,13 +88,15 @@ def _with_tinted_part(blanking: list[float], rgb: Array) -> list[float]:
         return blanking
     inwards = to_bytes(rgb[:, ::-1][:, round(-blanking[1]) :][:, :_MOST_TINTED])
     is_tinted = np.percentile(inwards.min(axis=2), 90, axis=0) <= _CUT_OFF
+    # If all are at zero, that is a dark picture, and `argmin` widens nothing.
     return [blanking[0], blanking[1] - int(is_tinted.argmin())]
 
 
 def _lasting_imbalance(segment: Segment, t: int, luma: Floats) -> Floats:
     """The imbalance of frame t's fields, or zero if a fade or a pan explains it.
 
-    In those, the bottom field differs the other way from the top field on its other side in time.
+    Its first value is how much lighter the top field is at mid grey. A true fault keeps that sign when the
+    top field is taken from the frame before or after, and a fade or a pan turns it in one of the two.
     """
     own = field_imbalance(luma)
     here = segment.sight.grey(t).astype(np.float32)
