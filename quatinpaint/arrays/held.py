@@ -1,6 +1,5 @@
 """A video that is held whole in memory, and remembers how its file stored it."""
 
-import os
 from dataclasses import dataclass, replace
 from fractions import Fraction
 from functools import cached_property
@@ -10,7 +9,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, Mask, white_of
 from quatinpaint.core.errors import InputError
-from quatinpaint.core.files import hidden_beside, move_into_place, naming_failures
+from quatinpaint.core.files import draft_of, naming_failures
 from quatinpaint.media.arrays import axes
 from quatinpaint.media.arrays.files import StoredArray, is_array_file, read_array, split_name, write_array
 from quatinpaint.media.arrays.videos import VIDEO_SUFFIXES, decoded_frames, raw_frames, write_frames
@@ -90,9 +89,8 @@ def load_beside(name: object, video: Held, reading: Reading, layout: ArrayReadin
         if video.stored:
             count = axes.lengths(video.stored.values.shape, order)[0]
         elif reading.trimmed:  # The whole video's length is not known.
-            count = axes.lengths(stored.values.shape, axes.order_of(name, stored.values.shape, layout.axes))[
-                0
-            ]
+            own_order = axes.order_of(name, stored.values.shape, layout.axes)
+            count = axes.lengths(stored.values.shape, own_order)[0]
         order = axes.order_beside(name, stored.values.shape, (count, height, width, colours), order)
         other = _from_stored(name, stored, order, reading)
     else:
@@ -109,19 +107,13 @@ def load_beside(name: object, video: Held, reading: Reading, layout: ArrayReadin
 def save(path: Path, video: Held) -> None:
     """Write a video whole or not at all. An array file keeps its input's order, type and variable."""
     suffix = path.suffix.lower()
-    draft = hidden_beside(path, f"{os.getpid()}.tmp")
     with naming_failures(path):
         path.parent.mkdir(parents=True, exist_ok=True)
-        try:
+        with draft_of(path) as draft:
             if suffix in VIDEO_SUFFIXES:
-                write_frames(
-                    draft, suffix, np.rint(np.clip(video.rgb, 0, 1) * 255).astype(np.uint8), video.rate
-                )
+                frames = np.rint(np.clip(video.rgb, 0, 1) * 255).astype(np.uint8)
+                write_frames(draft, suffix, frames, video.rate)
             else:
-                values = axes.from_frames(
-                    video.frames, video.order or ("HWCT" if suffix == ".mat" else "THWC")
-                )
+                usual_order = "HWCT" if suffix == ".mat" else "THWC"
+                values = axes.from_frames(video.frames, video.order or usual_order)
                 write_array(draft, suffix, replace(video.stored or StoredArray(values), values=values))
-            move_into_place(draft, path)
-        finally:
-            draft.unlink(missing_ok=True)

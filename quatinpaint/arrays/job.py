@@ -37,19 +37,23 @@ from quatinpaint.survey.decisions import AxesDecision, Decision, SolverDecision
 
 # Options that need a video's file, its sound or its timing.
 _FOR_VIDEO_FILES = (
-    *(
-        "region",
-        "mask_color",
-        "overlay",
-        "track",
-        "protect",
-        "start_time",
-        "end_time",
-        "codec",
-        "crf",
-        "save_mask",
-    ),
-    *("save_sparse", "compare", "access_copy", "chapters", "split_scenes", "skip_blank", "scheduler"),
+    "region",
+    "mask_color",
+    "overlay",
+    "track",
+    "protect",
+    "start_time",
+    "end_time",
+    "codec",
+    "crf",
+    "save_mask",
+    "save_sparse",
+    "compare",
+    "access_copy",
+    "chapters",
+    "split_scenes",
+    "skip_blank",
+    "scheduler",
 )
 
 
@@ -189,9 +193,8 @@ def _restored(video: Held, clean: Floats | None, request: Request, listener: Lis
         if simulated.missing.ndim == missing.ndim:
             missing = missing | simulated.missing
         else:
-            missing = missing.reshape(*before.shape[:3], -1) | simulated.missing.reshape(
-                *before.shape[:3], -1
-            )
+            with_colour_axis = (*before.shape[:3], -1)
+            missing = missing.reshape(with_colour_axis) | simulated.missing.reshape(with_colour_axis)
     elif missing.any() and not request.marking and "detect" not in request.typed:
         request = request.without_search()
     if only_completes(request):
@@ -201,8 +204,9 @@ def _restored(video: Held, clean: Floats | None, request: Request, listener: Lis
     if missing.ndim == 4:
         raise OptionError("colours that are lost one by one can only be completed: drop the other repairs")
     after = restore_frames(before, missing if missing.any() else None, request, listener)
-    changed = (after != before) | missing[..., None] | touched if after.shape == before.shape else None
-    return _Outcome(before, after, changed)
+    if after.shape != before.shape:
+        return _Outcome(before, after, changed=None)
+    return _Outcome(before, after, changed=(after != before) | missing[..., None] | touched)
 
 
 def _rows(outcome: _Outcome, result: Held, clean: Floats | None, first: int) -> list[FrameScores]:

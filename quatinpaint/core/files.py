@@ -84,20 +84,23 @@ def move_into_place(file: Path, destination: Path) -> None:
     except OSError as error:
         if error.errno != errno.EXDEV:
             raise
-        copy = hidden_beside(destination, f"{os.getpid()}.tmp")
-        try:
+        with draft_of(destination) as copy:
             shutil.copyfile(file, copy)
-            move_into_place(copy, destination)
-        finally:
-            copy.unlink(missing_ok=True)
+
+
+@contextmanager
+def draft_of(path: Path) -> Iterator[Path]:
+    """Give a hidden name to write to. That file replaces `path` on success, and is removed on failure."""
+    draft = hidden_beside(path, f"{os.getpid()}.tmp")
+    try:
+        yield draft
+        move_into_place(draft, path)
+    finally:
+        draft.unlink(missing_ok=True)
 
 
 def write_whole(path: Path, content: bytes) -> None:
     """Write a file so that it appears complete or not at all."""
     check_writable(path.parent)
-    draft = hidden_beside(path, f"{os.getpid()}.tmp")
-    try:
+    with draft_of(path) as draft:
         draft.write_bytes(content)
-        move_into_place(draft, path)
-    finally:
-        draft.unlink(missing_ok=True)

@@ -6,7 +6,7 @@ three errors. Videos are float32 `(frames, height, width, 3)`, and `lost` has th
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import cv2
 import numpy as np
@@ -22,6 +22,7 @@ _GUESS_ROUNDS = 4
 _CHROMA_SIGMA = 1.0  # pixels, by which the first guess's colour differences are blurred in each round
 
 
+@cache
 def _spreading() -> Floats:
     """For each of the eight patterns of loss, the matrix from the errors of known colours to those of all."""
     covariance = np.full((3, 3), _CORRELATION) + (1 - _CORRELATION) * np.eye(3)

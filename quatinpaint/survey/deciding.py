@@ -4,6 +4,7 @@ import cv2
 import numpy as np
 
 from quatinpaint.core.arrays import Mask
+from quatinpaint.core.sequences import true_runs
 from quatinpaint.planning.stage_options import Denoise, Grade, ScanType, Stabilize, TapeFixes
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.camera import FixedInShot
@@ -37,8 +38,7 @@ def in_input(frames: range, work: Work) -> range:
 
 def _runs(holds: Mask, work: Work) -> tuple[range, ...]:
     """The runs of the job's frames for which something holds, counted in the input."""
-    edges = np.flatnonzero(np.diff(holds, prepend=False, append=False)).tolist()
-    return tuple(in_input(run, work) for run in map(range, edges[::2], edges[1::2]))
+    return tuple(in_input(run, work) for run in true_runs(holds))
 
 
 def _scan(survey: Survey, work: Work, schedule: Schedule) -> ScanDecision:

@@ -38,7 +38,7 @@ def _runs(survey: Survey) -> list[range]:
 
 
 def _root_mean_square(pieces: list[Array]) -> float:
-    """Of all the values that are numbers."""
+    """The root mean square of the finite values in all the pieces, or 0 if there are none."""
     values = np.abs(np.concatenate(pieces))
     values = values[np.isfinite(values)]
     return float(np.sqrt(np.mean(values**2))) if len(values) else 0.0
@@ -87,7 +87,12 @@ def _tone(survey: Survey, work: Work, middles: list[int]) -> list[Decision]:
     grades = {t: grade_at(survey, options[t], t) for t in middles}
     levelled = [grades[t] for t in middles if options[t].levels == "auto"]
     balanced = [grades[t] for t in middles if options[t].white_balance == "auto"]
-    return [*([_levels(levelled)] if levelled else []), *([_light(balanced)] if balanced else [])]
+    found: list[Decision] = []
+    if levelled:
+        found.append(_levels(levelled))
+    if balanced:
+        found.append(_light(balanced))
+    return found
 
 
 def _codec(survey: Survey, work: Work, middles: list[int]) -> list[Decision]:

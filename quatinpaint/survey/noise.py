@@ -8,6 +8,7 @@ import numpy as np
 from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.core.memo import remembered
 from quatinpaint.core.planes import Planes
+from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.filters.compression import codec_deviation
 from quatinpaint.filters.grain import Grain, Sample, pooled, sample_grain
 from quatinpaint.planning.stage_options import Denoise, TapeFixes
@@ -54,7 +55,7 @@ def observe_noise(segment: Segment) -> list[Record]:
         ]
         most = _FIRST_SAMPLES if not shot.start or segment.starts_shot(shot.start) else _SAMPLES
         # A lone picture can only be compared with itself.
-        chosen = pairs[:: -(-len(pairs) // most)] if pairs else [(None, t) for t in new]
+        chosen = evenly_spaced(pairs, most) if pairs else [(None, t) for t in new]
         for before, t in chosen:
             earlier = None if before is None else picture(before)
             now, native = picture(t), segment[t].native

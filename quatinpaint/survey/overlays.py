@@ -6,6 +6,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import shrunk, to_bytes
 from quatinpaint.core.clip import Decoded
+from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.detection.overlays.learning import learn_overlay
 from quatinpaint.detection.overlays.outline import scene_moves
 from quatinpaint.detection.overlays.places import Overlay, Place, levels_in
@@ -37,7 +38,11 @@ def _found_places(clip: Decoded[Any], count: int, height: int, width: int) -> li
 def _frames_around(t: int, count: int) -> tuple[int, int, int]:
     """Frame t, one shortly before it and one shortly after. At an end, the other side stands in."""
     earlier, later = max(t - _LAG, 0), min(t + _LAG, count - 1)
-    return t, earlier if t - earlier >= later - t else later, later if later - t >= t - earlier else earlier
+    if t - earlier < later - t:
+        return t, later, later
+    if t - earlier > later - t:
+        return t, earlier, earlier
+    return t, earlier, later
 
 
 def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overlay:
@@ -46,7 +51,7 @@ def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overl
     shown = range(max(place.first - origin, 0), stop)
     most = int(np.clip(_SAMPLE_PIXELS / place.mask[place.area].size, 8, _SAMPLES))
     crops = []
-    for t in shown[:: -(-len(shown) // most) or 1]:
+    for t in evenly_spaced(shown, most):
         clip.forget_before(max(t - _LAG, 0))
         crops.append([levels_in(clip[s].rgb, place.area) for s in _frames_around(t, count)])
     if not crops:

@@ -15,6 +15,7 @@ from quatinpaint.core.arrays import Array, Floats, to_unit
 from quatinpaint.core.clip import Decoded
 from quatinpaint.core.errors import InputError, OptionError
 from quatinpaint.core.frame import Frame
+from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.detection.framing.hairs import FEWEST_FRAMES
 from quatinpaint.detection.samples.data_rows import count_data_rows
 from quatinpaint.planning.parsing import grey_point
@@ -56,7 +57,7 @@ def reel_around(video: Video, rate: float) -> range:
 def sampled_frames(clip: Decoded[Any], frames: range, most: int) -> Iterator[Frame[Any]]:
     """At most so many of these frames, evenly spaced, as far as they can be read."""
     with suppress(InputError):  # The observers meet the same break, and report it.
-        yield from map(clip.alone, frames[:: -(-len(frames) // most) or 1])
+        yield from map(clip.alone, evenly_spaced(frames, most))
 
 
 def _learn_reel(video: Video, work: Work, seeks: bool) -> _Reel:

@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 
+from quatinpaint.core.sequences import true_runs
 from quatinpaint.motion.cuts import are_alike
 from quatinpaint.motion.dissolves import find_dissolves
 from quatinpaint.survey.records import Shots
@@ -14,9 +15,8 @@ _SHORTEST_BLANK, _SHORTEST_SCENE = 0.35, 0.8  # seconds
 
 def blank_runs(survey: Survey, rate: float) -> list[range]:
     """The runs of blank frames that are too long for a dip to black, or else lie at an end."""
-    edges = np.flatnonzero(np.diff(np.r_[False, survey[Shots].blank, False].astype(bool))).tolist()
     runs = []
-    for run in map(range, edges[::2], edges[1::2]):
+    for run in true_runs(survey[Shots].blank.astype(bool)):
         is_at_an_end = run.start == 0 or run.stop == survey.count
         if len(run) >= _SHORTEST_BLANK * rate or (len(run) > 2 and is_at_an_end):
             runs.append(run)

@@ -6,6 +6,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, to_bytes
 from quatinpaint.core.planes import BT601, PlaneFormat, woven
+from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.filters.halos import Halo, edge_profile, halo_of
 from quatinpaint.filters.resized_combs import comb_frequency, comb_spectrum
 from quatinpaint.filters.tape import chroma_delay_evidence, chroma_delay_of, field_imbalance
@@ -124,7 +125,7 @@ def observe_tape(segment: Segment) -> list[Record]:
     blanking = _mean_blanking([blanking_edges(segment.sight.grey(t).astype(np.float32)) for t in frames])
     most = _SAMPLES if segment.own.start else _FIRST_SAMPLES
     rows: list[Record] = []
-    for t in frames[:: -(-len(frames) // most)]:
+    for t in evenly_spaced(frames, most):
         rgb = segment[t].rgb(None)
         planes = FULL_SIZE.planes(rgb)
         top_shifts = flagging_shifts(planes[0], np.array(blanking))[: footage.height // _FLAGGED_PART]

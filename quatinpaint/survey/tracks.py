@@ -8,6 +8,7 @@ import numpy as np
 from quatinpaint.core.arrays import Array
 from quatinpaint.core.clip import Decoded
 from quatinpaint.core.morphology import grow
+from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.detection.overlays.learning import learn_overlay
 from quatinpaint.detection.overlays.logo import Logo, as_hole
 from quatinpaint.detection.overlays.places import Overlay, Place, levels_moved
@@ -20,18 +21,13 @@ _LOGO_SAMPLES, _SAMPLE_PIXELS = 48, 6e6  # the most frames; the most pixels held
 _LAG = 3  # frames; long enough for the scene behind it to change
 
 
-def _spread(frames: range, most: int) -> range:
-    """At most so many of these frames, evenly spaced."""
-    return frames[:: -(-len(frames) // most) or 1]
-
-
 def _shifts(video: Video, count: int, place: Place) -> Array:
     """The thing's shift from its place in each of the job's frames, as x + iy. NaN where it is absent."""
     assert place.key_frame is not None
     key = video.whole_file(False).alone(place.key_frame).grey()
     at = place.key_frame - video.first
     near = range(max(at - _NEAR, 0), min(at + _NEAR, count))
-    sampled = sorted({*_spread(near, _TRACKER_SAMPLES), *_spread(range(count), _TRACKER_SAMPLES)})
+    sampled = sorted({*evenly_spaced(near, _TRACKER_SAMPLES), *evenly_spaced(range(count), _TRACKER_SAMPLES)})
     left, top, width, height = cv2.boundingRect(place.mask.view(np.uint8))
     clip = video.frames()
     tracker = learn_tracker(key, (left, top, width, height), [clip.alone(t).grey() for t in sampled])
@@ -47,7 +43,7 @@ def _logo(clip: Decoded[Any], place: Place, shifts: Array) -> Logo:
     shown = np.flatnonzero(np.isfinite(shifts))
     allowed = np.ascontiguousarray(place.mask[place.area])
     most = int(np.clip(_SAMPLE_PIXELS / allowed.size, 8, _LOGO_SAMPLES))
-    chosen = np.array(_spread(range(len(shown)), most))
+    chosen = np.array(evenly_spaced(range(len(shown)), most))
     # Each sample, with one shortly before and one shortly after. At an end, the other side stands in.
     earlier = np.where(chosen >= _LAG, chosen - _LAG, chosen + _LAG)
     later = np.where(chosen + _LAG < len(shown), chosen + _LAG, chosen - _LAG)
