@@ -141,13 +141,15 @@ def _runs_on(sweep: Sweep, clip: Path, log: Path) -> Iterator[Run]:
                     file.write(f"\n{json.dumps(entry)}")
             yield finished[key]
         for name, folder in sweep.rivals.items():
+            result = _rival_file(folder, case)
             theirs = load_beside(
-                _rival_file(folder, case),
-                Held(clean.frames, clean.white, clean.order),
-                Reading(),
-                sweep.layout,
+                result, Held(clean.frames, clean.white, clean.order), Reading(), sweep.layout
             )
-            video = np.broadcast_to(np.nan_to_num(theirs.rgb), clean.rgb.shape)
+            if not np.isfinite(theirs.rgb).all():
+                raise InputError(
+                    f"{result} has entries that are not numbers, and cannot be scored: fill them"
+                )
+            video = np.broadcast_to(theirs.rgb, clean.rgb.shape)
             yield Run(clip_name(clip), name, *rates, *scores_of(video, clean.rgb), None)
 
 

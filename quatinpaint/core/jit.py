@@ -14,6 +14,7 @@ from typing import Any, TypeVar, cast
 import numba
 from numba.core import serialize
 from numba.core.caching import FunctionCache
+from numba.core.runtime import rtsys
 
 from quatinpaint.version import VERSION
 
@@ -84,7 +85,7 @@ class _CodeFiles:
 class _Cache(FunctionCache):
     """A cache that notices edits to inlined helpers, and for which a broken file is only a miss.
 
-    It replaces a private field of numba's, which is why pyproject.toml bounds numba's version.
+    It uses private parts of numba's, which is why pyproject.toml bounds numba's version.
     """
 
     def __init__(self, function: Callable[..., Any]) -> None:
@@ -94,8 +95,10 @@ class _Cache(FunctionCache):
 
     def load_overload(self, signature: Any, context: Any) -> Any:
         """The compiled function for a signature, or None if it must be compiled."""
+        # numba would first import all that it can compile, which takes half a second. Its runtime is enough.
+        rtsys.initialize(context)
         with contextlib.suppress(Exception):  # Unpickling a cut file can raise nearly anything.
-            return super().load_overload(signature, context)
+            return self._load_overload(signature, context)
         return None
 
     def save_overload(self, signature: Any, result: Any) -> None:

@@ -58,7 +58,12 @@ def _receive(pipe: Connection) -> Any:
 
 def _answer_one_task(pipe: Connection) -> None:
     """Receive a task, run it and send its result. Neither stays in memory afterwards."""
-    result = _receive(pipe)()  # The task is freed here, before the result is sent.
+    task = _receive(pipe)
+    try:
+        result = task()
+    except Exception as error:  # Even an EOFError is the task's own here, and no sign of a closed pipe.
+        result = error
+    del task
     _send(pipe, result)
 
 

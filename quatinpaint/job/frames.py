@@ -103,6 +103,25 @@ def _with_protection(frames: Iterator[Frame[Original]], masks: Iterator[Mask]) -
         yield replace(frame, protected=pack(whole_cells(mask[None], cell)[0]))
 
 
+class KeptFrames:
+    """A short job's frames, kept from the first whole reading so that they are decoded only once."""
+
+    def __init__(self) -> None:
+        self.pictures: list[DecodedFrame] = []
+
+    def __reduce__(self) -> tuple[type["KeptFrames"], tuple[()]]:
+        """Send another process none: it decodes its own faster than it would unpickle these."""
+        return KeptFrames, ()
+
+    def keeping(self, pictures: Iterator[DecodedFrame]) -> Iterator[DecodedFrame]:
+        """Pass all of a job's frames on. They are kept only if they are read to the end."""
+        so_far = []
+        for picture in pictures:
+            so_far.append(picture)
+            yield picture
+        self.pictures = so_far
+
+
 @dataclass(frozen=True)
 class Input:
     """Reads a job's frames from any position, counted from its first. It survives pickling."""
@@ -115,6 +134,7 @@ class Input:
     spool: Path | None = None  # where a pipe's frames wait. Without it, a pipe is read on from where it is
     seeks: bool = True  # whether seeking is worth a try
     fingerprints: Array | None = None  # from the survey, to catch a seek that lies
+    kept: KeptFrames | None = None  # only for a job that is short enough
 
     @classmethod
     def of(cls, plan: Plan, spool: Path | None = None) -> "Input":
@@ -137,8 +157,14 @@ class Input:
         if self.source.path == PIPE and self.spool:
             yield from spooled(self.spool, self.source, start)
             return
+        if self.kept and self.kept.pictures and not reader:  # A given reader is to note the file's problems.
+            yield from self.kept.pictures[start:]
+            return
         first, stop = self.reading.frames
         reader = reader or Reader(self.source)
+        if self.kept and not start:
+            yield from self.kept.keeping(reader.pictures(first, stop))
+            return
         known = self.fingerprints
         if self.seeks and start:
             for picture in reader.pictures(first + start, stop, seek=True):

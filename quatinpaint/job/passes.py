@@ -1,13 +1,15 @@
 """A job's two passes: the survey, and then the stretches. With a pipe, the two take turns."""
 
 import bisect
+import math
 import sys
+from dataclasses import replace
 
 from quatinpaint.core.errors import InputError
 from quatinpaint.job.checkpoints import Checkpoints, PartRecord, part_file
 from quatinpaint.job.commands import Command
 from quatinpaint.job.crew import Crew
-from quatinpaint.job.frames import Input
+from quatinpaint.job.frames import Input, KeptFrames
 from quatinpaint.job.listener import Listener
 from quatinpaint.job.outputs import parts_of, schedules_of, with_outputs
 from quatinpaint.job.pipes import Spool, send_out
@@ -27,6 +29,15 @@ from quatinpaint.timing.scans import INTERLACED
 
 _TURN = 120  # frames for each worker
 _LOOK_AHEAD, _LOOK_BACK = 300, 240  # frames: the survey's long view and every stage's reach together
+_MOST_KEPT_PIXELS = 6e7  # in all the frames of a job that is decoded only once: six seconds of PAL
+
+
+def _input_of(plan: Plan, crew: Crew, store: Checkpoints) -> Input:
+    """The job's input. It keeps its frames if they are few, and this process does all the reading."""
+    source = Input.of(plan, store.folder)
+    pixels = (plan.count or math.inf) * plan.source.width * plan.source.height
+    has_room = pixels <= _MOST_KEPT_PIXELS and plan.request.running.max_memory is None
+    return replace(source, kept=KeptFrames()) if has_room and not crew.readers else source
 
 
 class Passes:
@@ -46,7 +57,7 @@ class Passes:
             self._spool = Spool(store.folder, self._reader.pictures(*plan.request.reading.frames))
             self._spool.fill(_LOOK_AHEAD)
         count = self._spool.count if self._spool else plan.count or 0
-        self.video = FileVideo(Input.of(plan, store.folder), count, crew, store, self._surveying)
+        self.video = FileVideo(_input_of(plan, crew, store), count, crew, store, self._surveying)
         self.parts: dict[int, PartRecord] = {}  # the finished ones, by their first frame
         self._done = 0
 

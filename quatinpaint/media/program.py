@@ -61,9 +61,9 @@ def run_ffmpeg(
         ) from None
 
 
-def run_or_fail(arguments: list[str], name: object, folder: Path | None = None) -> None:
+def run_or_fail(arguments: list[str], name: object, folder: Path, may_last: bool) -> None:
     """Run ffmpeg to write the output `name`, and raise a QuatinpaintError with the cause if it fails."""
-    done = run_ffmpeg(arguments, folder=folder, may_last=True)
+    done = run_ffmpeg(arguments, folder=folder, may_last=may_last)
     if not done.returncode:
         return
     # Drop the prefixes such as "[mp4 @ 0x55d0] ".

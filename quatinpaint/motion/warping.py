@@ -54,26 +54,29 @@ def _warp(image: Floats, flow: Floats, ramp_values: Floats, out: Floats) -> None
     stride = image.shape[1]
     runs = (width + _RUN - 1) // _RUN
     # The flow at the ends of the runs, in the plane's pixels, for each of the flow's own rows.
-    knots = np.empty((rows, runs + 1, 2), np.float32)
+    # The last run ends at the plane's edge and may overlap the one before, so its start is one more knot.
+    knots = np.empty((rows, runs + 2, 2), np.float32)
     ramp = load_eight(ramp_values, 0)
-    for n in range(runs + 1):
-        left, right, share = between(n * _RUN * columns / width - 0.5, columns)
+    for n in range(runs + 2):
+        x = min(n * _RUN, width) if n <= runs else width - _RUN
+        left, right, share = between(x * columns / width - 0.5, columns)
         for row in range(rows):
             for axis in range(2):
                 value = flow[row, left, axis] + share * (flow[row, right, axis] - flow[row, left, axis])
                 knots[row, n, axis] = value * (height / rows if axis else width / columns)
-    line = np.empty((runs + 1, 2), np.float32)  # the same for one row of the plane
+    line = np.empty((runs + 2, 2), np.float32)  # the same for one row of the plane
     for y in range(height):
         above, below, share = between((y + 0.5) * rows / height - 0.5, rows)
-        for n in range(runs + 1):
+        for n in range(runs + 2):
             for axis in range(2):
                 line[n, axis] = knots[above, n, axis] + share * (
                     knots[below, n, axis] - knots[above, n, axis]
                 )
         for n in range(runs):
             x = min(n * _RUN, width - _RUN)
-            dx, across0, across1, across2, across3 = _cubic_taps(line[n, 0], line[n + 1, 0], ramp)
-            dy, down0, down1, down2, down3 = _cubic_taps(line[n, 1], line[n + 1, 1], ramp)
+            start = n if n < runs - 1 else runs + 1
+            dx, across0, across1, across2, across3 = _cubic_taps(line[start, 0], line[n + 1, 0], ramp)
+            dy, down0, down1, down2, down3 = _cubic_taps(line[start, 1], line[n + 1, 1], ramp)
             # The flat offset of the top left tap, kept within the border.
             at = (min(max(y + dy, -2), height) + _BORDER - 1) * stride
             at += min(max(x + dx, -_RUN - 2), width) + _BORDER - 1

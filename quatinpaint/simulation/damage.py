@@ -118,9 +118,8 @@ def _remove(frame: Array, share: float, rng: Generator) -> Mask:
     missing = np.zeros(frame.shape[:2], np.bool_)
     if share:
         # Without replacement, so that the rate is exact.
-        missing.flat[rng.choice(missing.size, round(share * missing.size), replace=False, shuffle=False)] = (
-            True
-        )
+        places = rng.choice(missing.size, round(share * missing.size), replace=False, shuffle=False)
+        missing.reshape(-1)[places] = True
         cv2.copyTo(np.zeros_like(frame), missing.view(np.uint8), frame)
     return missing
 

@@ -59,7 +59,8 @@ def _learned(clip: Decoded[Any], count: int, place: Place, origin: int) -> Overl
     taken, allowed = np.array(crops), np.ascontiguousarray(place.mask[place.area])
     may_be_text = place.name != "auto"
     model = learn_overlay(taken[:, 0], taken[:, 1:], allowed, place.is_drawn, may_be_text)
-    return Overlay(place, model, is_doubtful=not (place.is_drawn or scene_moves(taken[:, 0], allowed)))
+    is_doubtful = model is not None and not (place.is_drawn or scene_moves(taken[:, 0], allowed))
+    return Overlay(place, model, is_doubtful=is_doubtful)
 
 
 def learn_overlays(video: Video, count: int, work: Work) -> tuple[Overlay, ...]:

@@ -74,3 +74,5 @@ def test_a_sweep_gives_the_librarys_scores_goes_on_and_takes_a_rival(call):
     assert float(rival["relative_error"]) == pytest.approx(0.5**0.5, abs=0.01)
     assert np.array_equal(np.load("inputs/=a_1_m0.5_n0_s1.missing.npy")[..., 0], copies[1].missing)
     assert r"=a\_1 & 50\%" in Path("t.tex").read_text() and "idle" in Path("t.svg").read_text()
+    np.save("inputs/=a_1_m0.5_n0_s1.npy", np.full(CLEAN.shape, np.nan))
+    assert "not numbers" in call(*sweep, "--rival", "idle=inputs", status=1).err

@@ -30,3 +30,11 @@ def test_warping_agrees_with_a_spline_along_a_bending_flow(width, shift):
 def test_cell_means_leave_out_the_remainder():
     image = smooth((19, 26), 0.1, 0)
     assert_allclose(cell_means(image, 4, 8), image[:16, :24].reshape(4, 4, 3, 8).mean(axis=(1, 3)), atol=1e-6)
+
+
+@pytest.mark.parametrize("width", [96, 97, 101])
+def test_the_last_columns_are_warped_along_their_own_flow(width):
+    ramp, out = np.tile(np.arange(width, dtype=np.float32), (8, 1)), np.empty((8, width), np.float32)
+    flow = np.dstack([-0.1 * ramp, 0 * ramp])
+    warp_bordered(bordered(ramp), flow, out)
+    assert_allclose(out[:, 8:], 0.9 * ramp[:, 8:], atol=0.06)

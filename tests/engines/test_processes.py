@@ -3,11 +3,13 @@
 import contextlib
 import json
 import os
+import pickle
 import signal
 import socket
 import subprocess
 import sys
 import time
+from functools import partial
 from unittest import mock
 
 import psutil
@@ -17,6 +19,7 @@ import quatinpaint
 from benchmarks.clips import COMMAND, damaged, read_video, write_video
 from quatinpaint.core.files import digest
 from quatinpaint.engines.cluster import Cluster
+from quatinpaint.engines.pool import Pool
 from tests.support import pan, raw
 
 OPTIONS = {"missing": 0.5, "preset": "fast"}
@@ -227,6 +230,11 @@ def test_a_task_that_times_out_fails_the_job(cluster):
         pytest.raises(quatinpaint.QuatinpaintError, match="no answer"),
     ):
         ours.submit(task).result()
+
+
+def test_a_tasks_own_end_of_file_is_no_dead_worker():
+    with contextlib.closing(Pool(1)) as pool, pytest.raises(EOFError):
+        pool.submit(partial(pickle.loads, b"")).result()
 
 
 def test_an_unreachable_scheduler_is_named(clip, monkeypatch):

@@ -26,6 +26,7 @@ from quatinpaint.media.writing.target import Target
 # One palette a frame keeps memory flat, and a picture of up to 256 colours exact.
 _GIF_FILTER = "split[a][b];[a]palettegen=stats_mode=single:reserve_transparent={}[p];[b][p]paletteuse=new=1"
 _SEEK_MARGIN = 60  # seconds before an excerpt from which other tracks are read, for a subtitle that lasts
+_QUICKLY_JOINED_BYTES = 4e6  # of parts, which ffmpeg joins in a moment
 
 
 @dataclass(frozen=True)
@@ -263,7 +264,8 @@ def _mux(target: Target, parts: list[Part], assembly: Assembly, file: Path) -> N
         write_chapters(chapters, file.with_suffix(".chapters"))
         inputs.append(["-f", "ffmetadata", "-i", file_url(file.with_suffix(".chapters"))])
     outputs += [*tag_arguments(target, parts[0].first_frame), "-f", muxer, file_url(file)]
-    run_or_fail(["-copyts", *itertools.chain(*inputs), *outputs], target.path, file.parent)
+    may_last = sum(part.file.stat().st_size for part in parts) > _QUICKLY_JOINED_BYTES
+    run_or_fail(["-copyts", *itertools.chain(*inputs), *outputs], target.path, file.parent, may_last)
 
 
 def append_y4m(target: Target, part: Path, whole: BinaryIO, with_header: bool) -> None:
