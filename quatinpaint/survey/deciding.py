@@ -22,12 +22,17 @@ from quatinpaint.survey.decisions import (
     scan_words,
 )
 from quatinpaint.survey.defects import fixed_at
+from quatinpaint.survey.dirt import is_blended_at
 from quatinpaint.survey.noise import grain_at
-from quatinpaint.survey.records import NEAR, Shots
+from quatinpaint.survey.records import NEAR, SEGMENT, Shots
 from quatinpaint.survey.scenes import blank_runs
 from quatinpaint.survey.survey import Survey
 from quatinpaint.survey.tape import faults_at
+from quatinpaint.timing.scans import INTERLACED
 from quatinpaint.timing.schedule import Schedule
+from quatinpaint.timing.timeline import LONGEST, Timeline
+
+_FEW_REPEATS = 0.05  # of the frames
 
 
 def in_input(frames: range, work: Work) -> range:
@@ -39,6 +44,26 @@ def in_input(frames: range, work: Work) -> range:
 def _runs(holds: Mask, work: Work) -> tuple[range, ...]:
     """The runs of the job's frames for which something holds, counted in the input."""
     return tuple(in_input(run, work) for run in true_runs(holds))
+
+
+def _count_repeats(timeline: Timeline) -> int:
+    """How many stored frames briefly repeat a picture, or 0 if too few to matter. A still is no repeat."""
+    fields = np.diff(timeline.starts)
+    is_brief = (fields < 2 * LONGEST) & ~timeline.held
+    is_video_or_film = timeline.scans[timeline.first_frames] <= INTERLACED  # Pulldown has its own words.
+    spare_frames = (fields - 1) // 2
+    count = int(spare_frames[is_brief & is_video_or_film].sum())
+    return count if count > _FEW_REPEATS * len(timeline.scans) else 0
+
+
+def _count_blends(survey: Survey) -> int:
+    """How many stored frames lie in passages of blends."""
+    if Shots not in survey.records:
+        return 0
+    # One answer holds for all the frames that share a segment and a shot.
+    starts = np.union1d(np.arange(0, survey.count, SEGMENT), np.flatnonzero(survey[Shots].cut))
+    lengths = np.diff(starts, append=survey.count)
+    return int(lengths[[is_blended_at(survey, t) for t in starts.tolist()]].sum())
 
 
 def _scan(survey: Survey, work: Work, schedule: Schedule) -> ScanDecision:
@@ -54,6 +79,8 @@ def _scan(survey: Survey, work: Work, schedule: Schedule) -> ScanDecision:
         keeps_fields=schedule.is_stored and survey.timeline.has_fields,
         pictures=written if schedule.is_stored else len(np.unique(schedule.pictures)),
         written=written,
+        repeated=_count_repeats(survey.timeline),
+        blended=_count_blends(survey),
         by_user=request.usual.of(ScanType).scan not in (None, "auto") or bool(request.reading.field_order),
     )
 

@@ -90,6 +90,8 @@ class ScanDecision(Decision):
     keeps_fields: bool
     pictures: int  # that are distinct, among the frames that are written
     written: int
+    repeated: int = 0  # stored frames that bring no new picture
+    blended: int = 0  # stored frames in passages whose pictures are mixed with their neighbours
 
     @property
     def text(self) -> str:
@@ -102,6 +104,10 @@ class ScanDecision(Decision):
             text += ", with the fields kept as they are"
         elif self.pictures < 0.95 * self.written:
             text += f", with {self.pictures} distinct pictures in {self.written} frames"
+        if self.repeated:
+            text += f"; {self.repeated} stored frames are repeats"
+        if self.blended:
+            text += f"; in {self.blended} frames neighbouring pictures are blended"
         return text[0].upper() + text[1:]
 
 

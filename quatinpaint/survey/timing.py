@@ -8,15 +8,16 @@ from quatinpaint.planning.request import Request
 from quatinpaint.planning.stage_options import ScanType, Stabilize
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.records import Shots
-from quatinpaint.timing.passages import Passages, doubtful_repeats, find_passages
+from quatinpaint.timing.passages import Passages, doubtful_repeats, find_passages, frozen_fields
 from quatinpaint.timing.scans import FREE, INTERLACED, PROGRESSIVE, SCANS
 from quatinpaint.timing.schedule import FrameTimes, Schedule, as_stored, by_field, by_frame, by_picture
 from quatinpaint.timing.timeline import Timeline
 
 _PLAIN_CHANGE = np.log(50)  # of the mean square change in a frame's worst block, in levels
-_BOTTOM_FIELD, _WORST_BLOCKS = 1, slice(2, None)  # columns of `Shots.change`
+_FIELDS, _BOTTOM_FIELD, _WORST_BLOCKS = slice(0, 2), 1, slice(2, None)  # columns of `Shots.change`
 # For each value of --field-order, what "top field first" may be.
 _ORDERS = {None: (True, False), "tff": (True,), "bff": (False,), "progressive": ()}
+_OFTEN_FROZEN = 0.3  # of the frames, from which their repeats matter more than the fields of the rest
 _MOSTLY_BLENDED = 0.3  # of the frames
 
 
@@ -59,7 +60,9 @@ def timeline_of(shots: Shots, work: Work, frames: range) -> Timeline:
     # Outside a run of repeats, a frame with damage of its own is no copy, however still its scene.
     has_own_damage = shots.change[:, _WORST_BLOCKS].max(axis=1) > _PLAIN_CHANGE
     passages.new[:, 0] |= (passages.scans == PROGRESSIVE) & has_own_damage
-    passages.new[:, 0] |= doubtful_repeats(passages, shots.change.astype(np.float32))
+    changes = shots.change.astype(np.float32)
+    passages.new[:, 0] |= doubtful_repeats(passages, changes)
+    passages.new[frozen_fields(passages, changes[:, _FIELDS]) & (stated == FREE)[:, None]] = False
     return Timeline.of(passages, np.array(_cut_fields(shots, passages)))
 
 
@@ -68,6 +71,10 @@ def schedule_of(timeline: Timeline, stored: FrameTimes, timing: Timing) -> Sched
     each_field = timing.deinterlace and timing.deinterlace_rate == "field"
     is_video = timeline.scans == INTERLACED
     may_drop = timing.drop_repeats or timing.pulldown_only
+    if timing.drop_repeats and timeline.is_frozen.sum() > _OFTEN_FROZEN * len(timeline.scans):
+        schedule = by_picture(timeline, stored)
+        if schedule:
+            return schedule
     if each_field and (is_video.any() or not may_drop):
         return by_field(timeline, stored)
     has_film = (timeline.scans > INTERLACED).any() or stored.is_soft_pulldown

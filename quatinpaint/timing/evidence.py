@@ -169,6 +169,12 @@ def with_context(features: Floats) -> Floats:
     return np.column_stack(columns).astype(np.float32)
 
 
+def odds_of_fields(likelihoods: Floats) -> Floats:
+    """Return, for each row of `log_likelihoods`, the log odds that a frame holds two pictures."""
+    split = np.delete(likelihoods, _WHOLE_FRAMES, axis=1).max(axis=1)
+    return np.asarray(split - likelihoods[:, _WHOLE_FRAMES].max(axis=1), np.float32)
+
+
 def log_likelihoods(features: Floats) -> Floats:
     """Return each answer's log likelihood for consecutive rows of `compare`, with 0 for the likeliest.
 

@@ -9,10 +9,11 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 
 from quatinpaint.core.arrays import Array, Floats, Mask
 from quatinpaint.core.jit import compiled
-from quatinpaint.timing.evidence import answer
+from quatinpaint.timing.evidence import answer, odds_of_fields
 from quatinpaint.timing.scans import FREE, INTERLACED, IRREGULAR, PROGRESSIVE, PULLDOWN, REPEATS, SHIFTED
 
 _TRUST = 0.5  # in each pair's evidence, since its neighbours have seen it too
@@ -20,11 +21,16 @@ _MOST_EVIDENCE = 7.0  # from one pair, so that a dropout or a flash cannot chang
 _CHANGE, _NEW_RHYTHM = 16.0, 8.0  # of the scan type or the field order; of the place in a pulldown
 _ON_TWOS = 4.0  # for starting a run in which every picture is stored twice
 _AT_A_CUT = 0.5  # the share of those that is paid where a shot starts
+# A camera does not start or stop recording fields within a shot, whereas a coarse codec's blocks pass for
+# faint combs for seconds on end. So such a change costs this much more, unless plain combs are near.
+_FAINT_CHANGE = 80.0
+_PLAIN_RUN, _PLAIN_REACH = 5, 8  # frames of which most must have full evidence of fields; frames around them
 _AGAINST_FLAG, _FLAG_FRAMES = 3.0, 100  # for gainsaying the file's flag: once, and again in so many frames
 # For a picture that is due, but is the same as the one before. Drawn film often holds its pictures.
 _HOLD = {PROGRESSIVE: 2.0, INTERLACED: 2.5, PULLDOWN: 1.0, SHIFTED: 2.0}
 _UNFORESEEN = {REPEATS: 0.7, IRREGULAR: 1.3}  # for each frame of a type with no rhythm
 _PEER_FRAMES, _FEWEST_PEERS = 12, 4  # on each side of a repeat; and of each kind, for it to be compared
+_FROZEN_RATIO = 30  # by which a field's mean square change must be less than its neighbours', to be none
 
 
 @dataclass(frozen=True)
@@ -72,7 +78,10 @@ def _step_costs(before: _State, state: _State, new: bool) -> tuple[float, float]
 
 @functools.cache
 def _model() -> tuple[list[_State], Array, Floats]:
-    """The states; each step's from, to, whether a picture starts, and answer; and its two costs."""
+    """The states; each step's from, to, whether a picture starts, and answer; and its three costs.
+
+    Those are the two of `_step_costs`, and that of gaining or losing fields.
+    """
     states = [_State(PROGRESSIVE, True, 0, False), *(_State(REPEATS, True, copy, False) for copy in range(3))]
     for scan, order, split in itertools.product(
         (INTERLACED, PULLDOWN, SHIFTED, IRREGULAR), (True, False), (True, False)
@@ -83,10 +92,12 @@ def _model() -> tuple[list[_State], Array, Floats]:
     for (i, before), (j, state), new in itertools.product(
         enumerate(states), enumerate(states), (True, False)
     ):
-        if np.isfinite((cost := _step_costs(before, state, new))[0]):
+        own, change = _step_costs(before, state, new)
+        if np.isfinite(own):
             order = state.top_first if state.split else before.top_first
             steps.append((i, j, new, answer(order, before.split, new, state.split)))
-            costs.append(cost)
+            fields_change = (before.scan >= INTERLACED) != (state.scan >= INTERLACED)
+            costs.append((own, change, _FAINT_CHANGE * fields_change))
     return states, np.array(steps, np.int64), np.array(costs)
 
 
@@ -95,18 +106,24 @@ def _viterbi(
     steps: Array,
     costs: Floats,
     evidence: Floats,
-    change: Floats,
+    shares: Floats,
     priors: Floats,
     rules: Array,
     totals: Floats,
 ) -> Array:
-    """The step into each frame. `priors[rules[t]]` is what each state costs in frame t."""
-    count, best = len(evidence), np.empty_like(totals)
+    """The step into each frame, on the cheapest path that starts with each state's cost in `totals`.
+
+    `priors[rules[t]]` is what each state costs in frame t, and `shares[t]` is how much is paid there of a
+    step's second and third cost.
+    """
+    count = len(evidence)
+    best = np.empty_like(totals)
     came = np.zeros((count, len(totals)), np.int16)
     for t in range(1, count):
         best[:] = np.inf
         for n in range(len(steps)):
-            total = totals[steps[n, 0]] + costs[n, 0] + change[t] * costs[n, 1] + evidence[t, steps[n, 3]]
+            cost = costs[n, 0] + shares[t, 0] * costs[n, 1] + shares[t, 1] * costs[n, 2]
+            total = totals[steps[n, 0]] + cost + evidence[t, steps[n, 3]]
             if total < best[steps[n, 1]]:
                 best[steps[n, 1]], came[t, steps[n, 1]] = total, n
         for n in range(len(totals)):
@@ -118,6 +135,17 @@ def _viterbi(
         path[t] = came[t, state]
         state = steps[path[t], 0]
     return path
+
+
+def _shares_paid(likelihoods: Floats, cuts: Mask) -> Floats:
+    """For each frame, the share that is paid there of a change's cost, and of that of a faint change."""
+    # A cut is placed by the top field, so the change may come a frame later.
+    follows_cut = np.roll(cuts, 1)
+    of_change = np.where(cuts, _AT_A_CUT, np.where(follows_cut, 1.2 * _AT_A_CUT, 1))
+    is_full = _TRUST * odds_of_fields(likelihoods) >= _MOST_EVIDENCE
+    is_plain = sliding_window_view(np.pad(is_full, _PLAIN_RUN // 2), _PLAIN_RUN).mean(axis=1) > 0.5
+    near_plain = sliding_window_view(np.pad(is_plain, _PLAIN_REACH), 2 * _PLAIN_REACH + 1).any(axis=1)
+    return np.column_stack([of_change, ~(cuts | follows_cut | near_plain)])
 
 
 def find_passages(
@@ -151,19 +179,8 @@ def find_passages(
         visited, new = np.array([totals.argmin()]), np.ones(1, np.bool_)
     else:
         evidence = np.minimum(-_TRUST * likelihoods.astype(np.float64), _MOST_EVIDENCE)
-        # A cut is placed by the top field, so the change may come a frame later.
-        prices = np.where(cuts, _AT_A_CUT, np.where(np.roll(cuts, 1), 1.2 * _AT_A_CUT, 1))
-        path = steps[
-            _viterbi(
-                steps,
-                costs,
-                evidence,
-                prices,
-                priors,
-                forced.astype(np.int64),
-                totals,
-            )[1:]
-        ]
+        shares = _shares_paid(likelihoods, cuts)
+        path = steps[_viterbi(steps, costs, evidence, shares, priors, forced.astype(np.int64), totals)[1:]]
         visited, new = np.append(path[0, 0], path[:, 1]), np.append(True, path[:, 2] > 0)
     is_forced = (forced == INTERLACED) | (forced == PROGRESSIVE)
     return Passages(scans[visited], top_first[visited], np.column_stack([new | is_forced, split[visited]]))
@@ -186,3 +203,17 @@ def doubtful_repeats(passages: Passages, changes: Floats) -> Mask:
             midway = (np.median(repeats, axis=0) + np.median(pictures, axis=0)) / 2
             doubtful[t] = (changes[t] > midway).all()
     return doubtful
+
+
+def frozen_fields(passages: Passages, changes: Floats) -> Mask:
+    """`(frames, 2)`: the fields of interlaced video that only go on showing the field before.
+
+    A lost frame is filled with a field from beside it. One picture then lasts three fields: the third equals
+    the first, amid motion. `changes` is `(frames, 2)`: the log distance of the top and of the bottom field
+    from those of the frame before.
+    """
+    in_time = np.where(passages.top_first[:, None], changes, changes[:, ::-1]).ravel()
+    least_around = np.minimum(in_time[:-2], in_time[2:])
+    is_third = np.pad(in_time[1:-1] < least_around - np.log(_FROZEN_RATIO), 1)
+    is_third &= np.repeat(passages.scans == INTERLACED, 2)
+    return np.asarray(is_third | np.roll(is_third, -1)).reshape(-1, 2)

@@ -146,9 +146,11 @@ def by_picture(timeline: Timeline, stored: FrameTimes) -> Schedule | None:
     Slower passages repeat their pictures. Interlaced ones give only their first fields.
     None if no steady rate will do.
     """
-    scans, edges = timeline.scans[timeline.first_frames], (stored.edges - stored.times[0]) / stored.timescale
-    second = timeline.is_field & (scans == INTERLACED) & (timeline.starts[:-1] % 2 == 1)
-    pictures = np.flatnonzero(~timeline.held & ~second)
+    scans = timeline.scans[timeline.first_frames]
+    edges = (stored.edges - stored.times[0]) / stored.timescale
+    is_video_field = (timeline.is_field & (scans == INTERLACED)) | timeline.is_frozen
+    is_second_field = is_video_field & (timeline.starts[:-1] % 2 == 1)
+    pictures = np.flatnonzero(~timeline.held & ~is_second_field)
     seconds = np.interp(timeline.starts[pictures] / 2, np.arange(len(edges)), edges)
     # What an edit has left of a picture may go, where there is no room for it.
     spare = (timeline.is_field & (scans != INTERLACED))[pictures]

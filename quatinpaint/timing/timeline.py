@@ -7,7 +7,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Array, Mask
 from quatinpaint.timing.passages import Passages
-from quatinpaint.timing.scans import PROGRESSIVE
+from quatinpaint.timing.scans import INTERLACED, PROGRESSIVE
 
 LONGEST = 8  # frames. A picture that is held for longer counts as several, so that none reaches far.
 
@@ -55,6 +55,11 @@ class Timeline:
     def has_fields(self) -> bool:
         """Whether some frame holds two pictures."""
         return bool((self.starts % 2).any())
+
+    @cached_property
+    def is_frozen(self) -> Mask:
+        """For each picture, whether it is an interlaced field that also fills the frame beside it."""
+        return np.asarray((self.scans[self.first_frames] == INTERLACED) & (np.diff(self.starts) == 3))
 
     @property
     def moves(self) -> bool:

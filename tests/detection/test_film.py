@@ -198,3 +198,13 @@ def test_hard_clean_footage_is_not_harmed(name, most):
 def test_real_film_comes_back_cleaner_than_spotless_leaves_it():
     film = read_video(DATA / "damaged/robbery.mkv", limit=21)
     assert left_on_still_film(film, restore(film))[0] < 20
+
+
+@needs_data
+def test_specks_that_last_two_frames_of_a_transfer_go():
+    film = read_video(DATA / "captures/clock.mkv")
+    restored = brightness(restore(film[:44], detect="dust"))
+    for t in (29, 30):
+        for x, y in ((242, 11), (350, 119)):
+            before, after = (each[t, y - 5 : y + 6, x - 5 : x + 6] for each in (brightness(film), restored))
+            assert np.median(after) - after.min() < (np.median(before) - before.min()) / 3

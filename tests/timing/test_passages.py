@@ -8,11 +8,11 @@ import pytest
 import quatinpaint
 from benchmarks.clips import decibels
 from benchmarks.footage import grainy, repeated, woven
-from quatinpaint.timing.passages import Passages
-from quatinpaint.timing.scans import PULLDOWN, REPEATS
+from quatinpaint.timing.passages import Passages, frozen_fields
+from quatinpaint.timing.scans import INTERLACED, PULLDOWN, REPEATS
 from quatinpaint.timing.schedule import FrameTimes, by_picture
 from quatinpaint.timing.timeline import Timeline
-from tests.support import pan
+from tests.support import DATA, needs_data, pan
 
 FIRST, SECOND = pan(32, 96, 128, speed=2.5), pan(32, 96, 128, "coffee", speed=2)
 BOTH = np.concatenate([FIRST, SECOND])
@@ -42,6 +42,33 @@ def test_every_picture_is_shown_whole_and_in_order(pictures, tape, count):
     shown = scores.argmax(axis=1)
     assert len(restored) == count and set(shown) == set(range(len(pictures))) and (np.diff(shown) >= 0).all()
     assert scores.max(axis=1).min() > 30
+
+
+@pytest.mark.parametrize("top_first", [True, False])
+@pytest.mark.parametrize("moments", [(0, 1, 2, 3, 3, 3, 6, 7, 8, 9), (0, 1, 2, 3, 6, 6, 6, 7, 8, 9)])
+def test_a_field_that_lasts_three_is_frozen_whichever_way_it_was_copied(moments, top_first):
+    moments = np.reshape(moments, (-1, 2))
+    changes = np.log(100 * np.diff(moments, axis=0, prepend=[[-2, -1]]) ** 2 + 1)
+    passages = Passages(np.full(5, INTERLACED), np.full(5, top_first), np.ones((5, 2), bool))
+    frozen = frozen_fields(passages, changes if top_first else changes[:, ::-1])
+    assert frozen.ravel().tolist() == (np.diff(moments.ravel(), prepend=-1) == 0).tolist()
+
+
+def test_frames_that_stand_in_for_lost_ones_are_dropped_and_motion_is_even():
+    pictures = pan(52, 96, 128, speed=2.5)
+    tape = woven(pictures)[:25]
+    tape[1::2] = tape[2::2, ::2].repeat(2, axis=1)
+    restored = restore(tape, drop_repeats=True)
+    shown = [np.argmax([decibels(frame[::3], each[::3]) for each in pictures]) for frame in restored]
+    assert set(np.diff(shown)) == {4}
+
+
+@needs_data
+@pytest.mark.filterwarnings("ignore:audio track")
+def test_a_codecs_blocks_do_not_change_the_scan_type_within_a_shot(tmp_path):
+    options = {"frames": "20:70", "deinterlace": True, "detect": "none", "workers": 1}
+    report = quatinpaint.restore_file(DATA / "captures/workshop.ts", tmp_path / "out.mkv", **options)
+    assert report.decisions[0]["text"].startswith("Progressive; ")
 
 
 def test_the_scan_type_can_be_forced():

@@ -17,9 +17,8 @@ from quatinpaint.detection.search import Search
 from quatinpaint.planning.stage_options import Detection
 from quatinpaint.stages.stage import Context, Frames, Stage
 from quatinpaint.survey.defects import observe_defects
-from quatinpaint.survey.dirt import dirt_rate, observe_dirt
+from quatinpaint.survey.dirt import dirt_rate, is_blended_at, observe_dirt
 from quatinpaint.survey.examined import Examined, rows_of
-from quatinpaint.survey.records import Shots
 from quatinpaint.timing.scans import INTERLACED
 
 _IN_USE = 4  # examiners, or treatments: one for each field, on both sides of a change of scan type
@@ -68,7 +67,7 @@ class _Cleaner:
         search = self._search_at(first)
         if not search.kinds:
             return None
-        blended = bool(self._survey[Shots].blended[first])
+        blended = is_blended_at(self._survey, first)
         pictures, examiner = self._examiner(rows_of(self._survey, picture), blended, search)
         number = pictures.place_of(picture)
         return None if number is None else _Examination(pictures, examiner, number)
