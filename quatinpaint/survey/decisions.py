@@ -28,7 +28,9 @@ def scan_words(scan: int, top_first: bool) -> str:
 
 def frame_words(runs: tuple[range, ...]) -> str:
     """The first few runs of frames, as in "0 to 14, 75 to 84 and 3 more"."""
-    named = ", ".join(f"{run.start} to {run[-1]}" for run in runs[:_LISTED])
+    named = ", ".join(
+        f"{run.start} to {run[-1]}" if len(run) > 1 else str(run.start) for run in runs[:_LISTED]
+    )
     return f"{named} and {len(runs) - _LISTED} more" if len(runs) > _LISTED else named
 
 

@@ -116,6 +116,16 @@ def test_a_real_panel_is_found_whatever_the_margin(call, box):
     assert found[:, 22:62, 34:135].all() and not found[:, 69:].any()
 
 
+@needs_data
+def test_a_short_subtitle_is_not_taken_for_a_pause_beside_a_long_one(call):
+    options = ["--frames", "24:54", "--overlay", "380,655,520,45", "--detect", "none"]
+    call("detect", DATA / "overlaid/subtitles.mp4", *options, "-o", "found.mkv")
+    short_line = np.s_[660:690, 590:690]
+    letters = read_video(DATA / "overlaid/subtitles.mp4", "gray")[24:42, *short_line] > 215
+    found = read_video("found.mkv", "gray")[:18, *short_line] > 0
+    assert letters.sum() > 18 * 100 and found[letters].all()
+
+
 def test_a_translucent_panel_goes_with_its_text():
     video, mask = lettered(lambda _: "SCORE 15", 0.55, (255,))
     panel = np.s_[:, 40:66, 34:136]

@@ -164,6 +164,13 @@ def _keeps_its_shape(lettering: Lettering, samples: Floats, others: Floats, wher
     return bool(np.median(overlaps) > _SAME_SHAPE)
 
 
+def _has_words(lettering: Lettering, strokes: Mask, samples: Floats) -> Mask:
+    """Return which samples have a line of text, however short, besides the strokes that all of them have."""
+    lasting = grow(strokes.mean(axis=0) > _ALWAYS, 1)
+    own = _pure(lettering, strokes & ~lasting, samples)
+    return np.asarray(crossings(own).max(axis=1) >= _FEWEST_STROKES)
+
+
 def learn_lettering(samples: Floats, others: Floats, allowed: Mask) -> tuple[Lettering | None, Mask]:
     """Return the lettering in a box, or None; and a mask of where its text changes, which may be empty."""
     no_text = None, np.zeros_like(allowed)
@@ -186,7 +193,7 @@ def learn_lettering(samples: Floats, others: Floats, allowed: Mask) -> tuple[Let
     changing = np.asarray(passing.any(axis=0)) if changes else np.zeros_like(allowed)
 
     # Subtitles come and go, so what stays is the scene. A clock is always there, with digits that stay.
-    pauses = counts < 0.15 * counts.max()
+    pauses = (counts < 0.15 * counts.max()) & ~_has_words(lettering, strokes, samples)
     if changes and pauses.mean() > 0.08 and counts.max() > 0.3 * most_strokes:
         scene = np.where(grow(always, 3)[..., None], np.median(samples[pauses], axis=0), _NO_COLOUR)
         fewest = max(FEWEST_IN_LINE, 0.06 * counts.max())

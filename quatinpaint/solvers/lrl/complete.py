@@ -10,7 +10,7 @@ import numpy as np
 
 from quatinpaint.core.arrays import Floats, Mask
 from quatinpaint.solvers.entries import KnownEntries, guess_entries
-from quatinpaint.solvers.holes import depth, lumps, scattered_share
+from quatinpaint.solvers.holes import DEEP, depth, lumps, scattered_share
 from quatinpaint.solvers.lrl.periodic import periodic_part
 from quatinpaint.solvers.lrl.sparse import lonely_pixels
 from quatinpaint.solvers.lrl.tuned import KnownLuma, Noise, refine
@@ -31,7 +31,6 @@ from quatinpaint.solvers.settings import Settings
 from quatinpaint.solvers.smooth import fill_smoothly
 
 # Chosen by trial.
-_GUESS_DEPTH = 4  # Pixels this far from anything seen are beyond what similar patches can tell.
 _SETTLED = 1e-3  # of white: the root mean square step of a solver that has converged
 _FEW_MISSING = 0.3  # Below this share, a pixel's adjacent ones are enough to tell whether it is an impulse.
 _FIXED_SPREAD = 1.1  # Holes stand still if all frames' together are at most this many times one frame's.
@@ -132,7 +131,7 @@ def _suspect_impulses(video: Floats, missing: Mask, share: float) -> Noise:
 
 def _count_deep_pixels(holes: Mask) -> int:
     """The number of pixels so deep in these holes that any fill is only a guess."""
-    return sum(int(np.count_nonzero(depth(mask) > _GUESS_DEPTH)) for mask in holes if mask.any())
+    return sum(int(np.count_nonzero(depth(mask) > DEEP)) for mask in holes if mask.any())
 
 
 def _stand_still(holes: Mask) -> bool:
@@ -179,7 +178,7 @@ def complete(
         if frames > 1:
             revealed = reveal(video, holes, rounds=1 if radius <= THIN else 2)
             hidden = revealed.hidden
-        if radius > _GUESS_DEPTH:
+        if radius > DEEP:
             guessed = _count_deep_pixels(hidden)
 
     residuals: list[Floats] = [np.zeros((0, 2))]

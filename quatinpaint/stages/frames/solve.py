@@ -93,12 +93,13 @@ def _start(frames: Frames, context: Context) -> Frames:
             return frame
         rgb = own_copy(frame.rgb)
         mended = pack(blend(rgb, shares, sums))
+        is_guessed = bool(mended.any()) and any(share.repair.guessed for share in shares)
         return replace(
             frame,
             edited=partial(part_of, rgb),
             mask=frame.mask * (not recipe.fill),
             mended=mended if frame.mended is None else mended | frame.mended,
-            guessed=frame.guessed or any(share.repair.guessed for share in shares),
+            guessed=frame.guessed or is_guessed,
         )
 
     return make
