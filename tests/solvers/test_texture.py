@@ -12,7 +12,7 @@ from tests.support import DATA, needs_data
 @pytest.mark.parametrize("seed", range(4))
 def test_a_fill_has_the_grain_around_it(seed):
     grain = np.random.default_rng(seed).normal(0, 0.02, (120, 200, 1))
-    picture = np.float32([0.7, 0.4, 0.3] + grain)
+    picture = np.float32(grain + np.array([0.7, 0.4, 0.3]))
     hole = np.zeros((120, 200), bool)
     hole[44:68, 30:] = True
     fill = with_texture(picture, hole)[46:66, 32:140, 1]
