@@ -8,7 +8,7 @@ from fractions import Fraction
 from quatinpaint.core.declaring import number
 from quatinpaint.core.errors import OptionError, check_choice, check_range
 
-TAPE_FAULTS = ("streaks", "lag", "fields", "wobble", "blocks", "flagging", "halos", "combs")
+TAPE_FAULTS = ("streaks", "lag", "fields", "wobble", "blocks", "flagging", "halos", "combs", "flashes")
 
 
 def parse_frames(frames: str | tuple[int, int | None] | None) -> tuple[int, int | None]:

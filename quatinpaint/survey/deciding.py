@@ -57,13 +57,14 @@ def _count_repeats(timeline: Timeline) -> int:
 
 
 def _count_blends(survey: Survey) -> int:
-    """How many stored frames lie in passages of blends."""
+    """How many stored frames lie in passages of blends, or 0 if so few that a blur could explain them."""
     if Shots not in survey.records:
         return 0
     # One answer holds for all the frames that share a segment and a shot.
     starts = np.union1d(np.arange(0, survey.count, SEGMENT), np.flatnonzero(survey[Shots].cut))
     lengths = np.diff(starts, append=survey.count)
-    return int(lengths[[is_blended_at(survey, t) for t in starts.tolist()]].sum())
+    blended = int(lengths[[is_blended_at(survey, t) for t in starts.tolist()]].sum())
+    return blended if blended > min(SEGMENT, survey.count / 2) else 0
 
 
 def _scan(survey: Survey, work: Work, schedule: Schedule) -> ScanDecision:

@@ -65,6 +65,13 @@ def test_the_colours_lag_is_measured(photo, delay):
     assert found == pytest.approx((delay, 0), abs=0.5)
 
 
+def test_a_lag_that_is_unsure_is_corrected_less():
+    delays = np.arange(-6, 13)
+    sharp = 100 + 20 * np.exp(-((delays - 7) ** 2) / 4)
+    broad = np.maximum(sharp, 116 * ((delays > 1) & (delays < 7)))
+    assert [chroma_delay_of(np.append(scores, np.zeros(6)))[0] for scores in (sharp, broad)] == [7, 5]
+
+
 @pytest.mark.parametrize("photo", ["astronaut", "coffee"])
 @pytest.mark.parametrize(("sigma", "amount"), [(2, 0), (2.5, 2), (2, 3)])
 def test_halos_go_and_the_edges_stay_steep(photo, sigma, amount):

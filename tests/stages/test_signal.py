@@ -9,7 +9,7 @@ from benchmarks.clips import decibels, read_video, write_video
 from benchmarks.footage import as_bytes, grainy, woven
 from benchmarks.tape_faults import FAULTS, as_on_tape
 from quatinpaint.filters.dv_blocks import garbled_blocks
-from tests.support import DATA, needs_data, pan
+from tests.support import DATA, UNTOUCHED, needs_data, pan
 
 PICTURES = as_on_tape(pan(24, 144, 256, "astronaut", speed=1.7))
 # The fault, its size, what the summary says, and the least gain in dB.
@@ -48,6 +48,23 @@ def test_the_blocks_of_a_dv_dropout_go(tmp_path):
     fixed, report = restored(FAULTS["blocks"](woven(PICTURES), 6, np.random.default_rng(1)), tmp_path)
     # In so small a picture the blocks cover 4% of every third frame, so their fill is most of the error.
     assert report.repairs["blocks"] >= 15 and fixed > restored(woven(PICTURES), tmp_path)[0] - 3.5
+
+
+@pytest.mark.parametrize("lines", [np.s_[:10], np.s_[70:73]])
+@pytest.mark.parametrize("tint", [(30, -20, 24), (-24, 6, 32)])
+def test_a_flash_of_colour_goes(lines, tint):
+    clean = pan(7, 144, 256) // 2 + 60
+    tape = clean.copy()
+    tape[3, lines] = as_bytes(clean[3, lines] + np.array(tint))
+    fixed = quatinpaint.restore(tape, tape_fixes="flashes", **UNTOUCHED)
+    assert cv2.absdiff(fixed, clean)[3, lines].mean() < 1.5
+    assert (fixed[tape == clean] == clean[tape == clean]).all()
+
+
+def test_a_flash_of_coloured_light_stays():
+    tape = pan(7, 144, 256) // 2 + 60
+    tape[3] = as_bytes(tape[3] + np.array([30, -20, 24]))
+    assert (quatinpaint.restore(tape, tape_fixes="flashes", **UNTOUCHED) == tape).all()
 
 
 def test_rolling_titles_are_no_blocks():

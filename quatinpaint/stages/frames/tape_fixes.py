@@ -9,12 +9,13 @@ from typing import Any
 import cv2
 import numpy as np
 
-from quatinpaint.core.arrays import Array, from_unit, to_bytes
+from quatinpaint.core.arrays import Array, from_unit, to_bytes, to_unit
 from quatinpaint.core.frame import Frame, Mend, part_of
 from quatinpaint.core.morphology import pack
 from quatinpaint.core.planes import Planes
 from quatinpaint.filters.dv_blocks import garbled_blocks
 from quatinpaint.filters.halos import without_halos
+from quatinpaint.filters.hue_flashes import flashing_lines, with_colour_of
 from quatinpaint.filters.resized_combs import without_combs
 from quatinpaint.filters.tape import shifted_lines, with_fields_balanced, without_chroma_delay
 from quatinpaint.filters.time_base import flagging_shifts, line_shifts, with_straight_blanking
@@ -58,6 +59,23 @@ def _corrected(rgb: Array, faults: Faults, others: list[Array]) -> Array:
     return from_unit(FULL_SIZE.rgb((luma, *chroma), white=1), rgb.dtype)
 
 
+def _without_flashes(frame: Frame[Any], own: Array, others: list[Array]) -> Frame[Any]:
+    """The frame with the colour of two `others` in the lines whose hue flashes. `own` is it in 8 bits."""
+    lines = flashing_lines(own, *others)
+    lines = lines[lines >= frame.data_rows]
+    if not len(lines):
+        return frame
+    rgb = frame.rgb(None)
+    width = rgb.shape[1]
+    mended = with_colour_of(*(to_unit(each[lines]) for each in (rgb, *others)))
+    places = (lines[:, None] * width + np.arange(width)).ravel()
+    frame = frame.with_values(places, from_unit(mended, rgb.dtype).reshape(-1, 3), width)
+    box = 0, int(lines[0]), width, int(lines[-1] - lines[0]) + 1
+    return replace(
+        frame, mends=(*frame.mends, Mend("dropouts", box, frame.index, frame.index, 1.0, len(places)))
+    )
+
+
 def _start(frames: Frames, context: Context) -> Frames:
     """Frames without the faults that the survey found, and with any garbled blocks marked."""
     survey, work = context.survey, context.work
@@ -83,6 +101,8 @@ def _start(frames: Frames, context: Context) -> Frames:
     def make(t: int) -> Frame[Any]:
         frame, wanted = frames(t), work.options_at(t, TapeFixes).tape_fixes
         faults = faults_in(max(t // SEGMENT * SEGMENT, survey.shot_at(t).start), wanted)
+        if "flashes" in wanted and len(beside(t)) == 2:
+            frame = _without_flashes(frame, stored(t), beside(t))
         if faults.are_any:
             before = frame.rgb(None)
             rgb = _corrected(before, faults, beside(t) if faults.combs else [])
