@@ -1,32 +1,38 @@
-"""Quality with pixels missing at random, through the whole pipeline."""
+"""Quality with pixels missing at random."""
 
+import csv
 import os
+import subprocess
+import tempfile
+from pathlib import Path
 
 import cv2
 import numpy as np
 
 import quatinpaint
-from benchmarks.clips import damaged, decibels, read_video, write_video
+from benchmarks.clips import COMMAND, damaged, decibels, read_video, write_video
 from benchmarks.harness import CLIPS, RATES, centre, table
 
 _SOLVERS = {
-    "`fast`": {"preset": "fast"},
-    "`balanced`": {},
-    "`best`": {"preset": "best"},
-    "`paper`": {"preset": "paper"},
-    "`--method rqtc`": {"method": "rqtc"},
-    "`--method qmc`": {"method": "qmc"},
+    "`fast`": ("--preset", "fast"),
+    "`balanced`": (),
+    "`best`": ("--preset", "best"),
+    "`paper`": ("--preset", "paper"),
+    "`--method rqtc`": ("--method", "rqtc"),
+    "`--method qmc`": ("--method", "qmc"),
 }
 
 
 def restored_psnr(bench, clip, solver, rate):
-    name = bench.out / f"{clip}-{list(_SOLVERS).index(solver)}-{list(RATES).index(rate)}"
-    source = write_video(name.with_suffix(".mkv"), bench.load(clip))
+    """One cell of the table, from `quatinpaint sweep`."""
     missing, noise = RATES[rate]
-    report = quatinpaint.restore_file(
-        source, missing=missing, noise=noise, workers=1, overwrite=True, **_SOLVERS[solver]
-    )
-    return report.summary["psnr"]
+    with tempfile.TemporaryDirectory() as folder:
+        source = write_video(Path(folder, "clip.mkv"), bench.load(clip))
+        scores = Path(folder, "scores.csv")
+        rates = "--missing", str(missing), "--noise", str(noise)
+        subprocess.run([*COMMAND, "sweep", source, *_SOLVERS[solver], *rates, "-o", scores, "-q"], check=True)
+        (row,) = csv.DictReader(scores.read_text("utf-8-sig").splitlines())
+    return float(row["psnr"])
 
 
 def quality(bench):

@@ -22,7 +22,7 @@ from quatinpaint.planning.command import command_line, option_words, quoted, use
 from quatinpaint.planning.destinations import scene_files, scene_path
 from quatinpaint.planning.places import is_auto
 from quatinpaint.planning.plan import Plan
-from quatinpaint.planning.request import Request
+from quatinpaint.planning.request import ENDLESS, Request
 from quatinpaint.planning.settings_file import with_paths
 from quatinpaint.planning.stage_options import Grade, Stabilize
 from quatinpaint.quality.report import Rerun
@@ -34,6 +34,20 @@ from quatinpaint.survey.survey import Survey
 
 _FOR_A_BATCH = ("output_dir", "container", "skip_existing", "recursive", "restart")
 _PATH_POINTS = 2000
+
+
+def _range_settings(request: Request) -> list[dict[str, Any]]:
+    """Each range's frames, and the stages' options that differ there from the whole video's."""
+    ranges = []
+    for passage in request.ranges:
+        stop = passage.frames.stop
+        entry: dict[str, Any] = {"frames": [passage.frames.start, None if stop == ENDLESS else stop]}
+        for kind, own in passage.options.items():
+            for name, value in vars(own).items():
+                if value != getattr(request.usual.of(kind), name):
+                    entry[name] = list(value) if isinstance(value, tuple) else value
+        ranges.append(entry)
+    return ranges
 
 
 def option_settings(request: Request) -> dict[str, Any]:
@@ -51,6 +65,7 @@ def option_settings(request: Request) -> dict[str, Any]:
             for name in ("missing", "noise", "gaussian", "seed", "lose")
         },
         **{name: list(value) if isinstance(value, tuple) else value for name, value in given.items()},
+        "ranges": _range_settings(request),
         "reference": writing.reference,
         "lossless": writing.lossless,
         "crf": writing.crf,

@@ -37,6 +37,11 @@ def reach_of(strength: float) -> int:
     return max(round(3 * _SMOOTHING_SIGMA * strength), _STEADINESS_REACH)
 
 
+def _tracking_error(radius: float) -> float:
+    """Return the pixels by which tracking errs in a picture of this radius."""
+    return _TRACKING_ERROR * max(radius / _REFERENCE_RADIUS, 1)
+
+
 def _limited(move: Array, radius: float) -> Array:
     """Return a similarity, weakened if it would move the picture's edge by more than the limit."""
     departure = move - _IDENTITY
@@ -53,8 +58,7 @@ def correction(steps: Array, at: int, strength: float, radius: float) -> Array:
     nearby_jolts = jolts(steps[max(at - _STEADINESS_REACH, 0) : at + _STEADINESS_REACH + 1], radius)
     if not strength or not len(nearby_jolts):
         return np.array(_IDENTITY, complex)
-    tracking_error = _TRACKING_ERROR * max(radius / _REFERENCE_RADIUS, 1)
-    amount = np.clip(nearby_jolts.max() / tracking_error - 1, 0, 1)
+    amount = np.clip(nearby_jolts.max() / _tracking_error(radius) - 1, 0, 1)
     # A straight line through the others' places, since a mean would drag a pan at the shot's ends.
     offsets = np.arange(len(steps)) - at
     root_weights = np.exp(-0.25 * (offsets / (_SMOOTHING_SIGMA * strength)) ** 2)[:, None]
@@ -69,6 +73,6 @@ def locked(steps: Array, at: int, radius: float) -> Array:
     The fixed view is the camera's mean place as the shot opens.
     """
     places = relative(steps, at)
-    if np.abs(places - _IDENTITY).max(axis=0) @ [radius, 1] < _TRACKING_ERROR:
+    if np.abs(places - _IDENTITY).max(axis=0) @ [radius, 1] < _tracking_error(radius):
         return np.array(_IDENTITY, complex)
     return _limited(places[:LOCK_FRAMES].mean(axis=0), radius)

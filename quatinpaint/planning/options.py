@@ -168,7 +168,7 @@ class Reading:
 
     @property
     def trimmed(self) -> bool:
-        """Whether only a part of the input is read."""
+        """Whether only a part of the input is read. The plan turns --start and --end into `frames`."""
         return self.frames != (0, None)
 
 

@@ -57,7 +57,7 @@ DECLARED = {name: each for group in GROUPS for name, each in options_of(group).i
 BOXES = ("protect", "overlay", "region")
 # What a range of frames may have its own value of.
 RANGE_OPTIONS = (*BOXES, *(name for kind in STAGE_OPTIONS if kind.per_range for name in options_of(kind)))
-_ENDLESS = 2**62  # the stop of a range that runs to the end
+ENDLESS = 2**62  # the stop of a range that runs to the end
 
 
 @dataclass(frozen=True)
@@ -97,7 +97,7 @@ class Request:
 
     def everywhere(self, kind: type[Options]) -> list[Options]:
         """A stage's options in each passage that the job reads."""
-        start, stop = self.reading.start, self.reading.stop or _ENDLESS
+        start, stop = self.reading.start, self.reading.stop or ENDLESS
         read = [each for each in self.ranges if each.frames.start < stop and start < each.frames.stop]
         return [passage.of(kind) for passage in (self.usual, *read)]
 
@@ -183,7 +183,7 @@ def boxes_in(table: Mapping[str, Any], name: str) -> list[str]:
 def _frames_of(table: Mapping[str, Any]) -> range:
     """The frames of the input to which a range applies."""
     start, stop = parse_frames(table["frames"])
-    return range(start, stop or _ENDLESS)
+    return range(start, stop or ENDLESS)
 
 
 def make_request(
@@ -209,7 +209,7 @@ def make_request(
     usual_kinds: tuple[str, ...] | None = None
     if simulation or marking or marked or places.removes:  # The user has said what the damage is.
         usual_kinds = ("impulses",) if simulation and simulation.noise else ()
-    usual = _passage(range(_ENDLESS), whole, usual_kinds)
+    usual = _passage(range(ENDLESS), whole, usual_kinds)
     settings = replace(build(Settings, layered), sensitivity=usual.of(Detection).sensitivity)
     if settings.lam is not None and "impulses" not in usual.of(Detection).detect:
         raise OptionError("--lambda does not apply without a sparse part: add --noise or --detect impulses")

@@ -29,11 +29,11 @@ class StageOptions:
     per_range: ClassVar[bool] = True  # whether a [[range]] of the settings file may set them
     held_pictures: ClassVar[int] = 0  # whole pictures that it keeps in memory, its scratch arrays included
     seconds: ClassVar[float] = 0.025  # for a million pixels, on one core of the benchmarks' machine
-    changes_every_pixel: ClassVar[bool] = True
+    changes_every_pixel: ClassVar[bool] = True  # or only the damaged ones
 
     @property
     def is_on(self) -> bool:
-        """Whether the stage has anything to do. Unless a stage knows better: whether any option is set."""
+        """Whether the stage has anything to do. Usually: whether any option differs from its default."""
         return self != type(self)()
 
 

@@ -54,8 +54,9 @@ def _best_source(
     searched = np.s_[top : rows.stop + _SEARCH, left : columns.stop + _SEARCH]
     weights = np.ones((_PATCH, _PATCH, 4), np.float32)
     weights[..., _GUIDE_DETAIL] = np.where(unfilled[patch], 0, _DETAIL_WEIGHT)
-    errors = cv2.matchTemplate(guide[searched], guide[patch], cv2.TM_SQDIFF, mask=weights)
-    errors += cv2.matchTemplate(unusual[searched], unfilled[patch].astype(np.float32), cv2.TM_CCORR)
+    mismatch = cv2.matchTemplate(guide[searched], guide[patch], cv2.TM_SQDIFF, mask=weights)
+    price = cv2.matchTemplate(unusual[searched], unfilled[patch].astype(np.float32), cv2.TM_CCORR)
+    errors = mismatch + price
     errors[forbidden_corners[top : top + len(errors), left : left + errors.shape[1]]] = np.inf
     if not np.isfinite(errors.min()):
         return None

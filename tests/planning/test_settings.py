@@ -134,6 +134,12 @@ def test_a_range_past_the_end_is_named(clip):
         restored_with('[[range]]\nframes = "500:600"\ngamma = 2', clip, detect="none")
 
 
+def test_the_report_lists_what_each_range_sets(clip):
+    text = '[[range]]\nframes = "1:3"\ngamma = 2\n[[range]]\nframes = "5:"\nsaturation = 0.5'
+    listed = restored_with(text, clip, detect="none").settings["ranges"]
+    assert listed == [{"frames": [1, 3], "gamma": 2}, {"frames": [5, None], "saturation": 0.5}]
+
+
 def test_a_range_outside_a_trial_does_not_stop_it(clip):
     text = '[[range]]\nframes = "5:8"\nwhite-balance = "10,10@6"'
     assert len(restored_with(text, clip, detect="none", frames="0:3").frames) == 3

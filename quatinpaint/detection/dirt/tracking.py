@@ -1,7 +1,8 @@
 """Tracking candidates through three pictures, and counting the others near them.
 
 Dirt shows in one picture only, whereas a ball or a racket has look-alikes along a steady path. Candidates
-are given as rows of `Candidates.summary`, from the top down. Weights were chosen by trial.
+are given as rows of `Candidates.summary`, from the top down. A candidate's mass is the sum of its pixels'
+differences from their prediction. Weights were chosen by trial.
 """
 
 import numpy as np
@@ -90,6 +91,7 @@ def count_nearby(own: Floats, others: Floats, reach: float) -> Floats:
             if dy > reach:
                 break
             if abs(dx) < reach and (dx or dy):
+                # Mass over the root of the area says how far a mark stands out from noise.
                 mass_gap = others[m, LOG_MASS] - own[n, LOG_MASS]
                 strength = mass_gap - (others[m, LOG_AREA] - own[n, LOG_AREA]) / 2
                 nearness = max(1 - (dx * dx + dy * dy) / reach**2, 0)

@@ -119,7 +119,7 @@ def _clear_of_holes(greys: Sequence[Array]) -> Area:
     """
     for is_sideways in (False, True):
         views = [np.ascontiguousarray(grey.T) if is_sideways else grey for grey in greys]
-        reaches = np.percentile([_hole_reach(view) for view in views], 40, axis=0)
+        reaches = np.percentile([_hole_reach(view) for view in views], 40, axis=0, method="lower")
         left, right = reaches.round().astype(int).tolist()
         if left or right:
             free = slice(left, views[0].shape[1] - right if right else None)
@@ -291,7 +291,11 @@ def _find_border(level: Floats, has_holes: bool, moves: bool) -> _Border | None:
 
 
 def _believable(borders: list[_Border | None], halves: list[Floats], moves: bool) -> list[_Border | None]:
-    """Return the borders of a picture's two halves, with None for any that may be part of the scene."""
+    """Return the borders of a picture's two halves, with None for any that may be part of the scene.
+
+    Each half's lines run outwards from the middle. A true border is about as dark as anything in the frame.
+    """
+    # Each half ends a little way into its border, so that its last line has the border's own level.
     pictures = [
         half[: border.start + 3] if border else half for half, border in zip(halves, borders, strict=True)
     ]
@@ -355,7 +359,7 @@ def _inside_border(greys: Sequence[Array]) -> Gate | None:
     clear = _clear_of_holes(greys)
     has_holes = clear != (_WHOLE, _WHOLE)
     black = min(float(np.median([_black_level(grey, clear) for grey in greys])), _LIGHTEST_BORDER)
-    # Where the scene has things that are far darker, even in only its sharper samples, that is a wall.
+    # If the scene is far darker than `black`, even in its sharper samples, a dark edge is a wall.
     middle = np.s_[height // 8 : -height // 8 : 2, width // 8 : -width // 8 : 2]
     darkest = np.percentile([np.percentile(grey[middle], 1) for grey in greys], 10)
     if not has_holes and black > max(darkest + _LIT_RAMP, _SURELY_BLACK):
@@ -366,7 +370,8 @@ def _inside_border(greys: Sequence[Array]) -> Gate | None:
     if weaves:
         greys = [_moved_back(grey, x, y) for grey, (y, x) in zip(greys, offsets, strict=True)]
 
-    # Each pixel's upper quartile is dark in the border alone.
+    # Each pixel's upper quartile is dark in the border alone. Beside sprocket holes there may be a
+    # scanner's mask too, which is raised to the film's black so that the two count as one border.
     ranked = np.sort(greys, axis=0)
     level = np.maximum(ranked[len(greys) * 3 // 4], black if has_holes else 0.0, dtype=np.float32)
     moves = bool(np.mean(level - ranked[len(greys) // 4] > _LIT_RAMP) > 0.3)
