@@ -125,5 +125,6 @@ def main() -> NoReturn:
         if hasattr(stream, "reconfigure"):  # A file name need not be valid in the terminal's encoding.
             stream.reconfigure(errors="backslashreplace")
     status = run_command(as_a_shell_would(sys.argv[1:]) if os.name == "nt" else sys.argv[1:])
-    gc.freeze()  # Python would search those objects for garbage several times as it exits.
+    if "OpenImageIO" not in sys.modules:  # Its bindings print a list of whatever is left uncollected.
+        gc.freeze()  # Python would search those objects for garbage several times as it exits.
     sys.exit(status)

@@ -27,6 +27,7 @@ _CHROMA_EDGE_NOISE = 1
 _SITING_OFFSET = 1.1  # pixels. Chroma that is sited between two pixels seems to lie up to one aside
 _CLEAR_SCORE_RATIO = 1.08  # a delay must score this many times as well as no delay,
 _CLEAR_SCORE_MARGIN = 2  # and this much more
+_DELAY_STEP = 0.5  # pixels. No delay is measured more finely
 _PEAK_FOOT = 0.25  # of the way from the score of no delay to the best score: where a peak begins
 
 
@@ -118,7 +119,9 @@ def _best_delay(scores: Floats, delays: Array) -> float:
     # Where smaller delays score nearly as well, the peak's centroid is the safer guess.
     foot = undelayed_score + _PEAK_FOOT * (scores[best] - undelayed_score)
     centroid = np.average(delays, weights=np.maximum(scores - foot, 0))
-    return float(np.round(2 * np.clip(centroid, min(delay, 0), max(delay, 0))) / 2)
+    if abs(centroid - delay) > _DELAY_STEP:
+        delay = np.clip(centroid, min(delay, 0), max(delay, 0))
+    return float(np.round(delay / _DELAY_STEP) * _DELAY_STEP)
 
 
 def chroma_delay_of(evidence: Floats) -> tuple[float, float]:

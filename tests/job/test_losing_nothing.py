@@ -98,6 +98,8 @@ def test_stale_scenes_are_named(tmp_path):
 def test_a_signal_just_as_joining_starts_is_not_swallowed(name, clip):
     code = (
         "import os, signal\nfrom quatinpaint.cli.main import main\n"
+        "from quatinpaint.media.writing import assemble\n"
+        "assemble._QUICKLY_JOINED_BYTES = 0\n"  # Only a long join forks.
         f"os.register_at_fork(after_in_parent=lambda: signal.raise_signal(signal.{name}))\nmain()"
     )
     command = [sys.executable, "-c", code, "restore", clip, *AS_IT_IS, "--workers", "1"]
