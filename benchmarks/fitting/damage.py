@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from benchmarks.fitting.perceptron import save, train
+from benchmarks.fitting.probe import fingerprints
 from benchmarks.fitting.sequences import sequence
 from quatinpaint.core.arrays import to_grey, to_wide
 from quatinpaint.detection.dirt.appearance import LOG_CONTRAST
@@ -168,7 +169,7 @@ def fit_kind(kind, clips):
                 for passes, jitter in MEMBERS[network]
             ]
         for network, members in fits.items():
-            save(network, [member.result() for member in members])
+            save(network, [member.result() for member in members], fingerprint=fingerprints()[network])
 
 
 def fit(clips):

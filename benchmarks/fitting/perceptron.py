@@ -69,9 +69,9 @@ def averaged(members):
     ]
 
 
-def save(name, members):
-    """Write the mean of these results of `train` as the product's model of that name."""
+def save(name, members, **extras):
+    """Write the mean of these results of `train` as the model of that name, with any extra arrays."""
     layers = averaged([layers for _, layers in members])
     named = {f"weights{n}": np.ascontiguousarray(matrix) for n, (matrix, _) in enumerate(layers)}
     named |= {f"biases{n}": biases for n, (_, biases) in enumerate(layers)}
-    np.savez_compressed(str(weights_file(name)), limits=members[0][0], **named)
+    np.savez_compressed(str(weights_file(name)), limits=members[0][0], **named, **extras)

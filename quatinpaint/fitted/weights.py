@@ -26,4 +26,5 @@ def stored(name: str) -> dict[str, Floats]:
 def layers_of(name: str) -> Layers:
     """Return a network's weights and biases, from its first layer to its last."""
     arrays = stored(name)
-    return [(arrays[f"weights{n}"], arrays[f"biases{n}"]) for n in range(len(arrays) // 2)]
+    count = sum(key.startswith("weights") for key in arrays)
+    return [(arrays[f"weights{n}"], arrays[f"biases{n}"]) for n in range(count)]
