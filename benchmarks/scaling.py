@@ -13,8 +13,15 @@ from benchmarks.recipes import footage
 from benchmarks.speed import dusty_clip
 
 
+def _long_footage(bench, recipe):
+    """The recipe's clip six times over. Simulating all 720 frames at once would take over 24 GB."""
+    clip = bench.out / f"long_{recipe}.mkv"
+    ffmpeg("-stream_loop", 5, "-i", footage(bench, recipe, 120)[1], "-c", "copy", clip)
+    return clip
+
+
 def gain_of_two(bench, recipe):
-    clip = footage(bench, recipe, 720)[1] if recipe else dusty_clip(bench, frames=720)
+    clip = _long_footage(bench, recipe) if recipe else dusty_clip(bench, frames=720)
     launch = partial(start, clip, bench.out / "timed.mp4", *[f"--{recipe}"] * bool(recipe), "--workers")
     return f"{seconds(partial(launch, 1, core=0)) / seconds(partial(launch, 2)):.2f}×"
 
