@@ -72,6 +72,6 @@ def fading(bench):
     ]
     cases += [(name, kind) for kind in ("simulated", "not faded") for name in ("news", "bmx")]
     return table(
-        ["DecodedFrame", "Fading", "Untouched", "`grayworld`", "`normalize`", "`--fix-color`"],
+        ["Picture", "Fading", "Untouched", "`grayworld`", "`normalize`", "`--fix-color`"],
         [[*case, *row] for case, row in bench.each(fading_scores, cases).items()],
     )
