@@ -39,9 +39,10 @@ def read_video(path, layout="rgb24", limit=None):
         return np.stack([frame.to_ndarray(format=layout) for frame in frames])
 
 
-def damaged(video, *rates, **amounts):
+def damaged(video, missing=0.0, noise=0.0, **amounts):
     """The damaged video, its missing pixels, and all its touched pixels."""
-    frames = (damage_frame(frame, t, Simulation(*rates, **amounts)) for t, frame in enumerate(video))
+    simulation = Simulation(missing=missing, noise=noise, **amounts)
+    frames = (damage_frame(frame, t, simulation) for t, frame in enumerate(video))
     return tuple(map(np.stack, zip(*frames, strict=True)))
 
 

@@ -6,7 +6,7 @@ from quatinpaint.core.declaring import option, share
 from quatinpaint.core.errors import OptionError, check_range
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Simulation:
     """How much of each kind of damage each frame of a clean video gets."""
 
