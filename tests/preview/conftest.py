@@ -4,6 +4,8 @@ import shutil
 
 import pytest
 
+PATIENCE = 120_000  # milliseconds; the first repair may have to compile its kernels
+
 
 @pytest.fixture(scope="module")
 def browser():
@@ -11,7 +13,7 @@ def browser():
         pytest.skip("needs chromium")
     from playwright.sync_api import expect, sync_playwright
 
-    expect.set_options(timeout=120_000)
+    expect.set_options(timeout=PATIENCE)
     with sync_playwright() as playwright:
         yield playwright.chromium.launch(executable_path=chromium)
 
@@ -20,6 +22,7 @@ def browser():
 def tab(browser):
     """Opens an address in a new tab."""
     context, faults = browser.new_context(permissions=["clipboard-read", "clipboard-write"]), []
+    context.set_default_timeout(PATIENCE)
 
     def opened(address):
         page = context.new_page()

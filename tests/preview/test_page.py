@@ -58,9 +58,18 @@ def drag(page, start, end):
         button()
 
 
+def press(within, label):
+    """The button with just this label. Other text, such as a dialog's question, may hold the same word."""
+    within.get_by_role("button", name=label, exact=True).click()
+
+
 def draw(page, pen, start, end):
     page.click(f"[data-pen={pen}]")
     drag(page, start, end)
+
+
+def open_more_options(page):
+    page.click("details:has(#more) summary")
 
 
 def command(page):
@@ -73,10 +82,18 @@ def shown(page):
     return cv2.imdecode(np.frombuffer(png, np.uint8), cv2.IMREAD_COLOR)[..., ::-1]
 
 
+# The button says "Copied" for a moment only, which polling can miss on a busy machine.
+WATCH_COPY = """button => {
+    window.saidCopied = false;
+    const note = () => (saidCopied ||= button.textContent === "Copied");
+    new MutationObserver(note).observe(button, { childList: true });
+}"""
+
+
 def copied(page):
-    expect(page.locator("#copy")).to_have_text("Copy")
+    page.locator("#copy").evaluate(WATCH_COPY)
     page.click("#copy")
-    expect(page.locator("#copy")).to_have_text("Copied")
+    page.wait_for_function("() => saidCopied")
     return page.evaluate("navigator.clipboard.readText()")
 
 
@@ -120,7 +137,7 @@ def test_a_reload_or_a_recipe_loses_nothing(page):
 
 
 def test_a_typed_value_counts_at_the_next_click_and_a_bad_one_is_named(page):
-    page.click("text=More options")
+    open_more_options(page)
     page.fill("#option-gamma", "1.2")
     page.click("#repair-deflicker")
     command(page).to_contain_text("--gamma 1.2 --deflicker")
@@ -159,7 +176,7 @@ def test_a_drag_from_a_repair_pans_and_a_click_protects(page):
 
 def test_a_box_under_the_crop_is_picked_resized_and_limited_to_its_shot(page):
     draw(page, "protect", (20, 20), (40, 40))
-    page.click("#list .protect >> text=Shot")
+    press(page.locator("#list .protect"), "Shot")
     draw(page, "crop", (4, 4), (120, 90))
     drag(page, (30, 30), (34, 32))
     drag(page, (44, 42), (50, 50))
@@ -216,11 +233,13 @@ def test_a_file_written_by_hand_is_offered_and_keeps_all_that_did_not_change(tab
         page = tab(address)
         copied(page)
         page.click("#save")
-        page.click("text=Cancel")
+        expect(page.locator("#question")).to_contain_text("a.quatinpaint.toml exists")
+        press(page, "Cancel")
+        expect(page.locator("#dialog")).to_be_hidden()
         assert file.read_text() == BY_HAND
         page.click("#open-offered")
         command(page).to_contain_text(re.compile("logo.png.*saturation=1.2|saturation=1.2.*logo.png"))
-        page.click("text=More options")
+        open_more_options(page)
         page.fill("#option-gamma", "abc")
         page.keyboard.press("Control+s")
         expect(page.locator("#warnings")).to_contain_text("Not saved")
@@ -242,7 +261,7 @@ def test_a_file_written_by_hand_is_offered_and_keeps_all_that_did_not_change(tab
 
 
 def test_the_latest_choice_wins_whatever_becomes_of_the_cuts(page, reel):
-    page.click("text=More options")
+    open_more_options(page)
     page.check("[value=shot]")
     page.fill("#option-saturation", "1.5")
     page.locator("#frame").fill("4")
@@ -270,14 +289,14 @@ def test_a_shots_bad_value_can_be_corrected_after_a_reload_and_its_strength_can_
     page.check("[value=shot]")
     page.locator("#strength-stabilize_strength").fill("2")
     page.check("[name=kind][value='']")
-    page.click("text=More options")
+    open_more_options(page)
     page.fill("#option-gamma", "abc")
     page.press("#option-gamma", "Enter")
     page.reload()
     expect(page.locator("#label-after")).to_have_text("Not repaired")
     page.click("#copy")
     expect(page.locator("#message")).to_contain_text("abc")
-    page.click("text=More options")
+    open_more_options(page)
     page.fill("#option-gamma", "1.2")
     page.press("#option-gamma", "Enter")
     command(page).to_contain_text("'0:9 stabilize-strength=2 gamma=1.2'")
