@@ -1,7 +1,9 @@
 """The cores and memory that this process may use, a container's limits included."""
 
+import ctypes
 import math
 import os
+import platform
 from collections.abc import Iterator
 from contextlib import ExitStack
 from pathlib import Path
@@ -58,6 +60,12 @@ def usable_memory(root: Path = Path("/")) -> int:
             if limit.isdecimal():  # "max" means no limit.
                 memory = min(memory, int(limit))
     return memory
+
+
+def release_freed_memory() -> None:
+    """Have glibc hand its free pages back. Decoders' aligned buffers leave gaps that it seldom uses again."""
+    if platform.libc_ver()[0] == "glibc":
+        ctypes.CDLL(None).malloc_trim(0)
 
 
 def one_thread_each() -> ExitStack:

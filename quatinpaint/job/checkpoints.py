@@ -4,6 +4,7 @@ lock               held while a run works here
 key.json           the format version, the release, and the options that the work was done with
 part-F.json        a finished run of frames from frame F on: its scores, and checksums of its files
 part-F-ROLE        those frames, encoded, for each output
+samples.npz        the frames from which the reel's framing is learned
 survey-F.npz       what the survey wrote down, from frame F on
 wanted-ID/         exists while a run waits for its workers, and holds their progress and drafts
 """
@@ -30,6 +31,7 @@ from quatinpaint.quality.report import Closeup, FrameScores, Snapshot
 from quatinpaint.version import VERSION
 
 FORMAT_VERSION = 4
+SAMPLES = "samples.npz"
 
 
 @dataclass
@@ -106,6 +108,11 @@ def _can_lock(folder: Path) -> bool:
         return False
     finally:
         trial.unlink(missing_ok=True)
+
+
+def survey_from(first: int) -> str:
+    """The name of the file that holds the survey's records from frame `first` on."""
+    return f"survey-{first}.npz"
 
 
 def part_file(folder: Path, first: int, role: str) -> Path:
@@ -197,20 +204,20 @@ class Checkpoints:
                 if _is_whole(stored) and all(stored["digests"][r] == digest([f]) for r, f in files.items()):
                     yield first, _part_from(stored["record"], roles)
 
-    def load_survey(self, first: int) -> dict[str, Array] | None:
-        """The arrays that were saved for the frames from `first` on, if they are whole."""
+    def load_survey(self, name: str) -> dict[str, Array] | None:
+        """The arrays that were saved under this name, if they are whole."""
         try:
             # Zip checks each array's CRC as it is read.
-            with (self.folder / f"survey-{first}.npz").open("rb") as file, np.load(file) as stored:
+            with (self.folder / name).open("rb") as file, np.load(file) as stored:
                 return dict(stored)
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError, zipfile.BadZipFile):
             return None
 
-    def save_survey(self, first: int, arrays: dict[str, Array]) -> None:
-        """Keep what the survey found from frame `first` on."""
+    def save_survey(self, name: str, arrays: dict[str, Array]) -> None:
+        """Keep some of the survey's arrays under this name."""
         with (self.folder / "writing").open("wb") as file:
             np.savez(file, **arrays)  # type: ignore[arg-type]
-        os.replace(self.folder / "writing", self.folder / f"survey-{first}.npz")
+        os.replace(self.folder / "writing", self.folder / name)
 
     def close(self, keep: bool) -> None:
         """Release the folder. Unless the work is to be kept, remove it."""

@@ -11,6 +11,7 @@ import numpy as np
 from quatinpaint.core.arrays import Array, to_bytes
 from quatinpaint.core.frame import Frame
 from quatinpaint.core.morphology import unpack
+from quatinpaint.engines.machine import release_freed_memory
 from quatinpaint.job.checkpoints import PartRecord
 from quatinpaint.job.frames import Original, mended_picture
 from quatinpaint.job.records import Recorder
@@ -21,6 +22,8 @@ from quatinpaint.planning.destinations import MASK_ROLES
 from quatinpaint.planning.plan import Plan
 from quatinpaint.stages.chain import Chain, Shown
 from quatinpaint.timing.schedule import Schedule
+
+_RELEASE_EVERY = 10  # frames. Pages that are handed back cost time when they are needed again.
 
 
 def written_picture(shown: Shown, tagged: Frame[Original], described: Source) -> DecodedFrame:
@@ -114,6 +117,8 @@ def write_part(
                     if role == main_role:
                         recorder.note_shown(frame, shown, number, picture.time)
             progress(t + 1)
+            if t % _RELEASE_EVERY == 0:
+                release_freed_memory()
         for writer in writers.values():
             writer.close()
         unfinished.pop_all()

@@ -11,7 +11,8 @@ import numpy as np
 from quatinpaint.core.arrays import Array
 from quatinpaint.core.clip import Decoded
 from quatinpaint.core.frame import Frame
-from quatinpaint.job.checkpoints import Checkpoints
+from quatinpaint.engines.machine import release_freed_memory
+from quatinpaint.job.checkpoints import SAMPLES, Checkpoints, survey_from
 from quatinpaint.job.crew import Crew, Tell, shared_out
 from quatinpaint.job.frames import Input, Original
 from quatinpaint.media.reading.decode import Problem, Reader
@@ -19,6 +20,7 @@ from quatinpaint.media.source import PIPE, Source
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.framing import Framing
 from quatinpaint.survey.records import SEGMENT, Record, Records, Samples, Stored
+from quatinpaint.survey.sampling import ReelSamples, sampled_frames
 from quatinpaint.survey.segments import Observer, Segment, Sight, observe
 from quatinpaint.survey.survey import Survey
 from quatinpaint.survey.video import Observed, Video, for_observers
@@ -51,6 +53,15 @@ def observe_stored(segment: Segment) -> list[Record]:
     return [Stored(starts, starts + [picture.duration for picture in own], prints[1:], prints[:-1])]
 
 
+def _sample_share(whole: Input, numbers: Sequence[int], tell: Tell) -> list[Record]:
+    """A worker's share of the reel's samples."""
+    rows: list[Record] = []
+    for frame in sampled_frames(Decoded(whole, whole.group), numbers):
+        rows.append(ReelSamples.of(frame, frame.payload.picture.fingerprint))
+        tell(0)  # A worker learns here that the job has been stopped.
+    return rows
+
+
 @dataclass(frozen=True)
 class _Task:
     """All that a worker needs to observe a run of frames."""
@@ -79,6 +90,7 @@ class _Task:
             records += segment.records.all()
             done = segment.own.stop
             tell(done - first)
+            release_freed_memory()
         for problem in reader.problems:
             t = problem.frame - source.reading.start
             if (t >= first or not first) and t < (stop or math.inf):  # The margins belong to other tasks.
@@ -126,13 +138,43 @@ class FileVideo(Video):
         source = replace(self.source, fingerprints=np.concatenate(prints) if prints else None)
         return Decoded(source, source.group)
 
+    def _whole_input(self, seeks: bool) -> Input:
+        """The file from its first frame, with the job's simulated damage, but not its marks."""
+        whole = Input.unmarked(self.source.source, replace(self.source.reading, frames=(0, None)))
+        return replace(whole, simulation=self.source.simulation, seeks=seeks)
+
     def whole_file(self, seeks: bool) -> Decoded[Original]:
-        """All the file's frames. They have the job's simulated damage, but not its marks."""
+        """All the file's frames; of a pipe, the job's own."""
         if self.source.source.path == PIPE:
             return self.frames()
-        whole = Input.unmarked(self.source.source, replace(self.source.reading, frames=(0, None)))
-        whole = replace(whole, simulation=self.source.simulation, seeks=seeks)
+        whole = self._whole_input(seeks)
         return Decoded(whole, whole.group)
+
+    def _sample_on_workers(self, crew: Crew, numbers: Sequence[int]) -> ReelSamples:
+        """The samples up to the first that cannot be read, which are those that one reader would get."""
+        whole = self._whole_input(seeks=True)
+        shares = shared_out(len(numbers), crew.readers, len(numbers))
+        calls = [partial(_sample_share, whole, numbers[share.start : share.stop]) for share in shares]
+        rows: list[Record] = []
+        for share, found in zip(shares, crew.each(calls, lambda _: None, here=False), strict=True):
+            if len(rows) == share.start:
+                rows += found
+        return Records(rows)[ReelSamples]
+
+    def sample(self, numbers: Sequence[int], seeks: bool) -> ReelSamples:
+        """Take an earlier run's samples, or else have the workers seek for them, and keep them."""
+        source = self.source.source
+        if not (seeks and numbers and self._crew and self._store) or source.path == PIPE:
+            return super().sample(numbers, seeks)
+        kept = self._store.load_survey(SAMPLES)
+        if kept:
+            return Records.from_arrays(kept)[ReelSamples]
+        if self._crew.readers and source.can_seek:
+            samples = self._sample_on_workers(self._crew, numbers)
+        else:
+            samples = super().sample(numbers, seeks)
+        self._store.save_survey(SAMPLES, Records([samples]).as_arrays())
+        return samples
 
     def fingerprint_of(self, frame: Frame[Original]) -> int:
         """The hash of the decoded frame."""
@@ -180,7 +222,7 @@ class FileVideo(Video):
             if not self._take(piece, task):
                 return False
             if self._store:
-                self._store.save_survey(first, piece.as_arrays())
+                self._store.save_survey(survey_from(first), piece.as_arrays())
             if self.has_ended:
                 break
         return True
@@ -191,7 +233,7 @@ class FileVideo(Video):
         if self._pieces and self._pieces[0][Piece].framing[0] != task.areas:
             self._pieces, self._done, self.has_ended = [], 0, False
         while self._store and not self.has_ended:
-            kept = self._store.load_survey(self._done)
+            kept = self._store.load_survey(survey_from(self._done))
             if kept is None or not self._take(Records.from_arrays(kept), task):
                 break
         if not self.has_ended and not self._observe_rest(task):

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from quatinpaint.core.clip import Decoded
+from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.motion.camera import follow, similarity, trackable
 from quatinpaint.motion.shake import jolts
 from quatinpaint.planning.request import Request
 from quatinpaint.planning.stage_options import Grade, Stabilize
 from quatinpaint.survey.colour import colour_sample, fading_of
-from quatinpaint.survey.reel import sampled_frames
+from quatinpaint.survey.sampling import sampled_frames
 from quatinpaint.survey.survey import Survey
 from quatinpaint.timing.scans import INTERLACED, REPEATS
 
@@ -47,7 +48,8 @@ def _shake(clip: Decoded[Any], survey: Survey) -> float:
 def sightings(clip: Decoded[Any], survey: Survey) -> list[Sighting]:
     """The faults of the whole picture that the job's frames show."""
     samples = [
-        colour_sample(f, survey.framing.picture) for f in sampled_frames(clip, range(survey.count), _SAMPLES)
+        colour_sample(f, survey.framing.picture)
+        for f in sampled_frames(clip, evenly_spaced(range(survey.count), _SAMPLES))
     ]
     if not samples:
         return []

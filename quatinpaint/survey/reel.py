@@ -4,20 +4,15 @@ It goes from the signal to the scene. The framing is learned from samples of the
 walk through the job's frames, and last comes what builds on both: overlays, fading and the crop.
 """
 
-from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 
 from quatinpaint.core.arrays import Array, Floats, to_unit
-from quatinpaint.core.clip import Decoded
-from quatinpaint.core.errors import InputError, OptionError
-from quatinpaint.core.frame import Frame
+from quatinpaint.core.errors import OptionError
 from quatinpaint.core.sequences import evenly_spaced
 from quatinpaint.detection.framing.hairs import FEWEST_FRAMES
-from quatinpaint.detection.samples.data_rows import count_data_rows
 from quatinpaint.planning.parsing import grey_point
 from quatinpaint.planning.stage_options import PICTURE_STAGES, Grade
 from quatinpaint.planning.work import Work, on_whole_cells
@@ -26,6 +21,7 @@ from quatinpaint.survey.colour import colour_sample, reel_fading
 from quatinpaint.survey.framing import Framing, find_framing
 from quatinpaint.survey.overlays import learn_overlays
 from quatinpaint.survey.records import Records, Shots, Stored
+from quatinpaint.survey.sampling import sampled_frames
 from quatinpaint.survey.segments import Observer
 from quatinpaint.survey.survey import Survey
 from quatinpaint.survey.timing import timeline_of
@@ -42,7 +38,7 @@ class _Reel:
     """What the samples of the reel gave."""
 
     framing: Framing
-    fingerprints: dict[int, int | None]  # of the samples that lie among the job's frames, by position
+    fingerprints: dict[int, int]  # of the samples that lie among the job's frames, by position
     greys_beyond: list[Array]  # the brightness of the others
     colours_beyond: list[Floats]
 
@@ -54,36 +50,35 @@ def reel_around(video: Video, rate: float) -> range:
     return range(start, start + length)
 
 
-def sampled_frames(clip: Decoded[Any], frames: range, most: int) -> Iterator[Frame[Any]]:
-    """At most so many of these frames, evenly spaced, as far as they can be read."""
-    with suppress(InputError):  # The observers meet the same break, and report it.
-        yield from map(clip.alone, evenly_spaced(frames, most))
-
-
 def _learn_reel(video: Video, work: Work, seeks: bool) -> _Reel:
     """Find the framing in samples of the reel. The observers must not take a border or a date for scene."""
     footage, request = work.footage, work.request
     if not (work.search or request.needs_shots or any(map(request.asks_for, PICTURE_STAGES))):
         return _Reel(Framing.unexamined(work), {}, [], [])
     most = int(np.clip(_SAMPLE_PIXELS / footage.height / footage.width, FEWEST_FRAMES, _SAMPLES))
-    frames = list(sampled_frames(video.whole_file(seeks), reel_around(video, footage.rate), most))
-    greys = [frame.grey() for frame in frames]
-    data_rows = [count_data_rows(frame.rgb, footage.height, footage.width) for frame in frames]
-    reel = _Reel(find_framing(greys, data_rows, work), {}, [], [])
-    for frame, grey in zip(frames, greys, strict=True):
-        position = frame.index - video.first
-        if 0 <= position < video.count:
-            reel.fingerprints[position] = video.fingerprint_of(frame)
-        else:
-            reel.greys_beyond.append(grey)
-            reel.colours_beyond.append(colour_sample(frame, reel.framing.picture))
-    return reel
+    numbers = evenly_spaced(reel_around(video, footage.rate), most)
+    own = range(video.first, video.first + video.count)
+    if all(number in own for number in numbers):
+        samples = video.sample(numbers, seeks)
+        beyond = []
+    else:  # No observer will see the frames beyond a short trial, so their colours are taken here.
+        frames = list(sampled_frames(video.whole_file(seeks), numbers))
+        samples = video.samples_of(frames)
+        beyond = [frame for frame in frames if frame.index not in own]
+    framing = find_framing(list(samples.grey), samples.data_rows.tolist(), work)
+    checked = samples.taken_in(own)
+    return _Reel(
+        framing,
+        fingerprints=dict(zip(checked.frame - video.first, checked.fingerprint, strict=True)),
+        greys_beyond=[frame.grey() for frame in beyond],
+        colours_beyond=[colour_sample(frame, framing.picture) for frame in beyond],
+    )
 
 
 def _were_true(reel: _Reel, records: Records) -> bool:
     """Whether the samples, which were reached by seeking, are the frames that the observers then met."""
     met = records[Stored].fingerprint
-    return all(own is None or t >= len(met) or own == met[t] for t, own in reel.fingerprints.items())
+    return all(t >= len(met) or own == met[t] for t, own in reel.fingerprints.items())
 
 
 def _colour_at(point: str, video: Video, work: Work) -> Floats:

@@ -1,6 +1,6 @@
 """What the survey needs of a video, wherever its frames come from and whoever does the observing."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -12,6 +12,7 @@ from quatinpaint.planning.stage_options import Detection
 from quatinpaint.planning.work import Work
 from quatinpaint.survey.framing import Framing
 from quatinpaint.survey.records import Records
+from quatinpaint.survey.sampling import ReelSamples, sampled_frames
 from quatinpaint.survey.segments import Observer, Sight, observe
 
 
@@ -57,9 +58,17 @@ class Video:
         """All the file's frames, counted from its own first. Unless `seeks`, none is reached by seeking."""
         return self.frames()
 
-    def fingerprint_of(self, frame: Frame[Any]) -> int | None:
-        """The hash by which a frame that a seek gave can be checked; None where seeks cannot lie."""
-        return None
+    def fingerprint_of(self, frame: Frame[Any]) -> int:
+        """The hash by which a frame that a seek gave can be checked; 0 where seeks cannot lie."""
+        return 0
+
+    def samples_of(self, frames: Iterable[Frame[Any]]) -> ReelSamples:
+        """What the framing needs of these frames."""
+        return Records(ReelSamples.of(frame, self.fingerprint_of(frame)) for frame in frames)[ReelSamples]
+
+    def sample(self, numbers: Sequence[int], seeks: bool) -> ReelSamples:
+        """Sample these frames of the file, which all lie among the job's own."""
+        return self.samples_of(sampled_frames(self.whole_file(seeks), numbers))
 
     def observe(self, work: Work, framing: Framing, observers: Sequence[Observer]) -> Observed:
         """Let the observers write about all the job's frames."""

@@ -3,6 +3,7 @@
 import gc
 import tracemalloc
 import weakref
+from contextlib import closing
 from dataclasses import replace
 from fractions import Fraction
 from functools import partial
@@ -19,14 +20,20 @@ from benchmarks.harness import lengthened
 from quatinpaint.core.clip import Decoded
 from quatinpaint.core.frame import Frame, part_of
 from quatinpaint.core.morphology import pack
+from quatinpaint.engines.pool import Pool
+from quatinpaint.job.checkpoints import Checkpoints
+from quatinpaint.job.crew import Crew
 from quatinpaint.job.frames import Input
+from quatinpaint.job.surveying import FileVideo
 from quatinpaint.media.reading.decode import Reader
 from quatinpaint.planning.plan import make_plan
 from quatinpaint.planning.request import make_request
+from quatinpaint.planning.resuming import key_of
 from quatinpaint.planning.work import Footage, plan_work
 from quatinpaint.stages.chain import Chain, observers_for
 from quatinpaint.stages.stage import Context
-from quatinpaint.survey.reel import sampled_frames, survey_video
+from quatinpaint.survey.reel import survey_video
+from quatinpaint.survey.sampling import sampled_frames
 from quatinpaint.survey.timing import schedule_of
 from quatinpaint.survey.video import Video
 from quatinpaint.timing.schedule import FrameTimes
@@ -129,11 +136,28 @@ def test_samples_are_the_same_frames_whether_it_leaps_or_reads_on(tmp_path):
     plan = make_plan(write_video(tmp_path / "a.mkv", FILM, "-g", 6, "-pix_fmt", "yuv420p"), make_request({}))
     assert plan.source.group < 7
     leaping, reading = (
-        [frame.rgb(None) for frame in sampled_frames(Decoded(Input.of(plan), group), range(len(FILM)), 8)]
+        [frame.rgb(None) for frame in sampled_frames(Decoded(Input.of(plan), group), range(0, 95, 12))]
         for group in (plan.source.group, np.inf)
     )
     assert len(leaping) == 8
     assert_array_equal(leaping, reading)
+
+
+def test_workers_take_the_samples_of_one_reader_and_a_later_run_reads_none(tmp_path):
+    plan = make_plan(write_video(tmp_path / "a.mkv", FILM, "-g", 6, "-pix_fmt", "yuv420p"), make_request({}))
+    source, numbers = Input.of(plan), range(0, 95, 12)
+    alone = FileVideo(source, len(FILM)).sample(numbers, seeks=True)
+    assert alone.frame.tolist() == list(numbers)
+    store = Checkpoints(tmp_path / "work", key_of(plan), "b.mkv")
+    with closing(Pool(2)) as pool:
+        video = FileVideo(source, len(FILM), Crew(pool, store.folder, plan.inputs), store)
+        shared = video.sample(numbers, seeks=True)
+    plan.source.path.unlink()
+    kept = video.sample(numbers, seeks=True)
+    store.close(keep=False)
+    for name, column in alone.columns.items():
+        assert_array_equal(shared.columns[name], column)
+        assert_array_equal(kept.columns[name], column)
 
 
 def test_a_seek_that_lies_changes_nothing(tmp_path, monkeypatch):
