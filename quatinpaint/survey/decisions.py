@@ -239,7 +239,7 @@ class TapeDecision(Decision):
             "combs": "the combs of interlaced video that was resized, by blending its fields",
         }
         if not self.faults:
-            return "No fault found in the tape's signal"
+            return "No fault found in the tape's signal as a whole; brief ones count among the repairs"
         return f"Corrected {'; '.join(words[fault] for fault in self.faults)}"
 
 
