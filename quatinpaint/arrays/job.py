@@ -1,6 +1,5 @@
 """`restore` for array files and for colours that are lost one by one. The video is held whole in memory."""
 
-import os
 import time
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -15,7 +14,7 @@ from quatinpaint.arrays.scoring import scores_by_frame
 from quatinpaint.core.arrays import Floats, Mask, to_bytes
 from quatinpaint.core.declaring import flag_of
 from quatinpaint.core.errors import InputError, OptionError
-from quatinpaint.core.files import check_writable, naming_failures, write_whole
+from quatinpaint.core.files import naming_failures, write_whole
 from quatinpaint.core.morphology import grow
 from quatinpaint.engines.machine import one_thread_each
 from quatinpaint.job.listener import Listener
@@ -24,11 +23,11 @@ from quatinpaint.media.arrays import axes
 from quatinpaint.media.arrays.files import is_array_file, split_name
 from quatinpaint.media.arrays.videos import VIDEO_SUFFIXES, check_encodable
 from quatinpaint.planning.command import option_words
-from quatinpaint.planning.destinations import AlreadyDone
+from quatinpaint.planning.destinations import AlreadyDone, Destination, check_names, plan_reports
 from quatinpaint.planning.masks import from_drawing, from_levels, polarity_warning
 from quatinpaint.planning.request import DECLARED, Request
 from quatinpaint.planning.stage_options import PICTURE_STAGES, Detection, TapeFixes
-from quatinpaint.quality.formats import FORMATS, output_named_in, render
+from quatinpaint.quality.formats import render
 from quatinpaint.quality.report import FrameScores, Report, Rerun
 from quatinpaint.quality.scores import EXACT_PSNR, frame_psnr
 from quatinpaint.quality.snapshots import take_snapshot
@@ -88,32 +87,6 @@ def _output_path(path: Path, request: Request) -> Path:
     if output.suffix.lower() not in SUFFIXES:
         raise OptionError(f"this job holds the video as an array: end the output in {', '.join(SUFFIXES)}")
     return output
-
-
-def _report_paths(output: Path, request: Request) -> list[Path]:
-    """The reports' names. A bare format stands for a file named after the output."""
-    paths = []
-    for name in request.writing.report or ("json",):
-        suffix = f".{name.lower().lstrip('.')}"
-        paths.append(output.with_suffix(suffix) if suffix in FORMATS else Path(name))
-        if paths[-1].suffix.lower() not in FORMATS:
-            raise OptionError(f"--report picks its format by extension: end {name} in .json, .csv or .html")
-    return paths
-
-
-def _check_destinations(output: Path, reports: list[Path], inputs: list[Path], request: Request) -> None:
-    """Refuse to replace an input, or a file that the user has not given up."""
-    if request.writing.skip_existing and output.exists():
-        raise AlreadyDone(f"{output} is already restored")
-    for path in (output, *reports):
-        check_writable(path.parent, may_create=bool(request.writing.output_dir))
-        if not path.exists():
-            continue
-        if any(each.exists() and os.path.samefile(path, each) for each in inputs):
-            raise OptionError(f"the output {path} is an input of this job: choose another name")
-        is_our_report = path in reports and output_named_in(path) is not None
-        if not (request.writing.overwrite or is_our_report):
-            raise InputError(f"{path} exists: add --overwrite, or choose another name with -o")
 
 
 def _marked(video: Held, request: Request, listener: Listener) -> Mask:
@@ -273,9 +246,11 @@ def run_array_job(name: Path, request: Request, listener: Listener) -> tuple[Rep
             raise OptionError(f"--{flag_of(option, DECLARED[option])} does not apply to an array: drop it")
     writing = request.writing
     output = _output_path(split_name(name)[0], request)
-    reports = _report_paths(output, request)
+    reports = plan_reports(writing.report or ("json",), output)
     inputs = [split_name(each)[0] for each in (name, request.marking.mask, writing.reference) if each]
-    _check_destinations(output, reports, inputs, request)
+    if writing.skip_existing and output.exists():
+        raise AlreadyDone(f"{output} is already restored")
+    check_names([Destination.of_file(output)], reports, inputs, writing)
     video = load(name, request.reading, request.layout)
     if output.suffix.lower() in VIDEO_SUFFIXES:
         check_encodable(output, video.frames.shape)

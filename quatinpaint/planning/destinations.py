@@ -115,16 +115,16 @@ MASK = Outputs(
 )
 
 
-def plan_reports(names: tuple[str, ...], main: Target) -> list[Path]:
-    """A bare format, such as `html`, stands for a report named after the output."""
+def plan_reports(names: tuple[str, ...], main: Path, is_sequence: bool = False) -> list[Path]:
+    """A bare format, such as `html`, stands for a report named after the `main` output."""
     reports = []
     for name in names:
         path = Path(name)
         if (suffix := "." + name.lower().lstrip(".")) in FORMATS:
-            if main.path == PIPE:
+            if main == PIPE:
                 raise OptionError(f"standard output has no name for a report: use --report NAME{suffix}")
-            output = Path(os.path.abspath(main.path)) if main.path.name in ("", "..") else main.path
-            path = output.with_name((output.stem if main.pattern is None else output.name) + suffix)
+            output = Path(os.path.abspath(main)) if main.name in ("", "..") else main
+            path = output.with_name((output.name if is_sequence else output.stem) + suffix)
             # out.mp4 and out.mkv each keep their own report.
             other = output_named_in(path)
             if other and other != output.name and output.with_name(other).exists():
@@ -185,6 +185,50 @@ def _is_leftover(target: Target, main: Target, writing: Writing) -> bool:
     return not any(each != main.path and each.suffix.lower() in CONTAINERS for each in rivals)
 
 
+@dataclass(frozen=True)
+class Destination:
+    """A name that a job will write to."""
+
+    path: Path
+    existing: list[Path]  # the files that it would replace
+    may_replace: bool = False  # even without --overwrite
+    is_sequence: bool = False
+
+    @classmethod
+    def of_file(cls, path: Path, may_replace: bool = False) -> "Destination":
+        """A single file."""
+        return cls(path, [path] if os.path.lexists(path) else [], may_replace)
+
+
+def check_names(
+    outputs: list[Destination], reports: list[Path], inputs: list[Path], writing: Writing
+) -> None:
+    """Refuse names that would replace an input, each other, or a file that the user has not given up."""
+    protected = {_identity(path) for path in inputs if path != PIPE}
+    seen = set()
+    of_reports = [Destination.of_file(path, output_named_in(path) is not None) for path in reports]
+    for each in outputs + of_reports:
+        path = each.path
+        if not each.is_sequence:
+            check_name(path)
+        if any(_identity(file) in protected for file in each.existing):
+            raise OptionError(
+                f"the output {path} is an input of this job, and inputs are never "
+                "overwritten: choose another name"
+            )
+        if _identity(path) in seen:
+            raise OptionError(f"two outputs are both named {path}: rename one")
+        seen.add(_identity(path))
+        if not each.is_sequence and each.existing and not path.is_file():
+            raise OptionError(f"the output {path} exists and is not a regular file: choose another name")
+        if each.existing and not (each.may_replace or writing.overwrite):
+            raise InputError(
+                f"{each.existing[0]} already exists: add --overwrite to replace it, or choose another name"
+            )
+        folder = path if path.is_dir() else path.parent
+        check_writable(folder, may_create=each.is_sequence or writing.output_dir is not None)
+
+
 def check_destinations(
     targets: Iterable[Target],
     reports: list[Path],
@@ -193,37 +237,19 @@ def check_destinations(
     start: int,
     count: int | None,
 ) -> None:
-    """Refuse outputs that would replace an input, each other, or a file that the user has not given up.
+    """`check_names` for a video's outputs.
 
     The main output comes first among the `targets`. It gets `count` frames, numbered from `start`.
     """
     targets = list(targets)
-    protected = {_identity(path) for path in inputs if path != PIPE}
-    seen = set()
-
-    def check(path: Path, existing: list[Path], may_replace: bool, is_sequence: bool) -> None:
-        if not is_sequence:
-            check_name(path)
-        if any(_identity(file) in protected for file in existing):
-            raise OptionError(
-                f"the output {path} is an input of this job, and inputs are never "
-                "overwritten: choose another name"
-            )
-        if _identity(path) in seen:
-            raise OptionError(f"two outputs are both named {path}: rename one")
-        seen.add(_identity(path))
-        if not is_sequence and existing and not path.is_file():
-            raise OptionError(f"the output {path} exists and is not a regular file: choose another name")
-        if existing and not (may_replace or writing.overwrite):
-            raise InputError(
-                f"{existing[0]} already exists: add --overwrite to replace it, or choose another name"
-            )
-        folder = path if path.is_dir() else path.parent
-        check_writable(folder, may_create=is_sequence or writing.output_dir is not None)
-
-    for target in (target for target in targets if target.path != PIPE):
-        is_leftover = _is_leftover(target, targets[0], writing)
-        check(target.shown_path, target.existing(start, count), is_leftover, target.pattern is not None)
-    for report in reports:
-        existing = [report] if os.path.lexists(report) else []
-        check(report, existing, output_named_in(report) is not None, False)
+    outputs = [
+        Destination(
+            target.shown_path,
+            target.existing(start, count),
+            may_replace=_is_leftover(target, targets[0], writing),
+            is_sequence=target.pattern is not None,
+        )
+        for target in targets
+        if target.path != PIPE
+    ]
+    check_names(outputs, reports, inputs, writing)

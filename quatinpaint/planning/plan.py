@@ -262,7 +262,8 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
     count = _count(source, reading)
     targets = outputs.targets(outputs.main_name(source, writing), source, writing, count)
     main = next(iter(targets.values()))
-    reports = plan_reports(writing.report or (outputs.reports if main.path != PIPE else ()), main)
+    report_names = writing.report or (outputs.reports if main.path != PIPE else ())
+    reports = plan_reports(report_names, main.path, is_sequence=main.pattern is not None)
     marks = plan_marks(request.marking, source, reading)
     reference = plan_reference(writing.reference, source, reading) if writing.reference else None
     protected = [plan_place(where, source, reading, "protect") for where in request.places.protect]

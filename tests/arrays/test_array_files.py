@@ -133,3 +133,18 @@ def test_bad_arrays_are_refused_in_one_line_and_nothing_is_written(call, tmp_pat
 def test_time_as_the_third_axis_is_noticed_by_the_library():
     with pytest.warns(quatinpaint.QuatinpaintWarning, match="moveaxis"):
         quatinpaint.psnr(*[CLEAN.transpose(1, 2, 0, 3)] * 2)
+
+
+def test_outputs_that_differ_only_in_format_each_keep_their_report(call, tmp_path):
+    np.save(tmp_path / "a.npy", pan(3, 16, 16))
+    for name in ("out.npy", "out.mat"):
+        call("restore", "a.npy", "--missing", 0.3, "--iterations", 1, "-o", name)
+    reports = [json.loads(file.read_text())["output"] for file in tmp_path.glob("*.json")]
+    assert sorted(reports) == ["out.mat", "out.npy"]
+
+
+def test_a_folder_in_the_outputs_place_is_refused_before_the_work(call, tmp_path):
+    np.save(tmp_path / "a.npy", pan(3, 16, 16))
+    (tmp_path / "out.npy").mkdir()
+    printed = call("restore", "a.npy", "--missing", 0.3, "-o", "out.npy", "--overwrite", status=2)
+    assert "not a regular file" in printed.err and not (tmp_path / "out.json").exists()
