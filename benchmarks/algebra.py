@@ -82,7 +82,11 @@ def lanczos_in_solvers(_bench):
     ours, theirs = (
         _clock(lambda hint=hint: shrink_with_rank(matrix, threshold, hint), 3)[0] for hint in (rank, None)
     )
-    return f"{1000 * ours:.0f} ms", f"the Gram matrix: {1000 * theirs:.0f} ms", f"{theirs / ours:.1f}× faster"
+    return (
+        f"{1000 * ours:.0f} ms",
+        f"the Gram matrix: {1000 * theirs:.0f} ms",
+        f"{theirs / ours:.1f}× as fast",
+    )
 
 
 def against_tensorly(bench):

@@ -20,10 +20,22 @@ def _long_footage(bench, recipe):
     return clip
 
 
-def gain_of_two(bench, recipe):
-    clip = _long_footage(bench, recipe) if recipe else dusty_clip(bench, frames=720)
-    launch = partial(start, clip, bench.out / "timed.mp4", *[f"--{recipe}"] * bool(recipe), "--workers")
+def _gain(bench, clip, *options):
+    """The speed of two workers, as a multiple of that of one worker on one core."""
+    launch = partial(start, clip, bench.out / "timed.mp4", *options, "--workers")
     return f"{seconds(partial(launch, 1, core=0)) / seconds(partial(launch, 2)):.2f}×"
+
+
+def gain_by_default(bench):
+    return _gain(bench, dusty_clip(bench, frames=720))
+
+
+def gain_with_recipe(bench, recipe):
+    return _gain(bench, _long_footage(bench, recipe), f"--{recipe}")
+
+
+def gain_on_a_short_clip(bench):
+    return _gain(bench, dusty_clip(bench, frames=240), "--deflicker", "--denoise", "auto", "--preset", "fast")
 
 
 def after_a_crash(bench):
@@ -56,9 +68,10 @@ def workers_fed(bench):
 
 def scaling(bench):
     measures = {
-        "Speed of two workers against one, on 720 frames": (gain_of_two, ""),
-        "The same with `--film`": (gain_of_two, "film"),
-        "The same with `--tape`": (gain_of_two, "tape"),
+        "Speed of two workers against one, on 720 frames": (gain_by_default,),
+        "The same with `--film`": (gain_with_recipe, "film"),
+        "The same with `--tape`": (gain_with_recipe, "tape"),
+        "The same on 240 frames, with `--deflicker --denoise auto --preset fast`": (gain_on_a_short_clip,),
         "Time to finish after `kill -9` at 75% of 400 frames, as a share of the whole": (after_a_crash,),
         "Workers that one coordinator can feed, from 1250 frames on a Dask cluster": (workers_fed,),
     }
