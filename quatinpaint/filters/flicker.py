@@ -59,6 +59,7 @@ _GAMMA_RIDGE = 2e-3
 _TINT_RIDGE = 0.02  # times a term's degree
 _MEDIAN_TO_SIGMA = 1.5  # about the deviation of a normal variable whose median size is 1
 _OUTLIER_SIGMAS = 1.5  # the error at which a pixel keeps a quarter of its weight
+_UNEXPLAINED = 0.2  # the log ratio that a tenth of the pixels are off a fit by, where the flow has failed
 
 # Telling flicker from the trend. Amounts of light are natural logarithms.
 _NORMAL_MEDIAN_SIZE = 0.6745  # of a standard normal variable
@@ -205,7 +206,8 @@ def _reliability(levels: Floats) -> Floats:
 def exposure_change(before: Floats, now: Floats) -> Floats | None:
     """Return the `COEFFICIENTS` of the change of exposure between two thumbnails from `exposure_thumbnail`.
 
-    The result is None across a cut, or where too little of the picture is lit.
+    The result is None across a cut, where too little of the picture is lit, and where the motion is too
+    fast to follow.
     """
     flow = _flow_within_shot(now, before)
     if flow is None:
@@ -231,6 +233,10 @@ def exposure_change(before: Floats, now: Floats) -> Floats | None:
     ridge = np.concatenate([surface_ridge, np.full(_BAND_TERMS, _BAND_RIDGE), [_GAMMA_RIDGE]])
     design = np.hstack([surface, bands_and_gamma])
     grey_fit, robust_weights = _robust_fit(design, grey_change, weights, ridge, iterations=4)
+    # In a whip pan the flow fails, and the passing scene would be taken for a change of light.
+    misfits = np.abs(grey_change - design @ grey_fit)[weights > 0]
+    if np.percentile(misfits, 90) > _UNEXPLAINED:
+        return None
 
     # Colour flickers more evenly, so a tint is only a plane.
     is_planar = _DEGREES < 2

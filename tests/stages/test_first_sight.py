@@ -158,3 +158,12 @@ def test_the_summary_says_how_much_in_the_mediums_own_words(call):
         "dust"
         not in call("restore", SAMPLES / "dusty_cat.mp4", "--tape", "--frames", "0:6", "-o", "b.mkv").out
     )
+
+
+def test_a_whip_pan_is_not_taken_for_flicker():
+    """The camera sweeps over a scene too fast for the flow, under steady light."""
+    rng = np.random.default_rng(0)
+    view = np.hstack([pan(1, 96, 400, photo)[0] for photo in ("astronaut", "coffee", "chelsea")])
+    view = cv2.blur(view, (15, 1)) * np.float32(0.6) + 60
+    video = as_bytes([view[:, left : left + 128] for left in np.cumsum(rng.integers(12, 25, 24))])
+    assert np.array_equal(restored(video, deflicker=True), video)
