@@ -20,6 +20,8 @@ from quatinpaint.motion.flow import dis_flow, pixel_grid, warp
 
 _OVERLAP = 28  # pixels of known picture beside a gap, on which a donor is aligned and relit
 _LOCAL_MOTION_ERROR = 5  # levels: a larger local difference means that something has moved by itself
+# Levels of a donor's error, between which a mirror image takes its place. Fine texture can give over 10.
+_MISFIT = (14, 24)
 _SMALLEST_FLOW = 0.15  # half-size pixels: a smaller step is ignored
 _DONORS_PER_PIXEL = 2  # where there are so many
 _FULLY_SHOWN = 240  # of 255, in a resampled `Donor.shows`
@@ -184,9 +186,10 @@ def _is_worth_aligning(offered: Mask, donor_counts: Array, gap_length: int) -> b
 
 def _fill_from_donors(
     planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat
-) -> Mask:
-    """Fill unknown pixels in place with a weighted mean of donors, and return the mask of those now known.
+) -> Floats:
+    """Fill unknown pixels in place with a weighted mean of donors, and return each pixel's likely error.
 
+    That is its best donor's: 0 where the pixel was known, and infinite where no donor shows it.
     `planes` and `known` are views of `area` of the output.
     """
     left, top, width, height = cv2.boundingRect((~known).view(np.uint8))
@@ -195,6 +198,7 @@ def _fill_from_donors(
     donor_counts = known[box] * np.uint8(_DONORS_PER_PIXEL)
     totals = [np.zeros_like(plane) for plane in targets]
     weights = np.zeros(donor_counts.shape, np.float32)
+    least_errors = np.where(known, 0, np.float32(np.inf))
     for rank, donor in enumerate(donors):
         covered = _coverage(donor, area)
         offered = covered[box] & ~known[box]
@@ -207,15 +211,14 @@ def _fill_from_donors(
         for total, plane, (across, down) in zip(totals, donated, planar.cells(), strict=True):
             total += plane * weight[::down, ::across]
         weights += weight
+        np.minimum(least_errors[box], error, out=least_errors[box], where=offered)
         donor_counts += offered
         if donor_counts.min() >= _DONORS_PER_PIXEL:
             break
     for plane, total, (across, down) in zip(targets, totals, planar.cells(), strict=True):
         plane_weights = weights[::down, ::across]
         np.divide(total, plane_weights, out=plane, where=plane_weights > 0)
-    now_known = known.copy()
-    now_known[box] |= weights > 0
-    return now_known
+    return least_errors
 
 
 def _fill_by_mirroring(planes: Planes, unknown: Mask, planar: PlaneFormat) -> None:
@@ -238,11 +241,26 @@ def _fill_by_mirroring(planes: Planes, unknown: Mask, planar: PlaneFormat) -> No
         plane[missing] = plane[rows // down, columns // across]
 
 
+def _hide_misfits(planes: Planes, known: Mask, errors: Floats, planar: PlaneFormat) -> None:
+    """Fade badly fitting donors, in place, into the mirror image of the known pixels.
+
+    Where someone moves across the rim, every donor shows them elsewhere, and would leave a smear.
+    """
+    mirrored = tuple(plane.copy() for plane in planes)
+    _fill_by_mirroring(mirrored, ~known, planar)
+    shares = np.interp(errors, _MISFIT, (0, 1)).astype(np.float32)
+    for plane, mirror, (across, down) in zip(planes, mirrored, planar.cells(), strict=True):
+        plane += (mirror - plane) * shares[::down, ::across]
+
+
 def _fill_gap(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], planar: PlaneFormat) -> None:
     """Fill all unknown pixels in place, and mark them known. `planes` and `known` are views of `area`."""
     if known.all():
         return
-    unseen = ~_fill_from_donors(planes, known, area, donors, planar)
+    errors = _fill_from_donors(planes, known, area, donors, planar)
+    unseen = np.isinf(errors)
+    if known.any() and (errors[~unseen] > _MISFIT[0]).any():
+        _hide_misfits(planes, known, errors, planar)
     if known.any() and unseen.any():
         _fill_by_mirroring(planes, unseen, planar)
     known[:] = True
