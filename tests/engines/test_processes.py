@@ -179,7 +179,8 @@ def in_stretches(cluster, tmp_path, monkeypatch):
 def test_workers_on_a_shared_disk_take_one_stretch_each_and_give_the_same_pixels(in_stretches, tmp_path):
     local = quatinpaint.restore_file("film.mkv", "local.mkv", workers=1, save_mask="local/")
     shared, tasks = in_stretches("shared.mkv", save_mask="shared/")
-    assert tasks == 2 + 2 and raw("shared.mkv") == raw("local.mkv") != raw("film.mkv")
+    assert tasks == 2 * 3  # for each worker: its samples of the reel, its survey and its stretch
+    assert raw("shared.mkv") == raw("local.mkv") != raw("film.mkv")
     assert shared.frames == local.frames and shared.repairs == local.repairs
     assert digest([tmp_path / "shared"]) == digest([tmp_path / "local"])
     assert not list(tmp_path.glob(".*"))
