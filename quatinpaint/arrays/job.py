@@ -23,7 +23,7 @@ from quatinpaint.media.arrays import axes
 from quatinpaint.media.arrays.files import is_array_file, split_name
 from quatinpaint.media.arrays.videos import VIDEO_SUFFIXES, check_encodable
 from quatinpaint.planning.command import option_words
-from quatinpaint.planning.destinations import AlreadyDone, Destination, check_names, plan_reports
+from quatinpaint.planning.destinations import AlreadyDone, Destination, check_destinations, plan_reports
 from quatinpaint.planning.masks import from_drawing, from_levels, polarity_warning
 from quatinpaint.planning.request import DECLARED, Request
 from quatinpaint.planning.stage_options import PICTURE_STAGES, Detection, TapeFixes
@@ -250,7 +250,7 @@ def run_array_job(name: Path, request: Request, listener: Listener) -> tuple[Rep
     inputs = [split_name(each)[0] for each in (name, request.marking.mask, writing.reference) if each]
     if writing.skip_existing and output.exists():
         raise AlreadyDone(f"{output} is already restored")
-    check_names([Destination.of_file(output)], reports, inputs, writing)
+    check_destinations([Destination.of_file(output)], reports, inputs, writing)
     video = load(name, request.reading, request.layout)
     if output.suffix.lower() in VIDEO_SUFFIXES:
         check_encodable(output, video.frames.shape)

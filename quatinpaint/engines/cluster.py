@@ -1,8 +1,6 @@
 """Sending tasks to a Dask cluster."""
 
-import ctypes
 import logging
-import platform
 import time
 import warnings
 from collections.abc import Callable
@@ -10,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar, cast
 
 from quatinpaint.core.errors import OptionError, QuatinpaintError
-from quatinpaint.engines.machine import one_thread_each
+from quatinpaint.engines.machine import glibc, one_thread_each
 from quatinpaint.version import VERSION
 
 Result = TypeVar("Result")
@@ -39,11 +37,10 @@ def _reuse_freed_memory() -> None:
 
     Dask has it hand each one back to the system, which makes our tasks a third slower.
     """
-    if platform.libc_ver()[0] == "glibc":
-        mallopt = ctypes.CDLL(None).mallopt
+    if library := glibc():
         # Left alone, glibc would go as far as these sizes by itself.
-        mallopt(_M_MMAP_THRESHOLD, 32 * _MEBIBYTE)
-        mallopt(_M_TRIM_THRESHOLD, 64 * _MEBIBYTE)
+        library.mallopt(_M_MMAP_THRESHOLD, 32 * _MEBIBYTE)
+        library.mallopt(_M_TRIM_THRESHOLD, 64 * _MEBIBYTE)
 
 
 def _run_on_worker(task: Callable[[], Result], version: str) -> tuple[str, Result | None]:

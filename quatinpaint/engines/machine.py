@@ -1,6 +1,7 @@
 """The cores and memory that this process may use, a container's limits included."""
 
 import ctypes
+import functools
 import math
 import os
 import platform
@@ -62,10 +63,16 @@ def usable_memory(root: Path = Path("/")) -> int:
     return memory
 
 
+@functools.cache
+def glibc() -> ctypes.CDLL | None:
+    """The C library of this process, or None if it is not glibc."""
+    return ctypes.CDLL(None) if platform.libc_ver()[0] == "glibc" else None
+
+
 def release_freed_memory() -> None:
     """Have glibc hand its free pages back. Decoders' aligned buffers leave gaps that it seldom uses again."""
-    if platform.libc_ver()[0] == "glibc":
-        ctypes.CDLL(None).malloc_trim(0)
+    if library := glibc():
+        library.malloc_trim(0)
 
 
 def one_thread_each() -> ExitStack:

@@ -59,7 +59,7 @@ _GAMMA_RIDGE = 2e-3
 _TINT_RIDGE = 0.02  # times a term's degree
 _MEDIAN_TO_SIGMA = 1.5  # about the deviation of a normal variable whose median size is 1
 _OUTLIER_SIGMAS = 1.5  # the error at which a pixel keeps a quarter of its weight
-_UNEXPLAINED = 0.2  # the log ratio that a tenth of the pixels are off a fit by, where the flow has failed
+_LARGEST_MISFIT = 0.2  # a log gain. If a tenth of the pixels miss the fit by more, the flow has failed
 
 # Telling flicker from the trend. Amounts of light are natural logarithms.
 _NORMAL_MEDIAN_SIZE = 0.6745  # of a standard normal variable
@@ -235,7 +235,7 @@ def exposure_change(before: Floats, now: Floats) -> Floats | None:
     grey_fit, robust_weights = _robust_fit(design, grey_change, weights, ridge, iterations=4)
     # In a whip pan the flow fails, and the passing scene would be taken for a change of light.
     misfits = np.abs(grey_change - design @ grey_fit)[weights > 0]
-    if np.percentile(misfits, 90) > _UNEXPLAINED:
+    if np.percentile(misfits, 90) > _LARGEST_MISFIT:
         return None
 
     # Colour flickers more evenly, so a tint is only a plane.

@@ -23,15 +23,15 @@ from typing import Any
 import numpy as np
 from filelock import FileLock, Timeout
 
-from quatinpaint.core.arrays import Array
 from quatinpaint.core.errors import InputError, QuatinpaintError
 from quatinpaint.core.files import digest
 from quatinpaint.planning.resuming import JobKey, changes_between
 from quatinpaint.quality.report import Closeup, FrameScores, Snapshot
+from quatinpaint.survey.records import Records
 from quatinpaint.version import VERSION
 
 FORMAT_VERSION = 4
-SAMPLES = "samples.npz"
+SAMPLES_FILE = "samples.npz"
 
 
 @dataclass
@@ -110,7 +110,7 @@ def _can_lock(folder: Path) -> bool:
         trial.unlink(missing_ok=True)
 
 
-def survey_from(first: int) -> str:
+def survey_file(first: int) -> str:
     """The name of the file that holds the survey's records from frame `first` on."""
     return f"survey-{first}.npz"
 
@@ -204,19 +204,20 @@ class Checkpoints:
                 if _is_whole(stored) and all(stored["digests"][r] == digest([f]) for r, f in files.items()):
                     yield first, _part_from(stored["record"], roles)
 
-    def load_survey(self, name: str) -> dict[str, Array] | None:
-        """The arrays that were saved under this name, if they are whole."""
+    def load_survey(self, name: str) -> Records | None:
+        """The survey's records that were saved under this file name, if they are whole."""
         try:
             # Zip checks each array's CRC as it is read.
             with (self.folder / name).open("rb") as file, np.load(file) as stored:
-                return dict(stored)
+                arrays = dict(stored)
         except (OSError, ValueError, KeyError, EOFError, RuntimeError, SyntaxError, zipfile.BadZipFile):
             return None
+        return Records.from_arrays(arrays)
 
-    def save_survey(self, name: str, arrays: dict[str, Array]) -> None:
-        """Keep some of the survey's arrays under this name."""
+    def save_survey(self, name: str, records: Records) -> None:
+        """Keep some of the survey's records under this file name."""
         with (self.folder / "writing").open("wb") as file:
-            np.savez(file, **arrays)  # type: ignore[arg-type]
+            np.savez(file, **records.as_arrays())  # type: ignore[arg-type]
         os.replace(self.folder / "writing", self.folder / name)
 
     def close(self, keep: bool) -> None:

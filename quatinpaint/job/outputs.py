@@ -8,7 +8,7 @@ from fractions import Fraction
 
 from quatinpaint.media.source import Source
 from quatinpaint.media.writing.access import in_standard_shape
-from quatinpaint.planning.destinations import MASK_ROLES, Outputs, check_destinations, scene_path
+from quatinpaint.planning.destinations import MASK_ROLES, Outputs, check_targets, scene_path
 from quatinpaint.planning.output import cropped, scheduled
 from quatinpaint.planning.plan import Plan, checked_targets, loss_warnings
 from quatinpaint.solvers.blocks.layout import count_pieces
@@ -95,9 +95,9 @@ def _check_final_names(plan: Plan, main: Schedule) -> None:
         files = [
             replace(each, path=scene_path(each.path, n)) for each in plan.split(plan.targets) for n in numbers
         ]
-        check_destinations(files, [], plan.inputs, writing, start, count)
+        check_targets(files, [], plan.inputs, writing, start, count)
     elif plan.main.source.is_retimed:
-        check_destinations(plan.targets.values(), [], plan.inputs, writing, start, count)
+        check_targets(plan.targets.values(), [], plan.inputs, writing, start, count)
 
 
 def _takes_standard_shape(plan: Plan, survey: Survey) -> bool:

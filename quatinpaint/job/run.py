@@ -34,7 +34,7 @@ from quatinpaint.job.reporting import (
 )
 from quatinpaint.job.tracks import plan_tracks
 from quatinpaint.media.source import PIPE
-from quatinpaint.planning.destinations import check_destinations, checkpoint_folder, refuse_if_done
+from quatinpaint.planning.destinations import check_targets, checkpoint_folder, refuse_if_done
 from quatinpaint.planning.matching import mismatch
 from quatinpaint.planning.plan import Plan
 from quatinpaint.planning.resuming import JobKey, key_of
@@ -86,7 +86,7 @@ def _check_again(plan: Plan) -> None:
     if plan.main.pattern is None:
         refuse_if_done(plan.main, plan.reports, writing, start, plan.count)
     whole = [target for target in plan.targets.values() if target not in plan.split(plan.targets)]
-    check_destinations(whole, plan.reports, plan.inputs, writing, start, plan.count)
+    check_targets(whole, plan.reports, plan.inputs, writing, start, plan.count)
 
 
 def _scored_rows(

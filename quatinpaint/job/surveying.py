@@ -12,7 +12,7 @@ from quatinpaint.core.arrays import Array
 from quatinpaint.core.clip import Decoded
 from quatinpaint.core.frame import Frame
 from quatinpaint.engines.machine import release_freed_memory
-from quatinpaint.job.checkpoints import SAMPLES, Checkpoints, survey_from
+from quatinpaint.job.checkpoints import SAMPLES_FILE, Checkpoints, survey_file
 from quatinpaint.job.crew import Crew, Tell, shared_out
 from quatinpaint.job.frames import Input, Original
 from quatinpaint.media.reading.decode import Problem, Reader
@@ -54,7 +54,7 @@ def observe_stored(segment: Segment) -> list[Record]:
 
 
 def _sample_share(whole: Input, numbers: Sequence[int], tell: Tell) -> list[Record]:
-    """A worker's share of the reel's samples."""
+    """Read the frames with these numbers from the `whole` file, and return a `ReelSamples` row for each."""
     rows: list[Record] = []
     for frame in sampled_frames(Decoded(whole, whole.group), numbers):
         rows.append(ReelSamples.of(frame, frame.payload.picture.fingerprint))
@@ -157,23 +157,25 @@ class FileVideo(Video):
         calls = [partial(_sample_share, whole, numbers[share.start : share.stop]) for share in shares]
         rows: list[Record] = []
         for share, found in zip(shares, crew.each(calls, lambda _: None, here=False), strict=True):
-            if len(rows) == share.start:
+            follows_on = len(rows) == share.start  # False once an earlier share has come up short
+            if follows_on:
                 rows += found
         return Records(rows)[ReelSamples]
 
     def sample(self, numbers: Sequence[int], seeks: bool) -> ReelSamples:
         """Take an earlier run's samples, or else have the workers seek for them, and keep them."""
         source = self.source.source
-        if not (seeks and numbers and self._crew and self._store) or source.path == PIPE:
+        will_seek = seeks and bool(numbers) and source.path != PIPE
+        if not will_seek or self._crew is None or self._store is None:
             return super().sample(numbers, seeks)
-        kept = self._store.load_survey(SAMPLES)
-        if kept:
-            return Records.from_arrays(kept)[ReelSamples]
+        kept = self._store.load_survey(SAMPLES_FILE)
+        if kept is not None:
+            return kept[ReelSamples]
         if self._crew.readers and source.can_seek:
             samples = self._sample_on_workers(self._crew, numbers)
         else:
             samples = super().sample(numbers, seeks)
-        self._store.save_survey(SAMPLES, Records([samples]).as_arrays())
+        self._store.save_survey(SAMPLES_FILE, Records([samples]))
         return samples
 
     def fingerprint_of(self, frame: Frame[Original]) -> int:
@@ -222,7 +224,7 @@ class FileVideo(Video):
             if not self._take(piece, task):
                 return False
             if self._store:
-                self._store.save_survey(survey_from(first), piece.as_arrays())
+                self._store.save_survey(survey_file(first), piece)
             if self.has_ended:
                 break
         return True
@@ -233,8 +235,8 @@ class FileVideo(Video):
         if self._pieces and self._pieces[0][Piece].framing[0] != task.areas:
             self._pieces, self._done, self.has_ended = [], 0, False
         while self._store and not self.has_ended:
-            kept = self._store.load_survey(survey_from(self._done))
-            if kept is None or not self._take(Records.from_arrays(kept), task):
+            kept = self._store.load_survey(survey_file(self._done))
+            if kept is None or not self._take(kept, task):
                 break
         if not self.has_ended and not self._observe_rest(task):
             # Seeking lies in this file, or it ends sooner than its packets promise.

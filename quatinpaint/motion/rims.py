@@ -20,8 +20,9 @@ from quatinpaint.motion.flow import dis_flow, pixel_grid, warp
 
 _OVERLAP = 28  # pixels of known picture beside a gap, on which a donor is aligned and relit
 _LOCAL_MOTION_ERROR = 5  # levels: a larger local difference means that something has moved by itself
-# Levels of a donor's error, between which a mirror image takes its place. Fine texture can give over 10.
-_MISFIT = (14, 24)
+# A donor's error in levels. Fine texture alone can give over 10.
+_MIRRORED_FROM = 14  # at which a mirror image starts to take the donor's place
+_MIRRORED_FULLY = 24
 _SMALLEST_FLOW = 0.15  # half-size pixels: a smaller step is ignored
 _DONORS_PER_PIXEL = 2  # where there are so many
 _FULLY_SHOWN = 240  # of 255, in a resampled `Donor.shows`
@@ -244,11 +245,12 @@ def _fill_by_mirroring(planes: Planes, unknown: Mask, planar: PlaneFormat) -> No
 def _hide_misfits(planes: Planes, known: Mask, errors: Floats, planar: PlaneFormat) -> None:
     """Fade badly fitting donors, in place, into the mirror image of the known pixels.
 
+    `errors` is each pixel's likely error in levels, and 0 where it is `known`.
     Where someone moves across the rim, every donor shows them elsewhere, and would leave a smear.
     """
     mirrored = tuple(plane.copy() for plane in planes)
     _fill_by_mirroring(mirrored, ~known, planar)
-    shares = np.interp(errors, _MISFIT, (0, 1)).astype(np.float32)
+    shares = np.interp(errors, (_MIRRORED_FROM, _MIRRORED_FULLY), (0, 1)).astype(np.float32)
     for plane, mirror, (across, down) in zip(planes, mirrored, planar.cells(), strict=True):
         plane += (mirror - plane) * shares[::down, ::across]
 
@@ -258,11 +260,12 @@ def _fill_gap(planes: Planes, known: Mask, area: Area, donors: Iterator[Donor], 
     if known.all():
         return
     errors = _fill_from_donors(planes, known, area, donors, planar)
-    unseen = np.isinf(errors)
-    if known.any() and (errors[~unseen] > _MISFIT[0]).any():
-        _hide_misfits(planes, known, errors, planar)
-    if known.any() and unseen.any():
-        _fill_by_mirroring(planes, unseen, planar)
+    if known.any():  # Otherwise there is nothing to mirror.
+        unseen = np.isinf(errors)
+        if (errors[~unseen] > _MIRRORED_FROM).any():
+            _hide_misfits(planes, known, errors, planar)
+        if unseen.any():
+            _fill_by_mirroring(planes, unseen, planar)
     known[:] = True
 
 

@@ -200,7 +200,7 @@ class Destination:
         return cls(path, [path] if os.path.lexists(path) else [], may_replace)
 
 
-def check_names(
+def check_destinations(
     outputs: list[Destination], reports: list[Path], inputs: list[Path], writing: Writing
 ) -> None:
     """Refuse names that would replace an input, each other, or a file that the user has not given up."""
@@ -229,7 +229,7 @@ def check_names(
         check_writable(folder, may_create=each.is_sequence or writing.output_dir is not None)
 
 
-def check_destinations(
+def check_targets(
     targets: Iterable[Target],
     reports: list[Path],
     inputs: list[Path],
@@ -237,7 +237,7 @@ def check_destinations(
     start: int,
     count: int | None,
 ) -> None:
-    """`check_names` for a video's outputs.
+    """Refuse a video's outputs and reports if their names would replace something, or each other.
 
     The main output comes first among the `targets`. It gets `count` frames, numbered from `start`.
     """
@@ -252,4 +252,4 @@ def check_destinations(
         for target in targets
         if target.path != PIPE
     ]
-    check_names(outputs, reports, inputs, writing)
+    check_destinations(outputs, reports, inputs, writing)

@@ -20,7 +20,7 @@ from quatinpaint.planning.destinations import (
     MASK_ROLES,
     RESTORED,
     Outputs,
-    check_destinations,
+    check_targets,
     plan_reports,
     refuse_if_done,
     scene_path,
@@ -283,7 +283,7 @@ def make_plan(path: Path, request: Request, outputs: Outputs = RESTORED, writes:
             else t
             for role, t in targets.items()
         ]
-        check_destinations(split, reports, inputs, writing, reading.start, count)
+        check_targets(split, reports, inputs, writing, reading.start, count)
     marked, warnings = check_marks(marks, reading, count)
     crop = given_crop(request.crop, *source.shown_size[::-1], source.orientation)
     footage = footage_of(source, count, request, marked)

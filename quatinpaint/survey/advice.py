@@ -47,10 +47,8 @@ def _shake(clip: Decoded[Any], survey: Survey) -> float:
 
 def sightings(clip: Decoded[Any], survey: Survey) -> list[Sighting]:
     """The faults of the whole picture that the job's frames show."""
-    samples = [
-        colour_sample(f, survey.framing.picture)
-        for f in sampled_frames(clip, evenly_spaced(range(survey.count), _SAMPLES))
-    ]
+    frames = sampled_frames(clip, evenly_spaced(range(survey.count), _SAMPLES))
+    samples = [colour_sample(frame, survey.framing.picture) for frame in frames]
     if not samples:
         return []
     gate = survey.framing.gate

@@ -70,7 +70,7 @@ def _learn_reel(video: Video, work: Work, seeks: bool) -> _Reel:
     return _Reel(
         framing,
         fingerprints=dict(zip(checked.frame - video.first, checked.fingerprint, strict=True)),
-        greys_beyond=[frame.grey() for frame in beyond],
+        greys_beyond=list(samples.grey[~np.isin(samples.frame, checked.frame)]),
         colours_beyond=[colour_sample(frame, framing.picture) for frame in beyond],
     )
 
